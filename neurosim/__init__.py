@@ -1,0 +1,11 @@
+"""Simulate populations of early visual neurons, and put them under a virtual electrode.
+
+The public names are listed in ``__init__.pyi`` and imported on first use, so that the command
+line can answer ``--help`` without loading the numerical stack.
+"""
+
+import lazy_loader as _lazy_loader
+
+from neurosim._version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,22 @@
+"""Gaussian pooling over neighbouring positions."""
+
+import math
+
+from neurosim.core._cell import Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._gaussian import blur
+
+
+class GaussianPool(Cell):
+    """The mean of a cell's responses within ±3σ, with Gaussian weights."""
+
+    source: Cell
+    sigma: float = parameter(above=0, units="px")
+
+    @property
+    def reach(self) -> int:
+        return math.floor(round(3 * self.sigma / self.stride, 9)) * self.stride
+
+    def respond(self, responses: Array) -> Array:
+        return blur(responses, self.sigma / self.stride, self.reach // self.stride)

@@ -1,0 +1,293 @@
+"""The base class of every cell, and the few cells that the engine itself knows."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import math
+import numbers
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from neurosim.core._rules import brief
+from neurosim.core._value import Value, parameter
+from neurosim.numerics._arrays import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+
+class Source:
+    """What can feed a cell or be recorded: a cell, or a labelled array of them."""
+
+    @property
+    def _members(self) -> tuple[Cell, ...]:
+        raise NotImplementedError
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def total_reach(self) -> float:
+        """How far from its position a response depends on the stimulus, in pixels along x or y."""
+        return max(cell._total_reach for cell in self._members)
+
+    def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
+        """Respond at every position of a stimulus.
+
+        Parameters
+        ----------
+        stimulus : array_like or xarray.DataArray
+            Luminance with last dims ``(y, x)``, after any number of others.
+
+        Returns
+        -------
+        xarray.DataArray
+            Dims: the stimulus's leading ones, a population's own, then ``y`` and ``x``.
+        """
+        from neurosim.core._recording import record_maps  # which is built on cells
+
+        return record_maps({"response": self}, stimulus)["response"]
+
+
+class Cell(Value, Source):
+    """A model neuron, repeated at every position of the visual field.
+
+    A cell is an immutable value: equal cells are one node of a network and are computed once. To
+    add a type, annotate its parameters, and override `respond` and any of `inputs`, `reach`,
+    `stride` and `validate`.
+
+    Attributes
+    ----------
+    units : str
+        Units of the response.
+    defers_shifts : bool
+        If true, each input of `respond` is ``(maps, down, right)``: maps that are yet to be
+        interpolated by that fraction of a sample, which `numpy.asarray` does. It lets a compiled
+        loop read many shifted inputs without making a copy of each.
+
+    Examples
+    --------
+    >>> class OnOffCell(ns.Cell):
+    ...     sigma: float = ns.parameter(2.2, above=0, units="px")
+    ...
+    ...     @property
+    ...     def inputs(self):
+    ...         return ns.LGNCell(self.sigma, "on"), ns.LGNCell(self.sigma, "off")
+    ...
+    ...     def respond(self, on, off):
+    ...         return on + off
+    >>> OnOffCell()(np.eye(16)).dims
+    ('y', 'x')
+    """
+
+    units: ClassVar[str] = "a.u."
+    defers_shifts: ClassVar[bool] = False
+
+    @property
+    def inputs(self) -> tuple[Source, ...]:
+        """The cells and populations that feed this one, in the order `respond` takes them.
+
+        By default, the parameters that are cells or populations, or else the stimulus.
+        """
+        wired = tuple(each for each in self.parameters.values() if isinstance(each, Source))
+        return wired or (STIMULUS,)
+
+    @property
+    def reach(self) -> float:
+        """How far `respond` looks into its inputs, in pixels along x or y.
+
+        0 by default. With ``math.inf``, the cell is given the whole image.
+        """
+        return 0
+
+    @property
+    def stride(self) -> int:
+        """Pixels between samples of the response: a power of 2, by default the finest input's."""
+        return min((cell._stride for cell in self._afferents), default=1)
+
+    def respond(self, *inputs: Any) -> Array:
+        """Compute the response from those of the inputs.
+
+        Parameters
+        ----------
+        *inputs : numpy.ndarray
+            One read-only array per input, shaped ``(frame, y, x)``; a population's own dims come
+            before those. All are on one grid, and extend `reach` beyond the wanted positions.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(frame, y, x)``, with the margin or without it.
+        """
+        raise NotImplementedError
+
+    def shifted(self, x: float = 0, y: float = 0) -> Cell:
+        """Return the same cell with its receptive field ``x`` pixels right and ``y`` pixels up."""
+        return Shifted(self, x, y)
+
+    def resampled(self, stride: int) -> Cell:
+        """Return the same cell on a grid with ``stride`` pixels between samples.
+
+        A coarser grid picks samples, without smoothing; a finer one interpolates linearly.
+        """
+        return Resampled(self, stride)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            self._check_wiring()
+        except RecursionError:
+            raise ValueError(f"{type(self).__name__}.inputs must not lead back to itself") from None
+
+    @property
+    def _members(self) -> tuple[Cell, ...]:
+        return (self,)
+
+    @functools.cached_property
+    def _inputs(self) -> tuple[Source, ...]:
+        name, inputs = type(self).__name__, self._hook("inputs")
+        inputs = (inputs,) if isinstance(inputs, Source) else inputs
+        if not isinstance(inputs, tuple | list) or not all(isinstance(i, Source) for i in inputs):
+            raise TypeError(f"{name}.inputs must be cells or populations (got {brief(inputs)})")
+        if not inputs and not isinstance(self, Input):
+            raise ValueError(f"{name}.inputs must not be empty; the stimulus is Input()")
+        return tuple(inputs)
+
+    @functools.cached_property
+    def _afferents(self) -> tuple[Cell, ...]:
+        return tuple(cell for source in self._inputs for cell in source._members)
+
+    @functools.cached_property
+    def _stride(self) -> int:
+        stride = self._hook("stride")
+        if not isinstance(stride, numbers.Integral) or not is_power_of_two(int(stride)):
+            raise ValueError(f"{type(self).__name__}.stride must be a power of 2 (got {stride!r})")
+        return int(stride)
+
+    @functools.cached_property
+    def _input_stride(self) -> int:
+        """The stride of the arrays that `respond` is given."""
+        return min([self._stride, *(cell._stride for cell in self._afferents)])
+
+    @functools.cached_property
+    def _reach(self) -> float:
+        """`reach`, rounded up to whole samples of the inputs."""
+        reach = self._hook("reach")
+        if not isinstance(reach, numbers.Real) or not float(reach) >= 0:
+            raise ValueError(f"{type(self).__name__}.reach must be at least 0 (got {reach!r})")
+        if math.isinf(reach):
+            return math.inf
+        return math.ceil(reach / self._input_stride) * self._input_stride
+
+    @functools.cached_property
+    def _total_reach(self) -> float:
+        # Interpolating a coarser input reads its next sample too.
+        onward = (c._total_reach + c._stride - self._input_stride for c in self._afferents)
+        return self._reach + max(onward, default=0)
+
+    def _hook(self, name: str) -> Any:
+        value = getattr(self, name)
+        if inspect.ismethod(value):
+            raise TypeError(f"{type(self).__name__}.{name} must be a property; add @property")
+        return value
+
+    def _check_wiring(self) -> None:
+        _ = self._total_reach  # reads and checks every hook
+        if not isinstance(self, Input | Relay):
+            _check_respond(type(self), len(self._inputs))
+
+
+def is_power_of_two(number: int) -> bool:
+    """Say whether grids of this stride nest with all the others."""
+    return number > 0 and number.bit_count() == 1
+
+
+@functools.cache
+def _check_respond(cls: type[Cell], inputs: int) -> None:
+    if cls.respond is Cell.respond:
+        raise TypeError(f"{cls.__name__} must define respond()")
+    try:
+        inspect.signature(cls.respond).bind(cls, *range(inputs))
+    except TypeError:
+        raise TypeError(
+            f"{cls.__name__}.respond must take one array for each of its {inputs} input(s)"
+        ) from None
+
+
+class Input(Cell):
+    """The stimulus itself, where every network begins.
+
+    Parameters
+    ----------
+    channel : {"luminance", "red", "green", "blue"}
+        What to read from a stimulus that has a ``channel`` dim. A grey stimulus gives the same in
+        every channel.
+    """
+
+    channel: Literal["luminance", "red", "green", "blue"] = "luminance"
+
+    @property
+    def inputs(self) -> tuple[Source, ...]:
+        return ()
+
+
+class Relay(Cell):
+    """A cell that passes on its one input's response from another position.
+
+    Subclasses define `offset` in place of `respond`. The engine reads the input there, bilinearly
+    between samples, so a relay costs no map of its own.
+    """
+
+    @property
+    def offset(self) -> tuple[float, float]:
+        """Where the input is read: pixels to the right, and pixels up."""
+        raise NotImplementedError(f"{type(self).__name__} must define offset")
+
+    @property
+    def reach(self) -> float:
+        return max(map(abs, self._hook("offset")))
+
+    def _check_wiring(self) -> None:
+        name = type(self).__name__
+        super()._check_wiring()
+        if len(self._inputs) != 1 or not isinstance(self._inputs[0], Cell):
+            raise TypeError(f"{name}.inputs must be exactly one cell, since it is a Relay")
+        if self._stride != self._afferents[0]._stride:
+            raise ValueError(f"{name}.stride must be its input's, since it is a Relay")
+
+
+class Shifted(Relay):
+    """A cell with its receptive field moved; see `Cell.shifted`."""
+
+    source: Cell
+    x: float = parameter(0.0, units="px")
+    y: float = parameter(0.0, units="px")
+
+    @property
+    def offset(self) -> tuple[float, float]:
+        return self.x, self.y
+
+    def __repr__(self) -> str:
+        return f"{self.source!r}.shifted(x={self.x!r}, y={self.y!r})"
+
+
+class Resampled(Cell):
+    """A cell on another grid; see `Cell.resampled`."""
+
+    source: Cell
+    step: int = parameter(units="px")
+
+    @property
+    def stride(self) -> int:
+        return self.step
+
+    def respond(self, response: Array) -> Array:
+        return response
+
+    def __repr__(self) -> str:
+        return f"{self.source!r}.resampled({self.step})"
+
+
+STIMULUS = Input()

@@ -1,0 +1,122 @@
+"""Running a plan over a stimulus, in batches of frames and tiles of bounded size."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from neurosim.core._box import Box
+from neurosim.core._cell import Input, Source
+from neurosim.core._plan import Plan, Step, margin, plan
+from neurosim.core._progress import progress
+from neurosim.core._stimulus import Stimulus
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._sampling import mirrored_indices
+
+#: Working memory that a batch of frames aims for; larger batches fall out of the cache.
+BATCH_BYTES = 8 * 2**20
+#: Working memory above which one frame is split into tiles.
+TILE_BYTES = 256 * 2**20
+
+
+def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Array]:
+    """Compute each source within a box of pixels, as a (frame, member, y, x) array."""
+    targets = tuple(cell for source in sources for cell in source._members)
+    results = [
+        np.empty(
+            (stimulus.frames, len(s._members), *window.sampled(s._members[0]._stride).shape),
+            stimulus.dtype,
+        )
+        for s in sources
+    ]
+    destinations = [result[:, i] for result in results for i in range(result.shape[1])]
+    item = stimulus.dtype.itemsize
+    whole = plan(targets, window, stimulus.box)
+    tiles = _tiles(whole, window, TILE_BYTES // item)
+    batch = max(1, BATCH_BYTES // (item * whole.peak_samples))
+    work = list(itertools.product(tiles, range(0, stimulus.frames, batch)))
+    for tile, start in progress(work, "responding", "batch"):
+        frames = slice(start, min(start + batch, stimulus.frames))
+        steps = whole.steps if tile == window else plan(targets, tile, stimulus.box).steps
+        for target, maps in _execute(steps, stimulus, frames):
+            stride = targets[target]._stride
+            destinations[target][frames, *tile.sampled(stride).within(window.sampled(stride))] = (
+                maps
+            )
+    return results
+
+
+def _tiles(whole: Plan, window: Box, budget: int) -> list[Box]:
+    """Split a window so that each part holds about ``budget`` samples at once."""
+    reach = max(step.cell._total_reach for step in whole.steps)
+    if whole.peak_samples <= budget or math.isinf(reach):
+        return [window]
+    stride = max(step.cell._stride for step in whole.steps)
+    # Tiles narrower than their overlap would multiply the work and save little.
+    side = int(max(math.sqrt(window.area * budget / whole.peak_samples), 2 * reach, stride))
+
+    def cuts(start: int, stop: int) -> list[tuple[int, int]]:
+        count = max(1, min(math.ceil((stop - start) / side), (stop - start) // stride))
+        return list(
+            itertools.pairwise(start + (stop - start) * i // count for i in range(count + 1))
+        )
+
+    rows, columns = cuts(window.top, window.bottom), cuts(window.left, window.right)
+    return [Box(*row, *column) for row in rows for column in columns]
+
+
+def _execute(steps: list[Step], stimulus: Stimulus, frames: slice) -> Iterator[tuple[int, Array]]:
+    """Yield each target's maps as soon as they exist."""
+    held: dict[int, Array] = {}
+    for number, step in enumerate(steps):
+        if isinstance(step.cell, Input):
+            maps = stimulus.read(frames, step.box, step.cell.channel)
+        else:
+            response = step.cell.respond(*_gather_inputs(step, held))
+            maps = _fit(step, response, frames.stop - frames.start, stimulus.dtype)
+        held[number] = maps.view()
+        held[number].flags.writeable = False  # other cells share it
+        for target, tap in step.outputs:
+            yield target, np.asarray(tap.read(maps))
+        for finished in step.finished:
+            del held[finished]
+
+
+def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
+    for source, taps in zip(step.cell._inputs, step.taps, strict=True):
+        members = [tap.read(held[tap.step]) for tap in taps]
+        if source._shape:
+            stacked = np.stack([np.asarray(member) for member in members])
+            yield stacked.reshape(source._shape + stacked.shape[1:])
+        else:
+            yield members[0] if step.cell.defers_shifts else np.asarray(members[0])
+
+
+def _fit(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
+    """Trim what a cell returned to the samples that later steps read."""
+    cell, factor = step.cell, step.cell._stride // step.cell._input_stride
+    maps = np.asarray(response)
+    if maps.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{type(cell).__name__}.respond must return an array of real numbers "
+            f"(got {'None' if response is None else maps.dtype})"
+        )
+    interior = step.computed.refined(factor)
+    given = interior.grown(margin(cell))
+    if maps.shape != (frames, *step.computed.shape):
+        if maps.shape == (frames, *given.shape):
+            maps = maps[:, *interior.within(given)]
+        elif maps.shape != (frames, *interior.shape):
+            raise ValueError(
+                f"{type(cell).__name__}.respond must return the shape of its inputs, "
+                f"{(frames, *given.shape)}, with or without the margin of its reach "
+                f"(got {maps.shape})"
+            )
+        maps = maps[:, ::factor, ::factor]
+    if step.box != step.computed:
+        rows, columns = step.box.within(step.computed)
+        maps = maps.take(mirrored_indices(rows.start, rows.stop, maps.shape[1]), 1)
+        maps = maps.take(mirrored_indices(columns.start, columns.stop, maps.shape[2]), 2)
+    return maps.astype(dtype, copy=False)

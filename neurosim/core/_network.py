@@ -1,0 +1,134 @@
+"""Named cells and populations that run together."""
+
+import functools
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import networkx as nx
+from numpy.typing import ArrayLike
+
+from neurosim.core._cell import Cell
+from neurosim.core._graph import wiring_graph
+from neurosim.core._population import Population
+from neurosim.core._recording import Recording, common_stride, record_maps
+from neurosim.core._rules import brief, unknown_name
+from neurosim.core._stages import stage_graph
+
+
+class Network:
+    """Named cells and populations, with everything that feeds them.
+
+    Parameters
+    ----------
+    **outputs : Cell, Population or sequence of Cell
+        What `run` records by default, by name.
+
+    Examples
+    --------
+    >>> net = ns.Network(v1=ns.Population(ns.CORFCell(), orientation=range(0, 360, 30)))
+    >>> net.run(np.eye(32), record=["v1", "LGNCell"])
+    Recording
+      v1: (cell_orientation: 12, y: 32, x: 32)
+      LGNCell: (cell_index: 2, y: 32, x: 32)
+    """
+
+    def __init__(self, /, **outputs: Cell | Population | Sequence[Cell]) -> None:
+        if not outputs:
+            raise ValueError("Network needs a named cell or population, as in Network(v1=cell)")
+        self._outputs = {name: _as_source(name, output) for name, output in outputs.items()}
+
+    @property
+    def outputs(self) -> dict[str, Cell | Population]:
+        """The named cells and populations."""
+        return dict(self._outputs)
+
+    @functools.cached_property
+    def graph(self) -> nx.DiGraph:
+        """Every distinct cell as a node, with an edge to each cell that it feeds. Read-only."""
+        cells = (cell for output in self._outputs.values() for cell in output._members)
+        return nx.freeze(wiring_graph(cells))
+
+    def run(self, stimulus: ArrayLike, record: str | Iterable[str] | None = None) -> Recording:
+        """Respond at every position of a stimulus, computing shared inputs once.
+
+        Parameters
+        ----------
+        stimulus : array_like or xarray.DataArray
+            Luminance with last dims ``(y, x)``, after any number of others.
+        record : str or sequence of str, optional
+            Names of outputs, or of cell types anywhere in the graph, such as ``"SubUnit"``.
+            By default, every output.
+
+        Returns
+        -------
+        Recording
+            A DataArray for each name.
+        """
+        names = self._outputs if record is None else [record] if isinstance(record, str) else record
+        sources = {name: self[name] for name in names}
+        if not sources:
+            raise ValueError("Network.run must record something (got no names)")
+        return record_maps(sources, stimulus)
+
+    def __getitem__(self, name: str) -> Cell | Population:
+        """Return an output, or the population of all cells of the type with this name."""
+        if name in self._outputs:
+            return self._outputs[name]
+        cells = [cell for cell in self.graph if type(cell).__name__ == name]
+        if not cells:
+            known = [*self._outputs, *dict.fromkeys(type(cell).__name__ for cell in self.graph)]
+            raise KeyError(unknown_name("Network", "output or cell type", name, known))
+        return Population.from_cells(cells)
+
+    def __eq__(self, other: object) -> bool:
+        return self._outputs == other._outputs if isinstance(other, Network) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._outputs.items()))
+
+    def __repr__(self) -> str:
+        outputs = (f"{name}={output!r}" for name, output in self._outputs.items())
+        return f"Network({', '.join(outputs)})"
+
+    def __str__(self) -> str:
+        table = self._table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        return "\n".join([self._headline(), *lines])
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>' for text in row)
+            for number, row in enumerate(self._table())
+            for tag in ["td" if number else "th"]
+        )
+        return f"<b>{self._headline()}</b><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+    def _headline(self) -> str:
+        reach = max(output.total_reach for output in self._outputs.values())
+        return f"Network of {len(self.graph)} cells, reaching {reach:g} px"
+
+    def _table(self) -> list[tuple[str, ...]]:
+        stages = stage_graph(self.graph, self._outputs)
+        return [("stage", "output", "fed by", "parameters")] + [
+            (
+                stage.title,
+                ", ".join(stage.names),
+                ", ".join(dict.fromkeys(each.kind for each in stages.predecessors(stage))),
+                "; ".join(stage.settings),
+            )
+            for stage in stages
+        ]
+
+
+def _as_source(name: str, output: object) -> Cell | Population:
+    if isinstance(output, tuple | list) and output and all(isinstance(c, Cell) for c in output):
+        output = Population.from_cells(output)
+    if not isinstance(output, Cell | Population):
+        raise TypeError(f"Network.{name} must be a cell or a population (got {brief(output)})")
+    common_stride(f"Network.{name}", output)
+    return output

@@ -1,0 +1,145 @@
+"""Working back from the positions wanted to the part of every cell's map that they need."""
+
+import collections
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.core._box import Box
+from neurosim.core._cell import Cell, Relay
+from neurosim.core._graph import upstream
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._sampling import ShiftedMaps, interpolate
+
+
+class Tap(NamedTuple):
+    """How to read an input from the maps that an earlier step left."""
+
+    step: int
+    crop: tuple[slice, slice, slice]
+    down: float
+    right: float
+    #: Rows and columns of the crop to interpolate at, if it is on a coarser grid than its reader.
+    positions: tuple[Array, Array] | None
+
+    def read(self, maps: Array) -> ShiftedMaps:
+        if self.positions is None:
+            return ShiftedMaps(maps[self.crop], self.down, self.right)
+        return ShiftedMaps(interpolate(maps[self.crop], *self.positions), 0, 0)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One cell to compute."""
+
+    cell: Cell
+    #: The samples that later steps read.
+    box: Box
+    #: The samples that the cell computes. They differ from ``box`` if it takes the whole image.
+    computed: Box
+    #: For each input, one tap per member.
+    taps: list[list[Tap]]
+    #: The targets that are read from this step, by number.
+    outputs: list[tuple[int, Tap]]
+    #: Steps whose maps are not needed after this one.
+    finished: list[int]
+
+
+class Plan(NamedTuple):
+    """The steps in order, and the most samples per frame that are held at once."""
+
+    steps: list[Step]
+    peak_samples: int
+
+
+class _Request(NamedTuple):
+    """The samples of a computed cell that one reader needs, and where it reads within them."""
+
+    cell: Cell
+    box: Box
+    down: float
+    right: float
+    positions: tuple[Array, Array] | None
+
+
+@functools.lru_cache(maxsize=32)
+def plan(targets: tuple[Cell, ...], window: Box, image: Box) -> Plan:
+    """Plan the responses of ``targets`` within ``window``, a box of the pixels in ``image``."""
+    cells = [cell for cell in upstream(targets) if not isinstance(cell, Relay)]
+    numbers = {cell: number for number, cell in enumerate(cells)}
+    boxes: dict[Cell, Box] = {}
+
+    def request(cell: Cell, box: Box, stride: int) -> _Request:
+        wanted = _resolve(cell, box, stride)
+        boxes[wanted.cell] = wanted.box.joined(boxes.get(wanted.cell, wanted.box))
+        return wanted
+
+    def tap(wanted: _Request) -> Tap:
+        crop = (slice(None), *wanted.box.within(boxes[wanted.cell]))
+        return Tap(numbers[wanted.cell], crop, wanted.down, wanted.right, wanted.positions)
+
+    outputs = [request(cell, window.sampled(cell._stride), cell._stride) for cell in targets]
+    computed, inputs = {}, {}
+    for cell in reversed(cells):
+        computed[cell] = image.covered(cell._stride) if math.isinf(cell._reach) else boxes[cell]
+        given = computed[cell].refined(cell._stride // cell._input_stride).grown(margin(cell))
+        inputs[cell] = [
+            [request(member, given, cell._input_stride) for member in source._members]
+            for source in cell._inputs
+        ]
+
+    steps = [
+        Step(cell, boxes[cell], computed[cell], [list(map(tap, i)) for i in inputs[cell]], [], [])
+        for cell in cells
+    ]
+    for target, wanted in enumerate(outputs):
+        steps[numbers[wanted.cell]].outputs.append((target, tap(wanted)))
+    return Plan(steps, _schedule_releases(steps))
+
+
+def margin(cell: Cell) -> int:
+    """Return the samples by which a cell's inputs extend beyond its response, on each side."""
+    return 0 if math.isinf(cell._reach) else int(cell._reach) // cell._input_stride
+
+
+def _resolve(cell: Cell, box: Box, stride: int) -> _Request:
+    """Follow relays back to a computed cell, and find the samples of it that give ``box``."""
+    down = right = 0.0
+    while isinstance(cell, Relay):
+        down, right = down - cell.offset[1], right + cell.offset[0]
+        cell = cell._afferents[0]
+    # Rounding keeps a shift of 1e-16 from asking for another row.
+    down, right = round(down / cell._stride, 9), round(right / cell._stride, 9)
+    if cell._stride == stride:
+        top, bottom, left, far = box.moved(math.floor(down), math.floor(right))
+        down, right = down % 1, right % 1
+        return _Request(
+            cell, Box(top, bottom + bool(down), left, far + bool(right)), down, right, None
+        )
+    rows = np.arange(box.top, box.bottom) * stride / cell._stride + down
+    columns = np.arange(box.left, box.right) * stride / cell._stride + right
+    top, left = math.floor(rows[0]), math.floor(columns[0])
+    needed = Box(top, math.ceil(rows[-1]) + 1, left, math.ceil(columns[-1]) + 1)
+    return _Request(cell, needed, 0, 0, (rows - top, columns - left))
+
+
+def _schedule_releases(steps: list[Step]) -> int:
+    """Mark each step's last reader, and return the most samples that are held at once."""
+    last_reader = dict(enumerate(range(len(steps))))
+    for number, step in enumerate(steps):
+        last_reader.update((tap.step, number) for taps in step.taps for tap in taps)
+    released: collections.Counter[int] = collections.Counter()
+    for number, reader in last_reader.items():
+        steps[reader].finished.append(number)
+        released[reader] += steps[number].box.area
+    held = peak = 0
+    for number, step in enumerate(steps):
+        held += step.box.area
+        # Allow for a copy of each input that is stacked or interpolated.
+        copies = 0 if step.cell.defers_shifts else sum(map(len, step.taps))
+        peak = max(peak, held + copies * step.computed.grown(margin(step.cell)).area)
+        held -= released[number]
+    return peak

@@ -1,0 +1,26 @@
+"""Progress bars for work that turns out to be long."""
+
+import contextvars
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+#: Seconds of work before a bar appears.
+DELAY = 2.0
+
+_showing = contextvars.ContextVar("showing", default=False)
+
+
+def progress(items: Sequence[T], label: str, unit: str) -> Iterator[T]:
+    """Yield the items, with a bar on standard error unless an outer loop already has one."""
+    if len(items) < 2 or _showing.get():
+        yield from items
+        return
+    from tqdm import tqdm
+
+    _showing.set(True)
+    try:
+        yield from tqdm(items, label, unit=unit, delay=DELAY, leave=False, mininterval=0.5)
+    finally:
+        _showing.set(False)

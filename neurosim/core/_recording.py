@@ -1,0 +1,150 @@
+"""Attaching labels to what the engine computes."""
+
+import html
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim._version import __version__
+from neurosim.core._cell import Source
+from neurosim.core._engine import run
+from neurosim.core._population import PREFIX, Population, axis_units
+from neurosim.core._rules import unknown_name
+from neurosim.core._stimulus import Stimulus
+from neurosim.core._value import rules
+from neurosim.numerics._arrays import Array
+
+#: The coordinate in which a generated stimulus keeps the luminance that it is drawn on.
+BACKGROUND = "background"
+
+
+class Recording(Mapping[str, xr.DataArray]):
+    """The responses from one run of a network, by name.
+
+    It is not a Dataset because each response keeps its own coordinates: two populations may sweep
+    different orientations, or lie on different grids.
+
+    Parameters
+    ----------
+    responses : dict of str to xarray.DataArray
+    """
+
+    def __init__(self, responses: Mapping[str, xr.DataArray]) -> None:
+        self._responses = dict(responses)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Join the responses, which must agree on every coordinate that they share."""
+        try:
+            xr.align(*self.values(), join="exact")
+        except ValueError as error:
+            raise ValueError(
+                f"the responses have different coordinates, so joining them would add NaNs: {error}"
+            ) from None
+        return xr.Dataset(self._responses, attrs={"neurosim_version": __version__})
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self._responses:
+            raise KeyError(unknown_name("Recording", "response", name, self._responses))
+        return self._responses[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._responses)
+
+    def __len__(self) -> int:
+        return len(self._responses)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Recording):
+            return NotImplemented
+        return self.keys() == other.keys() and all(self[n].identical(other[n]) for n in self)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"  {name}: ({', '.join(f'{dim}: {size}' for dim, size in response.sizes.items())})"
+            for name, response in self.items()
+        ]
+        return "\n".join(["Recording", *lines])
+
+    def _repr_html_(self) -> str:
+        return "<b>Recording</b>" + "".join(
+            f"<details><summary>{html.escape(name)}</summary>{response._repr_html_()}</details>"
+            for name, response in self.items()
+        )
+
+
+def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
+    """Respond at every position, computing what the sources share only once."""
+    strides = [common_stride(name, source) for name, source in sources.items()]
+    shown = Stimulus(stimulus)
+    check_dims(sources, shown.template)
+    results = run(list(sources.values()), shown, shown.box)
+    responses = {}
+    for (name, source), stride, values in zip(sources.items(), strides, results, strict=True):
+        template = shown.template
+        if stride > 1:
+            first_row, first_column = -shown.box.top % stride, -shown.box.left % stride
+            template = template[..., first_row::stride, first_column::stride]
+        responses[name] = label(name, source, values, template)
+    return Recording(responses)
+
+
+def common_stride(name: str, source: Source) -> int:
+    """Return the stride of a source's members, which must share a grid to share an array."""
+    strides = sorted({cell._stride for cell in source._members})
+    if len(strides) > 1:
+        raise ValueError(
+            f"{name} must be on one grid to be recorded (got strides {strides}); "
+            "select a part of it, or map its cells to cell.resampled(stride)"
+        )
+    return strides[0]
+
+
+def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:
+    """Refuse a stimulus whose dims would collide with a population's."""
+    for source in sources.values():
+        for dim in source.dims if isinstance(source, Population) else ():
+            if dim in stimulus.dims:
+                raise ValueError(f"stimulus and population both have the dim {dim!r}; rename one")
+
+
+def label(name: str, source: Source, values: Array, template: xr.DataArray) -> xr.DataArray:
+    """Label (frame, member, y, x) responses to a stimulus that has the labels of ``template``."""
+    own_dims = source.dims if isinstance(source, Population) else ()
+    dims = (*template.dims[:-2], *own_dims, "y", "x")
+    shape = (*template.shape[:-2], *source._shape, *template.shape[-2:])
+    attrs = {
+        "long_name": "response" if name == "response" else f"{name} response",
+        "units": source._members[0].units,
+        **provenance(source),
+        **{key: template.attrs[key] for key in ("stimulus", "ppd") if key in template.attrs},
+    }
+    inherited = template.coords
+    if BACKGROUND in inherited and BACKGROUND not in dims:
+        inherited = template.drop_vars(BACKGROUND).coords
+    response = xr.DataArray(values.reshape(shape), inherited, dims, name, attrs)
+    if isinstance(source, Population):
+        return response.assign_coords(population_coords(source))
+    return response
+
+
+def provenance(model: object) -> dict[str, str]:
+    """Return the attributes by which every result says what made it."""
+    return {"model": repr(model), "neurosim_version": __version__}
+
+
+def population_coords(population: Population) -> dict[Hashable, Any]:
+    """Return a population's labels; a bare list of cells is labelled by their parameters too."""
+    labels = {name: (PREFIX + name, values) for name, values in population._axes}
+    if population.dims == (f"{PREFIX}index",) and len(set(map(type, population))) == 1:
+        for name in rules(type(population.cells[0])):
+            values = tuple(getattr(cell, name) for cell in population)
+            if set(map(type, values)) in ({float}, {int}, {str}, {bool}):
+                labels.setdefault(name, (population.dims[0], values))
+    coords: dict[Hashable, Any] = {}
+    for name, (dim, values) in labels.items():
+        units = axis_units(population, name)
+        attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
+        coords[PREFIX + name] = (dim, np.array(values), attrs)
+    return coords

@@ -1,0 +1,128 @@
+"""Immutable, hashable objects that are fully described by their parameters."""
+
+import dataclasses
+import functools
+import sys
+import typing
+from typing import Any, ClassVar, Self, dataclass_transform
+
+from neurosim.core._rules import Rule, unknown_name
+
+
+def parameter(
+    default: Any = dataclasses.MISSING,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    units: str | None = None,
+) -> Any:
+    """Declare a cell's parameter with its valid range.
+
+    The annotation gives the type. A parameter with no range or units needs only a plain default.
+
+    Parameters
+    ----------
+    default : optional
+        The value when none is given. Without it the parameter is required.
+    above, at_least, at_most : float, optional
+        Bounds on the value, or on each number in it if it is a sequence.
+    units : str, optional
+        Labels the coordinate when a population sweeps the parameter.
+
+    Examples
+    --------
+    >>> class Gain(ns.Cell):
+    ...     gain: float = ns.parameter(2.0, above=0)
+    ...
+    ...     def respond(self, stimulus):
+    ...         return self.gain * stimulus
+    >>> Gain(gain=-1)
+    Traceback (most recent call last):
+    ValueError: Gain.gain must be above 0 (got -1)
+    """
+    rule = Rule(above=above, at_least=at_least, at_most=at_most, units=units)
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+@dataclass_transform(frozen_default=True)
+class Value:
+    """Base of classes whose annotated attributes are checked, frozen parameters."""
+
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+
+    def __new__(cls, *_positional: Any, **named: Any) -> Self:
+        for name in named.keys() - rules(cls).keys():
+            raise TypeError(unknown_name(cls.__name__, "parameter", name, rules(cls)))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        owner = type(self).__name__
+        for name, rule in rules(type(self)).items():
+            vars(self)[name] = rule.check(f"{owner}.{name}", getattr(self, name))
+        self.validate()
+
+    def validate(self) -> None:
+        """Raise an error if the parameters, each valid alone, do not fit together."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter by name."""
+        return {name: getattr(self, name) for name in rules(type(self))}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed."""
+        return type(self)(**self.parameters | changes)
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((type(self), *self.parameters.values()))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return self is other or (self._hash == other._hash and self.parameters == other.parameters)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Only parameters travel: a cached hash would be wrong in another process.
+        return _rebuild, (type(self), self.parameters)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value!r}"
+            for name, value in self.parameters.items()
+            if value != self.__dataclass_fields__[name].default
+            or (isinstance(value, float) and value != 0)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@functools.cache
+def rules(cls: Any) -> dict[str, Rule]:
+    """Return the rule of each parameter of a `Value` class."""
+    return {
+        field.name: dataclasses.replace(field.metadata.get("rule", Rule()), kind=_kind(cls, field))
+        for field in dataclasses.fields(cls)
+    }
+
+
+def _kind(cls: type, field: dataclasses.Field[Any]) -> Any:
+    """Resolve one annotation. One that names a type out of scope is left unchecked."""
+    owner = next(base for base in cls.__mro__ if field.name in getattr(base, "__annotations__", {}))
+    holder = type("Holder", (), {"__annotations__": {field.name: field.type}})
+    scope = getattr(sys.modules.get(owner.__module__), "__dict__", {})
+    try:
+        return typing.get_type_hints(holder, scope, {})[field.name]
+    except NameError:
+        return Any
+
+
+def _rebuild(cls: type, parameters: dict[str, Any]) -> Any:
+    return cls(**parameters)

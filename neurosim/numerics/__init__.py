@@ -1,0 +1,1 @@
+"""Filters, sampling and compiled loops: arrays in, arrays out. Internal to neurosim."""
