@@ -22,6 +22,8 @@ class Rule:
     at_least: float | None = None
     at_most: float | None = None
     units: str | None = None
+    #: What ``at_least`` and ``at_most`` stand for, if they are more than common sense.
+    limit: str | None = None
 
     def check(self, name: str, value: Any) -> Any:
         """Return ``value`` in its plain, hashable form, or raise an error about ``name``."""
@@ -46,6 +48,13 @@ class Rule:
             return False
         return True
 
+    def rescaled(self, factor: float, units: str) -> "Rule":
+        """Return the same rule for values in other units."""
+        above, at_least, at_most = (
+            bound and bound * factor for bound in (self.above, self.at_least, self.at_most)
+        )
+        return Rule(self.kind, above, at_least, at_most, units, self.limit)
+
     def _broken_by(self, value: Any) -> str | None:
         if isinstance(value, tuple):
             return next(filter(None, map(self._broken_by, value)), None)
@@ -55,10 +64,11 @@ class Rule:
             return "finite"
         if self.above is not None and value <= self.above:
             return f"above {self.above:g}"
+        why = f" {self.units}, {self.limit}" if self.limit else ""
         if self.at_least is not None and value < self.at_least:
-            return f"at least {self.at_least:g}"
+            return f"at least {self.at_least:g}{why}"
         if self.at_most is not None and value > self.at_most:
-            return f"at most {self.at_most:g}"
+            return f"at most {self.at_most:g}{why}"
         return None
 
 

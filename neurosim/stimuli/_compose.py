@@ -1,0 +1,149 @@
+"""Building stimuli from others, by superposition and by apertures."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim._version import __version__
+from neurosim.core._grid import Grid
+from neurosim.core._recording import BACKGROUND
+from neurosim.core._rules import Rule
+from neurosim.core._stimulus import as_labelled, require_finite, to_float
+from neurosim.numerics import _coverage as coverage
+from neurosim.numerics._arrays import Array
+from neurosim.stimuli._generator import generator
+from neurosim.stimuli._parameters import Length, OptionalLength, Position, axes
+
+_IMAGE_DIMS = ("channel", "y", "x")
+
+
+def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) -> xr.DataArray:
+    """Add to a stimulus the amount by which each of the others departs from its own background.
+
+    A generated stimulus knows its background. For any other image it is the mean luminance.
+
+    Parameters
+    ----------
+    stimulus : array_like or xarray.DataArray
+    *others : array_like or xarray.DataArray
+        A dim that two stimuli share is swept in step, and must have the same values in both.
+    **named : array_like or xarray.DataArray
+        The name is put before each swept dim, so that it is crossed with the rest.
+
+    Examples
+    --------
+    >>> grid = ns.Grid((33, 33))
+    >>> test = ns.stimuli.sine_grating(grid, contrast=[0.2, 0.4])
+    >>> mask = ns.stimuli.sine_grating(grid, orientation=90, contrast=[0, 0.1, 0.5])
+    >>> ns.stimuli.superpose(test, mask=mask).dims
+    ('contrast', 'mask_contrast', 'y', 'x')
+    """
+    total, background = _with_background(stimulus)
+    descriptions, attrs = [_description(total)], total.attrs
+    for name, other in [*(("", other) for other in others), *named.items()]:
+        layer, behind = _with_background(other)
+        descriptions.append(f"{name}={_description(layer)}".removeprefix("="))
+        layer = _prefixed(layer - behind, name) if name else layer - behind
+        _require_aligned(total, layer, "name the second, as in superpose(test, mask=other)")
+        total = total + layer
+    return _finished(total, background, f"superpose({', '.join(descriptions)})", attrs)
+
+
+def aperture(stimulus: ArrayLike, *, background: float | None = None, **window: Any) -> xr.DataArray:
+    """Show a stimulus through a disc or a ring, with its background elsewhere.
+
+    Parameters
+    ----------
+    stimulus : array_like or xarray.DataArray
+    background : float, optional
+        The luminance outside. By default the stimulus's own; see `superpose`.
+    **window : float or sequence of float
+        ``diameter`` and ``inner_diameter`` of the opening, and its centre ``x0`` and ``y0``, in
+        pixels, or in degrees with ``_deg``. Without ``diameter``, the ring has no outer rim.
+
+    Examples
+    --------
+    >>> grating = ns.stimuli.sine_grating(ns.Grid((65, 65)))
+    >>> ns.stimuli.aperture(grating, diameter=[20, 40, 60], inner_diameter=10).dims
+    ('diameter', 'y', 'x')
+    """
+    shown, behind = _with_background(stimulus)
+    if background is not None:
+        behind = xr.DataArray(Rule(float).check("aperture.background", background))
+        behind = behind.astype(shown.dtype)
+    grid = Grid(shown.shape[-2:], shown.attrs.get("ppd"))
+    opening = _opening(grid, dtype=shown.dtype, **window)
+    settings = opening.attrs["stimulus"].removeprefix("aperture(")
+    # The opening is measured from the origin, whatever labels the stimulus has.
+    opening = opening.drop_vars(grid.coords)
+    _require_aligned(shown, opening, "rename that dim of the stimulus first")
+    seen = shown * opening + behind * (1 - opening)
+    return _finished(seen, behind, f"aperture({_description(shown)}, {settings}", shown.attrs)
+
+
+def _draw_opening(
+    grid: Grid,
+    *,
+    diameter: OptionalLength = None,
+    inner_diameter: Length = 0.0,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    if diameter is not None and inner_diameter > diameter:
+        raise ValueError(
+            f"aperture.inner_diameter must be at most the diameter, {diameter:g} px "
+            f"(got {inner_diameter:g})"
+        )
+    x, y = axes(grid, x0, y0)
+    outer = np.ones(grid.shape) if diameter is None else coverage.disc(x, y, diameter)
+    return outer - coverage.disc(x, y, inner_diameter)
+
+
+_draw_opening.__name__ = "aperture"  # the name that errors use
+_opening = generator(_draw_opening)
+
+
+def _with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
+    labelled = as_labelled(stimulus)
+    labelled = labelled.copy(data=to_float(labelled.values))
+    require_finite(labelled.values)
+    if BACKGROUND in labelled.coords and BACKGROUND not in labelled.dims:
+        background = labelled[BACKGROUND].drop_vars(BACKGROUND).astype(labelled.dtype)
+        return labelled.drop_vars(BACKGROUND), background
+    return labelled, labelled.mean(("y", "x"))
+
+
+def _description(stimulus: xr.DataArray) -> str:
+    return str(stimulus.attrs.get("stimulus", "image"))
+
+
+def _prefixed(layer: xr.DataArray, name: str) -> xr.DataArray:
+    renamed = {dim: f"{name}_{dim}" for dim in layer.dims if dim not in _IMAGE_DIMS}
+    layer = layer.rename(renamed)
+    for dim in renamed.values() & layer.coords.keys():
+        label = f"{name} {layer[dim].attrs.get('long_name', '')}".strip()
+        layer = layer.assign_coords({dim: layer[dim].assign_attrs(long_name=label)})
+    return layer
+
+
+def _require_aligned(first: xr.DataArray, second: xr.DataArray, advice: str) -> None:
+    for dim in set(first.dims) & set(second.dims):
+        labelled = dim in first.coords and dim in second.coords
+        if first.sizes[dim] != second.sizes[dim] or (
+            labelled and not np.array_equal(first[dim], second[dim])
+        ):
+            if dim in _IMAGE_DIMS:
+                raise ValueError(f"stimuli must be on the same grid (they differ along {dim})")
+            raise ValueError(f"both stimuli sweep {dim}, with different values; {advice}")
+
+
+def _finished(
+    luminance: xr.DataArray, background: xr.DataArray, description: str, inherited: dict[str, Any]
+) -> xr.DataArray:
+    result = luminance.transpose(..., *_IMAGE_DIMS, missing_dims="ignore").rename("stimulus")
+    result.attrs = {"long_name": "luminance", "units": "1", "stimulus": description}
+    result.attrs |= {"neurosim_version": __version__}
+    result.attrs |= {"ppd": inherited["ppd"]} if "ppd" in inherited else {}
+    return result.assign_coords({BACKGROUND: background.variable})

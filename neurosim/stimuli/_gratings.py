@@ -1,0 +1,179 @@
+"""Periodic patterns."""
+
+import numpy as np
+
+from neurosim.core._grid import Grid
+from neurosim.numerics import _coverage as coverage
+from neurosim.numerics._arrays import Array
+from neurosim.stimuli._generator import modulation
+from neurosim.stimuli._parameters import (
+    Angle,
+    CheckSize,
+    Contrast,
+    Frequency,
+    Luminance,
+    Position,
+    Ratio,
+    Scale,
+    axes,
+)
+
+
+@modulation
+def sine_grating(
+    grid: Grid,
+    *,
+    orientation: Angle = 0.0,
+    frequency: Frequency = 0.1,
+    phase: Angle = 90.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw ``mean · (1 + contrast · cos(2π · frequency · u + phase))``.
+
+    Parameters
+    ----------
+    grid : Grid
+    orientation : float
+        Direction of ``u``, across the stripes, in degrees.
+    frequency : float
+        In cycles per pixel, at most 0.5.
+    phase : float
+        At the centre, in degrees: 0 is a bright stripe, and 90 an edge of this orientation.
+    contrast, mean : float
+        Michelson contrast and mean luminance.
+    x0, y0 : float
+        The centre, in pixels.
+
+    Examples
+    --------
+    >>> grid = ns.Grid((64, 64), ppd=32)
+    >>> ns.stimuli.sine_grating(grid, frequency_cpd=[1, 2, 4], phase=[0, 180]).dims
+    ('frequency_cpd', 'phase', 'y', 'x')
+    """
+    across, _ = axes(grid, x0, y0, orientation)
+    return mean * (1 + contrast * _cosine(across, frequency, phase))
+
+
+@modulation
+def square_grating(
+    grid: Grid,
+    *,
+    orientation: Angle = 0.0,
+    frequency: Frequency = 0.1,
+    phase: Angle = 90.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw sharp stripes, bright where `sine_grating` is above its mean.
+
+    Parameters
+    ----------
+    grid : Grid
+    orientation, frequency, phase, contrast, mean, x0, y0 : float
+        As for `sine_grating`.
+    """
+    across, _ = axes(grid, x0, y0, orientation)
+    stripes = coverage.square_wave(across + phase / 360 / frequency, 1 / frequency, orientation)
+    return mean * (1 + contrast * stripes)
+
+
+@modulation
+def gabor_patch(
+    grid: Grid,
+    *,
+    orientation: Angle = 0.0,
+    frequency: Frequency = 0.1,
+    phase: Angle = 90.0,
+    sigma: Scale = 8.0,
+    gamma: Ratio = 1.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw a sine grating that fades under a Gaussian envelope.
+
+    Parameters
+    ----------
+    grid : Grid
+    sigma : float
+        Standard deviation of the envelope across the stripes, in pixels.
+    gamma : float
+        Aspect ratio: the envelope is ``sigma / gamma`` long.
+    orientation, frequency, phase, contrast, mean, x0, y0 : float
+        Of the carrier, as for `sine_grating`.
+    """
+    across, along = axes(grid, x0, y0, orientation)
+    envelope = np.exp(-(across**2 + (gamma * along) ** 2) / (2 * max(sigma, 1e-9) ** 2))
+    return mean * (1 + contrast * envelope * _cosine(across, frequency, phase))
+
+
+@modulation
+def plaid(
+    grid: Grid,
+    *,
+    orientation: Angle = 0.0,
+    angle: Angle = 90.0,
+    frequency: Frequency = 0.1,
+    phase: Angle = 90.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw the sum of two sine gratings, each with half of the contrast.
+
+    For gratings that differ in more than orientation, use `superpose`.
+
+    Parameters
+    ----------
+    grid : Grid
+    orientation, angle : float
+        Of the first grating, and from it to the second, in degrees.
+    frequency, phase, contrast, mean, x0, y0 : float
+        As for `sine_grating`.
+    """
+    first, second = (axes(grid, x0, y0, each)[0] for each in (orientation, orientation + angle))
+    both = _cosine(first, frequency, phase) + _cosine(second, frequency, phase)
+    return mean * (1 + contrast * both / 2)
+
+
+@modulation
+def checkerboard(
+    grid: Grid,
+    *,
+    check_size: CheckSize = 8.0,
+    orientation: Angle = 0.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw a checkerboard.
+
+    Parameters
+    ----------
+    grid : Grid
+    check_size : float
+        Side of a square, in pixels.
+    orientation : float
+        How far the board is turned counter-clockwise, in degrees.
+    contrast, mean : float
+        Michelson contrast and mean luminance.
+    x0, y0 : float
+        The centre of a bright square, in pixels.
+    """
+    columns, rows = (
+        coverage.square_wave(distance, 2 * check_size, orientation)
+        for distance in axes(grid, x0, y0, orientation)
+    )
+    return mean * (1 + contrast * columns * rows)
+
+
+def _cosine(distance: Array, frequency: float, phase: float) -> Array:
+    return np.cos(2 * np.pi * frequency * distance + np.radians(phase))
