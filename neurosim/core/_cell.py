@@ -179,7 +179,7 @@ class Cell(Value, Source):
             raise ValueError(f"{type(self).__name__}.reach must be at least 0 (got {reach!r})")
         if math.isinf(reach):
             return math.inf
-        return math.ceil(reach / self._input_stride) * self._input_stride
+        return math.ceil(float(reach) / self._input_stride) * self._input_stride
 
     @functools.cached_property
     def _total_reach(self) -> float:
@@ -196,7 +196,8 @@ class Cell(Value, Source):
     def _check_wiring(self) -> None:
         _ = self._total_reach  # reads and checks every hook
         if not isinstance(self, Input | Relay):
-            _check_respond(type(self), len(self._inputs))
+            kind: Any = type(self)
+            _check_respond(kind, len(self._inputs))
 
 
 def is_power_of_two(number: int) -> bool:
@@ -205,7 +206,7 @@ def is_power_of_two(number: int) -> bool:
 
 
 @functools.cache
-def _check_respond(cls: type[Cell], inputs: int) -> None:
+def _check_respond(cls: Any, inputs: int) -> None:
     if cls.respond is Cell.respond:
         raise TypeError(f"{cls.__name__} must define respond()")
     try:

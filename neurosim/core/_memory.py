@@ -11,7 +11,9 @@ def require_memory(size: int, what: str, advice: str) -> None:
 
     free = psutil.virtual_memory().available
     if size > free:
-        raise MemoryError(f"{what} needs {_in_units(size)}, and {_in_units(free)} is free; {advice}")
+        raise MemoryError(
+            f"{what} needs {_in_units(size)}, and {_in_units(free)} is free; {advice}"
+        )
 
 
 def _in_units(size: float) -> str:

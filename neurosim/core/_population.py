@@ -210,7 +210,7 @@ class Population(Source):
         raise AttributeError("a Population cannot be changed; make a new one")
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Population):
+        if not isinstance(other, Population) or type(other) is not type(self):
             return NotImplemented
         return self._axes == other._axes and self._cells == other._cells
 

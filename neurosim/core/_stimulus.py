@@ -88,7 +88,8 @@ class Stimulus:
         else:
             # Flattening the leading dims instead could copy the whole stimulus.
             leading = np.unravel_index(np.arange(frames.start, frames.stop), plane.shape[:-2])
-            part = plane[(*leading, *crop)]
+            index: tuple[Any, ...] = (*leading, *crop)
+            part = plane[index]
         part = np.ascontiguousarray(to_float(part))
         require_finite(part)
         for axis, each in enumerate(indices, start=1):

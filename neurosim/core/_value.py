@@ -104,9 +104,13 @@ class Value:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-@functools.cache
-def rules(cls: Any) -> dict[str, Rule]:
+def rules(cls: type) -> dict[str, Rule]:
     """Return the rule of each parameter of a `Value` class."""
+    return _rules(cls)
+
+
+@functools.cache
+def _rules(cls: Any) -> dict[str, Rule]:
     return {
         field.name: dataclasses.replace(field.metadata.get("rule", Rule()), kind=_kind(cls, field))
         for field in dataclasses.fields(cls)

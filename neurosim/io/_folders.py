@@ -1,0 +1,88 @@
+"""Finding the images in folders, and naming what is made from them."""
+
+import collections
+import os
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+IMAGE_SUFFIXES = frozenset(
+    [
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".jpe",
+        ".jfif",
+        ".tif",
+        ".tiff",
+        ".pbm",
+        ".pgm",
+        ".ppm",
+        ".pnm",
+        ".pam",
+        ".pfm",
+        ".bmp",
+        ".gif",
+        ".webp",
+        ".npy",
+        ".mat",
+        ".iml",
+        ".imc",
+    ]
+)
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "ehthumbs.db")
+
+
+def folder_contents(folder: Path) -> tuple[list[Path], list[Path]]:
+    """List a folder's images and its other files by name, without hidden and system files."""
+    files = [
+        path
+        for path in sorted(folder.iterdir())
+        if not (path.is_dir() or path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES)
+    ]
+    images = [path for path in files if path.suffix.lower() in IMAGE_SUFFIXES]
+    return images, [path for path in files if path.suffix.lower() not in IMAGE_SUFFIXES]
+
+
+def find_images(inputs: Iterable[str | os.PathLike[str]]) -> tuple[list[Path], list[Path]]:
+    """Expand folders into their images, each file once. Also return the files passed over."""
+    images: dict[Path, Path] = {}
+    others = []
+    for given in map(Path, inputs):
+        found, rest = folder_contents(given) if given.is_dir() else ([given], [])
+        if not found:
+            raise ValueError(f"{given} holds no images; folders within it are not searched")
+        for path in found:
+            images.setdefault(path.resolve(), path)
+        others += rest
+    return list(images.values()), others
+
+
+def distinct_stems(paths: Sequence[Path]) -> list[str]:
+    """Name each file by its stem, adding its extension or folder where stems would collide."""
+    stems = [path.stem for path in paths]
+    for longer in (
+        lambda path: f"{path.stem}-{path.suffix[1:]}",
+        lambda path: f"{path.resolve().parent.name}-{path.stem}-{path.suffix[1:]}",
+    ):
+        counts = collections.Counter(map(name_key, stems))
+        stems = [
+            longer(p) if counts[name_key(s)] > 1 else s for p, s in zip(paths, stems, strict=True)
+        ]
+    taken: set[str] = set()
+    return [claim(stem, taken) for stem in stems]
+
+
+def claim(stem: str, taken: set[str]) -> str:
+    """Return the stem, numbered if it is already taken, and mark the result as taken."""
+    name, number = stem, 1
+    while name_key(name) in taken:
+        number += 1
+        name = f"{stem}-{number}"
+    taken.add(name_key(name))
+    return name
+
+
+def name_key(name: str) -> str:
+    """Fold together names that some file systems treat as one."""
+    return unicodedata.normalize("NFC", name).casefold()

@@ -1,0 +1,136 @@
+"""Reading images as luminance, and writing maps as pictures."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from PIL import Image
+
+from neurosim.core._grid import Grid
+from neurosim.core._rules import Rule
+from neurosim.core._stimulus import CHANNELS
+from neurosim.io import _array_formats, _picture_formats
+from neurosim.io._atomic import replacing
+from neurosim.io._pages import Page
+from neurosim.numerics._arrays import Array
+
+MAX_PIXELS = 200_000_000
+
+
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    colour: bool = False,
+    ground: float = 1.0,
+    ppd: float | None = None,
+    page: int | None = None,
+    variable: str | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> xr.DataArray:
+    """Read an image as luminance, nominally from 0 to 1, turned upright.
+
+    It reads PNG, JPEG, TIFF, PBM, PGM, PPM, PFM, BMP, GIF, WebP, ``.npy``, ``.mat``, and van
+    Hateren's ``.iml`` and ``.imc``. Values are never stretched, and no gamma is undone.
+
+    Parameters
+    ----------
+    path : path
+    colour : bool
+        Keep red, green and blue along the dim ``channel``. Otherwise they are weighted 0.299,
+        0.587 and 0.114.
+    ground : float
+        The luminance behind transparent pixels; white by default.
+    ppd : float, optional
+        Pixels per degree of visual angle.
+    page : int, optional
+        One page to take, counted from 0. By default, several pages make the dim ``page``.
+    variable : str, optional
+        Which matrix to take from a ``.mat`` file that has several.
+    max_pixels : int
+        A file with more pixels than this, over all its pages, is refused before it is decoded.
+
+    Returns
+    -------
+    xarray.DataArray
+        float32, unless the file holds float64.
+    """
+    path = Path(path)
+    pages = read_pages(path, colour=colour, ground=ground, variable=variable, max_pixels=max_pixels)
+    if page is not None:
+        pages = [
+            pages[Rule(int, at_least=0, at_most=len(pages) - 1).check("read_image.page", page)]
+        ]
+    shapes = list(dict.fromkeys(each.shape[1:] for each in pages))
+    if len(shapes) > 1:
+        raise ValueError(
+            f"cannot stack {path}: its pages have the sizes {', '.join(map(str, shapes))}; "
+            "read one at a time with page="
+        )
+    images = [label_image(each, path, ppd) for each in pages]
+    if len(images) == 1:
+        return images[0]
+    return xr.concat(images, "page", join="exact").assign_coords(page=range(len(images)))
+
+
+def read_pages(
+    path: Path,
+    *,
+    colour: bool = False,
+    ground: float = 1.0,
+    variable: str | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> list[Array]:
+    """Return each page of a file as (channel, y, x) floats."""
+    ground = Rule(float).check("read_image.ground", ground)
+    limit = Rule(float, above=0).check("read_image.max_pixels", max_pixels)
+    if not path.is_file():
+        if path.is_dir():
+            raise IsADirectoryError(f"cannot read {path}: it is a folder")
+        raise FileNotFoundError(f"cannot read {path}: there is no such file")
+    try:
+        pages = [each.flattened(colour, ground) for each in _decode(path, int(limit), variable)]
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:  # each decoder has errors of its own for damaged files
+        raise ValueError(f"cannot read {path}: {error or type(error).__name__}") from error
+    if not pages or not pages[0].size:
+        raise ValueError(f"cannot read {path}: it holds no pixels")
+    return pages
+
+
+def label_image(planes: Array, path: Path, ppd: float | None = None) -> xr.DataArray:
+    """Label one page from `read_pages`."""
+    attrs = {"long_name": "luminance", "units": "1", "stimulus": path.name}
+    coords = Grid(planes.shape[1:], ppd).coords
+    image = xr.DataArray(planes, coords, ("channel", "y", "x"), "image", attrs)
+    image.attrs |= {"ppd": ppd} if ppd else {}
+    return image[0] if len(planes) == 1 else image.assign_coords(channel=list(CHANNELS))
+
+
+def write_png(path: Path, values: Array) -> None:
+    """Write values from 0 to 1, grey or (y, x, RGB), as an 8-bit PNG."""
+    levels = values * np.uint8(255) if values.dtype == bool else np.rint(values.clip(0, 1) * 255)
+    with replacing(path) as temporary:
+        Image.fromarray(levels.astype(np.uint8, copy=False)).save(temporary, "PNG")
+
+
+def _decode(path: Path, limit: int, variable: str | None) -> Iterator[Page]:
+    """Choose the decoder by content, since files are often misnamed."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    if not start:
+        raise ValueError("it is empty")
+    if path.suffix.lower() in (".iml", ".imc"):
+        return _array_formats.van_hateren_pages(path, limit)
+    if start.startswith(b"\x93NUMPY"):
+        return _array_formats.npy_pages(path, limit)
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return _picture_formats.tiff_pages(path, limit)
+    if re.match(rb"P[1-7fF][\s#]", start):
+        return _picture_formats.netpbm_pages(path, limit)
+    if start.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+        return _array_formats.mat_pages(path, limit, variable)
+    return _picture_formats.common_pages(path, limit)

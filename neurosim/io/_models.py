@@ -1,0 +1,115 @@
+"""Cells, populations and networks as JSON: a table of types and their parameters."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from neurosim._version import __version__
+from neurosim.core._network import Network
+from neurosim.core._population import Population
+from neurosim.core._rules import brief
+from neurosim.core._value import Value
+from neurosim.core._versions import require_readable
+
+FORMAT = "neurosim-model"
+FORMAT_VERSION = 1
+
+Model = Value | Population | Network
+
+
+def to_json(model: Model) -> str:
+    """Describe a model. Each node comes after its inputs, and refers to them by number."""
+    numbers: dict[Model, int] = {}
+    nodes: list[dict[str, Any]] = []
+
+    def encode(value: Any, owner: str) -> Any:
+        if isinstance(value, Model):
+            if value not in numbers:
+                nodes.append(describe(value))
+                numbers[value] = len(nodes) - 1
+            return {"node": numbers[value]}
+        if isinstance(value, tuple):
+            return [encode(each, owner) for each in value]
+        if value is None or type(value) in (bool, int, float, str):
+            return value
+        raise TypeError(
+            f"{owner} cannot be saved (got {brief(value)}); a saved parameter is a number, text, "
+            "True, False, None, a cell, a population or a sequence of these"
+        )
+
+    def describe(node: Model) -> dict[str, Any]:
+        if isinstance(node, Population) and not isinstance(node, Value):
+            coords = {name: list(labels) for name, labels in node._axes}
+            return {"population": encode(node.cells, "Population"), "coords": coords}
+        if isinstance(node, Network):
+            return {"network": {name: encode(out, name) for name, out in node.outputs.items()}}
+        kind = type(node).__name__
+        parameters = {name: encode(v, f"{kind}.{name}") for name, v in node.parameters.items()}
+        return {"type": kind, "module": _module(type(node)), "parameters": parameters}
+
+    encode(model, "model")
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "neurosim_version": __version__}
+    table = ",\n".join(json.dumps(node, allow_nan=False) for node in nodes)
+    return f'{json.dumps(header)[:-1]}, "nodes": [\n{table}\n]}}\n'
+
+
+def from_json(text: str) -> Any:
+    """Rebuild a model from types that are already defined. Nothing that it names is imported."""
+    import neurosim.cells  # noqa: F401  (defines the built-in types)
+
+    document = json.loads(text)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError("it is not a saved neurosim model")
+    require_readable("it", document.get("format_version"), FORMAT_VERSION)
+    built: dict[int, Any] = {}
+
+    def decode(value: Any) -> Any:
+        if isinstance(value, dict):
+            return built[value["node"]]
+        return tuple(map(decode, value)) if isinstance(value, list) else value
+
+    def build(node: dict[str, Any]) -> Any:
+        if "population" in node:
+            return Population.from_cells(decode(node["population"]), **node["coords"])
+        if "network" in node:
+            return Network(**{name: decode(out) for name, out in node["network"].items()})
+        parameters = {name: decode(value) for name, value in node["parameters"].items()}
+        return _find_type(node["type"], node["module"])(**parameters)
+
+    try:
+        for number, node in enumerate(document["nodes"]):
+            built[number] = build(node)
+        return built[len(built) - 1]
+    except (KeyError, AttributeError) as error:
+        raise ValueError(f"its table of cells is damaged, at {error}") from None
+
+
+def _module(kind: type) -> str:
+    """Name a type's home. Built-in types are free to move between private modules."""
+    return "neurosim" if kind.__module__.partition(".")[0] == "neurosim" else kind.__module__
+
+
+def _subclasses(kind: type) -> Iterator[type]:
+    subclass: type
+    for subclass in kind.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)
+
+
+def _find_type(name: str, module: str) -> type:
+    named = [
+        kind
+        for kind in _subclasses(Value)
+        if kind.__name__ == name and (_module(kind) == "neurosim") == (module == "neurosim")
+    ]
+    # A script that has since become a module, or the reverse, still defines the same cell.
+    candidates = [kind for kind in named if _module(kind) == module] or named
+    homes = sorted({kind.__module__ for kind in candidates})
+    if len(homes) == 1:
+        return candidates[-1]  # the latest, if a notebook has defined it again
+    if homes:
+        raise ValueError(f"its cell type {name!r} could be from {' or '.join(homes)}; import one")
+    if module == "neurosim":
+        raise ValueError(f"neurosim {__version__} has no cell type {name!r}; upgrade neurosim")
+    fix = "run the code that defines it" if module == "__main__" else f"import {module}"
+    raise ValueError(f"its cell type {name!r} is not defined; {fix} first")

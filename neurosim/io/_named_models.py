@@ -1,0 +1,131 @@
+"""Finding the model that a user names: a built-in one, a saved file, or ``file.py:Name``."""
+
+import importlib.util
+import json
+import re
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from neurosim.core import Cell, Network, Population
+from neurosim.core._rules import brief, unknown_name
+from neurosim.io._store import load
+
+
+def find_model(
+    name: str, catalogue: Mapping[str, Callable[..., Any]], settings: Mapping[str, Any]
+) -> Cell | Population | Network:
+    """Return a model, with ``settings`` applied to its parameters."""
+    key = _key(name)
+    path, _, attribute = name.rpartition(":")
+    if key in catalogue:
+        found = catalogue[key]
+    elif path.lower().endswith(".py"):
+        module = import_file(Path(path))
+        if not hasattr(module, attribute):
+            public = [each for each in vars(module) if not each.startswith("_")]
+            raise ValueError(unknown_name(path, "name", attribute, public))
+        found = getattr(module, attribute)
+    elif name.lower().endswith(".py"):
+        raise ValueError(f"say which model to take from {name}, as in {name}:MyCell")
+    elif Path(name).suffix or Path(name).exists():
+        found = load(name)
+    else:
+        raise ValueError(unknown_name("neurosim", "model", name, catalogue))
+    if isinstance(found, Cell | Population | Network):
+        model = _changed(found, settings, name)
+    else:
+        model = found(**settings) if callable(found) else found
+    if not isinstance(model, Cell | Population | Network):
+        raise TypeError(f"{name} must be a cell, a population or a network (got {brief(model)})")
+    return model
+
+
+def find_models(
+    names: Sequence[str], catalogue: Mapping[str, Callable[..., Any]], settings: Mapping[str, Any]
+) -> dict[str, Cell | Population | Network]:
+    """Return models by label. A setting named ``label.parameter`` applies to that one alone."""
+    labels = [_label(name, catalogue) for name in names]
+    owners = {key: key.rpartition(".")[0] for key in settings}
+    for owner in set(owners.values()) - {"", *labels}:
+        raise ValueError(unknown_name("this command", "model", owner, labels))
+    models = {}
+    for name, label in zip(names, labels, strict=True):
+        own = {
+            key.rpartition(".")[2]: settings[key]
+            for wanted in ("", label)
+            for key, owner in owners.items()
+            if owner == wanted
+        }
+        models[label if labels.count(label) == 1 else name] = find_model(name, catalogue, own)
+    return models
+
+
+def import_file(path: Path) -> ModuleType:
+    """Run a Python file that the user has named, once, as a module."""
+    resolved = path.resolve()
+    if not resolved.is_file():
+        raise FileNotFoundError(f"cannot read {path}: there is no such file")
+    name = resolved.stem
+    while name in sys.modules:
+        if getattr(sys.modules[name], "__file__", None) == str(resolved):
+            return sys.modules[name]
+        name += "_"
+    spec = importlib.util.spec_from_file_location(name, resolved)
+    if spec is None or spec.loader is None:
+        raise ValueError(f"{path} is not a Python file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if str(resolved.parent) not in sys.path:
+        sys.path.append(str(resolved.parent))  # as for a script, its neighbours can be imported
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
+    """Read ``name=value`` pairs. A value is a number, true, false, none, text or a list."""
+    settings = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise ValueError(f"a setting must be name=value, as in sigma=3 (got {pair!r})")
+        settings[name.strip()] = _parse_value(value.strip())
+    return settings
+
+
+def _key(name: str) -> str:
+    return name.lower().replace("_", "-")
+
+
+def _label(name: str, catalogue: Mapping[str, Any]) -> str:
+    if _key(name) in catalogue:
+        return _key(name)
+    return name.rpartition(":")[2] if ".py:" in name.lower() else Path(name).stem
+
+
+def _parse_value(text: str) -> Any:
+    if "," in text or text[0] in "([":
+        return [_parse_value(part) for part in re.split(r"[\s,]+", text.strip("()[] ")) if part]
+    if text.lower() in ("true", "false", "none"):
+        return json.loads(text.lower().replace("none", "null"))
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip("'\"")
+
+
+def _changed(model: Any, settings: Mapping[str, Any], name: str) -> Any:
+    if not settings:
+        return model
+    if hasattr(model, "replace"):
+        return model.replace(**settings)
+    if isinstance(model, Population) and not {f"cell_{key}" for key in settings} & set(model.dims):
+        return model.map(lambda cell: cell.replace(**settings))
+    raise ValueError(f"{', '.join(settings)} cannot be set on {name}; change it where it is built")

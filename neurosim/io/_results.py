@@ -1,0 +1,95 @@
+"""Results as netCDF files that plain xarray opens."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from neurosim.core._recording import Recording
+from neurosim.core._versions import require_readable
+from neurosim.io import _attributes, _models
+
+FORMAT_VERSION = 1
+
+Result = xr.DataArray | xr.Dataset | xr.DataTree | Recording
+
+_VERSION, _KIND, _CONTENT = "neurosim_format_version", "neurosim_kind", "neurosim_content"
+_UNNAMED = "__xarray_dataarray_variable__"  # what xarray itself calls a DataArray with no name
+
+
+def write(thing: Result | _models.Model, path: Path) -> None:
+    """Write a result, or a model as JSON within an otherwise empty file."""
+    content: Any = None
+    if isinstance(thing, xr.DataTree):
+        kind, groups = "DataTree", {node.path: node.to_dataset(False) for node in thing.subtree}
+    elif isinstance(thing, Recording):
+        kind, content = "Recording", [(name, array.name) for name, array in thing.items()]
+        groups = {"/": xr.Dataset()} | {
+            _group(number, name): _as_dataset(array)
+            for number, (name, array) in enumerate(thing.items())
+        }
+    elif isinstance(thing, xr.DataArray):
+        kind, content, groups = "DataArray", [thing.name], {"/": _as_dataset(thing)}
+    elif isinstance(thing, xr.Dataset):
+        kind, groups = "Dataset", {"/": thing}
+    else:
+        kind, content, groups = "model", _models.to_json(thing), {"/": xr.Dataset()}
+    groups["/"] = groups["/"].assign_attrs(
+        {_VERSION: FORMAT_VERSION, _KIND: kind, _CONTENT: content}
+    )
+    for name, group in groups.items():
+        stored = _with_attrs(group, _attributes.encode)
+        stored.to_netcdf(path, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
+
+
+def read(path: Path) -> Any:
+    """Read a file into memory. One that another program wrote is a Dataset or a DataTree."""
+    opened = xr.open_groups(path, engine="h5netcdf", decode_timedelta=False)
+    try:
+        require_readable("it", opened["/"].attrs.get(_VERSION, 1), FORMAT_VERSION)
+        groups = {
+            name: _with_attrs(each.load(), _attributes.decode) for name, each in opened.items()
+        }
+    finally:
+        for each in opened.values():
+            each.close()
+    _, kind, content = (groups["/"].attrs.pop(name, None) for name in (_VERSION, _KIND, _CONTENT))
+    if kind == "model":
+        return _models.from_json(content)
+    if kind == "Recording":
+        return Recording(
+            {
+                name: _as_array(groups[_group(number, name)], own_name)
+                for number, (name, own_name) in enumerate(content)
+            }
+        )
+    if kind == "DataArray":
+        return _as_array(groups["/"], content[0])
+    return xr.DataTree.from_dict(groups) if kind == "DataTree" or len(groups) > 1 else groups["/"]
+
+
+def _group(number: int, name: str) -> str:
+    return f"/{name}" if name.isidentifier() else f"/response-{number}"
+
+
+def _as_dataset(array: xr.DataArray) -> xr.Dataset:
+    name = array.name
+    usable = (
+        isinstance(name, str) and name.isidentifier() and name not in (*array.coords, *array.dims)
+    )
+    return array.to_dataset(name=name if usable else _UNNAMED)
+
+
+def _as_array(dataset: xr.Dataset, name: Any) -> xr.DataArray:
+    (array,) = dataset.data_vars.values()
+    array.name = name
+    return array
+
+
+def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping[Any, Any]], Any]) -> xr.Dataset:
+    converted = dataset.drop_encoding()  # which copies; an old encoding could round new values
+    converted.attrs = convert(converted.attrs)
+    for variable in converted.variables.values():
+        variable.attrs = convert(variable.attrs)
+    return converted

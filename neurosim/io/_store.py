@@ -1,0 +1,69 @@
+"""Saving and loading any result or model."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from neurosim.core._rules import brief
+from neurosim.core._text import read_text
+from neurosim.io import _models, _results
+from neurosim.io._atomic import replacing, write_text
+
+_HDF5 = b"\x89HDF"
+
+
+def save(thing: _results.Result | _models.Model, path: str | os.PathLike[str]) -> None:
+    """Save a result as netCDF, or a cell, population or network as JSON.
+
+    The file is replaced whole or not at all, and missing folders are made.
+
+    Parameters
+    ----------
+    thing : DataArray, Dataset, DataTree, Recording, Cell, Population or Network
+    path : path
+        By convention ``.nc`` for a result and ``.json`` for a model. A model that is given
+        ``.nc`` is wrapped in netCDF.
+    """
+    if not isinstance(thing, _results.Result | _models.Model):
+        raise TypeError(
+            "save takes a labelled result, a cell, a population or a network, and then the path "
+            f"(got {brief(thing)})"
+        )
+    path = Path(path)
+    if isinstance(thing, _models.Model) and path.suffix.lower() != ".nc":
+        write_text(path, _models.to_json(thing))
+        return
+    if path.suffix.lower() == ".json":
+        raise ValueError(f"a result is saved as netCDF, so name it .nc (got {path.name})")
+    with replacing(path) as temporary:
+        _results.write(thing, temporary)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Load what `save` wrote.
+
+    No code is run or imported on the file's word, so define or import your own cell types first.
+
+    Parameters
+    ----------
+    path : path
+    """
+    path = Path(path)
+    with path.open("rb") as file:
+        is_netcdf = file.read(len(_HDF5)) == _HDF5
+    try:
+        if is_netcdf:
+            return _results.read(path)
+        return _models.from_json(_json_text(path))
+    except (ValueError, TypeError, OSError, RecursionError) as error:
+        raise ValueError(f"cannot load {path}: {error}") from error
+
+
+def _json_text(path: Path) -> str:
+    try:
+        text = read_text(path)
+    except ValueError:
+        text = ""
+    if not text.lstrip().startswith("{"):
+        raise ValueError("it is not a saved result or model")
+    return text
