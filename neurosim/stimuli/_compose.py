@@ -1,5 +1,6 @@
 """Building stimuli from others, by superposition and by apertures."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from neurosim.core._rules import Rule
 from neurosim.core._stimulus import as_labelled, require_finite, to_float
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
-from neurosim.stimuli._generator import generator
+from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._parameters import Length, OptionalLength, Position, axes
 
 _IMAGE_DIMS = ("channel", "y", "x")
@@ -51,7 +52,9 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
     return _finished(total, background, f"superpose({', '.join(descriptions)})", attrs)
 
 
-def aperture(stimulus: ArrayLike, *, background: float | None = None, **window: Any) -> xr.DataArray:
+def aperture(
+    stimulus: ArrayLike, *, background: float | None = None, **window: Any
+) -> xr.DataArray:
     """Show a stimulus through a disc or a ring, with its background elsewhere.
 
     Parameters
@@ -73,8 +76,8 @@ def aperture(stimulus: ArrayLike, *, background: float | None = None, **window: 
     if background is not None:
         behind = xr.DataArray(Rule(float).check("aperture.background", background))
         behind = behind.astype(shown.dtype)
-    grid = Grid(shown.shape[-2:], shown.attrs.get("ppd"))
-    opening = _opening(grid, dtype=shown.dtype, **window)
+    grid = Grid((shown.sizes["y"], shown.sizes["x"]), shown.attrs.get("ppd"))
+    opening = OPENING(grid, OPENING.settings(window, grid.ppd), shown.dtype)
     settings = opening.attrs["stimulus"].removeprefix("aperture(")
     # The opening is measured from the origin, whatever labels the stimulus has.
     opening = opening.drop_vars(grid.coords)
@@ -101,8 +104,8 @@ def _draw_opening(
     return outer - coverage.disc(x, y, inner_diameter)
 
 
-_draw_opening.__name__ = "aperture"  # the name that errors use
-_opening = generator(_draw_opening)
+#: How far an aperture is open at each pixel.
+OPENING = dataclasses.replace(Drawing.of(_draw_opening), name="aperture")
 
 
 def _with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:

@@ -1,0 +1,40 @@
+"""Measures and fits of tuning curves, from a model or from a real recording.
+
+Each takes ``responses``, which is a protocol's result, a DataArray or a plain array, and
+``along``, which is the name of the stimulus dim or the stimulus values themselves. ``along`` can be
+left out where there is only one choice. Every other dim is kept, and a ``trial`` dim is averaged.
+
+A measure that is undefined is NaN, and its ``reason`` coordinate says why. Measures count a
+negative response as 0, as a firing rate would.
+"""
+
+from neurosim.analysis._gabor_fit import fit_gabor
+from neurosim.analysis._measures import (
+    circular_variance,
+    f1_f0,
+    full_width_half_height,
+    half_width_root_two,
+    octave_bandwidth,
+    orthogonal_ratio,
+    preferred_value,
+    summation_diameter,
+    suppression_index,
+)
+from neurosim.analysis._separability import separability
+from neurosim.analysis._tuning_fits import fit_naka_rushton, fit_von_mises
+
+__all__ = [
+    "circular_variance",
+    "f1_f0",
+    "fit_gabor",
+    "fit_naka_rushton",
+    "fit_von_mises",
+    "full_width_half_height",
+    "half_width_root_two",
+    "octave_bandwidth",
+    "orthogonal_ratio",
+    "preferred_value",
+    "separability",
+    "summation_diameter",
+    "suppression_index",
+]

@@ -1,0 +1,97 @@
+"""Describing a receptive field as a 2-D Gabor function."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from neurosim.analysis._curves import Responses, as_responses
+from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
+from neurosim.core._stimulus import as_labelled
+from neurosim.numerics._angles import across_and_along
+from neurosim.numerics._arrays import Array
+
+
+def fit_gabor(receptive_field: Responses) -> xr.Dataset:
+    """Fit ``amplitude · exp(−u²/2σ_across² − v²/2σ_along²) · cos(2π · frequency · u + phase)``.
+
+    Parameters
+    ----------
+    receptive_field
+        The result of reverse correlation, or any maps that end in ``(y, x)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``amplitude``, ``orientation`` and ``phase`` (degrees, the phase from 0 to 180),
+        ``frequency`` (cycles per pixel), and ``sigma_across``, ``sigma_along``, ``x0`` and ``y0``
+        (pixels); the rest as for `fit_von_mises`.
+
+    Examples
+    --------
+    >>> fit = ns.analysis.fit_gabor(ns.GaborCell(sigma=3, orientation=30).kernel)
+    >>> round(float(fit.orientation), 2), round(float(fit.sigma_along), 2)
+    (30.0, 6.0)
+    """
+    if isinstance(receptive_field, xr.Dataset):
+        receptive_field = as_responses(receptive_field, "receptive_field")
+    maps = as_responses(as_labelled(receptive_field, "receptive_field"))
+    if min(maps.shape[-2:]) < 3:
+        raise ValueError(f"receptive_field must be at least 3×3 (got {maps.shape[-2:]})")
+    step = abs(float(maps["x"][1] - maps["x"][0]))
+    side = step * max(maps.shape[-2:])
+    parameters = {
+        "amplitude": Parameter(RESPONSE, 0),
+        "orientation": Parameter("deg"),
+        "frequency": Parameter("cycles/px", 0.1 / side, 0.71 / step),
+        "phase": Parameter("deg"),
+        "sigma_across": Parameter("px", step / 4, 2 * side),
+        "sigma_along": Parameter("px", step / 4, 2 * side),
+        "x0": Parameter("px"),
+        "y0": Parameter("px"),
+    }
+    return fit(Function("Gabor", parameters, _gabor, _starts, _canonical), maps, ["y", "x"])
+
+
+def _gabor(
+    positions: Array,
+    amplitude: float,
+    orientation: float,
+    frequency: float,
+    phase: float,
+    sigma_across: float,
+    sigma_along: float,
+    x0: float,
+    y0: float,
+) -> Array:
+    u, v = across_and_along(positions[1] - x0, positions[0] - y0, orientation)
+    envelope = np.exp(-((u / sigma_across) ** 2 + (v / sigma_along) ** 2) / 2)
+    return amplitude * envelope * np.cos(2 * np.pi * frequency * u + np.radians(phase))
+
+
+def _starts(positions: Array, values: Array) -> Iterator[tuple[float, ...]]:
+    """Take the centre from the strongest weights, and the carrier from the spectrum near it."""
+    y, x = positions
+    strong = np.where(np.abs(values) > 0.6, values**2, 0)
+    x0, y0 = np.average(x, weights=strong), np.average(y, weights=strong)
+    step = np.diff(np.unique(x)).min(initial=np.ptp(x) + 1)
+    squared_distance = (x - x0) ** 2 + (y - y0) ** 2
+    spread = max(np.sqrt(np.average(squared_distance, weights=strong)), step)
+    windowed = values * np.exp(-squared_distance / (2 * (2 * spread) ** 2))
+    frequencies = np.linspace(-0.5, 0.5, 129) / step
+    rows, columns = (np.exp(-2j * np.pi * np.outer(frequencies, d)) for d in (y - y0, x - x0))
+    spectrum = (rows * windowed) @ columns.T
+    row, column = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
+    carrier = complex(frequencies[column], frequencies[row])
+    orientation, phase = np.angle([carrier, spectrum[row, column]], deg=True)
+    for across, along in itertools.product((0.5, 1, 2), repeat=2):
+        yield 1, orientation, abs(carrier), phase, across * spread, along * spread, x0, y0
+
+
+def _canonical(
+    amplitude: float, orientation: float, frequency: float, phase: float, *rest: float
+) -> tuple[float, ...]:
+    if phase % 360 > 180:  # half a turn reverses the phase
+        orientation, phase = orientation + 180, -phase
+    return amplitude, round(orientation, 4) % 360, frequency, phase % 360, *rest

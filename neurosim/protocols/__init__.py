@@ -1,0 +1,46 @@
+"""Virtual electrophysiology: experiments on one recorded position.
+
+Each protocol takes a cell, a population, or a network with one output, and returns a labelled
+Dataset that `neurosim.plot` draws. It chooses a grid that covers the model's reach, and holds
+whatever is not swept at the cell's preferred stimulus; for a population, at its first member's.
+Any stimulus parameter can be given, as one value or as a sequence to sweep.
+"""
+
+from neurosim.protocols._battery import characterize
+from neurosim.protocols._electrode import electrode
+from neurosim.protocols._masking import cross_orientation, surround_masking, texture_masking
+from neurosim.protocols._noise_masking import noise_masking
+from neurosim.protocols._preference import preferred_stimulus
+from neurosim.protocols._reverse_correlation import reverse_correlation, triggered_covariance
+from neurosim.protocols._spikes import spike_counts
+from neurosim.protocols._tuning import (
+    contrast_tuning,
+    frequency_tuning,
+    length_tuning,
+    orientation_tuning,
+    phase_tuning,
+    position_tuning,
+    size_tuning,
+    tuning,
+)
+
+__all__ = [
+    "characterize",
+    "contrast_tuning",
+    "cross_orientation",
+    "electrode",
+    "frequency_tuning",
+    "length_tuning",
+    "noise_masking",
+    "orientation_tuning",
+    "phase_tuning",
+    "position_tuning",
+    "preferred_stimulus",
+    "reverse_correlation",
+    "size_tuning",
+    "spike_counts",
+    "surround_masking",
+    "texture_masking",
+    "triggered_covariance",
+    "tuning",
+]

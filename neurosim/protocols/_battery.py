@@ -1,0 +1,102 @@
+"""The whole battery of protocols, for one model or several."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from neurosim._version import __version__
+from neurosim.core._cell import Cell
+from neurosim.core._network import Network
+from neurosim.core._progress import progress
+from neurosim.protocols import _masking, _tuning
+from neurosim.protocols._findings import summarise
+from neurosim.protocols._preference import preferred_stimulus
+from neurosim.protocols._reverse_correlation import reverse_correlation
+from neurosim.protocols._subject import Model, as_subject
+
+_CONTRASTS = [0.125, 0.25, 0.5, 1.0]
+
+
+def characterize(
+    models: Model | Mapping[str, Model],
+    *,
+    frames: int = 20_000,
+    seed: int = 0,
+    ppd: float | None = None,
+) -> xr.DataTree:
+    """Run every protocol, take every measure, and judge which phenomena each model shows.
+
+    Parameters
+    ----------
+    models : Cell, Population, Network, or dict of name to these
+        A population is represented by its first member, and a network by each of its outputs.
+    frames, seed : int
+        Of the reverse correlation.
+    ppd : float, optional
+        Pixels per degree, which adds measures in degrees.
+
+    Returns
+    -------
+    xarray.DataTree
+        The root has each measure along the dim ``model``, and the ``verdict`` and ``evidence`` for
+        each ``phenomenon``. Each protocol's result is at ``recordings/<model>/<protocol>``.
+        `neurosim.viz.write_report` makes a page of it.
+    """
+    cells = named_cells(models)
+    protocols: dict[str, Callable[[Cell], xr.Dataset]] = {
+        "receptive_field": lambda cell: reverse_correlation(cell, frames, seed, ppd=ppd),
+        "preferred": lambda cell: preferred_stimulus(cell, ppd=ppd),
+        "edge_orientation": lambda cell: _tuning.orientation_tuning(
+            cell, contrast=_CONTRASTS, ppd=ppd
+        ),
+        "grating_orientation": lambda cell: _tuning.tuning(
+            cell, "orientation", drift=True, ppd=ppd
+        ),
+        "spatial_frequency": lambda cell: _tuning.frequency_tuning(cell, drift=True, ppd=ppd),
+        "orientation_by_frequency": lambda cell: _tuning.tuning(
+            cell, "frequency", orientation=np.arange(0, 180, 15), drift=True, ppd=ppd
+        ),
+        "drifting_grating": lambda cell: _tuning.phase_tuning(cell, ppd=ppd),
+        "contrast_response": lambda cell: _tuning.contrast_tuning(cell, ppd=ppd),
+        "bar_position": lambda cell: _tuning.position_tuning(cell, contrast=[1, -1], ppd=ppd),
+        "bar_length": lambda cell: _tuning.length_tuning(cell, ppd=ppd),
+        "patch_size": lambda cell: _tuning.size_tuning(
+            cell, drift=True, contrast=[0.25, 1], ppd=ppd
+        ),
+        "cross_orientation": lambda cell: _masking.cross_orientation(cell, ppd=ppd),
+        "surround": lambda cell: _masking.surround_masking(cell, surround_contrast=0.5, ppd=ppd),
+        "texture": lambda cell: _masking.texture_masking(cell, ppd=ppd),
+    }
+    recorded: dict[str, dict[str, xr.Dataset]] = {name: {} for name in cells}
+    work = [(name, protocol) for name in cells for protocol in protocols]
+    for name, protocol in progress(work, "characterizing", "protocol"):
+        recorded[name][protocol] = protocols[protocol](cells[name])
+    summary = summarise(recorded).assign_coords(cell=("model", [repr(c) for c in cells.values()]))
+    summary.attrs = {"protocol": "characterize", "frames": frames, "seed": seed, "ppd": ppd}
+    summary.attrs["neurosim_version"] = __version__
+    groups = {
+        f"recordings/{name}/{protocol}": result
+        for name, results in recorded.items()
+        for protocol, result in results.items()
+    }
+    return xr.DataTree.from_dict({"/": summary} | groups)
+
+
+def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
+    """Return the cell that stands for each model, under a name that can be a group in a file."""
+    if not isinstance(models, Mapping):
+        named: Any = models.outputs if isinstance(models, Network) else None
+        return named_cells(named or {type(as_subject(models)._members[0]).__name__: models})
+    if not models:
+        raise ValueError("characterize needs at least one model")
+    cells: dict[str, Cell] = {}
+    for name, model in models.items():
+        parts = model.outputs if isinstance(model, Network) else {}
+        several = {f"{name} {output}": part for output, part in parts.items() if len(parts) > 1}
+        for label, each in (several or {name: model}).items():
+            label = str(label).replace("/", "_").strip(". ") or "cell"
+            while label in (*cells, "model", "measure", "phenomenon"):  # the root's dims
+                label += "_"
+            cells[label] = as_subject(each)._members[0]
+    return cells

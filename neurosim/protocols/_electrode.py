@@ -1,0 +1,100 @@
+"""Recording one position, from only the pixels in reach of it."""
+
+import functools
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim.core._box import Box
+from neurosim.core._engine import run
+from neurosim.core._population import Population
+from neurosim.core._recording import check_dims, label
+from neurosim.core._rules import Rule
+from neurosim.core._stimulus import Stimulus
+from neurosim.numerics._arrays import Array
+from neurosim.protocols._subject import Model, Subject, as_subject
+
+
+def electrode(
+    model: Model,
+    stimulus: ArrayLike,
+    x: float | None = None,
+    y: float | None = None,
+    *,
+    x_deg: float | None = None,
+    y_deg: float | None = None,
+) -> xr.DataArray:
+    """Record the response at one position: the value that the whole map has there.
+
+    Parameters
+    ----------
+    model : Cell, Population or Network
+    stimulus : array_like or xarray.DataArray
+        Luminance with last dims ``(y, x)``, after any number of others.
+    x, y : float, optional
+        In pixels, as the stimulus labels them; the origin by default. Between pixels, the
+        response is interpolated.
+    x_deg, y_deg : float, optional
+        The position in degrees instead, if the stimulus has a ``ppd``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dims: the stimulus's leading ones, then a population's own.
+
+    Examples
+    --------
+    >>> edges = ns.stimuli.edge(ns.Grid((65, 65)), orientation=range(0, 360, 15))
+    >>> float(ns.protocols.electrode(ns.CORFCell(orientation=45), edges).idxmax())
+    45.0
+    """
+    subject, shown = as_subject(model), Stimulus(stimulus)
+    template = shown.template
+    check_dims({"model": subject}, template)
+    row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
+    values = _record(subject, shown, row + shown.box.top, column + shown.box.left)
+    response = label("response", subject, values, template[..., :1, :1]).isel(y=0, x=0)
+    for dim, index in (("y", row), ("x", column)):
+        for name, coord in template.coords.items():
+            if coord.dims == (dim,) and coord.dtype.kind in "iuf":
+                position = np.interp(index, np.arange(coord.size), coord.values)
+                response.coords[name] = ((), position, coord.attrs)
+    return response
+
+
+def probe(subject: Subject, frames: Array) -> Array:
+    """Return the (frame, member) responses at the origin of plain (frame, y, x) images."""
+    shown = Stimulus(xr.DataArray(frames, dims=("frame", "y", "x")))
+    return _record(subject, shown, 0, 0)[..., 0, 0]
+
+
+def _record(subject: Subject, shown: Stimulus, down: float, right: float) -> Array:
+    row, column = math.floor(down), math.floor(right)
+    placed = _placed(subject, down - row, right - column)
+    return run([placed], shown, Box(row, row + 1, column, column + 1))[0]
+
+
+@functools.lru_cache(maxsize=32)
+def _placed(subject: Subject, down: float, right: float) -> Population:
+    """Return the members on the pixel grid, moved by a fraction of a pixel."""
+    cells = [cell if cell._stride == 1 else cell.resampled(1) for cell in subject._members]
+    return Population.from_cells([c.shifted(right, -down) if down or right else c for c in cells])
+
+
+def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:
+    """Find a position along a dim, as a fractional index."""
+    if pixels is None and degrees is None and 0 not in template[dim].values:
+        return template.sizes[dim] // 2
+    if pixels is not None and degrees is not None:
+        raise TypeError(f"electrode takes {dim} or {dim}_deg, not both")
+    name, given = (dim, pixels or 0) if degrees is None else (f"{dim}_deg", degrees)
+    if name not in template.coords:
+        raise ValueError(f"electrode.{name} needs degrees; give the stimulus's Grid a ppd")
+    labels = template[name].values
+    position = Rule(float, at_least=labels.min(), at_most=labels.max()).check(
+        f"electrode.{name}", given
+    )
+    order = np.argsort(labels)
+    return round(float(np.interp(position, labels[order], order)), 9)

@@ -1,0 +1,42 @@
+"""The values that a parameter is swept over when the user names no others."""
+
+import math
+
+import numpy as np
+
+from neurosim.core._grid import Grid
+from neurosim.numerics._arrays import Array
+
+_SIZES = ("diameter", "length", "width", "check_size")
+
+
+def frequencies(grid: Grid, per_octave: int) -> Array:
+    """Return frequencies from half a cycle across the grid up to the Nyquist limit."""
+    steps = math.floor(per_octave * math.log2(max(grid.shape)))
+    return 0.5 * 2 ** (np.arange(-steps, 1) / per_octave)
+
+
+def sizes(grid: Grid, count: int) -> Array:
+    """Return sizes from one pixel to enough to cover the grid."""
+    return np.geomspace(1, math.hypot(*grid.shape), count).round(2)
+
+
+def usual_range(name: str, grid: Grid) -> Array:
+    """Return the values for a tuning curve over a parameter."""
+    half = max(grid.shape) // 2
+    if name in _SIZES:
+        return sizes(grid, 32)
+    ranges = {
+        "orientation": np.arange(0.0, 360, 5),
+        "frequency": frequencies(grid, 4),
+        "phase": np.arange(0, 360, 11.25),
+        "contrast": np.append(0, 2 ** (np.arange(-12, 1) / 2)),
+        "offset": np.linspace(-half, half, min(4 * half, 160) + 1),
+        "x0": np.linspace(-half, half, min(2 * half, 40) + 1),
+        "y0": np.linspace(-half, half, min(2 * half, 40) + 1),
+    }
+    if name not in ranges:
+        raise ValueError(
+            f"tuning has no usual range for {name!r}; give one, as in {name}=[1, 2, 4]"
+        )
+    return ranges[name]

@@ -1,0 +1,82 @@
+"""Showing a sweep of stimuli a batch at a time, so that it is never held whole."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._grid import Grid
+from neurosim.core._memory import require_memory
+from neurosim.core._progress import progress
+from neurosim.core._rules import brief
+from neurosim.numerics._arrays import Array
+from neurosim.protocols._electrode import probe
+from neurosim.protocols._subject import (
+    Subject,
+    own_coords,
+    own_dims,
+    protocol_attrs,
+    response_labels,
+)
+from neurosim.stimuli._catalogue import named_generator
+from neurosim.stimuli._drawing import IN_DEGREES, Drawing, Setting, coordinate
+
+StimulusKind: TypeAlias = str | Callable[..., Any]
+
+_BATCH_PIXELS = 2**21
+
+
+def as_drawing(stimulus: StimulusKind) -> Drawing:
+    """Return the drawing of a generator, of its name, or of a user's function."""
+    if isinstance(stimulus, str):
+        return Drawing.of(named_generator(stimulus))
+    if not callable(stimulus):
+        raise TypeError(
+            "stimulus must be the name of a generator, or a function of a grid and parameters "
+            f"(got {brief(stimulus)}); to show finished images, use electrode()"
+        )
+    return Drawing.of(stimulus)
+
+
+def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -> Array:
+    """Return the (image, member) responses to ``count`` images."""
+    require_memory(
+        4 * count * len(subject._members), f"a sweep of {count:,} stimuli", "sweep fewer"
+    )
+    responses = np.empty((count, len(subject._members)), np.float32)
+    images, batch = iter(images), max(1, _BATCH_PIXELS // math.prod(grid.shape))
+    for start in progress(range(0, count, batch), "recording", "batch"):
+        frames = np.array(list(itertools.islice(images, batch)), np.float32)
+        responses[start : start + batch] = probe(subject, frames)
+    return responses
+
+
+def sweep(
+    protocol: str, subject: Subject, drawing: Drawing, grid: Grid, parameters: Mapping[str, Any]
+) -> xr.Dataset:
+    """Record the ``response`` to every combination of the parameters."""
+    settings = drawing.settings(parameters, grid.ppd)
+    swept = [each for each in settings if each.swept]
+    shape = tuple(len(each.values) for each in swept)
+    images = (image for image, _ in drawing.images(grid, settings))
+    responses = present(subject, grid, images, math.prod(shape))
+    dims = (*(each.name for each in swept), *own_dims(subject))
+    coords: dict[Hashable, Any] = own_coords(subject)
+    for each in swept:
+        coords |= {each.name: coordinate(each)} | _in_degrees(each, grid.ppd)
+    return xr.Dataset(
+        {"response": (dims, responses.reshape(shape + subject._shape), response_labels(subject))},
+        coords,
+        drawing.describe(grid, settings) | protocol_attrs(protocol, subject, grid),
+    )
+
+
+def _in_degrees(setting: Setting, ppd: float | None) -> dict[Hashable, Any]:
+    if ppd is None or setting.units not in IN_DEGREES or None in setting.labels:
+        return {}
+    suffix, units, power = IN_DEGREES[setting.units]
+    dim, pixels, attrs = coordinate(setting)
+    return {dim + suffix: (dim, pixels / ppd**power, attrs | {"units": units})}

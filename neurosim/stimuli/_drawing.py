@@ -1,0 +1,198 @@
+"""A function that draws one image, and sweeps over its checked parameters."""
+
+import dataclasses
+import functools
+import inspect
+import itertools
+import math
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from neurosim._version import __version__
+from neurosim.core._grid import Grid
+from neurosim.core._memory import require_memory
+from neurosim.core._progress import progress
+from neurosim.core._recording import BACKGROUND
+from neurosim.core._rules import Rule, brief, is_sequence, unknown_name
+from neurosim.core._stimulus import to_float
+from neurosim.numerics._arrays import Array
+
+#: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
+IN_DEGREES = {"px": ("_deg", "deg", 1), "cycles/px": ("_cpd", "cycles/deg", -1)}
+
+
+class Setting(NamedTuple):
+    """What was given for one parameter."""
+
+    #: The name that it was given under, such as ``diameter_deg``.
+    name: str
+    #: The name that the drawing function knows.
+    parameter: str
+    units: str | None
+    labels: list[Any]
+    #: The labels, converted to pixels.
+    values: list[Any]
+    swept: bool
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Drawing:
+    """A function that draws one image, with the rules of its parameters."""
+
+    name: str
+    draw: Callable[..., Any]
+    rules: dict[str, Rule]
+    defaults: dict[str, Any]
+    #: Gives the luminance that the stimulus is drawn on, from the same parameters.
+    background: Callable[..., float] | None = None
+    takes_any: bool = False
+
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], background: Callable[..., float] | None = None
+    ) -> "Drawing":
+        """Return the drawing behind a generator, or read one from a plain function's signature."""
+        if hasattr(function, "drawing") and function.drawing.draw is inspect.unwrap(function):
+            return function.drawing
+        declared = list(inspect.signature(function).parameters.values())[1:]
+        named = [p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        return cls(
+            getattr(function, "__name__", type(function).__name__),
+            function,
+            {each.name: _rule(each.annotation) for each in named},
+            {each.name: each.default for each in named if each.default is not each.empty},
+            background,
+            takes_any=any(each.kind is each.VAR_KEYWORD for each in declared),
+        )
+
+    @functools.cached_property
+    def aliases(self) -> dict[str, str]:
+        """For each name in degrees, the parameter in pixels."""
+        return {
+            name + IN_DEGREES[rule.units][0]: name
+            for name, rule in self.rules.items()
+            if rule.units in IN_DEGREES
+        }
+
+    def images(self, grid: Grid, settings: list[Setting]) -> Iterator[tuple[Array, dict[str, Any]]]:
+        """Yield each image of a sweep with its parameters, the last setting varying fastest."""
+        names = [each.parameter for each in settings]
+        for values in itertools.product(*(each.values for each in settings)):
+            chosen = self.defaults | dict(zip(names, values, strict=True))
+            yield self.image(grid, chosen), chosen
+
+    def ground(self, image: Array, parameters: dict[str, Any]) -> float:
+        """Return the luminance that an image is drawn on; failing that, its mean."""
+        return self.background(**parameters) if self.background else float(image.mean())
+
+    def settings(self, given: Mapping[str, Any], ppd: float | None) -> list[Setting]:
+        """Check the parameters that were given, and convert them to pixels."""
+        settings = [self._setting(name, value, ppd) for name, value in given.items()]
+        for name in given.keys() & self.aliases.keys():
+            if self.aliases[name] in given:
+                raise TypeError(f"{self.name} takes {self.aliases[name]} or {name}, not both")
+        for name in self.rules.keys() - self.defaults.keys() - {s.parameter for s in settings}:
+            raise TypeError(f"{self.name} needs the parameter {name!r}")
+        return settings
+
+    def __call__(self, grid: Grid, settings: list[Setting], dtype: Any) -> xr.DataArray:
+        swept = [each for each in settings if each.swept]
+        shape = tuple(len(each.values) for each in swept)
+        require_memory(
+            math.prod(shape + grid.shape) * dtype.itemsize,
+            f"{self.name} with {math.prod(shape):,} image(s) of {grid.shape}",
+            "draw a part of the sweep at a time, as protocols.tuning does",
+        )
+        images, backgrounds = np.empty(shape + grid.shape, dtype), np.empty(shape)
+        drawn = self.images(grid, settings)
+        for number in progress(range(math.prod(shape)), "drawing", "image"):
+            image, chosen = next(drawn)
+            index = np.unravel_index(number, shape)
+            images[index], backgrounds[index] = image, self.ground(image, chosen)
+        dims = [each.name for each in swept]
+        coords = {each.name: coordinate(each) for each in swept} | grid.coords
+        if self.background:
+            coords[BACKGROUND] = _without_constant_dims(xr.Variable(dims, backgrounds))
+        attrs = {"long_name": "luminance", "units": "1"} | self.describe(grid, settings)
+        return xr.DataArray(images, coords, (*dims, "y", "x"), self.name, attrs)
+
+    def describe(self, grid: Grid, settings: list[Setting]) -> dict[str, Any]:
+        """Return the attributes that say how a stimulus was made."""
+        given = {each.parameter for each in settings}
+        fixed = {
+            name: value
+            for name, value in self.defaults.items()
+            if name not in given and value is not None
+        }
+        fixed |= {each.name: each.labels[0] for each in settings if not each.swept}
+        shown = [f"{each.name}=…" for each in settings if each.swept]
+        shown += [f"{name}={brief(value)}" for name, value in fixed.items()]
+        attrs = {n: v for n, v in fixed.items() if isinstance(v, int | float | str | None)}
+        attrs |= {"stimulus": f"{self.name}({', '.join(shown)})", "neurosim_version": __version__}
+        return attrs | ({"ppd": grid.ppd} if grid.ppd else {})
+
+    def _setting(self, name: str, value: Any, ppd: float | None) -> Setting:
+        parameter = self.aliases.get(name, name)
+        if parameter not in self.rules and not self.takes_any:
+            raise TypeError(
+                unknown_name(self.name, "parameter", name, [*self.rules, *self.aliases])
+            )
+        rule, scale = self.rules.get(parameter, Rule()), 1.0
+        if name != parameter:
+            if ppd is None:
+                raise ValueError(f"{self.name}.{name} needs degrees; give the Grid a ppd")
+            _, units, power = IN_DEGREES[rule.units or ""]
+            rule, scale = rule.rescaled(ppd**-power, units), ppd**power
+        swept = is_sequence(value) and (rule.kind is Any or not rule.fits(value))
+        if swept:
+            require_memory(100 * len(value), f"{self.name}.{name}", "sweep fewer values")
+        labels = [rule.check(f"{self.name}.{name}", v) for v in (value if swept else [value])]
+        if not labels:
+            raise ValueError(f"{self.name}.{name} must not be empty")
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"{self.name}.{name} must not repeat a value (got {brief(value)})")
+        values = labels if scale == 1 else [v if v is None else v * scale for v in labels]
+        return Setting(name, parameter, rule.units, labels, values, swept)
+
+    def image(self, grid: Grid, parameters: dict[str, Any]) -> Array:
+        """Draw one image, from a value for every parameter."""
+        image = np.asarray(self.draw(grid, **parameters))
+        fits = image.ndim <= 2 and all(
+            size in (1, wanted)
+            for size, wanted in zip(image.shape[::-1], grid.shape[::-1], strict=False)
+        )
+        if image.dtype.kind not in "biuf" or not fits:
+            raise ValueError(
+                f"{self.name} must return numbers in the grid's shape, {grid.shape} "
+                f"(got {image.dtype} in shape {image.shape})"
+            )
+        return np.broadcast_to(to_float(image), grid.shape)
+
+
+def coordinate(setting: Setting) -> tuple[str, Array, dict[str, str]]:
+    """Return the coordinate of a swept parameter."""
+    numbers = all(isinstance(label, int | float) for label in setting.labels)
+    labels = np.array(setting.labels if numbers else list(map(str, setting.labels)))
+    attrs = {"long_name": setting.parameter.replace("_", " ")}
+    return setting.name, labels, attrs | ({"units": setting.units} if setting.units else {})
+
+
+def _rule(annotation: Any) -> Rule:
+    if typing.get_origin(annotation) is typing.Annotated:
+        kind, *notes = typing.get_args(annotation)
+        return next(
+            (dataclasses.replace(n, kind=kind) for n in notes if isinstance(n, Rule)), Rule()
+        )
+    checked = annotation is bool or typing.get_origin(annotation) is typing.Literal
+    return Rule(annotation) if checked else Rule()
+
+
+def _without_constant_dims(variable: xr.Variable) -> xr.Variable:
+    for dim in variable.dims:
+        if (variable == variable.isel({dim: 0})).all():
+            variable = variable.isel({dim: 0})
+    return variable
