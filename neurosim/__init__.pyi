@@ -1,6 +1,8 @@
+from . import analysis as analysis
 from . import contours as contours
 from . import protocols as protocols
 from . import stimuli as stimuli
+from . import viz as viz
 from ._version import __version__ as __version__
 from .cells import CORFCell as CORFCell
 from .cells import GaborCell as GaborCell
@@ -8,6 +10,7 @@ from .cells import GaborEnergyCell as GaborEnergyCell
 from .cells import LGNCell as LGNCell
 from .cells import PushPullCell as PushPullCell
 from .cells import SubUnit as SubUnit
+from .cells import SurroundInhibition as SurroundInhibition
 from .core import Cell as Cell
 from .core import Grid as Grid
 from .core import Input as Input
@@ -16,3 +19,7 @@ from .core import Population as Population
 from .core import Recording as Recording
 from .core import Relay as Relay
 from .core import parameter as parameter
+from .io import load as load
+from .io import read_image as read_image
+from .io import save as save
+from .viz import plot as plot

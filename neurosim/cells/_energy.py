@@ -52,4 +52,4 @@ class GaborEnergyCell(Cell):
         return even, even.replace(phase=90)
 
     def respond(self, even: Array, odd: Array) -> Array:
-        return np.hypot(even, odd)
+        return np.sqrt(even**2 + odd**2)

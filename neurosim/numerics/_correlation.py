@@ -9,15 +9,12 @@ from neurosim.numerics._arrays import Array
 _DIRECT_POSITIONS = 16  # up to this many outputs per frame, dot products beat an FFT
 
 
-def correlate_zero_sum(maps: Array, kernel: Array) -> Array:
-    """Weight (frame, y, x) maps by a kernel that sums to 0, wherever it fits inside them.
+def correlate(maps: Array, kernel: Array) -> Array:
+    """Weight (frame, y, x) maps by a kernel, wherever it fits inside them.
 
-    Results within rounding error of 0 are set to 0, so a uniform region is exactly silent.
+    Results within rounding error of 0 are set to 0, so a blank region stays exactly silent.
     """
     kernel = kernel.astype(maps.dtype)
-    # The kernel ignores a constant, and without it the rounding error follows contrast alone.
-    lowest, highest = maps.min((1, 2), keepdims=True), maps.max((1, 2), keepdims=True)
-    maps = maps - (lowest + highest) / 2
     height, width = np.subtract(maps.shape[1:], kernel.shape) + 1
     if height * width <= _DIRECT_POSITIONS:
         windows = sliding_window_view(maps, kernel.shape, axis=(1, 2))
@@ -27,5 +24,13 @@ def correlate_zero_sum(maps: Array, kernel: Array) -> Array:
         spectrum = scipy.fft.rfft2(maps, shape)
         spectrum *= scipy.fft.rfft2(kernel, shape).conj()
         out = scipy.fft.irfft2(spectrum, shape)[:, :height, :width]
-    noise = np.finfo(maps.dtype).eps * np.abs(kernel).sum() * (highest - lowest)
+    largest = np.abs(maps).max((1, 2), keepdims=True)
+    noise = 2 * np.finfo(maps.dtype).eps * np.abs(kernel).sum() * largest
     return np.where(np.abs(out) > noise, out, 0)
+
+
+def correlate_zero_sum(maps: Array, kernel: Array) -> Array:
+    """Do as `correlate` for a kernel that sums to 0, so that any uniform region is silent."""
+    # The kernel ignores a constant, and without it the rounding error follows contrast alone.
+    lowest, highest = maps.min((1, 2), keepdims=True), maps.max((1, 2), keepdims=True)
+    return correlate(maps - (lowest + highest) / 2, kernel)

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+OUTPUT ?= output
+
+.PHONY: demo test lint
+
+# The photograph is NASA's portrait of Eileen Collins: public domain, shipped with scikit-image.
+demo: $(VENV)/.installed
+	$(BIN)/neurosim characterize corf -o $(OUTPUT)
+	$(BIN)/neurosim contours -o $(OUTPUT) \
+	  "$$($(BIN)/python -c 'import skimage.data; print(skimage.data.data_dir)')/astronaut.png"
+	@echo
+	@echo "The report on a model neuron:  $(abspath $(OUTPUT))/report.html"
+	@echo "The contours of a photograph:  $(abspath $(OUTPUT))/astronaut.png"
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	  "neurosim needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[dev]'
+	@touch $@ $(VENV)/.installed

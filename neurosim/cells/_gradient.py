@@ -1,0 +1,65 @@
+"""The luminance gradient of Canny's edge detector, as a baseline for the cell models."""
+
+import math
+
+import numpy as np
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._gaussian import blur
+
+
+class Smoothed(Cell):
+    """The input under a Gaussian blur."""
+
+    sigma: float = parameter(above=0, units="px")
+    source: Cell = STIMULUS
+
+    @property
+    def reach(self) -> int:
+        return math.ceil(4 * self.sigma / self.stride) * self.stride
+
+    def respond(self, luminance: Array) -> Array:
+        return blur(luminance, self.sigma / self.stride, self.reach // self.stride)
+
+
+class Slope(Cell):
+    """How fast the input falls in the direction ``orientation``, per pixel, by Sobel's operator."""
+
+    source: Cell
+    orientation: float = parameter(0.0, units="deg")
+
+    @property
+    def reach(self) -> int:
+        return self.stride
+
+    def respond(self, maps: Array) -> Array:
+        right, up = to_cartesian(1 / (8 * self.stride), self.orientation)
+        across, down = maps[:, :, :-2] - maps[:, :, 2:], maps[:, 2:] - maps[:, :-2]
+        return right * (across[:, :-2] + 2 * across[:, 1:-1] + across[:, 2:]) + up * (
+            down[:, :, :-2] + 2 * down[:, :, 1:-1] + down[:, :, 2:]
+        )
+
+
+class Magnitude(Cell):
+    """The length of the vector whose components are two cells' responses."""
+
+    rightward: Cell
+    upward: Cell
+
+    def respond(self, rightward: Array, upward: Array) -> Array:
+        return np.sqrt(rightward**2 + upward**2)
+
+
+class Direction(Cell):
+    """The direction of the vector whose components are two cells' responses."""
+
+    rightward: Cell
+    upward: Cell
+
+    units = "deg"
+
+    def respond(self, rightward: Array, upward: Array) -> Array:
+        return np.degrees(np.arctan2(upward, rightward)) % 360

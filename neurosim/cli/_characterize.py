@@ -1,0 +1,49 @@
+"""``neurosim characterize``."""
+
+from pathlib import Path
+
+import click
+
+from neurosim.cli import _options
+
+
+@click.command(short_help="Put model cells under the electrode, and write a report.")
+@click.argument("models", nargs=-1, required=True, metavar="MODEL...")
+@_options.output_folder
+@_options.settings
+@click.option("--ppd", type=float, help="Pixels per degree, which adds measures in degrees.")
+@click.option(
+    "--frames",
+    type=click.IntRange(min=2),
+    default=20_000,
+    show_default=True,
+    help="Of noise, for the receptive field.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of that noise."
+)
+@_options.imports
+def characterize(
+    models: tuple[str, ...],
+    output: Path,
+    settings: tuple[str, ...],
+    ppd: float | None,
+    frames: int,
+    seed: int,
+) -> None:
+    """Run every protocol on each MODEL, and write DIR/report.html and DIR/results.nc.
+
+    A MODEL is lgn, corf, push-pull, gabor or gabor-energy; a saved network; or file.py:Name.
+    Several are shown side by side. A setting applies to all of them, or to one if it is written
+    as corf.sigma=3.
+    """
+    from neurosim import protocols, save, viz
+    from neurosim.cells._catalogue import CELLS
+    from neurosim.io._named_models import find_models, parse_settings
+
+    found = find_models(models, CELLS, parse_settings(settings))
+    output.mkdir(parents=True, exist_ok=True)
+    results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd)
+    save(results, output / "results.nc")
+    viz.write_report(results, output / "report.html", found)
+    click.echo(f"Wrote {output / 'report.html'} and {output / 'results.nc'}")

@@ -1,0 +1,78 @@
+"""``neurosim contours``."""
+
+from pathlib import Path
+
+import click
+
+from neurosim.cli import _options
+
+
+@click.command(short_help="Find the contours in images.")
+@click.argument("inputs", nargs=-1, required=True, metavar="IMAGE_OR_FOLDER...", type=_options.PATH)
+@_options.output_folder
+@click.option(
+    "--model",
+    default="push-pull",
+    show_default=True,
+    help="push-pull, corf, gabor, gabor-energy, gabor-inhibition, gabor-energy-inhibition or "
+    "canny; a saved network; or file.py:Name.",
+)
+@_options.settings
+@click.option("--soft", is_flag=True, help="Write the thinned strength, scaled to its peak.")
+@click.option(
+    "--zeta", type=float, help="The fraction of ridge pixels that start a contour.  [default: 0.1]"
+)
+@click.option(
+    "--threshold", type=float, help="The response that starts a contour, in place of --zeta."
+)
+@click.option(
+    "--ground", default=1.0, show_default=True, help="The luminance behind transparent pixels."
+)
+@_options.max_pixels
+@_options.imports
+def contours(
+    inputs: tuple[Path, ...],
+    output: Path,
+    model: str,
+    settings: tuple[str, ...],
+    soft: bool,
+    zeta: float | None,
+    threshold: float | None,
+    ground: float,
+    max_pixels: int,
+) -> int:
+    """Write the contours of each image, white on black, to DIR/<stem>.png.
+
+    A file that cannot be read is named, the rest are finished, and the exit code is 1.
+    """
+    from neurosim.contours._detect import ZETA
+    from neurosim.contours._models import MODELS
+    from neurosim.contours._thinning import check_thresholds
+    from neurosim.io._contour_files import write_contours
+    from neurosim.io._folders import find_images
+    from neurosim.io._named_models import find_model, parse_settings
+
+    if soft + (zeta is not None) + (threshold is not None) > 1:
+        raise click.UsageError("give only one of --soft, --zeta and --threshold")
+    zeta = ZETA if zeta is None and threshold is None else zeta
+    check_thresholds("contours", threshold, zeta)
+    network = find_model(model, MODELS, parse_settings(settings))
+    images, others = find_images(inputs)
+    for path in others:
+        _options.complain(f"{path} is not named as an image", "skipped")
+    thresholds = None if soft else {"threshold": threshold, "zeta": zeta}
+    written, failures = [], 0
+    for outcome in write_contours(
+        network, images, output, thresholds, ground=ground, max_pixels=max_pixels
+    ):
+        written += outcome.written
+        if outcome.problem:
+            _options.complain(outcome.problem)
+            failures += 1
+    if written:
+        click.echo(
+            f"Wrote {written[0]}"
+            if len(written) == 1
+            else f"Wrote {len(written)} pictures to {output}"
+        )
+    return 1 if failures else 0

@@ -1,0 +1,6 @@
+"""Plots of results and models, and the report."""
+
+from neurosim.viz._plot import plot
+from neurosim.viz._report import write_report
+
+__all__ = ["plot", "write_report"]

@@ -1,0 +1,126 @@
+"""Plots of responses against stimulus parameters."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurosim.core._population import PREFIX
+from neurosim.viz._style import PANEL, axis_label, panels, scale_axis, short, slices
+
+_MOST_LINES = 8  # beyond which two stimulus dims make a heat map
+
+
+def plot_curves(
+    figure: Figure,
+    responses: xr.DataArray,
+    error: xr.DataArray | None = None,
+    fitted: xr.DataArray | None = None,
+) -> list[Axes]:
+    """Draw the longest stimulus dim across, the next as lines or upward, and the rest as panels."""
+    if not responses.ndim:
+        raise ValueError(f"there is one value and no curve to plot: {short(responses)}")
+    dims = sorted(responses.dims, key=lambda d: (str(d).startswith(PREFIX), -responses.sizes[d]))
+    if dims[0] == "orientation" and "period" in responses["orientation"].attrs:
+        centred = _peak_in_the_middle(responses)
+        responses = responses.assign_coords(orientation=centred)
+    size = (PANEL[0] + 0.7 * (len(dims) > 1), PANEL[1])
+    parts = list(slices(responses, dims[2:]))
+    drawn = panels(figure, len(parts), size)
+    for axes, (where, title) in zip(drawn, parts, strict=True):
+        part = responses[where]
+        many = len(dims) > 1 and responses.sizes[dims[1]] > _MOST_LINES
+        if many and not str(dims[1]).startswith(PREFIX) and error is None and fitted is None:
+            _heat_map(axes, part, dims[0], dims[1])
+        else:
+            extras = (each if each is None else each[where] for each in (error, fitted))
+            _lines(axes, part, dims[0], *extras)
+        axes.set_title(title)
+    return drawn
+
+
+def plot_masking(figure: Figure, result: xr.Dataset) -> None:
+    """Draw masked responses, with the response to the test alone as a level to compare with."""
+    for axes in plot_curves(figure, result["response"]):
+        if not result["test_alone"].ndim and not axes.collections:
+            axes.axhline(float(result["test_alone"]), color="0.5", linestyle=":", zorder=0)
+
+
+def _peak_in_the_middle(responses: xr.DataArray) -> xr.Variable:
+    """Relabel a whole cycle of orientations so that one cell's peak is not cut in two."""
+    angles, period = responses["orientation"].variable, responses["orientation"].attrs["period"]
+    one_cell = not any(str(dim).startswith(PREFIX) for dim in responses.dims)
+    if not (one_cell and 0.8 * period < np.ptp(angles.values) < period):
+        return angles
+    strongest = responses.fillna(0).max([d for d in responses.dims if d != "orientation"])
+    start = 45 * round(float(strongest.idxmax()) / 45) % period - period / 2
+    return angles.copy(data=(angles.values - start) % period + start)
+
+
+def _lines(
+    axes: Axes,
+    responses: xr.DataArray,
+    across: Hashable,
+    error: xr.DataArray | None,
+    fitted: xr.DataArray | None,
+) -> None:
+    others = [dim for dim in responses.dims if dim != across]
+    lines = [where for where, _ in slices(responses, others)]
+    colours: Any = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(lines)))
+    order = (
+        np.argsort(responses[across].values)
+        if responses[across].dtype.kind in "iuf"
+        else slice(None)
+    )
+    x = responses[across].values[order]
+    for where, colour in zip(lines, colours if others else ["C0"], strict=True):
+        look: dict[str, Any] = {
+            "color": colour,
+            "label": short(responses[where][others[0]]) if others else None,
+        }
+        y = responses[where].values[order]
+        if error is None and fitted is None:
+            axes.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3, **look)
+            continue
+        bars = None if error is None else error[where].values[order]
+        axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **look)
+        axes.plot(
+            x, y if fitted is None else fitted[where].values[order], color=colour, linewidth=1
+        )
+    scale_axis(axes, "x", responses[across])
+    axes.set_ylabel(axis_label(responses))
+    if responses.min() >= 0 and responses.max() > 0:
+        axes.set_ylim(
+            -0.02 * float(responses.max()), max(axes.get_ylim()[1], 1.05 * float(responses.max()))
+        )
+    if others:
+        title = axis_label(responses[others[0]]).replace(" ", "\n", 1)
+        axes.legend(
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            handlelength=1.2,
+            ncols=1 + len(lines) // 13,
+        )
+
+
+def _heat_map(axes: Axes, responses: xr.DataArray, across: Hashable, up: Hashable) -> None:
+    responses = responses.sortby([across, up]).transpose(up, across)
+    signed = bool(responses.min() < -1e-3 * abs(responses).max())
+    limit = float(abs(responses).max()) or 1
+    mesh = axes.pcolormesh(
+        responses[across],
+        responses[up],
+        responses,
+        cmap="RdBu_r" if signed else "viridis",
+        vmin=-limit if signed else 0,
+        vmax=limit,
+        rasterized=True,
+    )
+    scale_axis(axes, "x", responses[across])
+    scale_axis(axes, "y", responses[up])
+    axes.figure.colorbar(mesh, ax=axes, label=axis_label(responses))

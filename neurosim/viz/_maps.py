@@ -1,0 +1,120 @@
+"""Plots of anything laid out over the visual field."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from neurosim.core._recording import Recording
+from neurosim.viz._style import PANEL, axis_label, panels, short, slices
+
+_SMALL = (2.4, 2.3)  # inches, for one of many maps
+
+
+def draw_map(axes: Axes, values: xr.DataArray, scale: xr.DataArray | None = None) -> AxesImage:
+    """Draw one map upright, in colours that suit the range of ``scale``."""
+    look = _colours(values if scale is None else scale)
+    pixels = values.transpose("y", "x", ...).values.astype(np.float32)
+    (left, right), (top, bottom) = (_limits(values[dim].values) for dim in ("x", "y"))
+    image = axes.imshow(
+        pixels.clip(0, 1) if pixels.ndim == 3 else pixels, extent=(left, right, bottom, top), **look
+    )
+    axes.set(
+        xlabel=f"x ({values['x'].attrs.get('units', 'px')})",
+        ylabel=f"y ({values['y'].attrs.get('units', 'px')})",
+    )
+    return image
+
+
+def plot_maps(figure: Figure, maps: xr.DataArray) -> list[Axes]:
+    """Draw a panel for each map, all on one colour scale."""
+    parts = list(slices(maps, [dim for dim in maps.dims if dim not in ("channel", "y", "x")]))
+    drawn = panels(figure, len(parts), PANEL if len(parts) == 1 else _SMALL, columns=6)
+    for axes, (where, title) in zip(drawn, parts, strict=True):
+        image = draw_map(axes, maps[where], maps)
+        axes.set_title(title.replace(", ", "\n"))
+        axes.label_outer()
+    if maps.dtype != bool and "channel" not in maps.dims:
+        figure.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.8)
+    return drawn
+
+
+def plot_recording(figure: Figure, recording: Recording) -> None:
+    """Draw each response; of several maps, the strongest at each position."""
+    drawn = panels(figure, len(recording))
+    for axes, (name, maps) in zip(drawn, recording.items(), strict=True):
+        strongest = maps.max(maps.dims[:-2], keep_attrs=True)
+        figure.colorbar(draw_map(axes, strongest), ax=axes, shrink=0.8)
+        axes.set_title(name if maps.ndim == 2 else f"{name}, maximum")
+
+
+def plot_receptive_field(figure: Figure, result: xr.Dataset) -> None:
+    """Draw receptive fields, with a line around what is significant."""
+    field, significant = result["receptive_field"], result["significant"]
+    for axes, (where, _) in zip(
+        plot_maps(figure, field), slices(field, field.dims[:-2]), strict=True
+    ):
+        if significant[where].any() and not significant[where].all() and min(field.shape[-2:]) > 1:
+            axes.contour(
+                field["x"], field["y"], significant[where], [0.5], colors="k", linewidths=0.5
+            )
+
+
+def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
+    """Draw a row for each cell: the spectrum of eigenvalues, then the filters."""
+    filters, count = result["filters"], result.sizes["component"]
+    members = list(slices(filters, filters.dims[:-3]))
+    drawn = iter(panels(figure, len(members) * (count + 1), _SMALL, count + 1))
+    for where, title in members:
+        axes = next(drawn)
+        axes.plot(result["spectrum"][where], ".", markersize=3)
+        axes.set(xlabel="rank", ylabel="eigenvalue", title=title)
+        for component, eigenvalue in zip(filters[where], result["eigenvalue"][where], strict=True):
+            axes = next(drawn)
+            draw_map(axes, component, filters)
+            axes.set_title(f"eigenvalue {short(eigenvalue)}")
+
+
+def plot_fitted_maps(figure: Figure, fit: xr.Dataset) -> None:
+    """Draw each map beside the function fitted to it."""
+    pair = xr.concat([fit["response"], fit["fitted"]], "map").assign_coords(
+        map=["measured", "fitted"]
+    )
+    plot_maps(figure, pair.transpose(..., "map", "y", "x"))
+
+
+def plot_noise_masking(figure: Figure, result: xr.Dataset) -> None:
+    """Draw each response map on its own scale, with its signal-to-noise ratio."""
+    snr = result["snr"]
+    parts = list(slices(snr, snr.dims))
+    drawn = panels(figure, len(parts), (2.6, 2.7), snr.shape[-1] if snr.ndim else 1)
+    for axes, (where, title) in zip(drawn, parts, strict=True):
+        draw_map(axes, result["response"][where].clip(min=0))
+        axes.set_title(f"{title}\nSNR {float(snr[where]):.1f} dB".strip(), fontsize="small")
+        axes.set_axis_off()
+
+
+def _limits(positions: Any) -> tuple[float, float]:
+    half = (positions[1] - positions[0]) / 2 if len(positions) > 1 else 0.5
+    return positions[0] - half, positions[-1] + half
+
+
+def _colours(values: xr.DataArray) -> dict[str, Any]:
+    finite = values.values[np.isfinite(values.values)].astype(np.float32)
+    lowest, highest = float(finite.min(initial=0)), float(finite.max(initial=0))
+    if values.attrs.get("units") == "deg":
+        return {
+            "cmap": "twilight",
+            "vmin": 0,
+            "vmax": 180 if highest < 180 else 360,
+            "interpolation": "nearest",
+        }
+    if values.dtype == bool or values.attrs.get("long_name") == "luminance":
+        return {"cmap": "gray", "vmin": lowest, "vmax": max(highest, 1)}
+    limit = max(highest, -lowest) or 1
+    if lowest < -1e-3 * limit:
+        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    return {"cmap": "magma", "vmin": 0, "vmax": limit}

@@ -1,0 +1,86 @@
+"""Choosing the plot that suits a result or a model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from neurosim.core import Cell, Network, Population, Recording
+from neurosim.core._rules import brief
+from neurosim.viz import _curves, _maps
+from neurosim.viz._style import style
+from neurosim.viz._wiring import plot_wiring
+
+
+def plot(thing: Any, figure: Figure | None = None) -> Figure:
+    """Draw a result, a fit, a stimulus, maps of responses, or the wiring of a model.
+
+    Parameters
+    ----------
+    thing : Dataset, DataArray, Recording, Cell, Population or Network
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in, which is resized. By default a new one from pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = ns.plot(ns.protocols.orientation_tuning(ns.CORFCell()))
+    >>> figure.axes[0].get_xlabel()
+    'orientation (deg)'
+    """
+    if isinstance(thing, Cell | Population):
+        thing = Network(response=thing)
+    draw = _drawer(thing)
+    with style():
+        if figure is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure()
+        figure.set_layout_engine("constrained")
+        draw(figure, thing)
+    return figure
+
+
+def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
+    if isinstance(thing, Network):
+        return plot_wiring
+    if isinstance(thing, Recording):
+        return _maps.plot_recording
+    if isinstance(thing, xr.DataArray):
+        return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
+    if isinstance(thing, xr.Dataset):
+        for variable, draw in _BY_VARIABLE.items():
+            if variable in thing:
+                return draw
+        raise ValueError(
+            f"there is no ready plot of {', '.join(map(str, thing))}; plot one of them"
+        )
+    advice = "; for the result of characterize, use viz.write_report" * isinstance(
+        thing, xr.DataTree
+    )
+    raise TypeError(f"plot takes a labelled result or a model (got {brief(thing)}){advice}")
+
+
+def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
+    if {"y", "x"} <= set(fit.dims):
+        _maps.plot_fitted_maps(figure, fit)
+    else:
+        _curves.plot_curves(figure, fit["response"], fitted=fit["fitted"])
+
+
+#: The plot of a Dataset is that of the first of these variables that it has.
+_BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
+    "snr": _maps.plot_noise_masking,
+    "filters": _maps.plot_covariance,
+    "receptive_field": _maps.plot_receptive_field,
+    "fitted": _plot_fit,
+    "test_alone": _curves.plot_masking,
+    "luminance": lambda figure, result: _maps.plot_maps(figure, result["luminance"]),
+    "response": lambda figure, result: _curves.plot_curves(
+        figure, result["response"], result.get("standard_error")
+    ),
+}

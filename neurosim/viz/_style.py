@@ -1,0 +1,91 @@
+"""What every plot shares: its look, its labels and its panels."""
+
+import contextlib
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import matplotlib.ticker
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+PANEL = (3.6, 2.8)  # inches
+_MOST_PANELS = 48
+_STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "font.size": 9,
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
+    "svg.hashsalt": "neurosim",  # the same figure gives the same file
+    "text.parse_math": False,  # a name with dollar signs stays text
+}
+
+
+def style() -> contextlib.AbstractContextManager[None]:
+    """Apply the look for the length of a block."""
+    return matplotlib.rc_context(_STYLE)
+
+
+def axis_label(array: xr.DataArray) -> str:
+    """Return a quantity's name, with its units if it has any."""
+    name, units = array.attrs.get("long_name", array.name or ""), array.attrs.get("units")
+    return f"{name} ({units})" if units not in (None, "1") else str(name)
+
+
+def short(value: Any) -> str:
+    """Show a label or a number in a few characters."""
+    value = np.asarray(value).item()
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def slices(array: xr.DataArray, dims: Sequence[Hashable]) -> Iterator[tuple[dict[Any, int], str]]:
+    """Yield the indices of each combination along ``dims``, with a title for it."""
+    for index in np.ndindex(*(array.sizes[dim] for dim in dims)):
+        where = dict(zip(dims, index, strict=True))
+        names = (f"{str(d).replace('_', ' ')} {short(array[d][i])}" for d, i in where.items())
+        yield where, ", ".join(names)
+
+
+def panels(
+    figure: Figure, count: int, size: tuple[float, float] = PANEL, columns: int = 4
+) -> list[Axes]:
+    """Size an empty figure for some panels, and return their axes."""
+    if count > _MOST_PANELS:
+        raise ValueError(f"that would be {count} panels; select a part first, with .sel()")
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(columns * size[0], rows * size[1])
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def scale_axis(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
+    """Label an axis, and make it logarithmic if the values are spaced that way."""
+    axes.set(**{f"{which}label": axis_label(coordinate)})
+    values = coordinate.values
+    if values.dtype.kind not in "iuf" or len(values) < 3:
+        return
+    axis = getattr(axes, f"{which}axis")
+    if (
+        values.min() > 0
+        and values.max() > 7 * values.min()
+        and np.ptp(np.diff(np.log(values))) < 0.05
+    ):
+        make_logarithmic(axes, which)
+    elif coordinate.attrs.get("units") == "deg" and np.ptp(values) >= 135:
+        axis.set_major_locator(
+            matplotlib.ticker.MultipleLocator(45 if np.ptp(values) < 200 else 90)
+        )
+
+
+def make_logarithmic(axes: Axes, which: str = "x") -> None:
+    """Use a logarithmic scale with plain numbers."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_locator(matplotlib.ticker.LogLocator(subs=(1, 3)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")

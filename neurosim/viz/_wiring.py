@@ -1,0 +1,72 @@
+"""The wiring diagram of a network."""
+
+import collections
+import textwrap
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+
+from neurosim.core._network import Network
+from neurosim.core._stages import Stage, stage_graph
+
+# In inches.
+_WIDTH, _GAP, _LINE = 2.7, 0.26, 0.14
+
+
+def plot_wiring(figure: Figure, network: Network) -> None:
+    """Draw a box for each stage of like cells, from the stimulus at the top."""
+    stages = stage_graph(network.graph, network.outputs)
+    rows = collections.defaultdict(list)
+    for stage in stages:
+        rows[stage.depth].append(stage)
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set_axis_off()
+    ports, top = {}, 0.0
+    for row in rows.values():
+        notes = {stage: _notes(stage) for stage in row}
+        height = _LINE * (1.9 + max(map(len, notes.values())))
+        for number, stage in enumerate(row):
+            x = (number - (len(row) - 1) / 2) * (_WIDTH + _GAP)
+            face, rim = ("#fdf0d5", "#c98a1b") if stage.names else ("#e9f0f8", "#6b8db5")
+            corner = (x - _WIDTH / 2, top - height)
+            shape = "round,pad=0,rounding_size=0.06"
+            axes.add_patch(
+                FancyBboxPatch(corner, _WIDTH, height, boxstyle=shape, fc=face, ec=rim, zorder=2)
+            )
+            axes.text(x, top - _LINE, stage.title, ha="center", va="center", weight="bold")
+            for line, note in enumerate(notes[stage], start=2):
+                axes.text(
+                    x, top - _LINE * (line + 0.1), note, ha="center", va="center", fontsize=7.5
+                )
+            ports[stage] = (x, top, top - height)
+        top -= height + _GAP
+    for source, target in stages.edges:
+        (start, upper, lower), (end, arrival, base) = ports[source], ports[target]
+        path, bend = [(start, lower), (end, arrival)], 0.0
+        if target.depth > source.depth + 1:  # go round the stages in between
+            side = 1 if start + end >= 0 else -1
+            path = [
+                (start + side * _WIDTH / 2, (upper + lower) / 2),
+                (end + side * _WIDTH / 2, (arrival + base) / 2),
+            ]
+            bend = -side * min(0.5, 0.9 / (lower - arrival))
+        look: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 9,
+            "color": "0.4",
+            "shrinkA": 0,
+            "shrinkB": 0,
+        }
+        axes.add_patch(FancyArrowPatch(*path, connectionstyle=f"arc3,rad={bend}", **look))
+    half = max(map(len, rows.values())) * (_WIDTH + _GAP) / 2 + 0.4
+    axes.set(xlim=(-half, half), ylim=(top + _GAP - 0.05, 0.05))
+    figure.set_layout_engine("none")
+    figure.set_size_inches(2 * half, 0.1 - _GAP - top)
+
+
+def _notes(stage: Stage) -> list[str]:
+    # Non-breaking spaces keep each setting on one line.
+    settings = ";  ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in stage.settings)
+    named = [f"output: {', '.join(stage.names)}"] if stage.names else []
+    return [line for text in (settings, *named) for line in textwrap.wrap(text, 46)]
