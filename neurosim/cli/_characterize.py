@@ -37,8 +37,9 @@ def characterize(
     Several are shown side by side. A setting applies to all of them, or to one if it is written
     as corf.sigma=3.
     """
-    from neurosim import protocols, save, viz
+    from neurosim import protocols, viz
     from neurosim.cells._catalogue import CELLS
+    from neurosim.io import save
     from neurosim.io._named_models import find_models, parse_settings
 
     found = find_models(models, CELLS, parse_settings(settings))

@@ -104,9 +104,10 @@ def _tiff_page(page: Any, samples: Any) -> Page:
     kind, orientation = page.photometric.name, int(page.tags.valueof("Orientation", 1))
     if kind == "PALETTE":
         colours = page.colormap.T[samples[..., 0].astype(np.intp)]
-        return Page.of(
-            colours, maximum=255 if page.colormap.max() < 256 else None, orientation=orientation
-        )
+        # Many writers put 8-bit colours in just the low or the high byte.
+        high_only = not (page.colormap % 256).any()
+        maximum = 255 if page.colormap.max() < 256 else 255 * 256 if high_only else None
+        return Page.of(colours, maximum=maximum, orientation=orientation)
     if kind == "YCBCR" and page.compression == COMPRESSION.JPEG:
         kind = "RGB"  # the JPEG decoder has converted it
     spaces: Any = {

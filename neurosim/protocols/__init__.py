@@ -3,6 +3,7 @@
 Each protocol takes a cell, a population, or a network with one output, and returns a labelled
 Dataset that `neurosim.plot` draws. It chooses a grid that covers the model's reach, and holds
 whatever is not swept at the cell's preferred stimulus; for a population, at its first member's.
+A grating is confined to a patch if the cell prefers that; ``diameter=None`` fills the field.
 Any stimulus parameter can be given, as one value or as a sequence to sweep.
 """
 

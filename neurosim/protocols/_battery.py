@@ -86,15 +86,17 @@ def characterize(
 def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
     """Return the cell that stands for each model, under a name that can be a group in a file."""
     if not isinstance(models, Mapping):
-        named: Any = models.outputs if isinstance(models, Network) else None
-        return named_cells(named or {type(as_subject(models)._members[0]).__name__: models})
+        if isinstance(models, Network):
+            return named_cells(models.outputs)
+        return named_cells({type(as_subject(models)._members[0]).__name__: models})
     if not models:
         raise ValueError("characterize needs at least one model")
     cells: dict[str, Cell] = {}
     for name, model in models.items():
-        parts = model.outputs if isinstance(model, Network) else {}
-        several = {f"{name} {output}": part for output, part in parts.items() if len(parts) > 1}
-        for label, each in (several or {name: model}).items():
+        parts: dict[str, Model] = {name: model}
+        if isinstance(model, Network) and len(model.outputs) > 1:
+            parts = {f"{name} {output}": part for output, part in model.outputs.items()}
+        for label, each in parts.items():
             label = str(label).replace("/", "_").strip(". ") or "cell"
             while label in (*cells, "model", "measure", "phenomenon"):  # the root's dims
                 label += "_"

@@ -93,7 +93,8 @@ def surround_masking(
     grid = suitable_grid(subject, grid, ppd)
     usual = {"surround_contrast": [0, 0.25, 0.5, 1], "surround_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
-    parameters |= held_at_preferred(subject._members[0], plain, grid, parameters)
+    held = held_at_preferred(subject._members[0], plain, grid, parameters)
+    parameters |= {name: value for name, value in held.items() if name != "diameter"}
     parameters |= _summation(subject, stimulus, grid, "diameter", parameters)
     patch = through_aperture(plain)
 

@@ -1,9 +1,8 @@
-"""Searching for the stimulus that drives a cell best."""
+"""The stimulus that drives a cell best."""
 
 import functools
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ import xarray as xr
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.core._progress import progress
-from neurosim.numerics._arrays import Array
 from neurosim.protocols._ranges import frequencies, sizes
+from neurosim.protocols._search import search
 from neurosim.protocols._subject import (
     Model,
     as_subject,
@@ -23,14 +22,10 @@ from neurosim.protocols._subject import (
     response_labels,
     suitable_grid,
 )
-from neurosim.protocols._sweep import StimulusKind, as_drawing, present
-from neurosim.stimuli._catalogue import GENERATORS
+from neurosim.protocols._sweep import BUILT_IN, StimulusKind, as_drawing
 from neurosim.stimuli._drawing import Drawing, Setting
 
-_TIE = 1e-4  # of the response; a smaller gain is rounding, and the earlier candidate stands
-_FINEST = 2**-7  # of the step between candidates
-_MOST_ROUNDS = 40
-_NOTCH = 0.9  # of the peak
+_PATCH_GAIN = 1.1
 
 
 def preferred_stimulus(
@@ -57,7 +52,8 @@ def preferred_stimulus(
         Pixels per degree, for parameters in degrees.
     **parameters
         A sequence gives candidates, and a single value is held. Built-in stimuli have their own
-        candidates for orientation, frequency, phase, offset, size and polarity.
+        candidates for orientation, frequency, phase, offset, size and polarity. A grating fills
+        the field, unless a patch of it gives a tenth more; then its ``diameter`` is searched too.
 
     Returns
     -------
@@ -77,16 +73,20 @@ def preferred_stimulus(
     settings = drawing.settings(parameters, grid.ppd)
     fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
     given = {each.parameter: each.values for each in settings if each.swept}
-    found = []
-    for cell in progress(subject._members, "searching", "cell"):
-        usual = _candidates(cell, drawing, grid)
-        candidates = {name: values for name, values in usual.items() if name not in fixed} | given
-        if not candidates:
-            raise ValueError("preferred_stimulus needs candidates, as in radius=[2, 4, 8]")
-        found.append(_search(cell, drawing, grid, fixed, candidates))
+    names = [name for name in _candidates(None, drawing, grid) | given if name not in fixed]
+    if not names:
+        raise ValueError("preferred_stimulus needs candidates, as in radius=[2, 4, 8]")
+    found = [
+        _best(cell, drawing, grid, fixed, given)
+        for cell in progress(subject._members, "searching", "cell")
+    ]
+    if "diameter" not in names and any("diameter" in best for best, _ in found):
+        names.append("diameter")
     dims, variables = own_dims(subject), {}
-    for name in candidates:
-        values = np.reshape([best.get(name, np.nan) for best, _ in found], subject._shape)
+    for name in names:
+        values = np.reshape(
+            [b.get(name, np.inf) if b else np.nan for b, _ in found], subject._shape
+        )
         units = drawing.rules[name].units if name in drawing.rules else None
         variables[name] = (dims, values, {"long_name": f"preferred {name}", "units": units or "1"})
     responses = np.reshape([response for _, response in found], subject._shape)
@@ -105,7 +105,7 @@ def preferred_stimulus(
     )
     reasons = np.where(np.isnan(responses), "no candidate excites the cell", "")
     described = [each for each in settings if not each.swept]
-    described += [Setting(name, name, None, [], [], swept=True) for name in candidates]
+    described += [Setting(name, name, None, [], [], swept=True) for name in names]
     return xr.Dataset(
         variables,
         own_coords(subject) | grid.coords | {"reason": (dims, reasons)},
@@ -117,7 +117,7 @@ def held_at_preferred(
     cell: Cell, drawing: Drawing, grid: Grid, parameters: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Return the preferred value of each parameter that was not given."""
-    if drawing not in _built_in():
+    if drawing not in BUILT_IN.values():
         return {}
     own = {n: v for n, v in parameters.items() if n in drawing.rules or n in drawing.aliases}
     settings = drawing.settings(own, grid.ppd)
@@ -131,28 +131,43 @@ def held_at_preferred(
         for each in settings
         if not each.swept
     )
-    if _candidates(cell, drawing, grid).keys() <= given:
+    if _candidates(None, drawing, grid).keys() <= given:
         return {}
     best = _usual_search(cell, drawing, grid, fixed)
     return {name: value for name, value in best.items() if name not in given}
-
-
-def _built_in() -> list[Drawing]:
-    return [Drawing.of(each) for each in GENERATORS.values()]
 
 
 @functools.lru_cache(maxsize=128)
 def _usual_search(
     cell: Cell, drawing: Drawing, grid: Grid, fixed: tuple[tuple[str, Any], ...]
 ) -> dict[str, Any]:
-    candidates = _candidates(cell, drawing, grid)
-    candidates = {name: values for name, values in candidates.items() if name not in dict(fixed)}
-    return _search(cell, drawing, grid, dict(fixed), candidates)[0]
+    return _best(cell, drawing, grid, dict(fixed), {})[0]
 
 
-def _candidates(cell: Cell, drawing: Drawing, grid: Grid) -> dict[str, list[Any]]:
+def _best(
+    cell: Cell, drawing: Drawing, grid: Grid, fixed: dict[str, Any], given: dict[str, list[Any]]
+) -> tuple[dict[str, Any], float]:
+    """Search the usual candidates and the given ones, and a grating's diameter if that matters."""
+    usual = _candidates(cell, drawing, grid)
+    candidates = {name: values for name, values in usual.items() if name not in fixed} | given
+    best, response = search(cell, drawing, grid, fixed, candidates)
+    if "frequency" not in usual or "diameter" in fixed | given:
+        return best, response
+    # A strong surround can leave no response to a full field, and so no clue to the preference.
+    diameters = {"diameter": sizes(grid, 12).tolist()}
+    patch, patched = search(cell, drawing, grid, fixed | best, diameters)
+    if best and not patched > _PATCH_GAIN * response:
+        return best, response
+    for _ in range(2):
+        patch = patch or {"diameter": max(grid.shape) / 4}
+        best, _ = search(cell, drawing, grid, fixed | patch, candidates)
+        patch, response = search(cell, drawing, grid, fixed | best, diameters)
+    return best | patch, response
+
+
+def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, list[Any]]:
     """Return where to look for a built-in stimulus, with the plainest values first."""
-    if drawing not in _built_in() or "seed" in drawing.rules:
+    if drawing not in BUILT_IN.values() or "seed" in drawing.rules:
         return {}
     rules, turn = drawing.rules, np.arange(0.0, 360, 15)
     candidates: dict[str, Any] = {}
@@ -164,7 +179,7 @@ def _candidates(cell: Cell, drawing: Drawing, grid: Grid) -> dict[str, list[Any]
             "phase": [90.0, 45, 135, 0, 180],
         }
     elif "offset" in rules:
-        grating = _usual_search(cell, as_drawing("sine_grating"), grid, ())
+        grating = _usual_search(cell, as_drawing("sine_grating"), grid, ()) if cell else {}
         wavelength = min(1 / grating.get("frequency", 0.1), max(grid.shape) / 2)
         candidates = {"offset": wavelength / 8 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])}
         candidates["orientation"] = turn[:12] if "width" in rules else turn
@@ -183,69 +198,3 @@ def _candidates(cell: Cell, drawing: Drawing, grid: Grid) -> dict[str, list[Any]
             "check_size": sizes(grid, 12),
         }
     return {name: list(map(float, values)) for name, values in candidates.items()}
-
-
-def _search(
-    cell: Cell,
-    drawing: Drawing,
-    grid: Grid,
-    fixed: Mapping[str, Any],
-    candidates: Mapping[str, Sequence[Any]],
-) -> tuple[dict[str, Any], float]:
-    """Return the best parameters and their response, or none and NaN for a silent cell."""
-
-    def first_best(options: list[dict[str, Any]]) -> tuple[int, float]:
-        images = (drawing.image(grid, drawing.defaults | dict(fixed) | each) for each in options)
-        responses = np.nan_to_num(present(cell, grid, images, len(options))[:, 0])
-        index = int(np.argmax(responses >= responses.max() - _TIE * abs(responses.max())))
-        return index, float(responses[index])
-
-    options = _combinations(candidates)
-    index, response = first_best(options)
-    if response <= 0:
-        return {}, math.nan
-    best = options[index]
-    angles = {
-        name for name in candidates if name in drawing.rules and drawing.rules[name].units == "deg"
-    }
-    scales = {
-        name: _scale(values, name in angles)
-        for name, values in candidates.items()
-        if len(values) > 2 and all(isinstance(value, float) for value in values)
-    }
-    coarse_angles, step = {name: best[name] for name in sorted(angles)}, 0.5
-    for _ in range(_MOST_ROUNDS if scales else 0):
-        nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        options = [best | each for each in _combinations(nearby)]
-        index, response = first_best(options)
-        best = options[index]
-        if index == 0:  # no neighbour is better
-            step /= 2
-        if step < _FINEST:
-            break
-    # Sampling on pixels can notch a peak, and then its middle is the true preference.
-    for name, middle in (coarse_angles | ({"offset": 0.0} if "offset" in scales else {})).items():
-        _, mirrored = first_best([best | {name: 2 * middle - best[name]}])
-        _, between = first_best([best | {name: middle}])
-        if mirrored >= (1 - 10 * _TIE) * response and between >= _NOTCH * response:
-            best, response = best | {name: middle}, between
-    return best | {name: best[name] % 360 for name in angles}, response
-
-
-def _combinations(candidates: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    return [
-        dict(zip(candidates, each, strict=True)) for each in itertools.product(*candidates.values())
-    ]
-
-
-def _scale(values: Sequence[float], is_angle: bool) -> Array:
-    """Return the candidates in order. An angle may go a step beyond either end."""
-    ordered = np.sort(values)
-    return np.pad(ordered, 1, "reflect", reflect_type="odd") if is_angle else ordered
-
-
-def _neighbours(value: float, scale: Array, step: float) -> list[float]:
-    """Return a value, then those a fraction of a step below and above it along a scale."""
-    ranks = np.arange(len(scale))
-    beside = np.interp(np.interp(value, scale, ranks) + np.array([-step, step]), ranks, scale)
-    return [value, *beside.tolist()]

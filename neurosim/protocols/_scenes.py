@@ -16,9 +16,13 @@ RIMS = ("diameter", "inner_diameter")
 
 def through_aperture(drawing: Drawing) -> Drawing:
     """Give a stimulus a ``diameter`` and an ``inner_diameter``, centred where it is."""
+    if "inner_diameter" in drawing.rules:
+        return drawing
 
     def draw(grid: Grid, diameter: float | None, inner_diameter: float, **own: Any) -> Array:
         image = drawing.image(grid, own)
+        if diameter is None and not inner_diameter:
+            return image
         ground = drawing.ground(image, own)
         opening = _opening(grid, diameter, inner_diameter, own.get("x0", 0), own.get("y0", 0))
         return ground + opening * (image - ground)

@@ -14,6 +14,7 @@ from neurosim.core._progress import progress
 from neurosim.core._rules import brief
 from neurosim.numerics._arrays import Array
 from neurosim.protocols._electrode import probe
+from neurosim.protocols._scenes import through_aperture
 from neurosim.protocols._subject import (
     Subject,
     own_coords,
@@ -21,24 +22,31 @@ from neurosim.protocols._subject import (
     protocol_attrs,
     response_labels,
 )
-from neurosim.stimuli._catalogue import named_generator
+from neurosim.stimuli._catalogue import GENERATORS, named_generator
 from neurosim.stimuli._drawing import IN_DEGREES, Drawing, Setting, coordinate
 
 StimulusKind: TypeAlias = str | Callable[..., Any]
 
 _BATCH_PIXELS = 2**21
 
+#: How each built-in generator is shown: a grating always has an aperture, by default wide open.
+BUILT_IN = {
+    drawing: through_aperture(drawing) if "frequency" in drawing.rules else drawing
+    for drawing in map(Drawing.of, GENERATORS.values())
+}
+
 
 def as_drawing(stimulus: StimulusKind) -> Drawing:
     """Return the drawing of a generator, of its name, or of a user's function."""
     if isinstance(stimulus, str):
-        return Drawing.of(named_generator(stimulus))
+        stimulus = named_generator(stimulus)
     if not callable(stimulus):
         raise TypeError(
             "stimulus must be the name of a generator, or a function of a grid and parameters "
             f"(got {brief(stimulus)}); to show finished images, use electrode()"
         )
-    return Drawing.of(stimulus)
+    drawing = Drawing.of(stimulus)
+    return BUILT_IN.get(drawing, drawing)
 
 
 def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -> Array:

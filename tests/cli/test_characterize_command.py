@@ -1,0 +1,63 @@
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import neurosim as ns
+
+OWN_CELL = """
+import neurosim as ns
+
+class Silent(ns.Cell):
+    def respond(self, stimulus):
+        return 0 * stimulus
+
+model = Silent()
+"""
+
+
+def test_several_models_side_by_side(run, tmp_path):
+    (tmp_path / "own.py").write_text(OWN_CELL)
+    models = ["corf", "gabor-energy", f"{tmp_path}/own.py:model"]
+    options = ["--set", "corf.saturation=0.05", "--frames", 2000, "--ppd", 30]
+    code, output, _ = run("characterize", *models, *options, "-o", tmp_path)
+    assert code == 0
+    assert "report.html" in output
+
+    results = ns.load(tmp_path / "results.nc")
+    shows = results["verdict"].to_pandas() == "shows"
+    assert list(shows.index) == ["corf", "gabor-energy", "model_"]
+    assert shows["simple-cell modulation"].tolist()[1:] == [False, False]
+    assert shows["complex-cell phase invariance"]["gabor-energy"]
+    assert shows["response saturation"].tolist() == [True, False, False]
+    assert shows["contrast polarity selectivity"].tolist() == [True, False, False]
+    assert (results["verdict"].sel(model="model_") == "undefined").all()
+    assert (results["undefined_because"].sel(model="model_") != "").all()
+    frequency = results["preferred_frequency_cpd"].sel(model="gabor-energy")
+    assert frequency == pytest.approx(30 * 0.4 / 2.2, rel=0.03)
+    curve = results["recordings/corf/contrast_response"].to_dataset(inherit=False)
+    expected = ns.protocols.contrast_tuning(ns.CORFCell(saturation=0.05))
+    np.testing.assert_array_equal(curve.response, expected.response)
+    assert "circular_variance" in xr.load_dataset(tmp_path / "results.nc")
+
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    addresses = re.findall(r'(?:src|href)="([^"]{1,5})', page)
+    assert len(addresses) > 50
+    assert all(each.startswith(("data:", "#")) for each in addresses)
+    assert "Ringach, Shapley and Hawken (2002)" in page
+
+
+def test_names_stay_text_in_the_page(tmp_path):
+    models = {r"<script>$\bad$": ns.CORFCell(sigma=2)}
+    results = ns.protocols.characterize(models, frames=300)
+    shown = results["phenomenon"][results["verdict"][0] == "shows"].values
+    assert {
+        "cross-orientation suppression",
+        "contrast-invariant tuning",
+        "simple-cell modulation",
+    } <= set(shown)
+    ns.viz.write_report(results, tmp_path / "report.html", models)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page

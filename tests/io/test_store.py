@@ -1,0 +1,142 @@
+import json
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import neurosim as ns
+
+V1 = ns.Population(ns.GaborCell(), orientation=[0, 90], rectify=[False, True])
+AWKWARD = {
+    "none": None,
+    "flag": True,
+    "nested": {"a": [1, (2.5, None)], 3: "x", "$tuple": {}},
+    "empty": "",
+    "one": [1],
+    "scale_factor": 2,
+    "text": "σ = 2\n\0",
+    "big": 2**70,
+}
+
+
+class Gain(ns.Cell):
+    gain: float = 2.0
+    note: str | None = None
+    table: tuple = ()
+    source: ns.Cell = ns.Input()
+
+    def respond(self, response):
+        return self.gain * response
+
+
+MODELS = [
+    ns.CORFCell(radii=(3, 7)),
+    ns.CORFCell.from_prototype(ns.stimuli.bar(ns.Grid((41, 41)))),
+    V1,
+    ns.Population(ns.LGNCell(), saturation=[None, 0.1]),
+    ns.Network(
+        v1=V1,
+        best=V1.idxmax("orientation"),
+        inhibited=ns.SurroundInhibition(V1),
+        own=Gain(0.1, table=((1, None), (True, "a")), source=V1.max().shifted(1, 0.5).resampled(2)),
+    ),
+    ns.contours.model("canny"),
+]
+
+
+@pytest.mark.parametrize("suffix", [".json", ".nc"])
+@pytest.mark.parametrize("model", MODELS)
+def test_models_come_back_equal(tmp_path, model, suffix):
+    ns.save(model, tmp_path / f"new folder/model{suffix}")
+    loaded = ns.load(tmp_path / f"new folder/model{suffix}")
+    assert loaded == model
+    assert repr(loaded) == repr(model)
+
+
+RESULTS = {
+    "map": lambda: V1(ns.stimuli.edge(ns.Grid((5, 6), ppd=2), contrast=[0.5, 1])),
+    "unnamed": lambda: xr.DataArray([1, 2], dims="a"),
+    "stimulus": lambda: ns.stimuli.bar(ns.Grid((5, 5)), contrast=[0.1, 0.2]),
+    "contours": lambda: ns.contours.detect("canny", np.eye(9)),
+    "tuning": lambda: ns.protocols.spike_counts(ns.protocols.phase_tuning(V1)),
+    "measure": lambda: ns.analysis.f1_f0(ns.protocols.phase_tuning(V1)),
+    "fit": lambda: ns.analysis.fit_von_mises(ns.protocols.orientation_tuning(V1)),
+    "field": lambda: ns.protocols.triggered_covariance(ns.LGNCell(1), 300),
+    "masking": lambda: ns.protocols.noise_masking(ns.LGNCell(1), wavelength=9),
+}
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_results_come_back_identical_and_open_in_plain_xarray(tmp_path, kind):
+    result = RESULTS[kind]().assign_attrs(AWKWARD)
+    ns.save(result, tmp_path / "result.nc")
+    loaded = ns.load(tmp_path / "result.nc")
+    xr.testing.assert_identical(loaded, result)
+    assert {name: repr(loaded.attrs[name]) for name in AWKWARD} == {
+        n: repr(v) for n, v in AWKWARD.items()
+    }
+    opener = xr.load_dataarray if isinstance(result, xr.DataArray) else xr.load_dataset
+    xr.testing.assert_equal(opener(tmp_path / "result.nc"), result)
+
+
+def test_a_recording_keeps_each_responses_own_coordinates(tmp_path):
+    recording = ns.Network(z=V1, **{"a/b": ns.LGNCell().resampled(2), "x": ns.Input()}).run(
+        np.eye(8)
+    )
+    ns.save(recording, tmp_path / "run.nc")
+    loaded = ns.load(tmp_path / "run.nc")
+    assert loaded == recording
+    assert list(loaded) == ["z", "a/b", "x"]
+
+
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path):
+    path, result = tmp_path / "result.nc", xr.DataArray([1.0], dims="a")
+    ns.save(result, path)
+    with pytest.raises(TypeError, match="attribute cannot be saved"):
+        ns.save(result.assign_attrs(bad=object()), path)
+    assert ns.load(path).identical(result)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def rewritten(tmp_path, model, old, new):
+    path = tmp_path / "model.json"
+    ns.save(model, path)
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+    return path
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"format version 99.*upgrade"):
+        ns.load(rewritten(tmp_path, V1, '"format_version": 1', '"format_version": 99'))
+    xr.Dataset(attrs={"neurosim_format_version": 99}).to_netcdf(tmp_path / "new.nc")
+    with pytest.raises(ValueError, match=r"format version 99.*upgrade"):
+        ns.load(tmp_path / "new.nc")
+
+
+def test_an_unknown_type_says_what_to_import_and_imports_nothing(tmp_path, monkeypatch):
+    (tmp_path / "lab_cells.py").write_text("raise SystemExit('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    described = f'"type": "Gain", "module": {json.dumps(Gain.__module__)}'
+    path = rewritten(tmp_path, Gain(), described, '"type": "Mystery", "module": "lab_cells"')
+    with pytest.raises(ValueError, match="'Mystery' is not defined; import lab_cells first"):
+        ns.load(path)
+    assert "lab_cells" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"\x80\x04K\x01.",
+        b"{",
+        b"{}",
+        b"\x89HDF\r\n",
+        b'{"format": "neurosim-model", "format_version": 1}',
+    ],
+)
+def test_a_damaged_file_is_named(tmp_path, content):
+    (tmp_path / "broken.nc").write_bytes(content)
+    with pytest.raises(ValueError, match=r"cannot load .*broken.nc"):
+        ns.load(tmp_path / "broken.nc")

@@ -1,0 +1,54 @@
+import io
+
+import numpy as np
+import pytest
+
+import neurosim as ns
+from neurosim import analysis, protocols
+
+CELL = ns.GaborCell(rectify=True)
+CELLS = ns.Population(CELL, orientation=[0, 60, 120])
+DISC = ns.stimuli.disc(ns.Grid((41, 51)), diameter=24)
+EXAMPLES = {
+    "population": lambda: protocols.orientation_tuning(CELLS),
+    "joint": lambda: protocols.tuning(CELL, "orientation", "frequency", contrast=[0.5, 1]),
+    "spikes": lambda: protocols.spike_counts(protocols.phase_tuning(CELL), trials=5),
+    "preferred": lambda: protocols.preferred_stimulus(CELLS),
+    "masking": lambda: protocols.surround_masking(CELL),
+    "snr": lambda: protocols.noise_masking(CELL),
+    "fields": lambda: protocols.reverse_correlation(CELLS, 3000),
+    "covariance": lambda: protocols.triggered_covariance(ns.GaborEnergyCell(1.2), 8000),
+    "fit": lambda: analysis.fit_naka_rushton(
+        protocols.contrast_tuning(ns.CORFCell(saturation=0.05))
+    ),
+    "gabor fit": lambda: analysis.fit_gabor(CELL.kernel),
+    "stimuli": lambda: ns.stimuli.plaid(ns.Grid((33, 33)), angle=[30, 90]),
+    "recording": lambda: ns.Network(v1=CELLS, best=CELLS.idxmax("orientation")).run(DISC),
+    "contours": lambda: ns.contours.detect("corf", DISC),
+    "wiring": lambda: ns.contours.model("gabor-energy-inhibition"),
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_everything_has_a_ready_plot(name):
+    figure = ns.plot(EXAMPLES[name]())
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    assert any(axes.has_data() for axes in figure.axes)
+
+
+def test_a_curve_is_drawn_with_its_peak_in_the_middle():
+    curve = protocols.orientation_tuning(CELL)
+    x, y = ns.plot(curve).axes[0].lines[0].get_data()
+    assert (x[0], x[y.argmax()], x[-1]) == (-180, 0, 175)
+    np.testing.assert_array_equal(y, curve.response.sel(orientation=x % 360))
+
+
+def test_maps_are_upright():
+    (image,) = ns.plot(DISC).axes[0].images
+    assert list(image.get_extent()) == [-25.5, 25.5, -20.5, 20.5]
+    assert image.origin == "upper"
+
+
+def test_the_wiring_has_a_box_for_each_stage():
+    texts = {text.get_text() for text in ns.plot(ns.PushPullCell()).axes[0].texts}
+    assert {"Input", "LGNCell × 2", "SubUnit × 24", "CORFCell × 2", "PushPullCell"} <= texts
