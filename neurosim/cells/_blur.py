@@ -14,6 +14,8 @@ class GaussianPool(Cell):
     source: Cell
     sigma: float = parameter(above=0, units="px")
 
+    together = True
+
     @property
     def reach(self) -> int:
         return math.floor(round(3 * self.sigma / self.stride, 9)) * self.stride

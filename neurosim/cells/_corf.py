@@ -15,7 +15,7 @@ from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._rules import Rule
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._geometric_mean import geometric_mean
+from neurosim.numerics._geometric_mean import geometric_means
 from neurosim.numerics._sampling import ShiftedMaps
 
 _OPPOSITE: dict[Polarity, Polarity] = {"on": "off", "off": "on"}
@@ -72,6 +72,7 @@ class CORFCell(Cell):
     source: Cell = STIMULUS
 
     defers_shifts = True
+    together = True
 
     @classmethod
     def from_prototype(
@@ -141,7 +142,15 @@ class CORFCell(Cell):
     def respond(self, *subunits: ShiftedMaps) -> Array:
         if self.combine == "additive":
             return functools.reduce(np.add, map(np.asarray, subunits))
-        return geometric_mean(subunits, self.weights)
+        return geometric_means([subunits], (self.weights,))[0]
+
+    @classmethod
+    def respond_together(
+        cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
+    ) -> list[Array]:
+        if any(cell.combine == "additive" for cell in cells):
+            return super().respond_together(cells, inputs)
+        return geometric_means(inputs, tuple(cell.weights for cell in cells))
 
 
 def check_geometry(owner: str, radii: Sequence[float] | None, layout: Layout | None) -> None:

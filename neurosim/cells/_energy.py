@@ -41,6 +41,8 @@ class GaborEnergyCell(Cell):
     gamma: float = parameter(0.5, above=0)
     source: Cell = STIMULUS
 
+    together = True
+
     def validate(self) -> None:
         check_wavelength(type(self).__name__, self.sigma, self.wavelength, self.source)
 

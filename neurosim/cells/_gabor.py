@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -63,6 +65,8 @@ class GaborCell(Cell):
     threshold: float = parameter(0.0, at_least=0)
     source: Cell = STIMULUS
 
+    together = True
+
     def validate(self) -> None:
         check_wavelength(type(self).__name__, self.sigma, self.wavelength, self.source)
         if self.threshold and not self.rectify:
@@ -84,8 +88,25 @@ class GaborCell(Cell):
         return math.ceil(_SUPPORT * self.sigma / min(self.gamma, 1) / self.stride) * self.stride
 
     def respond(self, luminance: Array) -> Array:
-        response = correlate_zero_sum(luminance, self._weights)
-        return np.maximum(response - self.threshold, 0) if self.rectify else response
+        return self._output(correlate_zero_sum(luminance, [self._weights])[0])
+
+    @classmethod
+    def respond_together(
+        cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
+    ) -> list[Array]:
+        luminance = {
+            (cell.source, cell.reach): given for cell, (given,) in zip(cells, inputs, strict=True)
+        }
+        linear: dict[Cell, Array] = {}
+        for key, given in luminance.items():
+            alike = [cell for cell in cells if (cell.source, cell.reach) == key]
+            linear |= dict(
+                zip(alike, correlate_zero_sum(given, [c._weights for c in alike]), strict=True)
+            )
+        return [cell._output(linear[cell]) for cell in cells]
+
+    def _output(self, linear: Array) -> Array:
+        return (linear - self.threshold).clip(0, np.inf) if self.rectify else linear
 
     @functools.cached_property
     def _weights(self) -> Array:

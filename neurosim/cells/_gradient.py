@@ -17,6 +17,8 @@ class Smoothed(Cell):
     sigma: float = parameter(above=0, units="px")
     source: Cell = STIMULUS
 
+    together = True
+
     @property
     def reach(self) -> int:
         return math.ceil(4 * self.sigma / self.stride) * self.stride
@@ -30,6 +32,8 @@ class Slope(Cell):
 
     source: Cell
     orientation: float = parameter(0.0, units="deg")
+
+    together = True
 
     @property
     def reach(self) -> int:
@@ -49,6 +53,8 @@ class Magnitude(Cell):
     rightward: Cell
     upward: Cell
 
+    together = True
+
     def respond(self, rightward: Array, upward: Array) -> Array:
         return np.sqrt(rightward**2 + upward**2)
 
@@ -60,6 +66,7 @@ class Direction(Cell):
     upward: Cell
 
     units = "deg"
+    together = True
 
     def respond(self, rightward: Array, upward: Array) -> Array:
         return np.degrees(np.arctan2(upward, rightward)) % 360

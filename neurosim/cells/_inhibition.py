@@ -86,6 +86,8 @@ class Inhibited(Cell):
     inhibitor: Cell
     alpha: float = parameter(1.0, at_least=0)
 
+    together = True
+
     def respond(self, excitation: Array, inhibition: Array) -> Array:
         return (excitation - self.alpha * inhibition).clip(0, np.inf)
 
@@ -96,12 +98,14 @@ class RingPool(Cell):
     source: Cell
     sigma: float = parameter(above=0, units="px")
 
+    together = True
+
     @property
     def reach(self) -> int:
         return math.ceil(3 * _SURROUND * self.sigma / self.stride) * self.stride
 
     def respond(self, responses: Array) -> Array:
-        return correlate(responses.clip(0, np.inf), self._weights)
+        return correlate(responses.clip(0, np.inf), [self._weights])[0]
 
     @functools.cached_property
     def _weights(self) -> Array:

@@ -48,12 +48,14 @@ class LGNCell(Cell):
     saturation: float | None = parameter(None, above=0)
     source: Cell = STIMULUS
 
+    together = True
+
     @property
     def inputs(self) -> tuple[Cell]:
         return (CentreSurround(self.sigma, self.source),)
 
     def respond(self, drive: Array) -> Array:
-        rate = np.maximum(drive if self.polarity == "on" else -drive, 0)
+        rate = (drive if self.polarity == "on" else -drive).clip(0, np.inf)
         if self.saturation is None:
             return rate
         return self.saturation * np.tanh(rate / self.saturation)
@@ -64,6 +66,8 @@ class CentreSurround(Cell):
 
     sigma: float = parameter(above=0, units="px")
     source: Cell = STIMULUS
+
+    together = True
 
     @property
     def reach(self) -> int:

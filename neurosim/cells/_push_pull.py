@@ -55,6 +55,8 @@ class PushPullCell(Cell):
     layout: Layout | None = None
     source: Cell = STIMULUS
 
+    together = True
+
     def validate(self) -> None:
         check_geometry(type(self).__name__, self.radii, self.layout)
 
@@ -81,4 +83,4 @@ class PushPullCell(Cell):
 
     def respond(self, push: Array, pull: Array) -> Array:
         response = push - self.k * pull
-        return np.maximum(response, 0, out=response) if self.rectify else response
+        return response.clip(0, np.inf, out=response) if self.rectify else response

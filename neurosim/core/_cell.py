@@ -6,11 +6,13 @@ import functools
 import inspect
 import math
 import numbers
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from neurosim.core._rules import brief
 from neurosim.core._value import Value, parameter
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._threads import in_threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,6 +68,9 @@ class Cell(Value, Source):
         If true, each input of `respond` is ``(maps, down, right)``: maps that are yet to be
         interpolated by that fraction of a sample, which `numpy.asarray` does. It lets a compiled
         loop read many shifted inputs without making a copy of each.
+    together : bool
+        If true, cells of this type at one depth of a network go to `respond_together`, so
+        `respond` must be safe to run on several threads at once.
 
     Examples
     --------
@@ -84,6 +89,12 @@ class Cell(Value, Source):
 
     units: ClassVar[str] = "a.u."
     defers_shifts: ClassVar[bool] = False
+    together: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "respond" in vars(cls) and "together" not in vars(cls):
+            cls.together = False  # an inherited shortcut would pass over the new respond
 
     @property
     def inputs(self) -> tuple[Source, ...]:
@@ -122,6 +133,24 @@ class Cell(Value, Source):
             ``(frame, y, x)``, with the margin or without it.
         """
         raise NotImplementedError
+
+    @classmethod
+    def respond_together(
+        cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
+    ) -> list[Array]:
+        """Compute several cells at the same positions; by default, on several threads.
+
+        Override it to share work, such as one Fourier transform of a common input.
+
+        Parameters
+        ----------
+        cells : sequence of Cell
+        inputs : sequence of tuple
+            For each cell, the arguments of its `respond`.
+        """
+        pixels = len(cells) * math.prod(inputs[0][0].shape)
+        pairs = list(zip(cells, inputs, strict=True))
+        return in_threads(lambda pair: pair[0].respond(*pair[1]), pairs, pixels)
 
     def shifted(self, x: float = 0, y: float = 0) -> Cell:
         """Return the same cell with its receptive field ``x`` pixels right and ``y`` pixels up."""
@@ -187,6 +216,10 @@ class Cell(Value, Source):
         onward = (c._total_reach + c._stride - self._input_stride for c in self._afferents)
         return self._reach + max(onward, default=0)
 
+    @functools.cached_property
+    def _depth(self) -> int:
+        return 1 + max((cell._depth for cell in self._afferents), default=0)
+
     def _hook(self, name: str) -> Any:
         value = getattr(self, name)
         if inspect.ismethod(value):
@@ -194,7 +227,7 @@ class Cell(Value, Source):
         return value
 
     def _check_wiring(self) -> None:
-        _ = self._total_reach  # reads and checks every hook
+        _ = self._total_reach, self._depth  # reads and checks every hook
         if not isinstance(self, Input | Relay):
             kind: Any = type(self)
             _check_respond(kind, len(self._inputs))
@@ -279,6 +312,8 @@ class Resampled(Cell):
 
     source: Cell
     step: int = parameter(units="px")
+
+    together = True
 
     @property
     def stride(self) -> int:

@@ -9,21 +9,34 @@ import numpy as np
 
 from neurosim.core._box import Box
 from neurosim.core._cell import Input, Source
+from neurosim.core._memory import require_memory
 from neurosim.core._plan import Plan, Step, margin, plan
 from neurosim.core._progress import progress
 from neurosim.core._stimulus import Stimulus
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import mirrored_indices
+from neurosim.numerics._threads import in_threads, thread_count
 
 #: Working memory that a batch of frames aims for; larger batches fall out of the cache.
 BATCH_BYTES = 8 * 2**20
 #: Working memory above which one frame is split into tiles.
 TILE_BYTES = 256 * 2**20
+_BATCHES_PER_THREAD = 4  # between updates of the progress bar
+
+# glibc returns freed memory to the system unless it has seen a block this large come and go, and
+# faulting the pages back in on every call takes longer than the arithmetic on them.
+np.empty(31 * 2**20, np.uint8)
 
 
 def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Array]:
     """Compute each source within a box of pixels, as a (frame, member, y, x) array."""
     targets = tuple(cell for source in sources for cell in source._members)
+    size = sum(window.sampled(cell._stride).area for cell in targets) * stimulus.frames
+    require_memory(
+        size * stimulus.dtype.itemsize,
+        "the response",
+        "record less with population.max() or electrode(), or stream it with stimulus.chunk()",
+    )
     results = [
         np.empty(
             (stimulus.frames, len(s._members), *window.sampled(s._members[0]._stride).shape),
@@ -36,15 +49,25 @@ def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Arra
     whole = plan(targets, window, stimulus.box)
     tiles = _tiles(whole, window, TILE_BYTES // item)
     batch = max(1, BATCH_BYTES // (item * whole.peak_samples))
-    work = list(itertools.product(tiles, range(0, stimulus.frames, batch)))
-    for tile, start in progress(work, "responding", "batch"):
+
+    def fill(job: tuple[Box, int]) -> None:
+        tile, start = job
         frames = slice(start, min(start + batch, stimulus.frames))
-        steps = whole.steps if tile == window else plan(targets, tile, stimulus.box).steps
-        for target, maps in _execute(steps, stimulus, frames):
+        planned = whole if tile == window else plan(targets, tile, stimulus.box)
+        for target, maps in _execute(planned, stimulus, frames):
             stride = targets[target]._stride
             destinations[target][frames, *tile.sampled(stride).within(window.sampled(stride))] = (
                 maps
             )
+
+    jobs = list(itertools.product(tiles, range(0, stimulus.frames, batch)))
+    # Tiles take turns, to bound memory; their cells use the threads.
+    safe = len(tiles) == 1 and all(
+        s.cell.together or isinstance(s.cell, Input) for s in whole.steps
+    )
+    at_once = _BATCHES_PER_THREAD * thread_count() if safe and thread_count() > 1 else 1
+    for start in progress(range(0, len(jobs), at_once), "responding", "batch"):
+        in_threads(fill, jobs[start : start + at_once], math.inf)
     return results
 
 
@@ -67,21 +90,37 @@ def _tiles(whole: Plan, window: Box, budget: int) -> list[Box]:
     return [Box(*row, *column) for row in rows for column in columns]
 
 
-def _execute(steps: list[Step], stimulus: Stimulus, frames: slice) -> Iterator[tuple[int, Array]]:
+def _execute(planned: Plan, stimulus: Stimulus, frames: slice) -> Iterator[tuple[int, Array]]:
     """Yield each target's maps as soon as they exist."""
     held: dict[int, Array] = {}
-    for number, step in enumerate(steps):
-        if isinstance(step.cell, Input):
-            maps = stimulus.read(frames, step.box, step.cell.channel)
-        else:
-            response = step.cell.respond(*_gather_inputs(step, held))
-            maps = _fit(step, response, frames.stop - frames.start, stimulus.dtype)
-        held[number] = maps.view()
-        held[number].flags.writeable = False  # other cells share it
-        for target, tap in step.outputs:
-            yield target, np.asarray(tap.read(maps))
-        for finished in step.finished:
-            del held[finished]
+    for call in planned.calls:
+        team = [planned.steps[number] for number in call]
+        for number, step, maps in zip(
+            call, team, _respond(team, held, stimulus, frames), strict=True
+        ):
+            held[number] = maps.view()
+            held[number].flags.writeable = False  # other cells share it
+            for target, tap in step.outputs:
+                yield target, np.asarray(tap.read(maps))
+            for finished in step.finished:
+                del held[finished]
+
+
+def _respond(
+    team: list[Step], held: dict[int, Array], stimulus: Stimulus, frames: slice
+) -> list[Array]:
+    first = team[0].cell
+    if isinstance(first, Input):
+        return [stimulus.read(frames, team[0].box, first.channel)]
+    inputs = [tuple(_gather_inputs(step, held)) for step in team]
+    if len(team) == 1:
+        responses = [first.respond(*inputs[0])]
+    else:
+        responses = first.respond_together([step.cell for step in team], inputs)
+    count = frames.stop - frames.start
+    return [
+        _fit(step, each, count, stimulus.dtype) for step, each in zip(team, responses, strict=True)
+    ]
 
 
 def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:

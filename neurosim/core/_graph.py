@@ -1,27 +1,35 @@
 """The graph that following every cell's inputs gives."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import networkx as nx
 
 from neurosim.core._cell import Cell
 
+T = TypeVar("T")
+
+
+def depth_first(nodes: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> list[T]:
+    """List nodes and all that feed them, each once and after its inputs.
+
+    In this order a response is used, and can be freed, soon after it is made.
+    """
+    ordered: dict[T, None] = {}
+    pending = [(node, False) for node in reversed(list(nodes))]
+    while pending:
+        node, inputs_done = pending.pop()
+        if inputs_done:
+            ordered[node] = None
+        elif node not in ordered:
+            pending.append((node, True))
+            pending += [(each, False) for each in reversed(inputs(node))]
+    return list(ordered)
+
 
 def upstream(cells: Iterable[Cell]) -> list[Cell]:
-    """List cells and all that feed them, each once and after its inputs.
-
-    The order is depth first, so a response is used, and can be freed, soon after it is made.
-    """
-    ordered: dict[Cell, None] = {}
-    pending = [(cell, False) for cell in reversed(list(cells))]
-    while pending:
-        cell, inputs_done = pending.pop()
-        if inputs_done:
-            ordered[cell] = None
-        elif cell not in ordered:
-            pending.append((cell, True))
-            pending += [(afferent, False) for afferent in reversed(cell._afferents)]
-    return list(ordered)
+    """List cells and all that feed them, each once and after its inputs."""
+    return depth_first(cells, lambda cell: cell._afferents)
 
 
 def wiring_graph(cells: Iterable[Cell]) -> nx.DiGraph:

@@ -1,7 +1,7 @@
 """Working back from the positions wanted to the part of every cell's map that they need."""
 
-import collections
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from neurosim.core._box import Box
 from neurosim.core._cell import Cell, Relay
-from neurosim.core._graph import upstream
+from neurosim.core._graph import depth_first, upstream
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import ShiftedMaps, interpolate
 
@@ -49,9 +49,11 @@ class Step:
 
 
 class Plan(NamedTuple):
-    """The steps in order, and the most samples per frame that are held at once."""
+    """The steps, the order of calls, and the most samples per frame that are held at once."""
 
     steps: list[Step]
+    #: The numbers of the steps that each call computes.
+    calls: list[list[int]]
     peak_samples: int
 
 
@@ -97,7 +99,8 @@ def plan(targets: tuple[Cell, ...], window: Box, image: Box) -> Plan:
     ]
     for target, wanted in enumerate(outputs):
         steps[numbers[wanted.cell]].outputs.append((target, tap(wanted)))
-    return Plan(steps, _schedule_releases(steps))
+    calls = _calls(steps)
+    return Plan(steps, calls, _schedule_releases(steps, calls))
 
 
 def margin(cell: Cell) -> int:
@@ -126,20 +129,38 @@ def _resolve(cell: Cell, box: Box, stride: int) -> _Request:
     return _Request(cell, needed, 0, 0, (rows - top, columns - left))
 
 
-def _schedule_releases(steps: list[Step]) -> int:
+def _calls(steps: list[Step]) -> list[list[int]]:
+    """Gather the cells that respond together, and put each call after those that feed it."""
+    teams: dict[object, list[int]] = {}
+    for number, (cell, box) in enumerate((step.cell, step.computed) for step in steps):
+        key = (type(cell), cell._depth, cell._stride, box) if cell.together else number
+        teams.setdefault(key, []).append(number)
+    team_of = {number: tuple(team) for team in teams.values() for number in team}
+
+    def feeding(team: tuple[int, ...]) -> list[tuple[int, ...]]:
+        feeders = (tap.step for number in team for taps in steps[number].taps for tap in taps)
+        return list(dict.fromkeys(team_of[number] for number in feeders))
+
+    return list(map(list, depth_first(team_of.values(), feeding)))
+
+
+def _schedule_releases(steps: list[Step], calls: list[list[int]]) -> int:
     """Mark each step's last reader, and return the most samples that are held at once."""
-    last_reader = dict(enumerate(range(len(steps))))
-    for number, step in enumerate(steps):
-        last_reader.update((tap.step, number) for taps in step.taps for tap in taps)
-    released: collections.Counter[int] = collections.Counter()
+    last_reader: dict[int, int] = {}
+    for number in itertools.chain(*calls):
+        last_reader[number] = number
+        last_reader.update((tap.step, number) for taps in steps[number].taps for tap in taps)
     for number, reader in last_reader.items():
         steps[reader].finished.append(number)
-        released[reader] += steps[number].box.area
     held = peak = 0
-    for number, step in enumerate(steps):
-        held += step.box.area
+    for team in ([steps[number] for number in call] for call in calls):
+        held += sum(step.box.area for step in team)
         # Allow for a copy of each input that is stacked or interpolated.
-        copies = 0 if step.cell.defers_shifts else sum(map(len, step.taps))
-        peak = max(peak, held + copies * step.computed.grown(margin(step.cell)).area)
-        held -= released[number]
+        copies = sum(
+            sum(map(len, step.taps)) * step.computed.grown(margin(step.cell)).area
+            for step in team
+            if not step.cell.defers_shifts
+        )
+        peak = max(peak, held + copies)
+        held -= sum(steps[number].box.area for step in team for number in step.finished)
     return peak

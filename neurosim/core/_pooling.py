@@ -6,12 +6,15 @@ from neurosim.core._cell import Cell, Source
 from neurosim.core._population import Population, axis_units
 from neurosim.core._rules import brief
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._winner import challenge
 
 
 class Maximum(Cell):
     """The strongest response in a population; see `Population.max`."""
 
     population: Population
+
+    together = True
 
     @property
     def inputs(self) -> tuple[Source, ...]:
@@ -32,6 +35,8 @@ class Winner(Cell):
 
     population: Population
 
+    together = True
+
     def validate(self) -> None:
         name, labels = self.population._axes[0]
         if len(self.population.dims) > 1 or isinstance(labels[0], str):
@@ -46,13 +51,12 @@ class Winner(Cell):
         return self.population.cells
 
     def respond(self, *responses: Array) -> Array:
-        strongest = np.full_like(responses[0], -np.inf)
+        labels = np.array(self.population._axes[0].labels, responses[0].dtype)
+        strongest = np.full(responses[0].shape, -np.inf, labels.dtype)
         winner = np.empty_like(strongest)
         active = np.zeros(strongest.shape, bool)
-        for label, response in zip(self.population._axes[0].labels, responses, strict=True):
-            np.putmask(winner, response > strongest, label)
-            np.maximum(strongest, response, out=strongest)
-            active |= response != 0
+        for label, response in zip(labels, responses, strict=True):
+            challenge(np.ascontiguousarray(response), label, strongest, winner, active)
         return np.where(active, winner, np.nan)
 
     def __repr__(self) -> str:

@@ -1,13 +1,23 @@
-"""The weighted geometric mean of shifted maps, in one pass."""
+"""Weighted geometric means of shifted maps.
+
+Several means are made a strip at a time, so that the maps they share are read from the cache.
+"""
 
 import functools
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
+from neurosim.numerics._compiled import (
+    aligned_scratch,
+    compiled,
+    inlined,
+    memory_layout,
+    with_dense_rows,
+)
 from neurosim.numerics._sampling import ShiftedMaps
 from neurosim.numerics._simd import (
     LANES,
@@ -20,104 +30,173 @@ from neurosim.numerics._simd import (
     minimum,
     store,
 )
+from neurosim.numerics._threads import in_threads, thread_count
 
 #: An input is silent at or below this fraction of the strongest input at the same position.
 SILENCE = 1e-4
 
 _GROUP = 8  # SILENCE ** _GROUP is still a normal float32
+_ROWS = 8  # in a strip: they share loads, and their arithmetic overlaps
+_PANEL = 16 * LANES  # columns whose inputs fit in the cache together
 
 
-def geometric_mean(inputs: Sequence[ShiftedMaps], weights: tuple[float, ...]) -> Array:
-    """Combine non-negative maps as ``prod(s ** w) ** (1 / sum(w))``.
+class _Groups(NamedTuple):
+    """Inputs of equal weight, whose product needs only one logarithm."""
 
-    The result is 0 where any input is silent, and fades in linearly as the weakest input rises
+    #: For each mean, the order in which to take its inputs.
+    orders: list[list[int]]
+    #: Where each mean's groups start, and where each group's inputs start.
+    first_group: Array
+    first_input: Array
+    shares: Array
+
+
+def geometric_means(
+    inputs: Sequence[Sequence[ShiftedMaps]], weights: tuple[tuple[float, ...], ...]
+) -> list[Array]:
+    """Combine each set of non-negative maps as ``prod(s ** w) ** (1 / sum(w))``.
+
+    A result is 0 where any input is silent, and fades in linearly as the weakest input rises
     from ``SILENCE`` to twice that. Without the fade, rounding would flip a pixel between no
     response and most of one.
     """
-    shape, dtype = inputs[0].shape, inputs[0].maps.dtype
-    if len(inputs) != len(weights) or any(
-        each.shape != shape or each.maps.dtype != dtype for each in inputs
-    ):
-        raise ValueError("geometric_mean needs one weight per input, and inputs of one shape")
-    order, group_ends, group_weights = _groups(weights)
-    ordered = [inputs[index] for index in order]
+    groups = _groups(weights)
+    ordered = [each[i] for each, order in zip(inputs, groups.orders, strict=True) for i in order]
+    shape, dtype = ordered[0].shape, ordered[0].maps.dtype
+    if any(each.shape != shape or each.maps.dtype != dtype for each in ordered):
+        raise ValueError("geometric_means needs inputs of one shape and type")
     maps = [with_dense_rows(each.maps) for each in ordered]
-    # A whole-sample shift has no spare row or column to read, so its corners coincide.
-    layouts = [
-        (*memory_layout(each), each.strides[1] * bool(down), each.itemsize * bool(right))
-        for each, (_, down, right) in zip(maps, ordered, strict=True)
-    ]
-    corners = [((1 - d) * (1 - r), (1 - d) * r, d * (1 - r), d * r) for _, d, r in ordered]
-    out = np.empty(shape, dtype)
-    _geometric_mean(
-        np.array(layouts, np.int64),
-        np.array(corners, dtype),
-        group_ends,
-        group_weights.astype(dtype),
-        np.empty((len(inputs), LANES), dtype),
-        out,
-    )
+    layouts = np.array(list(map(memory_layout, maps)), np.int64)
+    shifts = np.array([each[1:] for each in ordered], dtype)
+    out = [np.empty(shape, dtype) for _ in inputs]
+    targets = np.array([each.ctypes.data for each in out], np.int64)
+    tables = (groups.first_group, groups.first_input, groups.shares.astype(dtype))
+    room = (max(map(len, weights)) + 3) * _ROWS * LANES
+
+    def fill(strips: tuple[int, int]) -> None:
+        scratch = aligned_scratch(room, dtype)
+        _geometric_means(layouts, shifts, *tables, scratch, targets, shape[1:], strips)
+
+    strips, parts = shape[0] * -(-shape[1] // _ROWS), 2 * thread_count()
+    cuts = list(itertools.pairwise(strips * part // parts for part in range(parts + 1)))
+    in_threads(fill, cuts, out[0].size * len(out))
     return out
 
 
 @functools.lru_cache(maxsize=256)
-def _groups(weights: tuple[float, ...]) -> tuple[list[int], Array, Array]:
-    """Group inputs of equal weight, since their product needs only one logarithm."""
-    order = sorted(range(len(weights)), key=weights.__getitem__)
-    ends: list[int] = []
-    for end in range(1, len(order) + 1):
-        full = end - (ends[-1] if ends else 0) == _GROUP
-        if end == len(order) or full or weights[order[end]] != weights[order[end - 1]]:
-            ends.append(end)
-    shares = [weights[order[end - 1]] / sum(weights) for end in ends]
-    return order, np.array(ends), np.array(shares)
+def _groups(weights: tuple[tuple[float, ...], ...]) -> _Groups:
+    orders, first_group, first_input, shares = [], [0], [0], []
+    for own in weights:
+        orders.append(sorted(range(len(own)), key=own.__getitem__))
+        for weight, equal in itertools.groupby(sorted(own)):
+            count = len(list(equal))
+            for start in range(0, count, _GROUP):
+                first_input.append(first_input[-1] + min(_GROUP, count - start))
+                shares.append(weight / sum(own))
+        first_group.append(len(shares))
+    return _Groups(orders, np.array(first_group), np.array(first_input), np.array(shares))
 
 
 @inlined
-def _sample(
-    layouts: Array, corners: Array, i: int, frame: int, y: int, offset: int, count: int
-) -> Any:
-    at = layouts[i, 0] + frame * layouts[i, 1] + y * layouts[i, 2] + offset
-    below, beside, like = layouts[i, 3], layouts[i, 4], corners[i, 0]
-    block = corners[i, 0] * load(at, count, like)
-    block = add_scaled(block, corners[i, 1], load(at + beside, count, like))
-    block = add_scaled(block, corners[i, 2], load(at + below, count, like))
-    return add_scaled(block, corners[i, 3], load(at + below + beside, count, like))
+def _across(at: int, beside: int, count: int, right: float) -> Any:
+    return add_scaled((1 - right) * load(at, count, right), right, load(at + beside, count, right))
+
+
+@inlined
+def _interpolate(
+    at: int, row_step: int, down: float, right: float, rows: int, count: int, to: int, item: int
+) -> None:
+    """Write some rows of one input as consecutive blocks."""
+    # A whole-sample shift has no spare row or column to read.
+    below, beside = row_step if down else 0, item if right else 0
+    upper = _across(at, beside, count, right)
+    for row in range(rows):
+        lower = _across(at + row * row_step + below, beside, count, right)
+        store(
+            to + row * LANES * item,
+            LANES,
+            add_scaled(down * lower, 1 - down, upper) if below else lower,
+        )
+        upper = lower
+
+
+@inlined
+def _combine(
+    work: int,
+    plane: int,
+    size: int,
+    rows: int,
+    first_input: Array,
+    shares: Array,
+    groups: tuple[int, int],
+    tiny: float,
+) -> None:
+    """From the inputs in the later planes of ``work``, leave the mean in its first."""
+    totals, scales, gains, samples = work, work + plane, work + 2 * plane, work + 3 * plane
+    like, base = shares[0], first_input[groups[0]]
+    for row in range(0, rows * size, size):
+        weakest, strongest = filled(np.inf, like), filled(tiny, like)
+        for i in range(first_input[groups[1]] - base):
+            block = load(samples + i * plane + row, LANES, like)
+            weakest, strongest = minimum(weakest, block), maximum(strongest, block)
+        fade = maximum(weakest * (1 / SILENCE) - strongest, 0)
+        store(gains + row, LANES, minimum(fade, strongest))
+        store(scales + row, LANES, 1 / strongest)
+        store(totals + row, LANES, filled(0, like))
+    for group in range(*groups):
+        for row in range(0, rows * size, size):
+            # Dividing by the strongest input keeps products in range at any contrast.
+            scale, product = load(scales + row, LANES, like), filled(1, like)
+            for i in range(first_input[group] - base, first_input[group + 1] - base):
+                product = product * (scale * load(samples + i * plane + row, LANES, like))
+            total, logarithm = load(totals + row, LANES, like), log2(maximum(product, tiny))
+            store(totals + row, LANES, add_scaled(total, shares[group], logarithm))
+    for row in range(0, rows * size, size):
+        store(
+            totals + row,
+            LANES,
+            exp2(load(totals + row, LANES, like)) * load(gains + row, LANES, like),
+        )
 
 
 @compiled
-def _geometric_mean(
+def _geometric_means(
     layouts: Array,
-    corners: Array,
-    group_ends: Array,
-    group_weights: Array,
+    shifts: Array,
+    first_group: Array,
+    first_input: Array,
+    shares: Array,
     scratch: Array,
-    out: Array,
+    targets: Array,
+    shape: tuple[int, int],
+    strips: tuple[int, int],
 ) -> None:
-    frames, height, width = out.shape
-    like, item, tiny = corners[0, 0], out.itemsize, np.finfo(out.dtype).tiny
-    samples, target = np.int64(scratch.ctypes.data), np.int64(out.ctypes.data)
-    for frame in range(frames):
-        for y in range(height):
-            for start in range(0, width, LANES):
-                x = max(0, min(start, width - LANES))  # the last block overlaps the one before
-                weakest, strongest = filled(np.inf, like), filled(tiny, like)
-                for i in range(len(layouts)):
-                    if width >= LANES:
-                        block = _sample(layouts, corners, i, frame, y, x * item, LANES)
-                    else:
-                        block = _sample(layouts, corners, i, frame, y, 0, width)
-                    store(samples + i * LANES * item, LANES, block)
-                    weakest, strongest = minimum(weakest, block), maximum(strongest, block)
-                # Dividing by the strongest input keeps products in range at any contrast.
-                scale, total, first = 1 / strongest, filled(0, like), 0
-                for group in range(len(group_ends)):
-                    product = filled(1, like)
-                    for i in range(first, group_ends[group]):
-                        share = scale * load(samples + i * LANES * item, LANES, like)
-                        product = product * maximum(share, SILENCE)
-                    total = add_scaled(total, group_weights[group], log2(product))
-                    first = group_ends[group]
-                fade = minimum(maximum(weakest * scale * (1 / SILENCE) - 1, 0), 1)
-                store(target + x * item, width, fade * strongest * exp2(total))
-            target += width * item
+    height, width = shape
+    item, tiny, work = scratch.itemsize, np.finfo(scratch.dtype).tiny, np.int64(scratch.ctypes.data)
+    size, plane, per_frame = LANES * item, _ROWS * LANES * item, -(-height // _ROWS)
+    for panel in range(0, width, _PANEL):
+        for strip in range(*strips):
+            frame, top = strip // per_frame, strip % per_frame * _ROWS
+            rows = min(_ROWS, height - top)
+            for mean in range(len(targets)):
+                groups = first_group[mean], first_group[mean + 1]
+                for start in range(panel, min(panel + _PANEL, width), LANES):
+                    x = max(0, min(start, width - LANES))  # the last block overlaps the one before
+                    to = work + 3 * plane
+                    for i in range(first_input[groups[0]], first_input[groups[1]]):
+                        step, down, right = layouts[i, 2], shifts[i, 0], shifts[i, 1]
+                        at = layouts[i, 0] + frame * layouts[i, 1] + top * step + x * item
+                        # A constant count gives plain loads, which are faster than masked ones.
+                        if width >= LANES:
+                            _interpolate(at, step, down, right, rows, LANES, to, item)
+                        else:
+                            _interpolate(at, step, down, right, rows, width, to, item)
+                        to += plane
+                    _combine(work, plane, size, rows, first_input, shares, groups, tiny)
+                    target = targets[mean] + ((frame * height + top) * width + x) * item
+                    for row in range(rows):
+                        store(
+                            target + row * width * item,
+                            width,
+                            load(work + row * size, LANES, shares[0]),
+                        )

@@ -159,9 +159,19 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     return total
 
 
-_MANTISSA_BITS = 23
-_SQRT_HALF_BITS = 0x3F3504F3
-_INTEGERS = ir.VectorType(_INT32, LANES)
+class _Bits:
+    """How a block's floats are laid out, for arithmetic on their exponents."""
+
+    def __init__(self, block: BlockType) -> None:
+        width = block.dtype.bitwidth
+        self.single = width == 32
+        self.integers = ir.VectorType(ir.IntType(width), LANES)
+        self.mantissa = self.integers([23 if self.single else 52] * LANES)
+        self.root_half = self.integers([0x3F3504F3 if self.single else 0x3FE6A09E667F3BCD] * LANES)
+
+
+# Exponents are converted as 32-bit integers, since only the newest processors convert 64-bit ones.
+_EXPONENTS = ir.VectorType(_INT32, LANES)
 
 
 @intrinsic
@@ -169,36 +179,34 @@ def log2(_typer: Any, block: Any) -> Any:
     """Take the base-2 logarithm of positive, normal numbers."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        (x,) = arguments
-        if block.dtype == numba.float64:
-            return _call(builder, "log2", x)
         # x = m · 2^e with m near 1, and ln m = 2 artanh((m − 1) / (m + 1)).
-        bits, shift = builder.bitcast(x, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * LANES)
-        exponent = builder.ashr(builder.sub(bits, _INTEGERS([_SQRT_HALF_BITS] * LANES)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), x.type)
+        (x,), layout = arguments, _Bits(block)
+        bits = builder.bitcast(x, layout.integers)
+        exponent = builder.ashr(builder.sub(bits, layout.root_half), layout.mantissa)
+        mantissa = builder.bitcast(
+            builder.sub(bits, builder.shl(exponent, layout.mantissa)), x.type
+        )
         one = x.type([1.0] * LANES)
         z = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
-        terms = [2 / (n * math.log(2)) for n in (1, 3, 5, 7)]
+        terms = [2 / (n * math.log(2)) for n in range(1, 8 if layout.single else 20, 2)]
         series = _polynomial(builder, builder.fmul(z, z), terms)
-        return _call(builder, "fmuladd", series, z, builder.sitofp(exponent, x.type))
+        whole = builder.sitofp(builder.trunc(exponent, _EXPONENTS), x.type)
+        return _call(builder, "fmuladd", series, z, whole)
 
     return block(block), generate
 
 
 @intrinsic
 def exp2(_typer: Any, block: Any) -> Any:
-    """Raise 2 to powers between -126 and 0."""
+    """Raise 2 to powers of at most 0 that give normal numbers."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        (x,) = arguments
-        if block.dtype == numba.float64:
-            return _call(builder, "exp2", x)
-        whole = builder.fptosi(builder.fsub(x, x.type([0.5] * LANES)), _INTEGERS)
+        (x,), layout = arguments, _Bits(block)
+        whole = builder.fptosi(builder.fsub(x, x.type([0.5] * LANES)), _EXPONENTS)
         rest = builder.fsub(x, builder.sitofp(whole, x.type))
-        series = _polynomial(
-            builder, rest, [math.log(2) ** n / math.factorial(n) for n in range(7)]
-        )
-        shifted = builder.shl(whole, _INTEGERS([_MANTISSA_BITS] * LANES))
-        return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), shifted), x.type)
+        terms = [math.log(2) ** n / math.factorial(n) for n in range(7 if layout.single else 13)]
+        series = builder.bitcast(_polynomial(builder, rest, terms), layout.integers)
+        shifted = builder.shl(builder.sext(whole, layout.integers), layout.mantissa)
+        return builder.bitcast(builder.add(series, shifted), x.type)
 
     return block(block), generate
