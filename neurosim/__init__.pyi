@@ -1,5 +1,6 @@
 from . import analysis as analysis
 from . import contours as contours
+from . import io as io
 from . import protocols as protocols
 from . import stimuli as stimuli
 from . import viz as viz
@@ -19,6 +20,8 @@ from .core import Population as Population
 from .core import Recording as Recording
 from .core import Relay as Relay
 from .core import parameter as parameter
+from .hypotheses import compare as compare
+from .hypotheses import grid_search as grid_search
 from .io import load as load
 from .io import read_image as read_image
 from .io import save as save

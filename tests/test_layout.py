@@ -21,6 +21,7 @@ ORDER = [
     "contours",
     "texture",
     "io",
+    "hypotheses",
     "viz",
     "cli",
     "testing",

@@ -8,6 +8,7 @@ A measure that is undefined is NaN, and its ``reason`` coordinate says why. Meas
 negative response as 0, as a firing rate would.
 """
 
+from neurosim.analysis._cross_validation import cross_validate
 from neurosim.analysis._gabor_fit import fit_gabor
 from neurosim.analysis._measures import (
     circular_variance,
@@ -20,11 +21,13 @@ from neurosim.analysis._measures import (
     summation_diameter,
     suppression_index,
 )
+from neurosim.analysis._paired import paired_test
 from neurosim.analysis._separability import separability
 from neurosim.analysis._tuning_fits import fit_naka_rushton, fit_von_mises
 
 __all__ = [
     "circular_variance",
+    "cross_validate",
     "f1_f0",
     "fit_gabor",
     "fit_naka_rushton",
@@ -33,6 +36,7 @@ __all__ = [
     "half_width_root_two",
     "octave_bandwidth",
     "orthogonal_ratio",
+    "paired_test",
     "preferred_value",
     "separability",
     "summation_diameter",

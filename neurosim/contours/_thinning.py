@@ -1,7 +1,5 @@
 """Thinning a map of responses to its ridges, and choosing which ridges to keep."""
 
-import math
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -105,10 +103,9 @@ def check_thresholds(owner: str, threshold: float | None, zeta: float | None) ->
         raise TypeError(f"{owner} takes either a threshold or zeta")
 
 
-def zeta_threshold(thinned: Array, zeta: float) -> float:
+def zeta_threshold(thinned: Array, zeta: float | Array) -> Array:
     """Return the least value among the strongest fraction ``zeta`` of the non-zero pixels."""
-    ridges = thinned[thinned > 0]
+    ridges = np.sort(thinned[thinned > 0])
     if not ridges.size:
-        return math.inf
-    rank = ridges.size - max(1, round(zeta * ridges.size))
-    return float(np.partition(ridges, rank)[rank])
+        return np.full(np.shape(zeta), np.inf)
+    return ridges[-np.maximum(1, np.rint(zeta * ridges.size).astype(int))]

@@ -67,7 +67,7 @@ class _Request(NamedTuple):
     positions: tuple[Array, Array] | None
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=64)
 def plan(targets: tuple[Cell, ...], window: Box, image: Box) -> Plan:
     """Plan the responses of ``targets`` within ``window``, a box of the pixels in ``image``."""
     cells = [cell for cell in upstream(targets) if not isinstance(cell, Relay)]

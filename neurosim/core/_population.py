@@ -85,7 +85,9 @@ class Population(Source):
             cells, coords = cells.values(), coords or {"name": list(cells)}
         members = [Rule(Cell).check("Population.cells", cell) for cell in cells]
         axes = [
-            Axis(name.removeprefix(PREFIX), _labels(Rule(tuple).check(f"Population.{name}", each)))
+            Axis(
+                name.removeprefix(PREFIX), as_labels(Rule(tuple).check(f"Population.{name}", each))
+            )
             for name, each in (coords or {"index": range(len(members))}).items()
         ]
         population = object.__new__(cls)
@@ -247,16 +249,16 @@ class Population(Source):
 def _expand(owner: str, name: str, rule: Rule, sweep: Any) -> tuple[list[Axis], list[Any]]:
     """Return the axes that a sweep adds, and its values."""
     if isinstance(sweep, Mapping):
-        return [Axis(name, _labels(sweep))], list(sweep.values())
+        return [Axis(name, as_labels(sweep))], list(sweep.values())
     if isinstance(sweep, Population) and not rule.fits(sweep):
         return list(sweep._axes), list(sweep)
     if not is_sequence(sweep) or (rule.kind is not Any and rule.fits(sweep)):
         return [], [sweep]
     values = [rule.check(f"{owner}.{name}", value) for value in sweep]
-    return [Axis(name, _labels(values))], values
+    return [Axis(name, as_labels(values))], values
 
 
-def _labels(values: Iterable[Any]) -> tuple[Any, ...]:
+def as_labels(values: Iterable[Any]) -> tuple[Any, ...]:
     """Label values by themselves if they make a coordinate of one type, and as text otherwise."""
     plain = Rule().check("Population labels", list(values))
     if all(isinstance(value, int | float) for value in plain):

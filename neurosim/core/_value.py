@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import sys
 import typing
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from neurosim.core._rules import Rule, unknown_name
@@ -102,6 +103,14 @@ class Value:
             or (isinstance(value, float) and value != 0)
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def subclasses(kind: type) -> Iterator[type]:
+    """Yield every class defined so far that derives from ``kind``."""
+    subclass: type
+    for subclass in kind.__subclasses__():
+        yield subclass
+        yield from subclasses(subclass)
 
 
 def rules(cls: type) -> dict[str, Rule]:

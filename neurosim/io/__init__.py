@@ -1,6 +1,16 @@
-"""Images, results and networks on disk."""
+"""Images, data sets, results and networks on disk."""
 
+from neurosim.io._datasets import read_bsds, read_maps, read_pairs, read_rug, read_truths
 from neurosim.io._images import read_image
 from neurosim.io._store import load, save
 
-__all__ = ["load", "read_image", "save"]
+__all__ = [
+    "load",
+    "read_bsds",
+    "read_image",
+    "read_maps",
+    "read_pairs",
+    "read_rug",
+    "read_truths",
+    "save",
+]

@@ -1,14 +1,13 @@
 """Cells, populations and networks as JSON: a table of types and their parameters."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from neurosim._version import __version__
 from neurosim.core._network import Network
 from neurosim.core._population import Population
 from neurosim.core._rules import brief
-from neurosim.core._value import Value
+from neurosim.core._value import Value, subclasses
 from neurosim.core._versions import require_readable
 
 FORMAT = "neurosim-model"
@@ -89,17 +88,10 @@ def _module(kind: type) -> str:
     return "neurosim" if kind.__module__.partition(".")[0] == "neurosim" else kind.__module__
 
 
-def _subclasses(kind: type) -> Iterator[type]:
-    subclass: type
-    for subclass in kind.__subclasses__():
-        yield subclass
-        yield from _subclasses(subclass)
-
-
 def _find_type(name: str, module: str) -> type:
     named = [
         kind
-        for kind in _subclasses(Value)
+        for kind in subclasses(Value)
         if kind.__name__ == name and (_module(kind) == "neurosim") == (module == "neurosim")
     ]
     # A script that has since become a module, or the reverse, still defines the same cell.

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.core._rules import brief
-from neurosim.viz import _curves, _maps
+from neurosim.viz import _curves, _maps, _scores
 from neurosim.viz._style import style
 from neurosim.viz._wiring import plot_wiring
 
@@ -19,6 +19,7 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
     Parameters
     ----------
     thing : Dataset, DataArray, Recording, Cell, Population or Network
+        A dict of name to the result of `~neurosim.contours.evaluate` gives one plot of them all.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in, which is resized. By default a new one from pyplot.
 
@@ -50,6 +51,12 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
         return plot_wiring
     if isinstance(thing, Recording):
         return _maps.plot_recording
+    if (
+        isinstance(thing, dict)
+        and thing
+        and all("ods" in getattr(r, "data_vars", ()) for r in thing.values())
+    ):
+        return _scores.plot_precision_recall
     if isinstance(thing, xr.DataArray):
         return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
     if isinstance(thing, xr.Dataset):
@@ -74,6 +81,10 @@ def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
 
 #: The plot of a Dataset is that of the first of these variables that it has.
 _BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
+    "ods": _scores.plot_precision_recall,
+    "hits": _scores.plot_overlay,
+    "improvement": _scores.plot_comparison,
+    "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),
     "snr": _maps.plot_noise_masking,
     "filters": _maps.plot_covariance,
     "receptive_field": _maps.plot_receptive_field,

@@ -1,0 +1,31 @@
+"""Run every reproduction, or those named. Any that lacks its data set is reported at the end."""
+
+import importlib
+import sys
+from pathlib import Path
+
+from _common import Run, options
+
+NAMES = sorted(
+    path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if path.stem != "run_all"
+)
+
+
+def run_all() -> None:
+    parser = options(__doc__)
+    parser.add_argument("names", nargs="*", help="the start of a script's name")
+    given = parser.parse_args()
+    chosen = [name for name in NAMES if name.startswith(tuple(given.names) or "")]
+    if not chosen:
+        parser.error(f"no experiment starts like that; there are {', '.join(NAMES)}")
+    missing = []
+    for name in chosen:
+        try:
+            Run(name, given.output, given.small).carry_out(importlib.import_module(name).experiment)
+        except FileNotFoundError as error:
+            missing.append(f"{name} was not run: {error}")
+    sys.exit("\n".join(missing) or None)
+
+
+if __name__ == "__main__":
+    run_all()

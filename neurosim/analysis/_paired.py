@@ -1,0 +1,119 @@
+"""Whether one set of scores is reliably above another."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim._version import __version__
+from neurosim.core._rules import Rule
+from neurosim.numerics._arrays import Array
+
+_RESAMPLES = 10_000
+
+
+def paired_test(
+    scores: ArrayLike,
+    baseline: ArrayLike,
+    *,
+    relative: bool = False,
+    alpha: float = 0.05,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Test whether scores are above a baseline's on the same images, by a one-sided paired t-test.
+
+    Parameters
+    ----------
+    scores, baseline : array_like or xarray.DataArray
+        One score for each image; higher is better.
+    relative : bool
+        Divide each difference by the baseline. An image whose baseline is not above 0 is then left
+        out, like one with a score of NaN, and counted in ``undefined``.
+    alpha : float
+        The level of the test.
+    seed : int
+        Of the bootstrap.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``improvement`` on each image, its ``mean``, ``sd`` and bootstrap 95% ``interval``;
+        ``t`` and ``p``; the ``wins``, ``losses`` and ``ties``; and the ``verdict``, which is
+        "confirmed", "rejected" if the baseline is reliably better, or "inconclusive".
+
+    Examples
+    --------
+    >>> ns.analysis.paired_test([0.5, 0.62, 0.71, 0.4], [0.4, 0.5, 0.6, 0.33]).verdict.item()
+    'confirmed'
+    """
+    from scipy.special import stdtr
+
+    Rule(float, above=0, at_most=0.5).check("paired_test.alpha", alpha)
+    Rule(int, at_least=0).check("paired_test.seed", seed)
+    ours, theirs, names = _paired(scores, baseline)
+    improvement = (ours - theirs) / (np.where(theirs > 0, theirs, np.nan) if relative else 1)
+    known = improvement[np.isfinite(improvement)]
+    if len(known) < 2:
+        raise ValueError(
+            f"a paired test needs an improvement on at least 2 images (got {len(known)})"
+        )
+    mean, sd = known.mean(), known.std(ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = mean / (sd / np.sqrt(len(known)))
+    p = stdtr(len(known) - 1, -t)
+    random = np.random.default_rng(seed)
+    means = [random.choice(known, (100, len(known))).mean(1) for _ in range(_RESAMPLES // 100)]
+    kind = "relative improvement" if relative else "improvement"
+    figures: dict[str, Any] = {
+        "score": (
+            ("model", "image"),
+            [ours, theirs],
+            getattr(scores, "attrs", {}).get("long_name", "score"),
+        ),
+        "improvement": ("image", improvement, kind),
+        "mean": ((), mean, f"mean {kind}"),
+        "sd": ((), sd, f"standard deviation of the {kind}"),
+        "interval": (
+            "bound",
+            np.quantile(means, [0.025, 0.975]),
+            "bootstrap 95% interval of the mean",
+        ),
+        "t": ((), t, "t statistic"),
+        "p": ((), p, "one-sided p-value"),
+        "wins": ((), np.sum(ours > theirs), "images improved"),
+        "losses": ((), np.sum(ours < theirs), "images made worse"),
+        "ties": ((), np.sum(ours == theirs), "images unchanged"),
+        "undefined": ((), len(improvement) - len(known), "images left out of the test"),
+        "verdict": (
+            (),
+            "confirmed" if p < alpha else "rejected" if p > 1 - alpha else "inconclusive",
+            "verdict",
+        ),
+    }
+    return xr.Dataset(
+        {
+            name: (dims, values, {"long_name": label, "units": "1"})
+            for name, (dims, values, label) in figures.items()
+        },
+        {"image": names, "model": ["with", "without"], "bound": ["lower", "upper"]},
+        {"relative": relative, "alpha": alpha, "seed": seed, "neurosim_version": __version__},
+    )
+
+
+def _paired(scores: ArrayLike, baseline: ArrayLike) -> tuple[Array, Array, Array]:
+    ours, theirs = (
+        each if isinstance(each, xr.DataArray) else xr.DataArray(each)
+        for each in (scores, baseline)
+    )
+    if ours.ndim != 1 or ours.shape != theirs.shape:
+        raise ValueError(
+            "scores and baseline must be one number per image "
+            f"(got shapes {ours.shape} and {theirs.shape})"
+        )
+    names, others = ours[ours.dims[0]].values, theirs[theirs.dims[0]].values
+    if ours.dims[0] in ours.coords and theirs.dims[0] in theirs.coords:
+        if set(names) != set(others):
+            raise ValueError("scores and baseline must be of the same images")
+        theirs = theirs.sel({theirs.dims[0]: names})
+    return ours.values.astype(float), theirs.values.astype(float), names

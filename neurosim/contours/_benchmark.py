@@ -1,0 +1,165 @@
+"""The Berkeley boundary benchmark."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim._version import __version__
+from neurosim.contours._matching import COUNTS, Matching, Tolerance, as_truth
+from neurosim.core._deferred import deferred, require_same_names
+from neurosim.core._parallel import all_results
+from neurosim.core._rules import Rule
+from neurosim.core._stimulus import as_labelled, require_finite, to_float
+from neurosim.numerics._arrays import Array
+
+_ROUNDING = 1e-6
+
+
+def evaluate(
+    maps: Mapping[str, ArrayLike],
+    truths: Mapping[str, ArrayLike],
+    thresholds: int = 99,
+    *,
+    tolerance: Tolerance = "berkeley",
+    client: Any = None,
+) -> xr.Dataset:
+    """Score soft contour maps from any detector, as the Berkeley benchmark does.
+
+    Parameters
+    ----------
+    maps : dict of name to array_like
+        Contour strength from 0 to 1, such as `neurosim.io.read_maps` gives.
+    truths : dict of name to array_like
+        The annotators' maps for each name, such as `neurosim.io.read_truths` gives.
+    thresholds : int
+        How many to try, evenly spaced between 0 and 1.
+    tolerance : {"berkeley", "window"}
+        See `score`. Precision counts a hit once under either.
+    client : dask.distributed.Client, optional
+        A cluster to run on, in place of the local cores.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ods``, the best F with one threshold for all images; ``ois``, the F with the best
+        threshold for each; and ``ap``, the average precision. ``precision``, ``recall`` and ``f``
+        at each threshold; each image's best, as ``image_f`` and so on; and all the ``counts``.
+
+    Examples
+    --------
+    >>> line = np.eye(200)
+    >>> float(ns.contours.evaluate({"a": 0.8 * line}, {"a": line > 0}).ods)
+    1.0
+    """
+    count = Rule(int, at_least=1, at_most=10_000).check("evaluate.thresholds", thresholds)
+    Rule(Tolerance).check("evaluate.tolerance", tolerance)
+    names = require_same_names(maps, truths, "map")
+    levels = _official_thresholds(count)
+    jobs = [(deferred(maps, name), deferred(truths, name)) for name in names]
+    work = functools.partial(_count, thresholds=levels, tolerance=tolerance)
+    results = all_results(work, jobs, client, "evaluating", "image")
+    problems = [
+        f"{name}: {each}"
+        for name, each in zip(names, results, strict=True)
+        if isinstance(each, str)
+    ]
+    if problems:
+        raise ValueError("; ".join(problems))
+    summary = summarise(np.array(results), levels).assign_coords(image=names)
+    return summary.assign_attrs(tolerance=tolerance, neurosim_version=__version__)
+
+
+def _official_thresholds(count: int) -> Array:
+    """Return k / (count + 1), rounded as the official program rounds it.
+
+    The last bit decides whether the 8-bit level 85 reaches the threshold 1/3, and so can move a
+    precision by 0.006.
+    """
+    first, last = 1 / (count + 1), 1 - 1 / (count + 1)
+    return np.append(first + np.arange(count - 1) * (last - first) / max(count - 1, 1), last)
+
+
+def _as_doubles(strength: Array) -> Array:
+    """Make 8-bit levels exact, so that a map scores the same whatever type holds it."""
+    levels = np.rint(strength.astype(float) * 255) / 255
+    return np.where(np.abs(strength - levels) < _ROUNDING, levels, strength)
+
+
+def _count(
+    job: tuple[Callable[[], Any], Callable[[], Any]], thresholds: Array, tolerance: Tolerance
+) -> Array | str:
+    """Return one image's counts, or what is wrong with it."""
+    try:
+        strength, truth = to_float(as_labelled(job[0](), "the map").values), as_truth(job[1]())
+        require_finite(strength, "the map")
+        if strength.min() < -_ROUNDING or strength.max() > 1 + _ROUNDING:
+            raise ValueError(
+                f"the map must be from 0 to 1 (got {strength.min():g} to {strength.max():g})"
+            )
+        return Matching(_as_doubles(strength), thresholds, truth, tolerance).counts()
+    except (ValueError, TypeError, OSError) as error:
+        return str(error)
+
+
+def summarise(counts: Array, thresholds: Array) -> xr.Dataset:
+    """Derive the benchmark's figures from (image, threshold, count) counts."""
+    recall, precision, f = _rates(counts.sum(0))
+    ods = _best_between(thresholds, counts.sum(0))
+    best = counts[range(len(counts)), _rates(counts)[2].argmax(1)]
+    ois = _rates(best.sum(0))
+    per_image = np.transpose([_best_between(thresholds, each) for each in counts])
+    # Of thresholds with equal recall, the highest stands.
+    recalls, first = np.unique(recall[::-1], return_index=True)
+    curve = np.interp(np.arange(101) / 100, recalls, precision[::-1][first], left=0, right=0)
+    figures = {
+        "ods": ((), ods[3], "F at the optimal data set scale"),
+        "ois": ((), ois[2], "F at the optimal image scale"),
+        "ap": ((), 0.01 * curve.sum() if len(recalls) > 1 else 0.0, "average precision"),
+        "ods_threshold": ((), ods[0], "threshold of the ODS"),
+        "ods_recall": ((), ods[1], "recall at the ODS"),
+        "ods_precision": ((), ods[2], "precision at the ODS"),
+        "ois_recall": ((), ois[0], "recall at the OIS"),
+        "ois_precision": ((), ois[1], "precision at the OIS"),
+        "recall": ("threshold", recall, "recall"),
+        "precision": (
+            "threshold",
+            np.where(counts.sum(0)[:, 3] > 0, precision, np.nan),
+            "precision",
+        ),
+        "f": ("threshold", f, "F-measure"),
+        "counts": (("image", "threshold", "count"), counts, "pixels"),
+    }
+    for name, values in zip(("threshold", "recall", "precision", "f"), per_image, strict=True):
+        figures[f"image_{name}"] = ("image", values, f"{name} at the image's best F")
+    return xr.Dataset(
+        {
+            name: (dims, values, {"long_name": label, "units": "1"})
+            for name, (dims, values, label) in figures.items()
+        },
+        {"threshold": thresholds.round(12), "count": list(COUNTS)},
+    )
+
+
+def _rates(counts: Array) -> tuple[Array, Array, Array]:
+    recall = counts[..., 0] / np.maximum(counts[..., 1], 1)
+    precision = counts[..., 2] / np.maximum(counts[..., 3], 1)
+    return recall, precision, _f(recall, precision)
+
+
+def _f(recall: Array, precision: Array) -> Array:
+    return 2 * recall * precision / np.where(recall + precision > 0, recall + precision, 1)
+
+
+def _best_between(thresholds: Array, counts: Array) -> tuple[float, ...]:
+    """Return the threshold, recall, precision and F where F peaks, between thresholds too."""
+    steps = np.arange(len(thresholds))
+    fine = np.linspace(0, steps[-1], 99 * steps[-1] + 1)
+    threshold, recall, precision = (
+        np.interp(fine, steps, each) for each in (thresholds, *_rates(counts)[:2])
+    )
+    f = _f(recall, precision)
+    return tuple(float(each[f.argmax()]) for each in (threshold, recall, precision, f))

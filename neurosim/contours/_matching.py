@@ -1,0 +1,135 @@
+"""Counting the contour pixels that match ground truth, within a tolerance."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neurosim.core._rules import Rule
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._matching import matched_over_time
+from neurosim.numerics._skeleton import REMOVABLE, thin_in_place
+
+Tolerance: TypeAlias = Literal["berkeley", "window"]
+
+#: The last axis of an array of counts.
+COUNTS = ("truth_matched", "truth_total", "detected_matched", "detected_total")
+
+_BERKELEY_RADIUS = 0.0075  # of the image's diagonal
+_WINDOW_RADIUS = 2
+
+
+class Matching:
+    """The pairings between each annotator and a map cut at each of some thresholds."""
+
+    def __init__(
+        self, levels: Array, thresholds: Array, truth: Array, tolerance: Tolerance
+    ) -> None:
+        Rule(Tolerance).check("tolerance", tolerance)
+        if levels.shape != truth.shape[1:]:
+            raise ValueError(
+                f"the map has shape {levels.shape}, and its ground truth {truth.shape[1:]}"
+            )
+        down, right = _offsets(levels.shape, tolerance)
+        self.margin = max(int(down.max()), 1)
+        padded = np.pad(levels, self.margin, constant_values=-np.inf)
+        self.shape, values = padded.shape, padded.ravel()
+        self.truth = [np.flatnonzero(np.pad(each, self.margin)) for each in truth]
+        self.steps, self.lengths = down * self.shape[1] + right, np.hypot(down, right)
+        #: The flat indices of the pixels that reach any threshold.
+        self.candidates = np.flatnonzero(values >= thresholds.min())
+        # From the highest threshold down, pixels mostly only arrive.
+        self.order = np.argsort(-thresholds, kind="stable")
+        self.present = values[self.candidates] >= thresholds[self.order, None]
+        if tolerance == "berkeley":
+            self._thin()
+
+    def paired(self) -> Iterator[Array]:
+        """Yield for each annotator which candidates are paired, highest threshold first."""
+        for truth in self.truth:
+            yield self._match(truth, self.candidates, self.present)
+
+    def counts(self) -> Array:
+        """Return `COUNTS` for each threshold, in the order given."""
+        by_anyone, pairs = np.zeros_like(self.present), 0
+        for paired in self.paired():
+            by_anyone |= paired
+            pairs += np.count_nonzero(paired, axis=1)
+        total = np.full(len(self.order), sum(map(len, self.truth)))
+        columns = (
+            pairs,
+            total,
+            np.count_nonzero(by_anyone, axis=1),
+            np.count_nonzero(self.present, axis=1),
+        )
+        return np.stack(columns, 1)[np.argsort(self.order)]
+
+    def maps(self) -> tuple[Array, Array, Array]:
+        """Return the hits, false alarms and misses at the one threshold."""
+        hits, detected, missed = np.zeros((3, math.prod(self.shape)), bool)
+        detected[self.candidates] = self.present[0]
+        for truth, paired in zip(self.truth, self.paired(), strict=True):
+            found = self.candidates[paired[0]]
+            hits[found] = True
+            missed[truth] |= ~self._match(found, truth, np.ones((1, len(truth)), bool))[0]
+        inside = (slice(self.margin, -self.margin),) * 2
+        hits, false, missed = (
+            each.reshape(self.shape)[inside] for each in (hits, detected & ~hits, missed)
+        )
+        return hits, false, missed
+
+    def _match(self, fixed: Array, changing: Array, present: Array) -> Array:
+        return matched_over_time(
+            fixed, changing, present, math.prod(self.shape), self.steps, self.lengths
+        )
+
+    def _thin(self) -> None:
+        flat = np.zeros(math.prod(self.shape), np.uint8)
+        for row in self.present:
+            pixels = self.candidates[row]
+            flat[pixels] = 1
+            thin_in_place(flat, pixels, self.shape[1], REMOVABLE)
+            row[:] = flat[self.candidates]
+
+
+def as_truth(truth: ArrayLike | Sequence[ArrayLike]) -> Array:
+    """Return one annotator's map, or several, as (annotator, y, x) booleans.
+
+    Booleans are True on the contours. Of other two-level maps, the rarer level is the contours.
+    """
+    try:
+        maps = np.asarray(truth)
+    except ValueError:
+        raise ValueError("the annotators' maps must all have one shape") from None
+    if maps.ndim not in (2, 3) or not maps.size or maps.dtype.kind not in "biuf":
+        raise ValueError(
+            f"ground truth must be one or more maps of numbers (got shape {maps.shape})"
+        )
+    maps = maps.reshape(-1, *maps.shape[-2:])
+    return maps if maps.dtype == bool else np.array([_rarer_level(each) for each in maps])
+
+
+def _rarer_level(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise ValueError("ground truth must be finite")
+    lowest, highest = float(values.min()), float(values.max())
+    scaled = (values - lowest) / (highest - lowest or 1)
+    # Compression blurs a few pixels; more than that is a soft map or a photograph.
+    between, bright = np.abs(scaled - 0.5) < 0.25, scaled > 0.5
+    contours = bright if bright.mean() <= 0.5 else ~bright
+    if between.sum() > 0.25 * contours.sum():
+        raise ValueError(
+            "ground truth must have two levels, contour and ground, but this has shades between"
+        )
+    return contours
+
+
+def _offsets(shape: tuple[Any, ...], tolerance: Tolerance) -> tuple[Array, Array]:
+    radius = _BERKELEY_RADIUS * math.hypot(*shape) if tolerance == "berkeley" else _WINDOW_RADIUS
+    down, right = np.mgrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1].reshape(
+        2, -1
+    )
+    near = np.hypot(down, right) <= (radius if tolerance == "berkeley" else np.inf)
+    return down[near], right[near]

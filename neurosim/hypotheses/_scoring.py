@@ -1,0 +1,118 @@
+"""Applying a measure to every pairing of a model and an image."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from neurosim.contours import Measure
+from neurosim.core._deferred import deferred
+from neurosim.core._parallel import Parcel, each_result
+from neurosim.core._rules import brief
+from neurosim.hypotheses._cache import open_cache
+from neurosim.hypotheses._fingerprint import fingerprint, own_code
+
+MeasureLike: TypeAlias = str | Callable[[Any, Any, Any], Any]
+CacheFolder: TypeAlias = str | os.PathLike[str] | None
+
+_MODELS_PER_JOB = 3  # they share the reading of an image, and their filters still fit the caches
+
+
+def as_measure(measure: MeasureLike) -> Callable[[Any, Any, Any], Any]:
+    """Return a measure, or the contour measure of that name."""
+    if isinstance(measure, str):
+        return Measure().replace(score=measure)
+    if not callable(measure):
+        raise TypeError(
+            "measure must be a name, or a function of model, image and truth "
+            f"(got {brief(measure)})"
+        )
+    return measure
+
+
+def score_all(
+    models: Sequence[Any],
+    dataset: Mapping[str, Any],
+    measure: MeasureLike,
+    cache: CacheFolder,
+    client: Any,
+) -> xr.DataArray:
+    """Return scores with the dims ``model`` and ``image``, then any of the measure's own."""
+    if not isinstance(dataset, Mapping) or not dataset:
+        raise TypeError(
+            "dataset must be a dict of name to (image, truth), such as io.read_rug gives "
+            f"(got {brief(dataset)})"
+        )
+    function, names = as_measure(measure), list(dataset)
+    readers = {name: deferred(dataset, name) for name in names}
+    scores: dict[tuple[int, str], Any] = {}
+    with contextlib.nullcontext() if cache is None else open_cache(cache) as stored:
+        if stored:
+            prints = [fingerprint([own_code(), function, model]) for model in models]
+            images = {name: fingerprint(reader) for name, reader in readers.items()}
+            keys = {
+                (n, name): model + images[name] for n, model in enumerate(prints) for name in names
+            }
+            scores = {pair: found for pair, key in keys.items() if (found := stored.get(key))}
+        parcels, jobs = list(map(Parcel, models)), []
+        for first in range(0, len(models), _MODELS_PER_JOB):
+            block = range(first, min(first + _MODELS_PER_JOB, len(models)))
+            for name in names:
+                if wanted := {n: parcels[n] for n in block if (n, name) not in scores}:
+                    jobs.append((name, readers[name], wanted))
+        for _, new in each_result(
+            functools.partial(_score, function), jobs, client, "scoring", "job"
+        ):
+            scores |= new
+            if stored:
+                stored.update({keys[pair]: each for pair, each in new.items()})
+    return _labelled([[scores[n, name] for name in names] for n in range(len(models))], names)
+
+
+def _score(
+    measure: Callable[..., Any], job: tuple[str, Callable[[], Any], dict[int, Parcel]]
+) -> dict[tuple[int, str], Any]:
+    name, read, models = job
+    sample = read()
+    image, truth = sample if isinstance(sample, tuple) else (sample, None)
+    try:
+        return {
+            (n, name): _plain(measure(model.content, image, truth)) for n, model in models.items()
+        }
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from error
+
+
+def _plain(score: Any) -> dict[str, Any]:
+    """Describe a score in the terms of JSON."""
+    if not isinstance(score, xr.DataArray):
+        if np.ndim(score) or np.asarray(score).dtype.kind not in "biuf":
+            raise TypeError(f"a measure must return a number or a DataArray (got {brief(score)})")
+        score = xr.DataArray(score)
+    coords = {str(dim): score[dim].values.tolist() for dim in score.dims}
+    return {
+        "values": score.values.astype(float).tolist(),
+        "coords": coords,
+        "name": score.attrs.get("long_name", "score"),
+    }
+
+
+def _labelled(table: list[list[dict[str, Any]]], names: list[str]) -> xr.DataArray:
+    first = table[0][0]
+    if any(each["coords"] != first["coords"] for row in table for each in row):
+        raise ValueError("a measure must return the same dims and labels for every model and image")
+    return xr.DataArray(
+        [[each["values"] for each in row] for row in table],
+        {"image": names} | first["coords"],
+        ("model", "image", *first["coords"]),
+        attrs={"long_name": first["name"], "units": "1"},
+    )
+
+
+def describe(thing: Any) -> str:
+    """Name a model or a measure in a result."""
+    return thing if isinstance(thing, str) else getattr(thing, "__qualname__", None) or repr(thing)

@@ -1,0 +1,215 @@
+"""Images with ground truth: BSDS, RuG, and any pair of folders."""
+
+import functools
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from neurosim.contours._matching import as_truth
+from neurosim.core._deferred import Deferred, require_same_names
+from neurosim.core._rules import Rule
+from neurosim.io._folders import folder_contents
+from neurosim.io._images import read_image
+from neurosim.numerics._arrays import Array
+
+Folder = str | os.PathLike[str]
+
+_SPLITS = ("train", "val", "test")
+_BSDS_HELP = (
+    "Download BSDS500 from https://github.com/BIDS/BSDS500, and give the folder that holds "
+    "images/<split>/*.jpg and groundTruth/<split>/*.mat"
+)
+_RUG_HELP = (
+    "Download contours.tar.gz from "
+    "http://www.cs.rug.nl/~imaging/databases/contour_database/contour_database.html, and give the "
+    "folder that holds images/*.pgm and images/gt/*.pgm"
+)
+
+
+class Sample(NamedTuple):
+    """An image, and its (annotator, y, x) contours."""
+
+    image: xr.DataArray
+    truth: Array
+
+
+def read_bsds(
+    root: Folder | None = None, split: str | Sequence[str] | None = None, *, colour: bool = False
+) -> Deferred[Sample]:
+    """Open the Berkeley Segmentation Data Set, in its original layout.
+
+    Parameters
+    ----------
+    root : path, optional
+        The folder with ``images`` and ``groundTruth``, or the unpacked archive above it. By default
+        ``bsds500`` in the folder that the environment variable ``NEUROSIM_DATA`` names.
+    split : {"train", "val", "test"} or a sequence of them, optional
+        By default all that are present.
+    colour : bool
+        As for `~neurosim.read_image`.
+
+    Returns
+    -------
+    mapping of name to (image, truth)
+        Files are read on access. ``.head(n)`` gives the first few.
+    """
+    given = _default_root(root, "bsds500", _BSDS_HELP)
+    folder = bsds_folder(given)
+    if folder is None:
+        raise FileNotFoundError(f"{given} does not hold BSDS. {_BSDS_HELP}")
+    present = [name for name in _SPLITS if (folder / "images" / name).is_dir()]
+    splits = [split] if isinstance(split, str) else present if split is None else list(split)
+    readers: dict[str, Any] = {}
+    for name in Rule(tuple[str, ...]).check("read_bsds.split", splits) or ["train"]:
+        if name not in present:
+            raise FileNotFoundError(f"{folder} has no split {name!r}, only {present}. {_BSDS_HELP}")
+        readers |= read_pairs(
+            folder / "images" / name, folder / "groundTruth" / name, colour=colour
+        ).readers
+    return Deferred(readers)
+
+
+def read_rug(root: Folder | None = None) -> Deferred[Sample]:
+    """Open the 40 images of the University of Groningen's contour data set.
+
+    Parameters
+    ----------
+    root : path, optional
+        The folder with ``images`` and ``images/gt``. By default ``rug40`` in the folder that the
+        environment variable ``NEUROSIM_DATA`` names.
+
+    Returns
+    -------
+    mapping of name to (image, truth)
+    """
+    given = _default_root(root, "rug40", _RUG_HELP)
+    folder = rug_folder(given)
+    if folder is None:
+        raise FileNotFoundError(f"{given} does not hold the RuG data set. {_RUG_HELP}")
+    truths = {re.sub(r"_gt(_binary)?$", "", n): path for n, path in _by_name(folder / "gt").items()}
+    return _paired(_by_name(folder), truths, colour=False)
+
+
+def read_pairs(images: Folder, truths: Folder, *, colour: bool = False) -> Deferred[Sample]:
+    """Open a folder of images and a folder of ground truth, matched by the files' stems.
+
+    Parameters
+    ----------
+    images, truths : path
+        The ground truth is as for `read_truths`.
+    colour : bool
+        As for `~neurosim.read_image`.
+
+    Returns
+    -------
+    mapping of name to (image, truth)
+    """
+    return _paired(_by_name(Path(images)), _by_name(Path(truths)), colour)
+
+
+def read_maps(folder: Folder) -> Deferred[xr.DataArray]:
+    """Open a folder of contour maps, or of any images, by the files' stems.
+
+    Parameters
+    ----------
+    folder : path
+    """
+    return _each(read_image, folder)
+
+
+def read_truths(folder: Folder) -> Deferred[Array]:
+    """Open a folder of ground truth by the files' stems, as (annotator, y, x) booleans.
+
+    Parameters
+    ----------
+    folder : path
+        It holds BSDS ``.mat`` files, or two-level images that are black on white or white on black,
+        with a page for each annotator.
+    """
+    return _each(_read_truth, folder)
+
+
+def bsds_folder(root: Path) -> Path | None:
+    """Find the data within any level of the BSDS archive."""
+    places = (root / inner for inner in ("", "data", "BSDS500/data", "BSR/BSDS500/data"))
+    return next(
+        (p for p in places if (p / "groundTruth").is_dir() and (p / "images").is_dir()), None
+    )
+
+
+def rug_folder(root: Path) -> Path | None:
+    """Find the folder of RuG's images."""
+    return next((place for place in (root / "images", root) if (place / "gt").is_dir()), None)
+
+
+def _default_root(root: Folder | None, name: str, advice: str) -> Path:
+    if root is None and not os.environ.get("NEUROSIM_DATA"):
+        raise FileNotFoundError(
+            f"{advice}, or put it at {name} in the folder named by NEUROSIM_DATA"
+        )
+    return Path(os.environ["NEUROSIM_DATA"], name) if root is None else Path(root)
+
+
+def _by_name(folder: Path) -> dict[str, Path]:
+    if not folder.is_dir():
+        raise FileNotFoundError(f"there is no folder {folder}")
+    files: dict[str, Path] = {}
+    for path in folder_contents(folder)[0]:
+        name = unicodedata.normalize("NFC", path.stem)
+        if name in files:
+            raise ValueError(f"{files[name]} and {path.name} have the same stem; keep one")
+        files[name] = path.resolve()
+    if not files:
+        raise ValueError(f"{folder} holds no images; folders within it are not searched")
+    return files
+
+
+def _each(read: Callable[[Path], Any], folder: Folder) -> Deferred[Any]:
+    return Deferred(
+        {name: functools.partial(read, p) for name, p in _by_name(Path(folder)).items()}
+    )
+
+
+def _paired(
+    images: Mapping[str, Path], truths: Mapping[str, Path], colour: bool
+) -> Deferred[Sample]:
+    names = require_same_names(images, truths, "image")
+    return Deferred(
+        {n: functools.partial(_read_sample, images[n], truths[n], colour) for n in names}
+    )
+
+
+def _read_sample(image_path: Path, truth_path: Path, colour: bool) -> Sample:
+    image, truth = read_image(image_path, colour=colour), _read_truth(truth_path)
+    if image.shape[-2:] != truth.shape[-2:]:
+        raise ValueError(
+            f"{image_path} has shape {image.shape[-2:]}, and {truth_path} {truth.shape[-2:]}"
+        )
+    return Sample(image, truth)
+
+
+def _read_truth(path: Path) -> Array:
+    maps = _bsds_boundaries(path) if path.suffix.lower() == ".mat" else None
+    maps = read_image(path).values if maps is None else maps
+    try:
+        return as_truth(maps)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _bsds_boundaries(path: Path) -> Any:
+    import scipy.io
+
+    try:
+        content = scipy.io.loadmat(path, variable_names=["groundTruth"], simplify_cells=True)
+        annotators = content["groundTruth"]
+        annotators = [annotators] if isinstance(annotators, dict) else annotators
+        return [np.asarray(each["Boundaries"]) != 0 for each in annotators]
+    except Exception:  # it is some other .mat file, which read_image takes or explains
+        return None
