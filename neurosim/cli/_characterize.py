@@ -35,7 +35,7 @@ def characterize(
 
     A MODEL is lgn, corf, push-pull, gabor or gabor-energy; a saved network; or file.py:Name.
     Several are shown side by side. A setting applies to all of them, or to one if it is written
-    as corf.sigma=3.
+    as corf.sigma=3. A model named twice is corf and corf-2.
     """
     from neurosim import protocols, viz
     from neurosim.cells._catalogue import CELLS

@@ -9,12 +9,15 @@ import click
 
 from neurosim._version import __version__
 from neurosim.cli._characterize import characterize
+from neurosim.cli._compare import compare
 from neurosim.cli._contours import contours
+from neurosim.cli._evaluate import evaluate
 from neurosim.cli._options import complain
 
 
 @click.group(
-    commands=[characterize, contours], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[characterize, contours, evaluate, compare],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="neurosim")
 def commands() -> None:

@@ -1,5 +1,6 @@
 """The options and messages that commands share."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -53,3 +54,29 @@ imports = click.option(
 def complain(message: str, kind: str = "error") -> None:
     """Print one line to standard error."""
     click.echo(f"{kind}: {' '.join(message.splitlines())}", err=True)
+
+
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, in place of the local cores."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+
+
+def tolerance(default: str) -> Any:
+    """Make the option that chooses how far apart matching pixels may be."""
+    return click.option(
+        "--tolerance",
+        type=click.Choice(["berkeley", "window"], case_sensitive=False),
+        default=default,
+        show_default=True,
+        help="Match pixels within 0.0075 of the image's diagonal, or within a 5x5 window.",
+    )
+
+
+def connect(address: str | None) -> Any:
+    """Return a context that gives a Dask client, or None for the local cores."""
+    if address is None:
+        return contextlib.nullcontext()
+    from neurosim.core._extras import import_extra
+
+    return import_extra("distributed", "dask").Client(address, timeout=10, set_as_default=False)

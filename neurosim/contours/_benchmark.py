@@ -83,7 +83,7 @@ def _official_thresholds(count: int) -> Array:
     return np.append(first + np.arange(count - 1) * (last - first) / max(count - 1, 1), last)
 
 
-def _as_doubles(strength: Array) -> Array:
+def as_doubles(strength: Array) -> Array:
     """Make 8-bit levels exact, so that a map scores the same whatever type holds it."""
     levels = np.rint(strength.astype(float) * 255) / 255
     return np.where(np.abs(strength - levels) < _ROUNDING, levels, strength)
@@ -100,7 +100,7 @@ def _count(
             raise ValueError(
                 f"the map must be from 0 to 1 (got {strength.min():g} to {strength.max():g})"
             )
-        return Matching(_as_doubles(strength), thresholds, truth, tolerance).counts()
+        return Matching(as_doubles(strength), thresholds, truth, tolerance).counts()
     except (ValueError, TypeError, OSError) as error:
         return str(error)
 

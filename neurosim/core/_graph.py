@@ -1,11 +1,11 @@
 """The graph that following every cell's inputs gives."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import networkx as nx
 
-from neurosim.core._cell import Cell
+from neurosim.core._cell import Cell, Input
 
 T = TypeVar("T")
 
@@ -39,3 +39,10 @@ def wiring_graph(cells: Iterable[Cell]) -> nx.DiGraph:
         graph.add_node(cell)
         graph.add_edges_from((afferent, cell) for afferent in cell._afferents)
     return graph
+
+
+def sees_colour(model: Any) -> bool:
+    """Say whether a cell, a population or a network reads anything but luminance."""
+    sources = model.outputs.values() if hasattr(model, "outputs") else [model]
+    cells = upstream(cell for source in sources for cell in source._members)
+    return any(isinstance(cell, Input) and cell.channel != "luminance" for cell in cells)

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from neurosim import contours
+from neurosim.analysis import cross_validate
 from neurosim.core import Cell, Population
 from neurosim.core._population import as_labels
 from neurosim.core._rules import Rule, brief, is_sequence

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from neurosim.contours import hysteresis, soft_map
 from neurosim.contours._models import ContourModel, readout
+from neurosim.core._graph import sees_colour
 from neurosim.core._progress import progress
 from neurosim.io._folders import claim, distinct_stems, name_key
 from neurosim.io._images import label_image, read_pages, write_png
@@ -26,9 +27,7 @@ def write_contours(
     **reading: Any,
 ) -> Iterator[Outcome]:
     """Write contours white on black, or without ``thresholds`` the thinned strength."""
-    colour = any(
-        getattr(cell, "channel", "luminance") != "luminance" for cell in readout(model).graph
-    )
+    colour = sees_colour(readout(model))
     stems = distinct_stems(images)
     taken = set(map(name_key, stems))
     inputs = {name_key(str(path.resolve())) for path in images}

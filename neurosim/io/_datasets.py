@@ -135,6 +135,26 @@ def read_truths(folder: Folder) -> Deferred[Array]:
     return _each(_read_truth, folder)
 
 
+def open_dataset(
+    folder: Path, truths: Path | None, splits: Sequence[str], colour: bool, needs_truth: bool
+) -> Deferred[Any]:
+    """Open whichever kind of data set a folder holds."""
+    if truths is None and (bsds_folder(folder) or splits):
+        return read_bsds(folder, splits or None, colour=colour)
+    if splits:
+        raise ValueError("only BSDS has splits, and it needs no separate ground truth")
+    if truths is not None:
+        return read_pairs(folder, truths, colour=colour)
+    if rug_folder(folder):
+        return read_rug(folder)
+    if not needs_truth:
+        return _each(functools.partial(read_image, colour=colour), folder)
+    raise FileNotFoundError(
+        f"{folder} holds neither BSDS nor RuG; for a plain folder of images, add --truth DIR. "
+        f"For BSDS: {_BSDS_HELP}. For RuG: {_RUG_HELP}"
+    )
+
+
 def bsds_folder(root: Path) -> Path | None:
     """Find the data within any level of the BSDS archive."""
     places = (root / inner for inner in ("", "data", "BSDS500/data", "BSR/BSDS500/data"))

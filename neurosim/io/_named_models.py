@@ -9,8 +9,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from neurosim.core import Cell, Network, Population
 from neurosim.core._rules import brief, unknown_name
+from neurosim.io._folders import claim
 from neurosim.io._store import load
 
 
@@ -19,15 +22,10 @@ def find_model(
 ) -> Cell | Population | Network:
     """Return a model, with ``settings`` applied to its parameters."""
     key = _key(name)
-    path, _, attribute = name.rpartition(":")
     if key in catalogue:
         found = catalogue[key]
-    elif path.lower().endswith(".py"):
-        module = import_file(Path(path))
-        if not hasattr(module, attribute):
-            public = [each for each in vars(module) if not each.startswith("_")]
-            raise ValueError(unknown_name(path, "name", attribute, public))
-        found = getattr(module, attribute)
+    elif ".py:" in name.lower():
+        found = find_in_file(name)
     elif name.lower().endswith(".py"):
         raise ValueError(f"say which model to take from {name}, as in {name}:MyCell")
     elif Path(name).suffix or Path(name).exists():
@@ -44,23 +42,33 @@ def find_model(
 
 
 def find_models(
-    names: Sequence[str], catalogue: Mapping[str, Callable[..., Any]], settings: Mapping[str, Any]
+    names: Sequence[str] | Mapping[str, str],
+    catalogue: Mapping[str, Callable[..., Any]],
+    settings: Mapping[str, Any],
 ) -> dict[str, Cell | Population | Network]:
     """Return models by label. A setting named ``label.parameter`` applies to that one alone."""
-    labels = [_label(name, catalogue) for name in names]
+    if not isinstance(names, Mapping):
+        taken: set[str] = set()
+        names = {claim(_label(name, catalogue), taken): name for name in names}
     owners = {key: key.rpartition(".")[0] for key in settings}
-    for owner in set(owners.values()) - {"", *labels}:
-        raise ValueError(unknown_name("this command", "model", owner, labels))
-    models = {}
-    for name, label in zip(names, labels, strict=True):
-        own = {
-            key.rpartition(".")[2]: settings[key]
-            for wanted in ("", label)
-            for key, owner in owners.items()
-            if owner == wanted
-        }
-        models[label if labels.count(label) == 1 else name] = find_model(name, catalogue, own)
-    return models
+    for owner in set(owners.values()) - {"", *names}:
+        raise ValueError(unknown_name("this command", "model", owner, names))
+
+    def own(label: str) -> dict[str, Any]:
+        keys = [key for wanted in ("", label) for key in settings if owners[key] == wanted]
+        return {key.rpartition(".")[2]: settings[key] for key in keys}
+
+    return {label: find_model(name, catalogue, own(label)) for label, name in names.items()}
+
+
+def find_in_file(name: str) -> Any:
+    """Return the object that ``file.py:name`` stands for."""
+    path, _, attribute = name.rpartition(":")
+    module = import_file(Path(path))
+    if not hasattr(module, attribute):
+        public = [each for each in vars(module) if not each.startswith("_")]
+        raise ValueError(unknown_name(path, "name", attribute, public))
+    return getattr(module, attribute)
 
 
 def import_file(path: Path) -> ModuleType:
@@ -84,6 +92,7 @@ def import_file(path: Path) -> ModuleType:
     except BaseException:
         del sys.modules[name]
         raise
+    cloudpickle.register_pickle_by_value(module)  # workers may not have the file
     return module
 
 

@@ -1,0 +1,57 @@
+"""Azzopardi et al. (2014), Figs. 7–9: orientation, spatial frequency and contrast together.
+
+The paper gives neither σ, nor the unit of its frequencies, nor whether its gratings drift. They are
+taken as 1 to 16 cycles across its 100-pixel images, and both kinds of grating are tried.
+"""
+
+import numpy as np
+from _common import Run, main, panels
+
+import neurosim as ns
+from neurosim import analysis, protocols
+
+HELD = {"diameter": None}
+
+
+def experiment(run: Run) -> None:
+    cells = ns.Population(ns.PushPullCell(sigma=2.2, beta=0), k=[0, 3, 6, 21])
+    ranges = {"orientation": range(-90, 91, run.size(5, 30)), "frequency": np.arange(1, 17) / 100}
+    figure, grid = panels(2, 4, (2.8, 2.4), sharex=True, sharey=True)
+    for row, (name, kind) in zip(
+        grid, {"still": {"phase": 90}, "drifting": {"drift": True}}.items(), strict=True
+    ):
+        joint = protocols.tuning(cells, **ranges, **kind, **HELD).response
+        found = analysis.separability(joint)
+        strong = joint.max("frequency") > 0.1 * joint.max(["frequency", "orientation"])
+        preferred = analysis.preferred_value(joint, "frequency").where(strong)
+        spread = np.log2(preferred.max("orientation") / preferred.min("orientation"))
+        figures = {
+            "k": cells.coords["cell_k"],
+            "r_squared": found.r_squared,
+            "svd_index": found.svd_index,
+        }
+        run.report(**{name: figures | {"octaves_between_preferred_frequencies": spread}})
+        for axes, k in zip(row, figures["k"], strict=True):
+            joint.sel(cell_k=k).plot(ax=axes, add_colorbar=False)
+            axes.plot(preferred.sel(cell_k=k), joint.orientation, "w.", markersize=3)
+            axes.set_title(f"{name}, k = {k:g}")
+            axes.label_outer()
+    run.show("fig7-8", figure)
+
+    figure, grid = panels(2, 2, sharex=True)
+    for row, saturation in zip(grid, (None, 0.05), strict=True):
+        for axes, k in zip(row, (0, 1), strict=True):
+            cell = ns.PushPullCell(sigma=2.2, beta=0, k=k, saturation=saturation)
+            curves = protocols.frequency_tuning(
+                cell, contrast=[0.1, 0.3, 1], orientation=0, phase=90, **HELD
+            ).response
+            run.report(
+                **{f"octaves, k {k}, saturation {saturation}": analysis.octave_bandwidth(curves)}
+            )
+            curves.plot.line(x="frequency", ax=axes, xscale="log")
+            axes.set_title(f"k = {k}, saturation = {saturation}")
+    run.show("fig9", figure)
+
+
+if __name__ == "__main__":
+    main(experiment)

@@ -1,0 +1,67 @@
+"""``neurosim evaluate``."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from neurosim.cli import _options
+
+
+@click.command(short_help="Score contour maps with the Berkeley benchmark.")
+@click.argument("maps", metavar="MAPS_DIR", type=_options.PATH)
+@click.argument("truths", metavar="TRUTH_DIR", type=_options.PATH)
+@click.option(
+    "--thresholds",
+    type=click.IntRange(min=1),
+    default=99,
+    show_default=True,
+    help="How many to try.",
+)
+@_options.tolerance("berkeley")
+@_options.as_json
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="Also write every score, the precision-recall plot, and overlays.",
+)
+@_options.scheduler
+def evaluate(
+    maps: Path,
+    truths: Path,
+    thresholds: int,
+    tolerance: Any,
+    as_json: bool,
+    output: Path | None,
+    scheduler: str | None,
+) -> None:
+    """Print the ODS, OIS and AP of the maps in MAPS_DIR, which are bright on the contours.
+
+    TRUTH_DIR has a file of the same stem for each: BSDS .mat files, or two-level images.
+    """
+    from neurosim import contours, io
+
+    found, drawn = io.read_maps(maps), io.read_truths(truths)
+    with _options.connect(scheduler) as client:
+        result = contours.evaluate(found, drawn, thresholds, tolerance=tolerance, client=client)
+    if output:
+        from neurosim.viz._result_folders import write_evaluation
+
+        write_evaluation(result, found, drawn, output)
+    figures = {name: float(result[name]) for name in ("ods", "ois", "ap")}
+    if as_json:
+        per_image = dict(
+            zip(result["image"].values.tolist(), result["image_f"].values.tolist(), strict=True)
+        )
+        more = {
+            "ods_threshold": float(result["ods_threshold"]),
+            "tolerance": tolerance,
+            "image_f": per_image,
+        }
+        click.echo(json.dumps(figures | more))
+    else:
+        scores = "  ".join(f"{name.upper()} {value:.4f}" for name, value in figures.items())
+        click.echo(f"{scores}  ({result.sizes['image']} images, {tolerance} tolerance)")

@@ -1,0 +1,24 @@
+"""Writing tables for spreadsheets."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from neurosim.io._atomic import replacing
+
+
+def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    """Write named columns as CSV, with the mark by which spreadsheets recognise UTF-8."""
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8-sig", newline="") as file,
+    ):
+        rows = zip(*columns.values(), strict=True)
+        csv.writer(file).writerows(map(_as_text, row) for row in [columns, *rows])
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,64 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import neurosim as ns
+
+
+@pytest.fixture
+def folders(tmp_path):
+    """Noisy discs, with their outlines as black-on-white truth."""
+    for name in ("images", "truth"):
+        (tmp_path / name).mkdir()
+    for seed, name in enumerate(["a", "b", "c", "=1+1"]):
+        disc = ns.stimuli.disc(ns.Grid((150, 160)), diameter=60 + 9 * seed, contrast=0.3)
+        noisy = disc.values + np.random.default_rng(seed).normal(0, 0.2, disc.shape)
+        Image.fromarray(np.uint8(255 * noisy.clip(0, 1))).save(tmp_path / f"images/{name}.png")
+        Image.fromarray(~ns.contours.detect("canny", disc).values).save(
+            tmp_path / f"truth/{name}.png"
+        )
+    return tmp_path
+
+
+def test_soft_maps_go_straight_into_evaluate(run, folders):
+    run("contours", folders / "images", "-o", folders / "maps", "--soft")
+    code, output, _ = run(
+        "evaluate", folders / "maps", folders / "truth", "--json", "-o", folders / "out"
+    )
+    figures = json.loads(output)
+    assert code == 0
+    expected = ns.contours.evaluate(
+        ns.io.read_maps(folders / "maps"), ns.io.read_truths(folders / "truth")
+    )
+    assert figures["ods"] == expected.ods > 0.8
+    assert figures["ap"] == ns.load(folders / "out/evaluation.nc").ap
+    with (folders / "out/images.csv").open(encoding="utf-8-sig") as table:
+        assert [row["image"] for row in csv.DictReader(table)] == ["'=1+1", "a", "b", "c"]
+    assert ns.read_image(folders / "out/overlays/a.png").shape == (150, 160)
+    (folders / "maps/b.png").unlink()
+    code, _, errors = run("evaluate", folders / "maps", folders / "truth")
+    assert (code, errors) == (1, "error: there is no map for b\n")
+
+
+def test_compare_gives_a_verdict(run, folders):
+    data = [folders / "images", "--truth", folders / "truth", "-o", folders / "out"]
+    code, output, _ = run("compare", "canny", "canny", *data, "--set", "without.sigma=0.3")
+    assert (code, output.splitlines()[0]) == (0, "canny does better than canny: confirmed")
+    assert ns.load(folders / "out/comparison.nc").wins == 4
+    assert (folders / "out/comparison.png").exists()
+    same = json.loads(run("compare", "canny", "canny", *data, "--json")[1])
+    assert (same["verdict"], same["ties"], same["t"]) == ("inconclusive", 4, None)
+
+
+def test_compare_takes_a_users_measure_without_truth(run, folders):
+    (folders / "drive.py").write_text(
+        "def mean(model, image, truth): return float(model(image).mean())"
+    )
+    options = ["--measure", f"{folders}/drive.py:mean", "--json", "-o", folders / "out"]
+    output = run(
+        "compare", "gabor-energy-inhibition", "gabor-energy", folders / "images", *options
+    )[1]
+    assert json.loads(output)["verdict"] == "rejected"
