@@ -23,14 +23,18 @@ from neurosim.analysis._measures import (
 )
 from neurosim.analysis._paired import paired_test
 from neurosim.analysis._separability import separability
+from neurosim.analysis._surround_fits import compare_fits, fit_size_tuning, fit_surround_contrast
 from neurosim.analysis._tuning_fits import fit_naka_rushton, fit_von_mises
 
 __all__ = [
     "circular_variance",
+    "compare_fits",
     "cross_validate",
     "f1_f0",
     "fit_gabor",
     "fit_naka_rushton",
+    "fit_size_tuning",
+    "fit_surround_contrast",
     "fit_von_mises",
     "full_width_half_height",
     "half_width_root_two",

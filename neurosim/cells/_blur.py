@@ -2,7 +2,7 @@
 
 import math
 
-from neurosim.core._cell import Cell
+from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._gaussian import blur
@@ -22,3 +22,19 @@ class GaussianPool(Cell):
 
     def respond(self, responses: Array) -> Array:
         return blur(responses, self.sigma / self.stride, self.reach // self.stride)
+
+
+class Smoothed(Cell):
+    """The input under a Gaussian blur that extends ±4σ."""
+
+    sigma: float = parameter(above=0, units="px")
+    source: Cell = STIMULUS
+
+    together = True
+
+    @property
+    def reach(self) -> int:
+        return math.ceil(4 * self.sigma / self.stride) * self.stride
+
+    def respond(self, luminance: Array) -> Array:
+        return blur(luminance, self.sigma / self.stride, self.reach // self.stride)

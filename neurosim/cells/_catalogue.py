@@ -2,13 +2,37 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 from neurosim.cells._corf import CORFCell
+from neurosim.cells._dot_pattern import DotPatternCell
 from neurosim.cells._energy import GaborEnergyCell
 from neurosim.cells._gabor import GaborCell
+from neurosim.cells._grating import GratingCell
+from neurosim.cells._inhibition import SurroundInhibition
 from neurosim.cells._lgn import LGNCell
+from neurosim.cells._normalization import NormalizationPool
 from neurosim.cells._push_pull import PushPullCell
+from neurosim.cells._spot import SpotDetector
 from neurosim.core._cell import Cell
+from neurosim.core._population import Population
+from neurosim.core._value import rules
+
+
+def _first_of(layer: Any, kind: type[Cell]) -> Callable[..., Cell]:
+    """Build the first cell of a layer over six orientations, from the parameters of both."""
+
+    def build(**parameters: Any) -> Cell:
+        own = {
+            name: parameters.pop(name)
+            for name in rules(layer).keys() & parameters.keys() - {"sigma"}
+        }
+        cell = kind(**parameters)
+        angles = [cell.parameters["orientation"] + step for step in range(0, 180, 30)]
+        return layer(Population(cell, orientation=angles), **own).cells[0]
+
+    return build
+
 
 CELLS: dict[str, Callable[..., Cell]] = {
     "lgn": LGNCell,
@@ -16,4 +40,9 @@ CELLS: dict[str, Callable[..., Cell]] = {
     "push-pull": PushPullCell,
     "gabor": functools.partial(GaborCell, rectify=True),
     "gabor-energy": GaborEnergyCell,
+    "inhibited": _first_of(SurroundInhibition, GaborEnergyCell),
+    "normalized": _first_of(NormalizationPool, GaborCell),
+    "spot": SpotDetector,
+    "dot-pattern": DotPatternCell,
+    "grating": GratingCell,
 }

@@ -1,30 +1,11 @@
 """The luminance gradient of Canny's edge detector, as a baseline for the cell models."""
 
-import math
-
 import numpy as np
 
-from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._cell import Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._gaussian import blur
-
-
-class Smoothed(Cell):
-    """The input under a Gaussian blur."""
-
-    sigma: float = parameter(above=0, units="px")
-    source: Cell = STIMULUS
-
-    together = True
-
-    @property
-    def reach(self) -> int:
-        return math.ceil(4 * self.sigma / self.stride) * self.stride
-
-    def respond(self, luminance: Array) -> Array:
-        return blur(luminance, self.sigma / self.stride, self.reach // self.stride)
 
 
 class Slope(Cell):

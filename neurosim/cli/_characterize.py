@@ -22,6 +22,7 @@ from neurosim.cli import _options
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of that noise."
 )
+@_options.scheduler
 @_options.imports
 def characterize(
     models: tuple[str, ...],
@@ -30,10 +31,13 @@ def characterize(
     ppd: float | None,
     frames: int,
     seed: int,
+    scheduler: str | None,
 ) -> None:
     """Run every protocol on each MODEL, and write DIR/report.html and DIR/results.nc.
 
-    A MODEL is lgn, corf, push-pull, gabor or gabor-energy; a saved network; or file.py:Name.
+    A MODEL is lgn, corf, push-pull, gabor, gabor-energy, inhibited, normalized, spot, dot-pattern
+    or grating; a saved network; or file.py:Name.
+
     Several are shown side by side. A setting applies to all of them, or to one if it is written
     as corf.sigma=3. A model named twice is corf and corf-2.
     """
@@ -44,7 +48,8 @@ def characterize(
 
     found = find_models(models, CELLS, parse_settings(settings))
     output.mkdir(parents=True, exist_ok=True)
-    results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd)
+    with _options.connect(scheduler) as client:
+        results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd, client=client)
     save(results, output / "results.nc")
     viz.write_report(results, output / "report.html", found)
     click.echo(f"Wrote {output / 'report.html'} and {output / 'results.nc'}")

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 from neurosim.cells import CORFCell, GaborCell, GaborEnergyCell, PushPullCell, SurroundInhibition
-from neurosim.cells._gradient import Direction, Magnitude, Slope, Smoothed
+from neurosim.cells._blur import Smoothed
+from neurosim.cells._gradient import Direction, Magnitude, Slope
 from neurosim.core import Cell, Network, Population
 from neurosim.core._rules import Rule, brief, unknown_name
 
@@ -45,7 +46,8 @@ _gabor = functools.partial(_bank, GaborCell, 360, rectify=True, sigma=3.4)
 _energy = functools.partial(_bank, GaborEnergyCell, 180, sigma=2.0)
 
 MODELS: dict[str, Callable[..., Population | Network]] = {
-    "push-pull": functools.partial(_bank, PushPullCell, 360, sigma=2.2, beta=8.0, k=1.8),
+    # The best on the RuG images, from experiments/push_pull_search.py.
+    "push-pull": functools.partial(_bank, PushPullCell, 360, sigma=2.6, beta=12.0, k=1.8),
     "corf": functools.partial(_bank, CORFCell, 360, sigma=3.6),
     "gabor": _gabor,
     "gabor-energy": _energy,

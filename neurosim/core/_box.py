@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from neurosim.numerics._sampling import mirrored_indices
+
 
 class Box(NamedTuple):
     """Rows from ``top`` up to ``bottom``, and columns from ``left`` up to ``right``."""
@@ -52,6 +54,15 @@ class Box(NamedTuple):
         """Return the samples of a coarser grid that, once `refined`, cover this box."""
         inside = self.sampled(factor)
         return Box(self.top // factor, inside.bottom, self.left // factor, inside.right)
+
+    def mirrored_into(self, image: Box) -> Box:
+        """Return the part of an image that fills this box once the image is mirrored."""
+        rows, columns = (
+            mirrored_indices(span.start, span.stop, size)
+            for span, size in zip(self.within(image), image.shape, strict=True)
+        )
+        edges = (rows.min(), rows.max() + 1, columns.min(), columns.max() + 1)
+        return Box(*map(int, edges)).moved(image.top, image.left)
 
     def within(self, outer: Box) -> tuple[slice, slice]:
         """Return the slices that pick this box from an array that holds ``outer``."""

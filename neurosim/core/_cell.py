@@ -46,7 +46,8 @@ class Source:
         Returns
         -------
         xarray.DataArray
-            Dims: the stimulus's leading ones, a population's own, then ``y`` and ``x``.
+            Dims: the stimulus's leading ones, a population's own, then ``y`` and ``x``. Members on
+            different grids are interpolated onto the finest, and marked by ``cell_stride``.
         """
         from neurosim.core._recording import record_maps  # which is built on cells
 

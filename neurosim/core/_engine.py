@@ -28,12 +28,14 @@ _BATCHES_PER_THREAD = 4  # between updates of the progress bar
 np.empty(31 * 2**20, np.uint8)
 
 
-def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Array]:
+def run(
+    sources: Sequence[Source], stimulus: Stimulus, window: Box, batch: int | None = None
+) -> list[Array]:
     """Compute each source within a box of pixels, as a (frame, member, y, x) array."""
     targets = tuple(cell for source in sources for cell in source._members)
-    size = sum(window.sampled(cell._stride).area for cell in targets) * stimulus.frames
+    samples = sum(window.sampled(cell._stride).area for cell in targets) * stimulus.frames
     require_memory(
-        size * stimulus.dtype.itemsize,
+        samples * stimulus.dtype.itemsize,
         "the response",
         "record less with population.max() or electrode(), or stream it with stimulus.chunk()",
     )
@@ -48,11 +50,11 @@ def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Arra
     item = stimulus.dtype.itemsize
     whole = plan(targets, window, stimulus.box)
     tiles = _tiles(whole, window, TILE_BYTES // item)
-    batch = max(1, BATCH_BYTES // (item * whole.peak_samples))
+    size = batch or max(1, BATCH_BYTES // (item * whole.peak_samples))
 
     def fill(job: tuple[Box, int]) -> None:
         tile, start = job
-        frames = slice(start, min(start + batch, stimulus.frames))
+        frames = slice(start, min(start + size, stimulus.frames))
         planned = whole if tile == window else plan(targets, tile, stimulus.box)
         for target, maps in _execute(planned, stimulus, frames):
             stride = targets[target]._stride
@@ -60,7 +62,7 @@ def run(sources: Sequence[Source], stimulus: Stimulus, window: Box) -> list[Arra
                 maps
             )
 
-    jobs = list(itertools.product(tiles, range(0, stimulus.frames, batch)))
+    jobs = list(itertools.product(tiles, range(0, stimulus.frames, size)))
     # Tiles take turns, to bound memory; their cells use the threads.
     safe = len(tiles) == 1 and all(
         s.cell.together or isinstance(s.cell, Input) for s in whole.steps

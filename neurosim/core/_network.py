@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from neurosim.core._cell import Cell
 from neurosim.core._graph import wiring_graph
 from neurosim.core._population import Population
-from neurosim.core._recording import Recording, common_stride, record_maps
+from neurosim.core._recording import Recording, record_maps
 from neurosim.core._rules import brief, unknown_name
 from neurosim.core._stages import stage_graph
 
@@ -130,5 +130,4 @@ def _as_source(name: str, output: object) -> Cell | Population:
         output = Population.from_cells(output)
     if not isinstance(output, Cell | Population):
         raise TypeError(f"Network.{name} must be a cell or a population (got {brief(output)})")
-    common_stride(f"Network.{name}", output)
     return output

@@ -1,7 +1,7 @@
 """Progress bars for work that turns out to be long."""
 
 import contextvars
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -12,9 +12,9 @@ DELAY = 2.0
 _showing = contextvars.ContextVar("showing", default=False)
 
 
-def progress(items: Sequence[T], label: str, unit: str) -> Iterator[T]:
+def progress(items: Iterable[T], label: str, unit: str) -> Iterator[T]:
     """Yield the items, with a bar on standard error unless an outer loop already has one."""
-    if len(items) < 2 or _showing.get():
+    if (isinstance(items, Sized) and len(items) < 2) or _showing.get():
         yield from items
         return
     from tqdm import tqdm

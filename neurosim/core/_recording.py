@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.core._box import Box
 from neurosim.core._cell import Source
 from neurosim.core._engine import run
+from neurosim.core._lazy import lazy_responses
 from neurosim.core._population import PREFIX, Population, axis_units
 from neurosim.core._rules import unknown_name
-from neurosim.core._stimulus import Stimulus
+from neurosim.core._stimulus import Stimulus, as_labelled, without_channels
 from neurosim.core._value import rules
 from neurosim.numerics._arrays import Array
 
@@ -76,29 +78,34 @@ class Recording(Mapping[str, xr.DataArray]):
 
 def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
     """Respond at every position, computing what the sources share only once."""
-    strides = [common_stride(name, source) for name, source in sources.items()]
-    shown = Stimulus(stimulus)
-    check_dims(sources, shown.template)
-    results = run(list(sources.values()), shown, shown.box)
+    shown = as_labelled(stimulus)
+    whole, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
+    check_dims(sources, whole)
+    strides = [min(cell._stride for cell in source._members) for source in sources.values()]
+    results = compute(list(map(_on_one_grid, sources.values(), strides)), shown)
     responses = {}
     for (name, source), stride, values in zip(sources.items(), strides, results, strict=True):
-        template = shown.template
+        template = whole
         if stride > 1:
-            first_row, first_column = -shown.box.top % stride, -shown.box.left % stride
+            first_row, first_column = -box.top % stride, -box.left % stride
             template = template[..., first_row::stride, first_column::stride]
         responses[name] = label(name, source, values, template)
     return Recording(responses)
 
 
-def common_stride(name: str, source: Source) -> int:
-    """Return the stride of a source's members, which must share a grid to share an array."""
-    strides = sorted({cell._stride for cell in source._members})
-    if len(strides) > 1:
-        raise ValueError(
-            f"{name} must be on one grid to be recorded (got strides {strides}); "
-            "select a part of it, or map its cells to cell.resampled(stride)"
-        )
-    return strides[0]
+def compute(sources: list[Source], stimulus: xr.DataArray, window: Box | None = None) -> list[Any]:
+    """Run the engine: now, or for a Dask-backed stimulus when the result is asked for."""
+    if stimulus.chunks is not None:
+        return lazy_responses(sources, stimulus, window)
+    shown = Stimulus(stimulus)
+    return run(sources, shown, window or shown.box)
+
+
+def _on_one_grid(source: Source, stride: int) -> Source:
+    """Interpolate a population's coarser members, so that all fit one array."""
+    if not isinstance(source, Population) or all(cell._stride == stride for cell in source):
+        return source
+    return source.map(lambda cell: cell if cell._stride == stride else cell.resampled(stride))
 
 
 def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:
@@ -147,4 +154,8 @@ def population_coords(population: Population) -> dict[Hashable, Any]:
         units = axis_units(population, name)
         attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
         coords[PREFIX + name] = (dim, np.array(values), attrs)
+    strides = np.reshape([cell._stride for cell in population], population.shape)
+    if np.ptp(strides):
+        attrs = {"long_name": "distance between true samples", "units": "px"}
+        coords[f"{PREFIX}stride"] = (population.dims, strides, attrs)
     return coords

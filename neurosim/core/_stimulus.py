@@ -50,6 +50,11 @@ def as_labelled(stimulus: Any, name: str = "stimulus") -> xr.DataArray:
     return stimulus
 
 
+def without_channels(stimulus: xr.DataArray) -> xr.DataArray:
+    """Return an array with the dims and labels that a response inherits."""
+    return stimulus.isel(channel=0, drop=True) if "channel" in stimulus.dims else stimulus
+
+
 def require_finite(values: Array, name: str = "stimulus") -> None:
     """Refuse NaN and infinity."""
     if not np.isfinite(values).all():
@@ -58,14 +63,17 @@ def require_finite(values: Array, name: str = "stimulus") -> None:
 
 
 class Stimulus:
-    """A checked stimulus, seen as a run of frames that extend without end by mirroring."""
+    """A checked stimulus, seen as a run of frames that extend without end by mirroring.
 
-    def __init__(self, stimulus: Any) -> None:
+    It may be only the part ``held`` of a larger ``image``.
+    """
+
+    def __init__(self, stimulus: Any, held: Box | None = None, image: Box | None = None) -> None:
         array = as_labelled(stimulus)
         self._planes = _colour_planes(array)
-        #: Has the stimulus's dims and labels, less any colour channels.
-        self.template = array.isel(channel=0, drop=True) if "channel" in array.dims else array
-        self.box = Box.of_image(*array.shape[-2:])
+        self.template = without_channels(array)
+        self.box = image or Box.of_image(*array.shape[-2:])
+        self._corner = [span.start for span in (held or self.box).within(self.box)]
         self.frames = math.prod(self.template.shape[:-2])
         self.dtype = to_float(np.empty(0, array.dtype)).dtype
 
@@ -79,8 +87,10 @@ class Stimulus:
 
     def _read_plane(self, plane: Array, frames: slice, box: Box) -> Array:
         indices = [
-            mirrored_indices(span.start, span.stop, size)
-            for span, size in zip(box.within(self.box), self.box.shape, strict=True)
+            mirrored_indices(span.start, span.stop, size) - first
+            for span, size, first in zip(
+                box.within(self.box), self.box.shape, self._corner, strict=True
+            )
         ]
         crop = tuple(slice(each.min(), each.max() + 1) for each in indices)
         if plane.ndim <= 3:
@@ -106,7 +116,7 @@ def _label_plain(stimulus: Any, name: str) -> xr.DataArray:
     if isinstance(stimulus, xr.Dataset):
         raise TypeError(f"{name} must be one array (got a Dataset); pick one of its variables")
     try:
-        values = np.asarray(stimulus)
+        values = stimulus if hasattr(stimulus, "dask") else np.asarray(stimulus)
     except ValueError:
         raise ValueError(f"{name} must have rows and frames of equal shape") from None
     if values.dtype == object:

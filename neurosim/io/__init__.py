@@ -2,6 +2,7 @@
 
 from neurosim.io._datasets import read_bsds, read_maps, read_pairs, read_rug, read_truths
 from neurosim.io._images import read_image
+from neurosim.io._recordings import read_responses
 from neurosim.io._store import load, save
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "read_image",
     "read_maps",
     "read_pairs",
+    "read_responses",
     "read_rug",
     "read_truths",
     "save",

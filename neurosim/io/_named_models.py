@@ -1,6 +1,8 @@
 """Finding the model that a user names: a built-in one, a saved file, or ``file.py:Name``."""
 
+import functools
 import importlib.util
+import inspect
 import json
 import re
 import sys
@@ -11,6 +13,7 @@ from typing import Any
 
 import cloudpickle
 
+from neurosim.cells import FunctionCell
 from neurosim.core import Cell, Network, Population
 from neurosim.core._rules import brief, unknown_name
 from neurosim.io._folders import claim
@@ -34,6 +37,8 @@ def find_model(
         raise ValueError(unknown_name("neurosim", "model", name, catalogue))
     if isinstance(found, Cell | Population | Network):
         model = _changed(found, settings, name)
+    elif key not in catalogue and _takes_an_image(found, settings):
+        model = FunctionCell(functools.partial(found, **settings) if settings else found)
     else:
         model = found(**settings) if callable(found) else found
     if not isinstance(model, Cell | Population | Network):
@@ -105,6 +110,14 @@ def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
             raise ValueError(f"a setting must be name=value, as in sigma=3 (got {pair!r})")
         settings[name.strip()] = _parse_value(value.strip())
     return settings
+
+
+def _takes_an_image(function: Any, settings: Mapping[str, Any]) -> bool:
+    """Tell a function of an image from one that builds a model: it has one argument left over."""
+    if isinstance(function, type) or not callable(function):
+        return False
+    left = (p for p in inspect.signature(function).parameters.values() if p.name not in settings)
+    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in left) == 1
 
 
 def _key(name: str) -> str:

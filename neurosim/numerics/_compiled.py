@@ -3,18 +3,48 @@
 Loops read rows by address. That lets one compiled version serve any number of maps, cropped or not.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 from neurosim.numerics._arrays import Array
 
-compiled: Callable[..., Any] = numba.njit(cache=True, nogil=True, error_model="numpy")
 inlined: Callable[..., Any] = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
 
 _CACHE_LINE = 64  # bytes
+_MODULES: set[str] = set()  # those with compiled loops
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a loop on first use, and keep it on disk if there is anywhere to write."""
+    _MODULES.add(function.__module__)
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run is slow. A loop that is found in the cache raises no event."""
+
+    def __init__(self) -> None:
+        self.said = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__ in _MODULES
+        if ours and not self.said:
+            self.said = True
+            print("neurosim: compiling its loops, which later runs will reuse", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def with_dense_rows(maps: Array) -> Array:

@@ -1,13 +1,20 @@
 """Virtual electrophysiology: experiments on one recorded position.
 
-Each protocol takes a cell, a population, or a network with one output, and returns a labelled
-Dataset that `neurosim.plot` draws. It chooses a grid that covers the model's reach, and holds
+Each protocol takes a cell, a population, a network with one output, or a plain function from an
+image to a response (see `~neurosim.FunctionCell`). It returns a labelled Dataset that
+`neurosim.plot` draws. It chooses a grid that covers the model's reach, and holds
 whatever is not swept at the cell's preferred stimulus; for a population, at its first member's.
 A grating is confined to a patch if the cell prefers that; ``diameter=None`` fills the field.
 Any stimulus parameter can be given, as one value or as a sequence to sweep.
 """
 
 from neurosim.protocols._battery import characterize
+from neurosim.protocols._dot_tuning import (
+    dot_density_tuning,
+    dot_number_tuning,
+    dot_regularity_tuning,
+    dot_size_tuning,
+)
 from neurosim.protocols._electrode import electrode
 from neurosim.protocols._masking import cross_orientation, surround_masking, texture_masking
 from neurosim.protocols._noise_masking import noise_masking
@@ -29,6 +36,10 @@ __all__ = [
     "characterize",
     "contrast_tuning",
     "cross_orientation",
+    "dot_density_tuning",
+    "dot_number_tuning",
+    "dot_regularity_tuning",
+    "dot_size_tuning",
     "electrode",
     "frequency_tuning",
     "length_tuning",

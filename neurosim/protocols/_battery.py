@@ -1,6 +1,9 @@
 """The whole battery of protocols, for one model or several."""
 
+import functools
+import operator
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,8 +11,10 @@ import xarray as xr
 from neurosim._version import __version__
 from neurosim.core._cell import Cell
 from neurosim.core._network import Network
+from neurosim.core._parallel import all_results
 from neurosim.core._progress import progress
 from neurosim.protocols import _masking, _tuning
+from neurosim.protocols._dot_tuning import dot_size_tuning
 from neurosim.protocols._findings import summarise
 from neurosim.protocols._preference import preferred_stimulus
 from neurosim.protocols._reverse_correlation import reverse_correlation
@@ -24,6 +29,7 @@ def characterize(
     frames: int = 20_000,
     seed: int = 0,
     ppd: float | None = None,
+    client: Any = None,
 ) -> xr.DataTree:
     """Run every protocol, take every measure, and judge which phenomena each model shows.
 
@@ -35,6 +41,8 @@ def characterize(
         Of the reverse correlation.
     ppd : float, optional
         Pixels per degree, which adds measures in degrees.
+    client : dask.distributed.Client, optional
+        A cluster to share the protocols among.
 
     Returns
     -------
@@ -64,14 +72,22 @@ def characterize(
         "patch_size": lambda cell: _tuning.size_tuning(
             cell, drift=True, contrast=[0.25, 1], ppd=ppd
         ),
+        "dot_size": lambda cell: dot_size_tuning(cell, ppd=ppd),
         "cross_orientation": lambda cell: _masking.cross_orientation(cell, ppd=ppd),
         "surround": lambda cell: _masking.surround_masking(cell, surround_contrast=0.5, ppd=ppd),
         "texture": lambda cell: _masking.texture_masking(cell, ppd=ppd),
     }
     recorded: dict[str, dict[str, xr.Dataset]] = {name: {} for name in cells}
     work = [(name, protocol) for name in cells for protocol in protocols]
-    for name, protocol in progress(work, "characterizing", "protocol"):
-        recorded[name][protocol] = protocols[protocol](cells[name])
+    jobs = [functools.partial(protocols[protocol], cells[name]) for name, protocol in work]
+    # Here, protocols take turns: they share one search for the preferred stimulus, and use threads.
+    results = (
+        [job() for job in progress(jobs, "characterizing", "protocol")]
+        if client is None
+        else all_results(operator.call, jobs, client, "characterizing", "protocol")
+    )
+    for (name, protocol), result in zip(work, results, strict=True):
+        recorded[name][protocol] = result
     summary = summarise(recorded).assign_coords(cell=("model", [repr(c) for c in cells.values()]))
     summary.attrs = {"protocol": "characterize", "frames": frames, "seed": seed, "ppd": ppd}
     summary.attrs["neurosim_version"] = __version__

@@ -8,11 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core._box import Box
-from neurosim.core._engine import run
 from neurosim.core._population import Population
-from neurosim.core._recording import check_dims, label
+from neurosim.core._recording import check_dims, compute, label
 from neurosim.core._rules import Rule
-from neurosim.core._stimulus import Stimulus
+from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.numerics._arrays import Array
 from neurosim.protocols._subject import Model, Subject, as_subject
 
@@ -50,11 +49,11 @@ def electrode(
     >>> float(ns.protocols.electrode(ns.CORFCell(orientation=45), edges).idxmax())
     45.0
     """
-    subject, shown = as_subject(model), Stimulus(stimulus)
-    template = shown.template
+    subject, shown = as_subject(model), as_labelled(stimulus)
+    template, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
     check_dims({"model": subject}, template)
     row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
-    values = _record(subject, shown, row + shown.box.top, column + shown.box.left)
+    values = _record(subject, shown, row + box.top, column + box.left)
     response = label("response", subject, values, template[..., :1, :1]).isel(y=0, x=0)
     for dim, index in (("y", row), ("x", column)):
         for name, coord in template.coords.items():
@@ -65,15 +64,17 @@ def electrode(
 
 
 def probe(subject: Subject, frames: Array) -> Array:
-    """Return the (frame, member) responses at the origin of plain (frame, y, x) images."""
-    shown = Stimulus(xr.DataArray(frames, dims=("frame", "y", "x")))
+    """Return the (frame, member) responses at the origin of plain frames, grey or in colour."""
+    shown = xr.DataArray(
+        frames, dims=("frame", "channel", "y", "x") if frames.ndim == 4 else ("frame", "y", "x")
+    )
     return _record(subject, shown, 0, 0)[..., 0, 0]
 
 
-def _record(subject: Subject, shown: Stimulus, down: float, right: float) -> Array:
+def _record(subject: Subject, shown: xr.DataArray, down: float, right: float) -> Array:
     row, column = math.floor(down), math.floor(right)
     placed = _placed(subject, down - row, right - column)
-    return run([placed], shown, Box(row, row + 1, column, column + 1))[0]
+    return compute([placed], shown, Box(row, row + 1, column, column + 1))[0]
 
 
 @functools.lru_cache(maxsize=32)

@@ -51,6 +51,7 @@ MEASURES = {
     "summation_growth": ("summation diameter at contrast 0.25 / at 1", "1"),
     "surround_tuning": ("orthogonal − parallel surround, relative response", "1"),
     "end_stopping_index": ("suppression index, bar length", "1"),
+    "grating_to_dots_ratio": ("best grating / (best grating + best dot lattice)", "1"),
     "gabor_r_squared": ("r² of a Gabor fit to the receptive field", "1"),
     "nx": ("receptive field σ across × frequency", "cycles"),
     "ny": ("receptive field σ along × frequency", "cycles"),
@@ -71,6 +72,7 @@ PHENOMENA = (
     Phenomenon("orientation-tuned surround", "surround_tuning", ">", 0.1),
     Phenomenon("wider summation at low contrast", "summation_growth", ">", 1.1),
     Phenomenon("end-stopping", "end_stopping_index", ">", 0.1),
+    Phenomenon("preference for dot patterns", "grating_to_dots_ratio", "<", 1 / 3),
 )
 
 
@@ -106,7 +108,7 @@ def summarise(recorded: Mapping[str, Mapping[str, xr.Dataset]]) -> xr.Dataset:
         "verdict": (("model", "phenomenon"), verdicts),
         "criterion": (
             "phenomenon",
-            [f"{MEASURES[p.measure][0]} {p.relation} {p.bound:g}" for p in PHENOMENA],
+            [f"{MEASURES[p.measure][0]} {p.relation} {p.bound:.2g}" for p in PHENOMENA],
         ),
     }
     coords = {"model": list(recorded), "measure": names, "phenomenon": [p.name for p in PHENOMENA]}
@@ -197,6 +199,7 @@ def _space(results: Mapping[str, xr.Dataset]) -> dict[str, Any]:
         "nx": gabor["sigma_across"] * gabor["frequency"],
         "ny": gabor["sigma_along"] * gabor["frequency"],
     }
+    grating = results["preferred"]["response"].fillna(0)
     poor = not (field["significant"].any() and gabor["r_squared"] > _GOOD_GABOR_FIT)
     return {
         "suppression_index": analysis.suppression_index(sizes.sel(contrast=1)),
@@ -204,6 +207,7 @@ def _space(results: Mapping[str, xr.Dataset]) -> dict[str, Any]:
         "summation_growth": Measured(low.value / high.value, low.reason or high.reason),
         "surround_tuning": _ratio(orthogonal - parallel, surround["test_alone"]),
         "end_stopping_index": analysis.suppression_index(results["bar_length"]),
+        "grating_to_dots_ratio": _ratio(grating, grating + results["dot_size"]["response"].max()),
         "gabor_r_squared": gabor["r_squared"],
     } | (
         dict.fromkeys(shape, Measured(math.nan, "no Gabor function fits the map"))

@@ -28,13 +28,14 @@ def cross_orientation(
     *,
     grid: Grid | None = None,
     ppd: float | None = None,
+    client: Any = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Lay a mask of another orientation over the preferred edge, bar or grating.
 
     Parameters
     ----------
-    model, stimulus, grid, ppd
+    model, stimulus, grid, ppd, client
         As for `tuning`.
     **parameters
         Of the test stimulus, whose ``contrast`` is 0.5 by default. The mask is a copy of it, except
@@ -60,7 +61,7 @@ def cross_orientation(
     usual = {"mask_contrast": np.arange(6) / 10, "mask_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
     parameters |= held_at_preferred(subject._members[0], test, grid, parameters)
-    return _mask("cross_orientation", subject, grid, parameters, test, test, "mask", dict)
+    return _mask("cross_orientation", subject, grid, parameters, test, test, "mask", dict, client)
 
 
 def surround_masking(
@@ -69,13 +70,14 @@ def surround_masking(
     *,
     grid: Grid | None = None,
     ppd: float | None = None,
+    client: Any = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Ring a patch of the preferred grating with a second grating.
 
     Parameters
     ----------
-    model, stimulus, grid, ppd
+    model, stimulus, grid, ppd, client
         As for `tuning`.
     **parameters
         Of the centre. Its ``contrast`` is 0.5 by default, and its ``diameter`` the cell's summation
@@ -101,17 +103,24 @@ def surround_masking(
     def ring(centre: dict[str, Any]) -> dict[str, Any]:
         return centre | {"inner_diameter": centre["diameter"] or 0, "diameter": None}
 
-    return _mask("surround_masking", subject, grid, parameters, patch, patch, "surround", ring)
+    return _mask(
+        "surround_masking", subject, grid, parameters, patch, patch, "surround", ring, client
+    )
 
 
 def texture_masking(
-    model: Model, *, grid: Grid | None = None, ppd: float | None = None, **parameters: Any
+    model: Model,
+    *,
+    grid: Grid | None = None,
+    ppd: float | None = None,
+    client: Any = None,
+    **parameters: Any,
 ) -> xr.Dataset:
     """Set the preferred bar in a texture of bars like it.
 
     Parameters
     ----------
-    model, grid, ppd
+    model, grid, ppd, client
         As for `tuning`.
     **parameters
         Of the bar, whose ``length`` is by default the shortest that drives the cell almost fully.
@@ -146,7 +155,9 @@ def texture_masking(
         }
 
     texture = as_drawing("bar_texture")
-    return _mask("texture_masking", subject, grid, parameters, bar, texture, "surround", around)
+    return _mask(
+        "texture_masking", subject, grid, parameters, bar, texture, "surround", around, client
+    )
 
 
 def _summation(
@@ -172,12 +183,15 @@ def _mask(
     mask: Drawing,
     prefix: str,
     follow: Callable[[dict[str, Any]], dict[str, Any]],
+    client: Any,
 ) -> xr.Dataset:
-    result = sweep(protocol, subject, with_mask(test, mask, prefix, follow), grid, parameters)
+    result = sweep(
+        protocol, subject, with_mask(test, mask, prefix, follow), grid, parameters, client
+    )
     own = {name: value for name, value in parameters.items() if not name.startswith(f"{prefix}_")}
     unseen = with_mask(without_figure(test), mask, prefix, follow)
     for name, drawing, shown in (("test_alone", test, own), ("mask_alone", unseen, parameters)):
-        response = sweep(protocol, subject, drawing, grid, shown)["response"]
+        response = sweep(protocol, subject, drawing, grid, shown, client)["response"]
         result[name] = response.assign_attrs(long_name=f"response to the {name.replace('_', ' ')}")
     alone = result["test_alone"]
     result["ratio"] = result["response"] / alone.where(alone > 0)

@@ -11,7 +11,7 @@ import xarray as xr
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.core._progress import progress
-from neurosim.protocols._ranges import frequencies, sizes
+from neurosim.protocols._ranges import dot_sizes, frequencies, sizes
 from neurosim.protocols._search import search
 from neurosim.protocols._subject import (
     Model,
@@ -167,7 +167,7 @@ def _best(
 
 def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, list[Any]]:
     """Return where to look for a built-in stimulus, with the plainest values first."""
-    if drawing not in BUILT_IN.values() or "seed" in drawing.rules:
+    if drawing not in BUILT_IN.values() or "frame" in drawing.rules:
         return {}
     rules, turn = drawing.rules, np.arange(0.0, 360, 15)
     candidates: dict[str, Any] = {}
@@ -189,6 +189,9 @@ def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, li
                 "width": wavelength * np.array([0.5, 0.25, 0.75]),
                 **candidates,
             }
+    elif "lattice" in rules:
+        diameters = dot_sizes(grid, 2)
+        candidates = {"contrast": [1.0, -1.0], "diameter": diameters, "spacing": 2 * diameters}
     elif "diameter" in rules:
         candidates = {"contrast": [1.0, -1.0], "diameter": sizes(grid, 12)}
     elif "check_size" in rules:

@@ -21,9 +21,17 @@ def sizes(grid: Grid, count: int) -> Array:
     return np.geomspace(1, math.hypot(*grid.shape), count).round(2)
 
 
-def usual_range(name: str, grid: Grid) -> Array:
+def dot_sizes(grid: Grid, per_octave: int) -> Array:
+    """Return diameters from two pixels to a sixth of the grid."""
+    steps = max(1, math.ceil(per_octave * math.log2(max(grid.shape) / 12)))
+    return (2 * 2 ** (np.arange(steps + 1) / per_octave)).round(2)
+
+
+def usual_range(name: str, grid: Grid, dots: bool) -> Array:
     """Return the values for a tuning curve over a parameter."""
     half = max(grid.shape) // 2
+    if dots and name in ("diameter", "spacing"):
+        return dot_sizes(grid, 6) * (1 if name == "diameter" else 2)
     if name in _SIZES:
         return sizes(grid, 32)
     ranges = {
@@ -34,6 +42,8 @@ def usual_range(name: str, grid: Grid) -> Array:
         "offset": np.linspace(-half, half, min(4 * half, 160) + 1),
         "x0": np.linspace(-half, half, min(2 * half, 40) + 1),
         "y0": np.linspace(-half, half, min(2 * half, 40) + 1),
+        "count": np.unique(np.geomspace(1, 150, 24).round().astype(int)),
+        "jitter": np.arange(11) / 20,
     }
     if name not in ranges:
         raise ValueError(

@@ -1,9 +1,10 @@
 """The model under the electrode, and the labels that its results carry."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias
 
+from neurosim.cells import FunctionCell
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.core._network import Network
@@ -11,7 +12,7 @@ from neurosim.core._population import Population
 from neurosim.core._recording import population_coords, provenance
 from neurosim.core._rules import Rule, brief
 
-Model: TypeAlias = Cell | Population | Network
+Model: TypeAlias = Cell | Population | Network | Callable[[Any], Any]
 Subject: TypeAlias = Cell | Population
 
 _LEAST_REACH = 8  # pixels; a smaller field would hold no pattern to be tuned to
@@ -27,9 +28,14 @@ def as_subject(model: Model) -> Subject:
                 f"choose one, as in network[{next(iter(model.outputs))!r}]"
             )
         (model,) = model.outputs.values()
-    if not isinstance(model, Cell | Population):
-        raise TypeError(f"model must be a cell, a population or a network (got {brief(model)})")
-    return model
+    if isinstance(model, Cell | Population):
+        return model
+    if isinstance(model, type) or not callable(model):
+        raise TypeError(
+            "model must be a cell, a population, a network or a function of an image "
+            f"(got {brief(model)})"
+        )
+    return FunctionCell(model)
 
 
 def suitable_grid(subject: Subject, grid: Grid | None = None, ppd: float | None = None) -> Grid:

@@ -1,5 +1,6 @@
 """Showing a sweep of stimuli a batch at a time, so that it is never held whole."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -10,6 +11,7 @@ import xarray as xr
 
 from neurosim.core._grid import Grid
 from neurosim.core._memory import require_memory
+from neurosim.core._parallel import all_results
 from neurosim.core._progress import progress
 from neurosim.core._rules import brief
 from neurosim.numerics._arrays import Array
@@ -51,11 +53,8 @@ def as_drawing(stimulus: StimulusKind) -> Drawing:
 
 def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -> Array:
     """Return the (image, member) responses to ``count`` images."""
-    require_memory(
-        4 * count * len(subject._members), f"a sweep of {count:,} stimuli", "sweep fewer"
-    )
     responses = np.empty((count, len(subject._members)), np.float32)
-    images, batch = iter(images), max(1, _BATCH_PIXELS // math.prod(grid.shape))
+    images, batch = iter(images), _batch_size(grid)
     for start in progress(range(0, count, batch), "recording", "batch"):
         frames = np.array(list(itertools.islice(images, batch)), np.float32)
         responses[start : start + batch] = probe(subject, frames)
@@ -63,14 +62,24 @@ def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -
 
 
 def sweep(
-    protocol: str, subject: Subject, drawing: Drawing, grid: Grid, parameters: Mapping[str, Any]
+    protocol: str,
+    subject: Subject,
+    drawing: Drawing,
+    grid: Grid,
+    parameters: Mapping[str, Any],
+    client: Any = None,
 ) -> xr.Dataset:
     """Record the ``response`` to every combination of the parameters."""
     settings = drawing.settings(parameters, grid.ppd)
     swept = [each for each in settings if each.swept]
     shape = tuple(len(each.values) for each in swept)
-    images = (image for image, _ in drawing.images(grid, settings))
-    responses = present(subject, grid, images, math.prod(shape))
+    count, size = math.prod(shape), _batch_size(grid)
+    require_memory(
+        12 * count * len(subject._members), f"a sweep of {count:,} stimuli", "sweep fewer"
+    )
+    work = functools.partial(_record_part, subject, drawing, grid, settings)
+    parts = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    responses = np.concatenate(all_results(work, parts, client, "recording", "batch"))
     dims = (*(each.name for each in swept), *own_dims(subject))
     coords: dict[Hashable, Any] = own_coords(subject)
     for each in swept:
@@ -80,6 +89,17 @@ def sweep(
         coords,
         drawing.describe(grid, settings) | protocol_attrs(protocol, subject, grid),
     )
+
+
+def _batch_size(grid: Grid) -> int:
+    return max(1, _BATCH_PIXELS // math.prod(grid.shape))
+
+
+def _record_part(
+    subject: Subject, drawing: Drawing, grid: Grid, settings: list[Setting], numbers: range
+) -> Array:
+    images = (drawing.image(grid, drawing.combination(settings, number)) for number in numbers)
+    return present(subject, grid, images, len(numbers))
 
 
 def _in_degrees(setting: Setting, ppd: float | None) -> dict[Hashable, Any]:

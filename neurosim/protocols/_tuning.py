@@ -24,6 +24,7 @@ def tuning(
     drift: bool = False,
     grid: Grid | None = None,
     ppd: float | None = None,
+    client: Any = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Record the response as one or more stimulus parameters vary.
@@ -43,6 +44,8 @@ def tuning(
         By default, one that covers the model's reach.
     ppd : float, optional
         Pixels per degree. It allows parameters in degrees, and adds them as coordinates.
+    client : dask.distributed.Client, optional
+        A cluster to run the sweep on, in place of the local cores.
     **parameters
         Of the stimulus. A sequence is swept, and a single value is held. The others are held at
         the cell's preferred values, which the result's attributes record.
@@ -72,7 +75,9 @@ def tuning(
             raise ValueError(unknown_name(drawing.name, "parameter", name, drawing.rules))
         if name in given and not is_sequence(parameters[given[name]]):
             parameters[given[name]] = [parameters[given[name]]]
-        ranges[given.get(name, name)] = None if name in given else usual_range(name, grid)
+        ranges[given.get(name, name)] = (
+            None if name in given else usual_range(name, grid, "lattice" in drawing.rules)
+        )
     parameters = ranges | parameters
     if not any(each.swept for each in drawing.settings(parameters, grid.ppd)):
         raise ValueError("tuning needs something to sweep, as in tuning(cell, 'orientation')")
@@ -89,7 +94,7 @@ def tuning(
         if ranges.get("orientation") is not None:
             turn = parameters["orientation"]
             parameters["orientation"] = turn[turn < periods["orientation"]]
-    result = sweep("tuning", subject, drawing, grid, parameters).assign_attrs(drift=drift)
+    result = sweep("tuning", subject, drawing, grid, parameters, client).assign_attrs(drift=drift)
     for name in periods.keys() & result.dims:
         result[name].attrs["period"] = periods[name]
     return result.clip(min=0).mean("phase", keep_attrs=True) if drift else result

@@ -7,6 +7,7 @@ by adding ``_cpd``. ``dtype="float64"`` gives double precision.
 """
 
 from neurosim.stimuli._compose import aperture, superpose
+from neurosim.stimuli._dots import dot_pattern, ouchi
 from neurosim.stimuli._generator import generator
 from neurosim.stimuli._gratings import (
     checkerboard,
@@ -15,6 +16,7 @@ from neurosim.stimuli._gratings import (
     sine_grating,
     square_grating,
 )
+from neurosim.stimuli._mosaic import mosaic
 from neurosim.stimuli._noise import (
     band_limited_noise,
     binary_noise,
@@ -33,10 +35,13 @@ __all__ = [
     "binary_noise",
     "checkerboard",
     "disc",
+    "dot_pattern",
     "edge",
     "gabor_patch",
     "generator",
     "load_recipe",
+    "mosaic",
+    "ouchi",
     "pink_noise",
     "plaid",
     "sine_grating",

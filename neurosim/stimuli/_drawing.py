@@ -3,10 +3,9 @@
 import dataclasses
 import functools
 import inspect
-import itertools
 import math
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,12 +77,13 @@ class Drawing:
             if rule.units in IN_DEGREES
         }
 
-    def images(self, grid: Grid, settings: list[Setting]) -> Iterator[tuple[Array, dict[str, Any]]]:
-        """Yield each image of a sweep with its parameters, the last setting varying fastest."""
-        names = [each.parameter for each in settings]
-        for values in itertools.product(*(each.values for each in settings)):
-            chosen = self.defaults | dict(zip(names, values, strict=True))
-            yield self.image(grid, chosen), chosen
+    def combination(self, settings: list[Setting], number: int) -> dict[str, Any]:
+        """Return the parameters of one image of a sweep, the last setting varying fastest."""
+        chosen = dict(self.defaults)
+        for setting in reversed(settings):
+            number, index = divmod(number, len(setting.values))
+            chosen[setting.parameter] = setting.values[index]
+        return chosen
 
     def ground(self, image: Array, parameters: dict[str, Any]) -> float:
         """Return the luminance that an image is drawn on; failing that, its mean."""
@@ -108,9 +108,9 @@ class Drawing:
             "draw a part of the sweep at a time, as protocols.tuning does",
         )
         images, backgrounds = np.empty(shape + grid.shape, dtype), np.empty(shape)
-        drawn = self.images(grid, settings)
         for number in progress(range(math.prod(shape)), "drawing", "image"):
-            image, chosen = next(drawn)
+            chosen = self.combination(settings, number)
+            image = self.image(grid, chosen)
             index = np.unravel_index(number, shape)
             images[index], backgrounds[index] = image, self.ground(image, chosen)
         dims = [each.name for each in swept]

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -35,9 +36,32 @@ def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
     path = Path(path)
     text = read_text(path)
     try:
-        return _draw(_lower_case(tomllib.loads(text)), changes)
+        return _draw(_lower_case(_parse(text)), changes)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Parse TOML, allowing a title line, and decimal commas where they are unambiguous."""
+    lines = text.split("\n")
+    first = next((n for n, line in enumerate(lines) if line.strip()), 0)
+    if not re.search(r"[=#\[]", lines[first]):
+        lines[first] = ""
+    for number, line in enumerate(lines):
+        setting = re.fullmatch(r"(\s*[\w-]+\s*=\s*)([^\"'#]*?)\s*(#.*)?", line)
+        if not setting:
+            continue
+        key, value = setting[1], setting[2]
+        if ";" in value or re.fullmatch(r"[+-]?\d+,\d+", value):
+            lines[number] = key + re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
+        elif re.search(r"(?<![\d.])\d+,\d", value) and ", " in value and "." not in value:
+            raise ValueError(
+                f"line {number + 1} has commas that could be decimal marks or separators; "
+                "write decimals with points"
+            )
+        elif value.lower() in ("true", "false"):
+            lines[number] = key + value.lower()
+    return tomllib.loads("\n".join(lines))
 
 
 def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
@@ -51,7 +75,7 @@ def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
             raise ValueError("a recipe needs a [grid] table with shape = [height, width]")
         grid = Grid(**recipe["grid"])
     parameters = {
-        name: _steps(name, value) if isinstance(value, dict) else value
+        name: _steps(name, value) if isinstance(value, dict) else _lower_text(value)
         for name, value in _table(recipe, "parameters").items()
     }
     stimulus = draw(grid, **parameters | changes)
@@ -73,6 +97,12 @@ def _lower_case(table: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{key} is given twice, in different letter case")
         lowered[key.lower()] = _lower_case(value) if isinstance(value, dict) else value
     return lowered
+
+
+def _lower_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_lower_text, value))
+    return value.lower() if isinstance(value, str) else value
 
 
 def _steps(name: str, span: dict[str, Any]) -> Any:

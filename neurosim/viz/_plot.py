@@ -10,6 +10,7 @@ from neurosim.core import Cell, Network, Population, Recording
 from neurosim.core._rules import brief
 from neurosim.viz import _curves, _maps, _scores
 from neurosim.viz._style import style
+from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
 
@@ -58,6 +59,8 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
     ):
         return _scores.plot_precision_recall
     if isinstance(thing, xr.DataArray):
+        if {"dy", "dx"} <= set(thing.dims):
+            return plot_weights
         return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
     if isinstance(thing, xr.Dataset):
         for variable, draw in _BY_VARIABLE.items():
@@ -75,6 +78,15 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
 def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
     if {"y", "x"} <= set(fit.dims):
         _maps.plot_fitted_maps(figure, fit)
+    elif "fit" in fit.dims:
+        labels = [
+            f"{name}, weight {float(w.mean()):.2f}"
+            for name, w in zip(fit["fit"].values, fit["weight"], strict=True)
+        ]
+        fit = fit.assign_coords(fit=labels)
+        _curves.plot_curves(
+            figure, fit["response"].broadcast_like(fit["fitted"]), fitted=fit["fitted"]
+        )
     else:
         _curves.plot_curves(figure, fit["response"], fitted=fit["fitted"])
 

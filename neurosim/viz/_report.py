@@ -42,6 +42,7 @@ _FIGURES = {
     "bar_position": ("Position", "A light and a dark bar, moved across the receptive field."),
     "bar_length": ("Length", "The preferred bar, lengthened."),
     "patch_size": ("Size", "A patch of the preferred grating, drifting."),
+    "dot_size": ("Dot size", "The preferred lattice of dots."),
     "cross_orientation": (
         "Cross-orientation mask",
         "A second edge over one of contrast 0.5.",

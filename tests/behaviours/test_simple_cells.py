@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurosim as ns
+from neurosim.testing import images
 
 sigmas, angles = st.floats(1, 4), st.floats(0, 360)
 corf_cells = st.builds(ns.CORFCell, sigma=sigmas, orientation=angles)
@@ -25,18 +26,6 @@ cells = st.one_of(
     st.builds(ns.LGNCell, sigma=sigmas, polarity=polarities),
     st.builds(ns.SubUnit, polarity=polarities, sigma=sigmas, rho=st.floats(0, 12), phi=angles),
 )
-
-
-@st.composite
-def images(draw, least=1):
-    """Odd, even, non-square and tiny; blocky, so that there are edges and blank regions."""
-    height, width = draw(st.integers(least, 48)), draw(st.integers(least, 48))
-    block, random = (
-        draw(st.sampled_from([1, 5, 16])),
-        np.random.default_rng(draw(st.integers(0, 99))),
-    )
-    coarse = random.random((48, 48)).astype(draw(st.sampled_from([np.float32, np.float64])))
-    return coarse.repeat(block, 0).repeat(block, 1)[:height, :width]
 
 
 def assert_close(actual, expected, dtype):
@@ -59,12 +48,12 @@ def test_turning_cell_and_stimulus_turns_the_response(cell, image, quarters):
     )
 
 
-@given(corf_cells | push_pull_cells, images(least=8), st.floats(1e-4, 10))
+@given(corf_cells | push_pull_cells, images(smallest=8), st.floats(1e-4, 10))
 def test_corf_is_proportional_to_contrast(cell, image, gain):
     assert_close(cell(gain * image) / gain, cell(image), image.dtype)
 
 
-@given(corf_cells | push_pull_cells, images(least=8), st.floats(-1, 10))
+@given(corf_cells | push_pull_cells, images(smallest=8), st.floats(-1, 10))
 def test_corf_is_blind_to_added_luminance(cell, image, added):
     image = image.astype(float)
     assert_close(cell(image + added), cell(image), float)
@@ -75,7 +64,7 @@ def test_a_uniform_field_gives_exactly_nothing(cell, image, luminance):
     assert not cell(np.full_like(image, luminance)).any()
 
 
-@given(push_pull_cells, images(least=8))
+@given(push_pull_cells, images(smallest=8))
 def test_push_pull_without_pull_is_corf(cell, image):
     expected = ns.CORFCell(cell.sigma, cell.orientation)(image)
     np.testing.assert_array_equal(cell.replace(k=0)(image), expected)

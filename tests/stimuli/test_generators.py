@@ -93,7 +93,8 @@ def test_every_parameter_can_be_swept(name):
         other = default + 1 if isinstance(default, int) else (default or 6) * 0.9
         if generate.drawing.rules[parameter].at_least == default:
             other = default + 0.5 if isinstance(default, float) else other
-        values = [5.0 if default is None else default, other]
+        other = 6 if default is None else other
+        values = [5 if default is None else default, other]
         swept = generate(GRID, **{parameter: values})
         assert swept.dims[0] == parameter
         np.testing.assert_array_equal(swept[1], generate(GRID, **{parameter: other}))

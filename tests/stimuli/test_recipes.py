@@ -37,6 +37,8 @@ def test_the_shipped_recipes_load(path):
         TEXT.encode("utf-16-le"),
         TEXT.encode("cp1252"),
         TEXT.replace("\n", "\r\n\r\n").encode(),
+        f"My edges, March\n{TEXT}".encode(),
+        TEXT.replace(", ", "; ").replace(".", ",").encode(),
         TEXT.upper().replace("ARÊTES", "Arêtes").encode(),
     ],
 )
@@ -62,6 +64,7 @@ def test_parameters_can_be_changed_on_loading():
         ("mean", "maen", "did you mean 'mean'"),
         ("[parameters]", "[paramaters]", "did you mean 'parameters'"),
         ("0.25", "= 3", "line 8"),
+        ("[0.5, 1.0]", "[0,5, 1,0]", "line 9 has commas that could be decimal"),
         ("shape = [9, 9]", "", "needs a .grid. table"),
         ("step = 0.1", "step = 0", "offset.step must be above 0"),
         ("generator", "format_version = 2\ngenerator", "format version 2.*upgrade"),

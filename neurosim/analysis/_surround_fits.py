@@ -1,0 +1,205 @@
+"""Descriptions of how a surround changes size tuning and contrast response."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import erf
+
+from neurosim.analysis._curves import Along, Responses, select
+from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
+from neurosim.core._rules import Rule
+from neurosim.numerics._arrays import Array
+
+SizeModel = Literal["ratio", "difference"]
+ContrastModel = Literal["response-gain", "contrast-gain", "subtraction"]
+
+
+def fit_size_tuning(
+    responses: Responses, along: Along = None, *, model: SizeModel = "ratio"
+) -> xr.Dataset:
+    """Fit a ratio or a difference of Gaussians to responses against size ``x``.
+
+    With ``L = erf(x / σ)`` for the centre and for the wider surround, the ratio is
+    ``K_c L_c² / (1 + K_s L_s²)`` and the difference is ``K_c L_c − K_s L_s``. Each ``L`` rises to
+    1, so that the suppression is ``1 − 1 / (1 + K_s)`` for the ratio and ``K_s / K_c`` for the
+    difference.
+
+    Parameters
+    ----------
+    responses, along
+        See `neurosim.analysis`. The widths come out in the units of the sizes.
+    model : {"ratio", "difference"}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``centre_gain``, ``centre_width``, ``suppression`` and ``width_ratio``, with their
+        intervals; ``surround_gain`` and ``surround_width``, which follow from them; and the rest as
+        for `fit_von_mises`.
+
+    References
+    ----------
+    Gbenro (2009), eqs. 5–14.
+    """
+    Rule(SizeModel).check("fit_size_tuning.model", model)
+    labelled, dim = select(responses, along, "diameter")
+    sizes, units = _magnitudes(labelled[dim]), labelled[dim].attrs.get("units", "1")
+
+    def predict(x: Array, gain: float, width: float, suppression: float, ratio: float) -> Array:
+        centre, surround = erf(x[0] / width), erf(x[0] / (width * ratio))
+        if model == "difference":
+            return gain * (centre - suppression * surround)
+        return gain * centre**2 / (1 + suppression / (1 - suppression) * surround**2)
+
+    def starts(x: Array, y: Array) -> Iterator[tuple[float, ...]]:
+        for width, *surround in itertools.product(
+            np.geomspace(sizes[0], sizes[-1], 8), (0.1, 0.5, 0.8), (1.5, 3, 8)
+        ):
+            shape = predict(x, 1, width, *surround)
+            yield shape @ y / (shape @ shape), width, *surround
+
+    parameters = {
+        "centre_gain": Parameter(RESPONSE, 0),
+        "centre_width": Parameter(units, sizes[0] / 10, 10 * sizes[-1]),
+        "suppression": Parameter("1", 0, 0.999 if model == "ratio" else 2),
+        "width_ratio": Parameter("1", 1, 100),
+    }
+    result = fit(Function(f"{model} of Gaussians", parameters, predict, starts), labelled, [dim])
+    lost = result["suppression"]
+    gain = lost / (1 - lost) if model == "ratio" else lost * result["centre_gain"]
+    gain_units = "1" if model == "ratio" else result["centre_gain"].attrs["units"]
+    width = result["centre_width"] * result["width_ratio"]
+    return result.assign(
+        surround_gain=gain.assign_attrs(long_name="surround gain", units=gain_units),
+        surround_width=width.assign_attrs(long_name="surround width", units=units),
+    )
+
+
+def fit_surround_contrast(
+    responses: Responses,
+    along: Along = None,
+    surround: str | ArrayLike = "surround_contrast",
+    *,
+    model: ContrastModel = "response-gain",
+) -> xr.Dataset:
+    """Fit ``K · (c / √(σ + c²))^β`` to contrast curves that were recorded under several surrounds.
+
+    Parameters
+    ----------
+    responses, along
+        See `neurosim.analysis`. ``along`` gives the centre's contrasts ``c``.
+    surround : str or array_like
+        The dim of the surround's contrast, or its value for each row of a plain matrix.
+    model : {"response-gain", "contrast-gain", "subtraction"}
+        What the surround changes: the ``gain`` K, the ``sigma`` σ, or an ``offset`` that is
+        subtracted before rectification.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``gain``, ``sigma``, ``exponent`` and any ``offset``, the one that changes along the
+        surround's dim; and the rest as for `fit_von_mises`.
+
+    References
+    ----------
+    Gbenro (2009), eqs. 2–4, with the centre's contrast in the numerator.
+    """
+    Rule(ContrastModel).check("fit_surround_contrast.model", model)
+    labelled, dim = select(responses, along, "contrast")
+    if not isinstance(surround, str):
+        if labelled.ndim < 2 or np.shape(surround) != labelled.shape[-2:-1]:
+            raise ValueError(
+                "surround must have a value for each row of responses "
+                f"(got shape {np.shape(surround)})"
+            )
+        labelled = labelled.rename({labelled.dims[-2]: "surround_contrast"}).assign_coords(
+            surround_contrast=np.asarray(surround)
+        )
+        surround = "surround_contrast"
+    labelled, _ = select(labelled, surround)
+    labelled = labelled.sortby(surround)
+    levels, highest = labelled[surround].values, _magnitudes(labelled[dim])[-1]
+    shared = {
+        "gain": Parameter(RESPONSE, 0),
+        "sigma": Parameter("1", 1e-8 * highest**2, 100 * highest**2),
+        "exponent": Parameter("1", 0.1, 20),
+        "offset": Parameter(RESPONSE, 0),
+    }
+    varying = {"response-gain": "gain", "contrast-gain": "sigma", "subtraction": "offset"}[model]
+    fixed = [name for name in ("gain", "sigma", "exponent") if name != varying]
+    names = [f"{varying}_{number}" for number in range(len(levels))]
+
+    def predict(x: Array, *values: float) -> Array:
+        own = np.array(values[len(fixed) :])[np.searchsorted(levels, x[0])]
+        p = {"offset": 0.0} | dict(zip(fixed, values, strict=False)) | {varying: own}
+        return np.maximum(
+            p["gain"] * (x[1] / np.sqrt(p["sigma"] + x[1] ** 2)) ** p["exponent"] - p["offset"], 0
+        )
+
+    def starts(_x: Array, _y: Array) -> Iterator[Sequence[float]]:
+        for half, exponent in itertools.product((0.05, 0.2, 0.6), (1, 2, 4)):
+            start = {
+                "gain": 1.1,
+                "sigma": (half * highest) ** 2,
+                "exponent": exponent,
+                "offset": 0.05,
+            }
+            yield [start[name] for name in (*fixed, *[varying] * len(levels))]
+
+    parameters = {name: shared[name] for name in fixed} | dict.fromkeys(names, shared[varying])
+    result = fit(Function(model, parameters, predict, starts), labelled, [surround, dim])
+    gathered = result[names].to_dataarray(surround).assign_coords({surround: result[surround]})
+    gathered.attrs = {"long_name": varying, "units": result[names[0]].attrs["units"]}
+    return result.drop_vars(names).assign({varying: gathered})
+
+
+def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
+    """Say which of several fits to the same responses the data favour.
+
+    Parameters
+    ----------
+    *fits : xarray.Dataset
+
+    Returns
+    -------
+    xarray.Dataset
+        For each ``fit``, its ``aicc``, ``r_squared``, ``fitted`` curve and Akaike ``weight``, which
+        is its share of the evidence; and the name of the one that is ``favoured``.
+
+    Examples
+    --------
+    >>> curve = ns.protocols.size_tuning(ns.GaborCell())
+    >>> fits = (ns.analysis.fit_size_tuning(curve, model=name) for name in ("ratio", "difference"))
+    >>> ns.analysis.compare_fits(*fits).favoured.item()
+    'ratio of Gaussians'
+    """
+    names = [each.attrs.get("fit") for each in fits]
+    if len(fits) < 2 or None in names or len(set(names)) < len(names):
+        raise ValueError("compare_fits needs the results of two or more different fits")
+    data = [each["response"].drop_vars("reason") for each in fits]
+    if not all(each.equals(data[0]) for each in data):
+        raise ValueError("fits can be compared only on the same responses")
+    parts = [each[["aicc", "r_squared", "fitted"]].drop_vars("reason") for each in fits]
+    result = xr.concat(parts, "fit").assign_coords(fit=names).assign(response=data[0])
+    evidence = np.e ** ((result["aicc"].min("fit") - result["aicc"]) / 2)
+    result["weight"] = (evidence / evidence.sum("fit")).assign_attrs(
+        long_name="Akaike weight", units="1"
+    )
+    result["favoured"] = result["weight"].idxmax("fit", fill_value="none").astype(str)
+    result.attrs = {name: value for name, value in fits[0].attrs.items() if name != "fit"}
+    return result
+
+
+def _magnitudes(coordinate: xr.DataArray) -> Array:
+    """Return the positive stimulus values in order."""
+    values = np.sort(coordinate.values)
+    if values[0] < 0 or values[-1] == 0:
+        raise ValueError(
+            f"{coordinate.name} must be 0 or more, and not all 0 "
+            f"(got {values[0]:g} to {values[-1]:g})"
+        )
+    return values[values > 0]

@@ -1,0 +1,63 @@
+"""Models from other libraries, as cells."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._arrays import Array
+
+
+class FunctionCell(Cell):
+    """A plain function from an image to a response, as a cell.
+
+    Protocols wrap a function in one by themselves. Do it yourself to give its ``radius``, or to wire
+    it into a network. It cannot be saved, since a file never holds code.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one 2-D array of luminance. It returns a map of the same shape, or one number, which
+        is then the response at every position.
+    radius : float, optional
+        How far a map's value depends on the image, in pixels. Without it the function is always
+        given the whole image, and protocols show it 129×129 pixels.
+    source : Cell
+        The input; by default the stimulus.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import sobel
+    >>> curve = ns.protocols.orientation_tuning(ns.FunctionCell(sobel, radius=1))
+    >>> round(float(ns.analysis.preferred_value(curve)))
+    180
+    """
+
+    function: Callable[[Array], Any]
+    radius: float | None = parameter(None, at_least=0, units="px")
+    source: Cell = STIMULUS
+
+    def validate(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"FunctionCell.function must be callable (got {self.function!r})")
+
+    @property
+    def reach(self) -> float:
+        return math.inf if self.radius is None else self.radius
+
+    def respond(self, images: Array) -> Array:
+        responses = np.empty_like(images)
+        for number, image in enumerate(images):
+            value = np.asarray(self.function(image.copy()))  # a copy, which it may change
+            is_number = value.size == 1 and self.radius is None
+            if value.dtype.kind not in "biuf" or not (is_number or value.shape == image.shape):
+                raise ValueError(
+                    f"the function must return real numbers in its image's shape, {image.shape}, "
+                    "or "
+                    f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
+                )
+            responses[number] = value.item() if is_number else value
+        return responses

@@ -1,0 +1,145 @@
+"""Hypothesis strategies for cells and stimuli."""
+
+import dataclasses
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from neurosim.core import Cell, Grid
+from neurosim.core._extras import import_extra
+from neurosim.core._rules import Rule
+from neurosim.core._value import rules
+from neurosim.stimuli._catalogue import GENERATORS, named_generator
+from neurosim.stimuli._drawing import Drawing
+
+
+def cells(kind: type[Cell], **parameters: Any) -> Any:
+    """Draw cells of one type, with parameters from their declared ranges.
+
+    An angle takes any value, a choice any option, and another number from half to twice its
+    default. The rest keep their defaults.
+
+    Parameters
+    ----------
+    kind : type
+        Such as ``CORFCell``, or your own.
+    **parameters
+        A strategy or a fixed value for any parameter.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> @given(ns.testing.cells(ns.CORFCell), ns.testing.images())
+    ... def never_negative(cell, image):
+    ...     assert cell(image).min() >= 0
+    >>> never_negative()
+    """
+    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    return _built(kind, _arguments(rules(kind), defaults, parameters))
+
+
+def stimuli(
+    generator: str | Callable[..., Any] | None = None, grid: Any = None, **parameters: Any
+) -> Any:
+    """Draw single stimuli, with parameters chosen as for `cells`.
+
+    Parameters
+    ----------
+    generator : str or callable, optional
+        By default any built-in one.
+    grid : Grid or strategy, optional
+        By default from `grids`.
+    **parameters
+        A strategy or a fixed value for any parameter.
+    """
+    st = _strategies()
+    if generator is None:
+        fitting = [
+            name
+            for name, each in GENERATORS.items()
+            if parameters.keys() <= Drawing.of(each).rules.keys()
+        ]
+        return st.one_of([stimuli(name, grid, **parameters) for name in fitting])
+    function = named_generator(generator) if isinstance(generator, str) else generator
+    drawing = Drawing.of(function)
+    given = parameters | {"grid": grids() if grid is None else grid}
+    return _built(function, _arguments(drawing.rules, drawing.defaults, given))
+
+
+def grids(smallest: int = 1, largest: int = 48) -> Any:
+    """Draw grids that are odd, even and non-square.
+
+    Parameters
+    ----------
+    smallest, largest : int
+        Bounds on each side, in pixels.
+    """
+    st = _strategies()
+    return st.builds(Grid, st.tuples(*[st.integers(smallest, largest)] * 2))
+
+
+def images(smallest: int = 1, largest: int = 48) -> Any:
+    """Draw plain float32 and float64 arrays of random blocks, with edges and blank regions.
+
+    Parameters
+    ----------
+    smallest, largest : int
+        Bounds on each side, in pixels.
+    """
+
+    def blocks(grid: Grid, size: int, seed: int, dtype: Any) -> Any:
+        rows, columns = np.indices(grid.shape) // size
+        return np.random.default_rng(seed).random(grid.shape).astype(dtype)[rows, columns]
+
+    st = _strategies()
+    sizes, dtypes = st.sampled_from([1, 5, 16]), st.sampled_from([np.float32, np.float64])
+    return st.builds(blocks, grids(smallest, largest), sizes, st.integers(0, 999), dtypes)
+
+
+def _strategies() -> Any:
+    return import_extra("hypothesis.strategies", "test")
+
+
+def _arguments(
+    known: Mapping[str, Rule], defaults: Mapping[str, Any], given: dict[str, Any]
+) -> Any:
+    st = _strategies()
+    usual = {name: _usual(name, rule, defaults.get(name)) for name, rule in known.items()}
+    chosen = {n: v if isinstance(v, st.SearchStrategy) else st.just(v) for n, v in given.items()}
+    return st.fixed_dictionaries({n: s for n, s in usual.items() if s is not None} | chosen)
+
+
+def _usual(name: str, rule: Rule, default: Any) -> Any:
+    st = _strategies()
+    if typing.get_origin(rule.kind) is Literal:
+        return st.sampled_from(typing.get_args(rule.kind))
+    if rule.kind is bool:
+        return st.booleans()
+    if name in ("seed", "frame"):
+        return st.integers(0, 999)
+    if rule.kind not in (int, float) or not isinstance(default, int | float):
+        return None
+    low, high = sorted((default / 2, default * 2))
+    if default == 0 and rule.units == "px":
+        low, high = -8, 8
+    if rule.units == "deg" and rule.at_most is None:
+        low, high = 0, 360
+    bounds = [
+        each for each in (rule.at_least, rule.above and 1.01 * rule.above) if each is not None
+    ]
+    low, high = max([low, *bounds]), min(high, np.inf if rule.at_most is None else rule.at_most)
+    return st.integers(int(np.ceil(low)), int(high)) if rule.kind is int else st.floats(low, high)
+
+
+def _built(build: Callable[..., Any], arguments: Any) -> Any:
+    """Build from each set of arguments, passing over those that do not fit together."""
+
+    def attempt(given: dict[str, Any]) -> Any:
+        try:
+            return build(**given)
+        except ValueError:
+            return None
+
+    return arguments.map(attempt).filter(lambda built: built is not None)

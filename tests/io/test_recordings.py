@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import neurosim as ns
+
+TEXT = "Diameter (deg),Trial,Rate [Hz]\n0.5,1,10.5\n1,1,30\n2,1,20.25\n0.5,2,11.5\n1,2,32\n"
+EUROPEAN = TEXT.replace(",", ";").replace(".", ",")
+SAVED = {
+    "plain": TEXT.encode(),
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "UTF-16 with tabs": TEXT.replace(",", "\t").encode("utf-16"),
+    "Windows": TEXT.replace("\n", "\r\n").encode(),
+    "old Mac": TEXT.replace("\n", "\r").encode(),
+    "decimal commas": EUROPEAN.encode(),
+    "quoted decimal commas": "".join(
+        f'"{row}"\n' for row in EUROPEAN.replace(";", '","').splitlines()
+    ).encode(),
+    "separator hint": f"sep=;\n{EUROPEAN}".encode(),
+    "title": f"Cell 12, left eye; café\n\n{TEXT}".encode("cp1252"),
+    "padded title": f"Size tuning 2026;;\n;;\n{EUROPEAN};;\n".encode(),
+    "blank rows": TEXT.replace("\n", "\n\n").encode(),
+    "upper case": TEXT.upper().replace("DEG", "deg").replace("HZ", "Hz").encode(),
+    "spaces and trailing commas": TEXT.replace(",", " , ").replace("\n", ",\n").encode(),
+    "row numbers": "".join(
+        f"{n or ''},{row}\n" for n, row in enumerate(TEXT.splitlines())
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
+    (tmp_path / "cell.csv").write_bytes(SAVED[form])
+    table = ns.io.read_responses(tmp_path / "cell.csv")
+    assert (table.dims, table.units, table.diameter.units) == (("diameter", "trial"), "Hz", "deg")
+    assert table.diameter.values.tolist() == [0.5, 1, 2]
+    np.testing.assert_array_equal(table, [[10.5, 11.5], [30, 32], [20.25, np.nan]])
+    assert ns.analysis.suppression_index(table) == pytest.approx(1 - 20.25 / 31)
+
+
+def test_two_stimulus_columns_and_percentages(tmp_path):
+    (tmp_path / "cell.csv").write_text(
+        "contrast,Surround Contrast,response\n10%,0,1\n50%,0,2\n10%,1,NA\n50%,1,4\n"
+    )
+    table = ns.io.read_responses(tmp_path / "cell.csv")
+    assert table.sel(contrast=0.5, surround_contrast=1) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("size,rate\n1,2\n0,5,10,5\n", "line 3 has 4 values for 2 headings"),
+        ("size;rate\n0,5;1.200\n", "line 2 has a decimal point and line 2 a comma"),
+        ("size,rate\n1,2\n\n2,lost\n", "line 4 has 'lost' for rate"),
+        ("size,rate\n1,2\n,3\n", "line 3 has no value for size"),
+        ("size,a,b\n1,2,3\n", "line 1 does not say which"),
+        ("size,Size,rate\n1,2,3\n", "line 1 has the same heading twice"),
+        ("1,2\n3,4\n", "needs a row of headings"),
+        ("", "needs a row of headings"),
+    ],
+)
+def test_an_ambiguous_table_names_the_cause_and_the_line(tmp_path, text, message):
+    (tmp_path / "cell.csv").write_text(text)
+    with pytest.raises(ValueError, match=f"cell.csv: .*{message}"):
+        ns.io.read_responses(tmp_path / "cell.csv")
+
+
+def test_a_misspelt_column_suggests_the_right_one(tmp_path):
+    (tmp_path / "cell.csv").write_text(TEXT)
+    with pytest.raises(ValueError, match="did you mean 'rate'"):
+        ns.io.read_responses(tmp_path / "cell.csv", "raet")

@@ -1,0 +1,74 @@
+"""Faults that users of similar tools report, where no other test covers them."""
+
+import numpy as np
+import pytest
+
+import neurosim as ns
+
+EDGE = np.tile(np.arange(40) < 20, (30, 1))
+CELLS = [ns.LGNCell(polarity="off"), ns.CORFCell(), ns.GaborCell(orientation=180)]
+
+
+@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize(
+    "image",
+    [np.uint8(255) * EDGE, np.uint16(65535) * EDGE, np.int64(EDGE)],
+    ids=["uint8", "uint16", "int64"],
+)
+def test_integer_images_neither_wrap_nor_vanish_nor_saturate(cell, image):
+    expected = cell(np.float32(EDGE))
+    assert abs(expected).max() > 0.05
+    np.testing.assert_array_equal(cell(image), expected)
+
+
+@pytest.mark.parametrize("sigma", [1e-300, 1e-6, 0.05])
+@pytest.mark.parametrize(
+    "build",
+    [
+        ns.LGNCell,
+        ns.PushPullCell,
+        ns.DotPatternCell,
+        lambda sigma: ns.GaborEnergyCell(sigma, wavelength=4),
+        lambda sigma: ns.contours.model("gabor-inhibition", sigma=sigma, wavelength=4),
+    ],
+)
+def test_a_tiny_sigma_gives_no_nan(build, sigma):
+    assert np.isfinite(build(sigma)(EDGE)).all()
+
+
+@pytest.mark.parametrize("gamma", [0.3, 0.5, 1.5])
+def test_gabor_gain_is_the_same_at_every_orientation(gamma):
+    angles = np.arange(0, 180, 7.5)
+    gratings = ns.stimuli.sine_grating(ns.Grid((81, 81)), orientation=angles, frequency=0.4 / 2.2)
+    cells = ns.Population(ns.GaborCell(gamma=gamma), orientation=angles)
+    np.testing.assert_allclose(np.diag(ns.protocols.electrode(cells, gratings)), 0.5, rtol=1e-3)
+
+
+def test_the_default_phases_cover_one_cycle_once():
+    phases = ns.protocols.phase_tuning(ns.GaborCell()).phase
+    np.testing.assert_allclose(np.diff(phases, append=360 + phases[0]), 360 / len(phases))
+
+
+def test_an_unrelated_population_does_not_change_a_seeded_cell():
+    cell, dots = (
+        ns.DotPatternCell(2),
+        ns.stimuli.dot_pattern(ns.Grid((60, 60)), diameter=4, spacing=8),
+    )
+    together = ns.Network(other=ns.DotPatternCell(3, seed=5), cell=cell).run(dots)["cell"]
+    assert together.any()
+    np.testing.assert_array_equal(together, cell(dots))
+
+
+def test_a_plain_function_goes_under_the_electrode():
+    kernel = ns.GaborCell(3, orientation=40).kernel.values
+
+    def neuron(image):
+        middle = len(image) // 2
+        return max(0, (kernel * image[middle - 24 : middle + 25, middle - 24 : middle + 25]).sum())
+
+    ours = ns.protocols.orientation_tuning(ns.GaborCell(3, 40, rectify=True), offset=0)
+    np.testing.assert_allclose(
+        ns.protocols.orientation_tuning(neuron, offset=0).response, ours.response, atol=1e-5
+    )
+    with pytest.raises(ValueError, match="must return real numbers"):
+        ns.protocols.electrode(lambda image: image[1:], np.eye(9))
