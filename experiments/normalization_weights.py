@@ -46,7 +46,7 @@ def own_band(weights):
 
 
 def dependence(run):
-    """Draw conditional histograms of a cell's magnitude given its neighbour's, on held-out images."""
+    """Draw histograms of a cell's magnitude given its neighbour's, on held-out images."""
     from scipy.stats import spearmanr
 
     v1 = ns.Population(ns.GaborCell(2.2), orientation=range(0, 180, 45))

@@ -9,6 +9,7 @@ from . import viz as viz
 from ._version import __version__ as __version__
 from .cells import CORFCell as CORFCell
 from .cells import DotPatternCell as DotPatternCell
+from .cells import DoubleOpponentCell as DoubleOpponentCell
 from .cells import FunctionCell as FunctionCell
 from .cells import GaborCell as GaborCell
 from .cells import GaborEnergyCell as GaborEnergyCell
@@ -19,13 +20,16 @@ from .cells import LogGaborBank as LogGaborBank
 from .cells import LogGaborCell as LogGaborCell
 from .cells import NormalizationPool as NormalizationPool
 from .cells import NormalizedLGNCell as NormalizedLGNCell
+from .cells import OpponentChannel as OpponentChannel
 from .cells import PushPullCell as PushPullCell
+from .cells import SingleOpponentCell as SingleOpponentCell
 from .cells import SpotDetector as SpotDetector
 from .cells import SpotGroup as SpotGroup
 from .cells import SteerablePyramid as SteerablePyramid
 from .cells import SubUnit as SubUnit
 from .cells import SurroundInhibition as SurroundInhibition
 from .cells import WaveletPyramid as WaveletPyramid
+from .cells import WeightedSum as WeightedSum
 from .core import Cell as Cell
 from .core import Grid as Grid
 from .core import Input as Input

@@ -14,8 +14,8 @@ from neurosim.numerics._arrays import Array
 class FunctionCell(Cell):
     """A plain function from an image to a response, as a cell.
 
-    Protocols wrap a function in one by themselves. Do it yourself to give its ``radius``, or to wire
-    it into a network. It cannot be saved, since a file never holds code.
+    Protocols wrap a function in one by themselves. Do it yourself to give its ``radius``, or to
+    wire it into a network. It cannot be saved, since a file never holds code.
 
     Parameters
     ----------

@@ -18,7 +18,11 @@ from neurosim.cli import _options
     "canny; a saved network; or file.py:Name.",
 )
 @_options.settings
-@click.option("--soft", is_flag=True, help="Write the thinned strength, scaled to its peak.")
+@click.option(
+    "--soft",
+    is_flag=True,
+    help="Write the thinned strength; unless it is a probability, scaled to its peak.",
+)
 @click.option(
     "--zeta", type=float, help="The fraction of ridge pixels that start a contour.  [default: 0.1]"
 )

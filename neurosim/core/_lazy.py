@@ -10,6 +10,7 @@ import xarray as xr
 from neurosim.core._box import Box
 from neurosim.core._cell import Source
 from neurosim.core._engine import run
+from neurosim.core._graph import upstream
 from neurosim.core._parallel import Parcel
 from neurosim.core._stimulus import Stimulus, to_float
 from neurosim.numerics._arrays import Array
@@ -33,6 +34,8 @@ def lazy_responses(
     data: Any = stimulus.data
     image, dtype = Box.of_image(*data.shape[-2:]), to_float(np.empty(0, data.dtype)).dtype
     reach = max(source.total_reach for source in sources)
+    # A coarse cell is handed whole strides of its input, a little more than it depends on.
+    reach += 2 * max(cell._stride - 1 for cell in upstream(c for s in sources for c in s._members))
     leading = [_spans(sizes, 0) for sizes in data.chunks[: -3 if colour else -2]]
     whole = window or (image if math.isinf(reach) else None)
     rows = [whole[:2]] if whole else _spans(data.chunks[-2], image.top)

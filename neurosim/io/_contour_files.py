@@ -61,4 +61,5 @@ def _picture(model: ContourModel, image: Any, thresholds: dict[str, Any] | None)
     thinned = soft_map(model, image)
     if thresholds is not None:
         return hysteresis(thinned, **thresholds).values
-    return thinned.values / (thinned.values.max() or 1)
+    calibrated = thinned.attrs["units"] == "probability"
+    return thinned.values / (1 if calibrated else thinned.values.max() or 1)

@@ -6,9 +6,10 @@ from typing import Any
 
 import xarray as xr
 
+from neurosim.core import _model_json
 from neurosim.core._recording import Recording
 from neurosim.core._versions import require_readable
-from neurosim.io import _attributes, _models
+from neurosim.io import _attributes
 
 FORMAT_VERSION = 1
 
@@ -18,7 +19,7 @@ _VERSION, _KIND, _CONTENT = "neurosim_format_version", "neurosim_kind", "neurosi
 _UNNAMED = "__xarray_dataarray_variable__"  # what xarray itself calls a DataArray with no name
 
 
-def write(thing: Result | _models.Model, path: Path) -> None:
+def write(thing: Result | _model_json.Model, path: Path) -> None:
     """Write a result, or a model as JSON within an otherwise empty file."""
     content: Any = None
     if isinstance(thing, xr.DataTree):
@@ -34,7 +35,7 @@ def write(thing: Result | _models.Model, path: Path) -> None:
     elif isinstance(thing, xr.Dataset):
         kind, groups = "Dataset", {"/": thing}
     else:
-        kind, content, groups = "model", _models.to_json(thing), {"/": xr.Dataset()}
+        kind, content, groups = "model", _model_json.to_json(thing), {"/": xr.Dataset()}
     groups["/"] = groups["/"].assign_attrs(
         {_VERSION: FORMAT_VERSION, _KIND: kind, _CONTENT: content}
     )
@@ -56,7 +57,7 @@ def read(path: Path) -> Any:
             each.close()
     _, kind, content = (groups["/"].attrs.pop(name, None) for name in (_VERSION, _KIND, _CONTENT))
     if kind == "model":
-        return _models.from_json(content)
+        return _model_json.from_json(content)
     if kind == "Recording":
         return Recording(
             {

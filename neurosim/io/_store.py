@@ -4,15 +4,17 @@ import os
 from pathlib import Path
 from typing import Any
 
+from neurosim import cells  # noqa: F401  (defines the built-in types that files name)
+from neurosim.core import _model_json
 from neurosim.core._rules import brief
 from neurosim.core._text import read_text
-from neurosim.io import _models, _results
+from neurosim.io import _results
 from neurosim.io._atomic import replacing, write_text
 
 _HDF5 = b"\x89HDF"
 
 
-def save(thing: _results.Result | _models.Model, path: str | os.PathLike[str]) -> None:
+def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str]) -> None:
     """Save a result as netCDF, or a cell, population or network as JSON.
 
     The file is replaced whole or not at all, and missing folders are made.
@@ -24,14 +26,14 @@ def save(thing: _results.Result | _models.Model, path: str | os.PathLike[str]) -
         By convention ``.nc`` for a result and ``.json`` for a model. A model that is given
         ``.nc`` is wrapped in netCDF.
     """
-    if not isinstance(thing, _results.Result | _models.Model):
+    if not isinstance(thing, _results.Result | _model_json.Model):
         raise TypeError(
             "save takes a labelled result, a cell, a population or a network, and then the path "
             f"(got {brief(thing)})"
         )
     path = Path(path)
-    if isinstance(thing, _models.Model) and path.suffix.lower() != ".nc":
-        write_text(path, _models.to_json(thing))
+    if isinstance(thing, _model_json.Model) and path.suffix.lower() != ".nc":
+        write_text(path, _model_json.to_json(thing))
         return
     if path.suffix.lower() == ".json":
         raise ValueError(f"a result is saved as netCDF, so name it .nc (got {path.name})")
@@ -54,7 +56,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     try:
         if is_netcdf:
             return _results.read(path)
-        return _models.from_json(_json_text(path))
+        return _model_json.from_json(_json_text(path))
     except (ValueError, TypeError, OSError, RecursionError) as error:
         raise ValueError(f"cannot load {path}: {error}") from error
 

@@ -24,6 +24,7 @@ from neurosim.protocols._spikes import spike_counts
 from neurosim.protocols._tuning import (
     contrast_tuning,
     frequency_tuning,
+    hue_tuning,
     length_tuning,
     orientation_tuning,
     phase_tuning,
@@ -42,6 +43,7 @@ __all__ = [
     "dot_size_tuning",
     "electrode",
     "frequency_tuning",
+    "hue_tuning",
     "length_tuning",
     "noise_masking",
     "orientation_tuning",

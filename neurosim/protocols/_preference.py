@@ -97,9 +97,11 @@ def preferred_stimulus(
         else np.full(grid.shape, np.nan)
         for best, _ in found
     ]
-    luminance = np.reshape(images, subject._shape + grid.shape).astype(np.float32)
+    luminance = np.array(np.broadcast_arrays(*images), np.float32)
+    picture = ("channel", "y", "x")[4 - luminance.ndim :]
+    luminance = luminance.reshape(subject._shape + luminance.shape[1:])
     variables["luminance"] = (
-        (*dims, "y", "x"),
+        (*dims, *picture),
         luminance,
         {"long_name": "luminance", "units": "1"},
     )
@@ -200,4 +202,6 @@ def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, li
             "orientation": turn[:6],
             "check_size": sizes(grid, 12),
         }
+    if "hue" in rules:  # the opposite hues are the opposite orientations
+        candidates["hue"] = turn[:12:3]
     return {name: list(map(float, values)) for name, values in candidates.items()}

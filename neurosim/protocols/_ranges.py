@@ -36,6 +36,7 @@ def usual_range(name: str, grid: Grid, dots: bool) -> Array:
         return sizes(grid, 32)
     ranges = {
         "orientation": np.arange(0.0, 360, 5),
+        "hue": np.arange(0.0, 360, 10),
         "frequency": frequencies(grid, 4),
         "phase": np.arange(0, 360, 11.25),
         "contrast": np.append(0, 2 ** (np.arange(-12, 1) / 2)),

@@ -86,7 +86,7 @@ def tuning(
             raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
         parameters["phase"] = _DRIFT_PHASES
     parameters |= held_at_preferred(subject._members[0], plain, grid, parameters)
-    periods = {"phase": 360}
+    periods = {"phase": 360, "hue": 360}
     if "orientation" in parameters:
         periods["orientation"] = (
             180 if drift or _repeats_at_half_turn(drawing, grid, parameters) else 360
@@ -189,6 +189,19 @@ def size_tuning(
         As for `tuning`. The dim is ``diameter``, in pixels.
     """
     return tuning(model, "diameter", stimulus=stimulus, **options)
+
+
+def hue_tuning(
+    model: Model, stimulus: StimulusKind = "isoluminant_grating", **options: Any
+) -> xr.Dataset:
+    """Take an isoluminant grating or edge round the circle of hues.
+
+    Parameters
+    ----------
+    model, stimulus, **options
+        As for `tuning`. The dim is ``hue``, in degrees; see `~neurosim.stimuli.isoluminant`.
+    """
+    return tuning(model, "hue", stimulus=stimulus, **options)
 
 
 def _repeats_at_half_turn(drawing: Drawing, grid: Grid, parameters: dict[str, Any]) -> bool:

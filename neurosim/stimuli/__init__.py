@@ -6,6 +6,7 @@ length can be given in degrees by adding ``_deg`` to its name, and a frequency i
 by adding ``_cpd``. ``dtype="float64"`` gives double precision.
 """
 
+from neurosim.stimuli._colour import isoluminant, isoluminant_edge, isoluminant_grating
 from neurosim.stimuli._compose import aperture, superpose
 from neurosim.stimuli._dots import dot_pattern, ouchi
 from neurosim.stimuli._generator import generator
@@ -39,6 +40,9 @@ __all__ = [
     "edge",
     "gabor_patch",
     "generator",
+    "isoluminant",
+    "isoluminant_edge",
+    "isoluminant_grating",
     "load_recipe",
     "mosaic",
     "ouchi",

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import xarray as xr
 
 from neurosim.core._rules import unknown_name
-from neurosim.stimuli import _dots, _gratings, _noise, _shapes
+from neurosim.stimuli import _colour, _dots, _gratings, _noise, _shapes
 
 GENERATORS: dict[str, Callable[..., xr.DataArray]] = {
     name: member
-    for module in (_shapes, _gratings, _dots, _noise)
+    for module in (_shapes, _gratings, _dots, _colour, _noise)
     for name, member in vars(module).items()
     if hasattr(member, "drawing")
 }

@@ -41,15 +41,15 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
     >>> ns.stimuli.superpose(test, mask=mask).dims
     ('contrast', 'mask_contrast', 'y', 'x')
     """
-    total, background = _with_background(stimulus)
+    total, background = with_background(stimulus)
     descriptions, attrs = [_description(total)], total.attrs
     for name, other in [*(("", other) for other in others), *named.items()]:
-        layer, behind = _with_background(other)
+        layer, behind = with_background(other)
         descriptions.append(f"{name}={_description(layer)}".removeprefix("="))
         layer = _prefixed(layer - behind, name) if name else layer - behind
         _require_aligned(total, layer, "name the second, as in superpose(test, mask=other)")
         total = total + layer
-    return _finished(total, background, f"superpose({', '.join(descriptions)})", attrs)
+    return finished(total, background, f"superpose({', '.join(descriptions)})", attrs)
 
 
 def aperture(
@@ -72,7 +72,7 @@ def aperture(
     >>> ns.stimuli.aperture(grating, diameter=[20, 40, 60], inner_diameter=10).dims
     ('diameter', 'y', 'x')
     """
-    shown, behind = _with_background(stimulus)
+    shown, behind = with_background(stimulus)
     if background is not None:
         behind = xr.DataArray(Rule(float).check("aperture.background", background))
         behind = behind.astype(shown.dtype)
@@ -83,7 +83,7 @@ def aperture(
     opening = opening.drop_vars(grid.coords)
     _require_aligned(shown, opening, "rename that dim of the stimulus first")
     seen = shown * opening + behind * (1 - opening)
-    return _finished(seen, behind, f"aperture({_description(shown)}, {settings}", shown.attrs)
+    return finished(seen, behind, f"aperture({_description(shown)}, {settings}", shown.attrs)
 
 
 def _draw_opening(
@@ -108,7 +108,7 @@ def _draw_opening(
 OPENING = dataclasses.replace(Drawing.of(_draw_opening), name="aperture")
 
 
-def _with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
+def with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
     labelled = as_labelled(stimulus)
     labelled = labelled.copy(data=to_float(labelled.values))
     require_finite(labelled.values)
@@ -142,7 +142,7 @@ def _require_aligned(first: xr.DataArray, second: xr.DataArray, advice: str) -> 
             raise ValueError(f"both stimuli sweep {dim}, with different values; {advice}")
 
 
-def _finished(
+def finished(
     luminance: xr.DataArray, background: xr.DataArray, description: str, inherited: dict[str, Any]
 ) -> xr.DataArray:
     result = luminance.transpose(..., *_IMAGE_DIMS, missing_dims="ignore").rename("stimulus")

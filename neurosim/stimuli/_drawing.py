@@ -17,7 +17,7 @@ from neurosim.core._memory import require_memory
 from neurosim.core._progress import progress
 from neurosim.core._recording import BACKGROUND
 from neurosim.core._rules import Rule, brief, is_sequence, unknown_name
-from neurosim.core._stimulus import to_float
+from neurosim.core._stimulus import CHANNELS, to_float
 from neurosim.numerics._arrays import Array
 
 #: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
@@ -107,10 +107,12 @@ class Drawing:
             f"{self.name} with {math.prod(shape):,} image(s) of {grid.shape}",
             "draw a part of the sweep at a time, as protocols.tuning does",
         )
-        images, backgrounds = np.empty(shape + grid.shape, dtype), np.empty(shape)
+        backgrounds = np.empty(shape)
         for number in progress(range(math.prod(shape)), "drawing", "image"):
             chosen = self.combination(settings, number)
             image = self.image(grid, chosen)
+            if not number:
+                images = np.empty(shape + image.shape, dtype)
             index = np.unravel_index(number, shape)
             images[index], backgrounds[index] = image, self.ground(image, chosen)
         dims = [each.name for each in swept]
@@ -118,6 +120,8 @@ class Drawing:
         if self.background:
             coords[BACKGROUND] = _without_constant_dims(xr.Variable(dims, backgrounds))
         attrs = {"long_name": "luminance", "units": "1"} | self.describe(grid, settings)
+        if image.ndim == 3:
+            dims, coords = [*dims, "channel"], coords | {"channel": list(CHANNELS)}
         return xr.DataArray(images, coords, (*dims, "y", "x"), self.name, attrs)
 
     def describe(self, grid: Grid, settings: list[Setting]) -> dict[str, Any]:
@@ -161,16 +165,16 @@ class Drawing:
     def image(self, grid: Grid, parameters: dict[str, Any]) -> Array:
         """Draw one image, from a value for every parameter."""
         image = np.asarray(self.draw(grid, **parameters))
-        fits = image.ndim <= 2 and all(
-            size in (1, wanted)
-            for size, wanted in zip(image.shape[::-1], grid.shape[::-1], strict=False)
-        )
+        shape = (len(CHANNELS), *grid.shape) if image.ndim == 3 else grid.shape
+        sizes = zip(image.shape[::-1], shape[::-1], strict=False)
+        fits = image.ndim <= 3 and all(size in (1, wanted) for size, wanted in sizes)
         if image.dtype.kind not in "biuf" or not fits:
             raise ValueError(
-                f"{self.name} must return numbers in the grid's shape, {grid.shape} "
+                f"{self.name} must return numbers in the grid's shape, {grid.shape}, after any dim "
+                "of three colours "
                 f"(got {image.dtype} in shape {image.shape})"
             )
-        return np.broadcast_to(to_float(image), grid.shape)
+        return np.broadcast_to(to_float(image), shape)
 
 
 def coordinate(setting: Setting) -> tuple[str, Array, dict[str, str]]:

@@ -18,7 +18,8 @@ def generator(draw: Callable[..., Any]) -> Callable[..., xr.DataArray]:
     Parameters
     ----------
     draw : callable
-        ``draw(grid, **parameters)`` returns the luminance on the grid, for single values.
+        ``draw(grid, **parameters)`` returns the luminance on the grid, for single values; or
+        red, green and blue along a first dim.
 
     Returns
     -------

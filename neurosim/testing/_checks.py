@@ -13,10 +13,11 @@ from neurosim.core import Cell, Grid, Input, Population, Relay
 from neurosim.core._box import Box
 from neurosim.core._engine import run
 from neurosim.core._graph import sees_colour, upstream
+from neurosim.core._model_json import from_json, to_json
+from neurosim.core._plan import plan
 from neurosim.core._rules import Rule, unknown_name
 from neurosim.core._stimulus import CHANNELS, Stimulus, as_labelled, to_float
 from neurosim.core._value import Value, subclasses
-from neurosim.io._models import from_json, to_json
 from neurosim.protocols import electrode
 
 _TOLERANCE = 1e-6  # of the strongest response, in float64
@@ -111,7 +112,9 @@ def _finite(model: Any, image: xr.DataArray) -> Iterator[str]:
         if np.isinf(values).any() or (np.isnan(values).any() and model._members[0].units != "deg"):
             yield f"the response to {name} is not finite; guard any division, root or logarithm"
     if not np.nan_to_num(model(image).values).any():
-        yield "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
+        yield (
+            "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
+        )
 
 
 def _input(model: Any, image: xr.DataArray) -> Iterator[str]:
@@ -123,7 +126,7 @@ def _input(model: Any, image: xr.DataArray) -> Iterator[str]:
 
 def _repeatable(model: Any, image: xr.DataArray) -> Iterator[str]:
     if _differ(model(image), model(image)):
-        yield "two calls differ; keep no state, and draw any random numbers from a seed parameter"
+        yield ("two calls differ; keep no state, and draw any random numbers from a seed parameter")
 
 
 def _batch(model: Any, image: xr.DataArray) -> Iterator[str]:
@@ -134,7 +137,10 @@ def _batch(model: Any, image: xr.DataArray) -> Iterator[str]:
     for member in model._members:
         (together,) = run([member], movie, movie.box, batch=len(frames))
         if _differ(together[:, 0], [member(frame) for frame in frames]):
-            yield "a frame's response depends on the others; in respond, axis 0 is the frame, so work only along axes 1 and 2"
+            yield (
+                "a frame's response depends on the others; in respond, axis 0 is the frame, so "
+                "work only along axes 1 and 2"
+            )
             return
 
 
@@ -142,12 +148,15 @@ def _translation(model: Any, image: xr.DataArray) -> Iterator[str]:
     if math.isinf(model.total_reach):
         return
     step = 3 * max(cell._stride for cell in upstream(model._members))
-    margin = dict.fromkeys(("y", "x"), int(model.total_reach) + step)
+    margin = dict.fromkeys(("y", "x"), int(model.total_reach) + 2 * step)
     field = image.drop_vars(image.coords.keys() - {"channel"}).pad(margin, constant_values=0.5)
     expected = model(field)
     samples = step // min(cell._stride for cell in model._members)
     if _differ(model(field.roll(y=step, x=-step)), expected.roll(y=samples, x=-samples)):
-        yield "moving the stimulus does not move the response; respond must not use positions in its arrays"
+        yield (
+            "moving the stimulus does not move the response; respond must not use positions in "
+            "its arrays"
+        )
 
 
 def _reach(model: Any, image: xr.DataArray) -> Iterator[str]:
@@ -156,7 +165,10 @@ def _reach(model: Any, image: xr.DataArray) -> Iterator[str]:
     for cell in {type(each): each for each in _own_code(model)[::-1]}.values():
         culprit = not _local(cell, shown) and all(_local(each, shown) for each in cell._afferents)
         if culprit:
-            yield f"{type(cell).__name__}.respond looks further than its reach, {cell.reach}; raise it, or make it math.inf if it needs the whole image"
+            yield (
+                f"{type(cell).__name__}.respond looks further than its reach, {cell.reach}; raise "
+                "it, or make it math.inf if it needs the whole image"
+            )
 
 
 def _local(cell: Cell, shown: Stimulus) -> bool:
@@ -184,7 +196,10 @@ def _tiles(model: Any, image: xr.DataArray) -> Iterator[str]:
     ]
     for whole, *parts in zip(run(members, shown, shown.box), *halves, strict=True):
         if _differ(np.concatenate(parts, -2), whole):
-            yield "tiles differ from the whole image; raise the reach, and use no statistic of the whole array, such as its maximum"
+            yield (
+                "tiles differ from the whole image; raise the reach, and use no statistic of the "
+                "whole array, such as its maximum"
+            )
 
 
 def _electrode(model: Any, image: xr.DataArray) -> Iterator[str]:
@@ -193,7 +208,10 @@ def _electrode(model: Any, image: xr.DataArray) -> Iterator[str]:
     for place in (strength.isel(strength.argmax(...)), strength[0, 0]):
         x, y = float(place["x"]), float(place["y"])
         if _differ(electrode(model, image, x, y), whole.sel(x=x, y=y), whole):
-            yield "the electrode differs from the map; raise the reach, and use no statistic of the whole array"
+            yield (
+                "the electrode differs from the map; raise the reach, and use no statistic of the "
+                "whole array"
+            )
 
 
 def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
@@ -204,13 +222,21 @@ def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
     except Exception:
         rebuilt = None
     if rebuilt != model or hash(rebuilt) != hash(model):
-        yield "repr does not rebuild it; declare every setting as an annotated parameter, and do not override __repr__"
+        yield (
+            "repr does not rebuild it; declare every setting as an annotated parameter, and do "
+            "not override __repr__"
+        )
 
 
 def _saving(model: Any, image: xr.DataArray) -> Iterator[str]:
     loaded = from_json(to_json(model))
-    if loaded != model or _differ(loaded(image), model(image)):
-        yield "it changes when saved and loaded; declare every setting as an annotated parameter, and give the class a name of its own"
+    before = model(image)
+    plan.cache_clear()  # or the equal cell in the old plan would respond again
+    if loaded != model or _differ(loaded(image), before):
+        yield (
+            "it changes when saved and loaded; declare every setting as an annotated parameter, "
+            "and give the class a name of its own"
+        )
 
 
 _CHECKS: dict[str, Callable[[Any, xr.DataArray], Iterator[str]]] = {

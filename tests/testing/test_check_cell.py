@@ -18,6 +18,7 @@ ARGUMENTS = {
     "SurroundInhibition": [V1],
     "NormalizationPool": [V1],
     "FunctionCell": [ndimage.laplace, 1],
+    "WeightedSum": [V1, (1, -2), 0.1, "logistic"],
     "LogGaborBank": [2, 3],
     "SteerablePyramid": [2, 2],
     "WaveletPyramid": [2],

@@ -54,8 +54,6 @@ def to_json(model: Model) -> str:
 
 def from_json(text: str) -> Any:
     """Rebuild a model from types that are already defined. Nothing that it names is imported."""
-    import neurosim.cells  # noqa: F401  (defines the built-in types)
-
     document = json.loads(text)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("it is not a saved neurosim model")

@@ -1,0 +1,57 @@
+"""Several weighted sums of the same maps, a row at a time so that each is read from memory once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
+from neurosim.numerics._simd import LANES, add_scaled, filled, load, maximum, store
+
+
+def mix(
+    maps: Sequence[Array],
+    weights: Sequence[Sequence[float]],
+    biases: Sequence[float],
+    floors: Sequence[float],
+) -> Array:
+    """Return (sum, frame, y, x) results, each held at or above its floor."""
+    dense, dtype = list(map(with_dense_rows, maps)), maps[0].dtype
+    if any(each.shape != maps[0].shape or each.dtype != dtype for each in dense):
+        raise ValueError("mix needs maps of one shape and type")
+    out = np.empty((len(weights), *maps[0].shape), dtype)
+    layouts = np.array(list(map(memory_layout, dense)), np.int64)
+    tables = (np.array(each, dtype) for each in (weights, biases, floors))
+    _mix(layouts, *tables, np.empty((len(maps), out.shape[-1] + LANES), dtype), out)
+    return out
+
+
+@inlined
+def _copy_row(source: int, target: int, width: int, item: int, like: float) -> None:
+    for x in range(0, width - LANES + 1, LANES):
+        store(target + x * item, LANES, load(source + x * item, LANES, like))
+    done = width - width % LANES
+    store(target + done * item, LANES, load(source + done * item, width - done, like))
+
+
+@compiled
+def _mix(
+    layouts: Array, weights: Array, biases: Array, floors: Array, rows: Array, out: Array
+) -> None:
+    sums, frames, height, width = out.shape
+    like, item, step = biases[0], out.itemsize, rows.strides[0]
+    held, first = np.int64(rows.ctypes.data), np.int64(out.ctypes.data)
+    for frame in range(frames):
+        for y in range(height):
+            for i in range(len(layouts)):
+                source = layouts[i, 0] + frame * layouts[i, 1] + y * layouts[i, 2]
+                _copy_row(source, held + i * step, width, item, like)
+            for x in range(0, width, LANES):
+                for n in range(sums):
+                    total = filled(biases[n], like)
+                    for i in range(len(layouts)):
+                        total = add_scaled(
+                            total, weights[n, i], load(held + i * step + x * item, LANES, like)
+                        )
+                    target = first + (((n * frames + frame) * height + y) * width + x) * item
+                    store(target, width - x, maximum(total, floors[n]))

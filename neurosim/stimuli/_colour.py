@@ -1,0 +1,129 @@
+"""Stimuli that vary in colour and not in luminance."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim.core._grid import Grid
+from neurosim.core._rules import Rule, is_sequence
+from neurosim.core._stimulus import CHANNELS, luma
+from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._arrays import Array
+from neurosim.stimuli._compose import finished, with_background
+from neurosim.stimuli._drawing import Drawing
+from neurosim.stimuli._generator import modulation
+from neurosim.stimuli._gratings import sine_grating
+from neurosim.stimuli._parameters import (
+    Angle,
+    Contrast,
+    Frequency,
+    Luminance,
+    OptionalLength,
+    Position,
+)
+from neurosim.stimuli._shapes import edge
+
+
+def isoluminant(stimulus: ArrayLike, hue: Any = 0.0) -> xr.DataArray:
+    """Turn a grey stimulus's departures from its background into colour.
+
+    Parameters
+    ----------
+    stimulus : array_like or xarray.DataArray
+        Its background is as for `superpose`.
+    hue : float or sequence of float
+        The colour of what was lighter, in degrees: 0 is red, 90 blue, 180 green and 270 yellow. A
+        departure of ``d`` gives ``d cos hue`` in the red-green channel and ``d sin hue`` in the
+        blue-yellow one.
+
+    Examples
+    --------
+    >>> ns.stimuli.isoluminant(ns.stimuli.checkerboard(ns.Grid((16, 16))), hue=[0, 90]).dims
+    ('hue', 'channel', 'y', 'x')
+    """
+    grey, background = with_background(stimulus)
+    if "channel" in grey.dims or (is_sequence(hue) and "hue" in grey.dims):
+        raise ValueError("isoluminant takes a grey stimulus, and this one has colour")
+    hues = Rule(tuple[float, ...]).check("isoluminant.hue", hue if is_sequence(hue) else [hue])
+    coords = {
+        "hue": ("hue", list(hues), {"long_name": "hue", "units": "deg"}),
+        "channel": list(CHANNELS),
+    }
+    directions = xr.DataArray(
+        np.array(list(map(_direction, hues)), grey.dtype), coords, ("hue", "channel")
+    )
+    coloured = background + (grey - background) * (
+        directions if is_sequence(hue) else directions[0]
+    )
+    return finished(
+        coloured, background, f"isoluminant({grey.attrs.get('stimulus', 'image')})", grey.attrs
+    )
+
+
+@modulation
+def isoluminant_edge(
+    grid: Grid,
+    *,
+    hue: Angle = 0.0,
+    orientation: Angle = 0.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    offset: Position = 0.0,
+    length: OptionalLength = None,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw a step from one hue to its opposite, at one luminance.
+
+    Parameters
+    ----------
+    grid : Grid
+    hue : float
+        On the side where `edge` is bright, in degrees; see `isoluminant`.
+    orientation, contrast, mean, offset, length, x0, y0 : float
+        As for `edge`.
+    """
+    shape = {"orientation": orientation, "offset": offset, "length": length, "x0": x0, "y0": y0}
+    return _tinted(Drawing.of(edge).draw(grid, contrast=contrast, mean=mean, **shape), mean, hue)
+
+
+@modulation
+def isoluminant_grating(
+    grid: Grid,
+    *,
+    hue: Angle = 0.0,
+    orientation: Angle = 0.0,
+    frequency: Frequency = 0.1,
+    phase: Angle = 90.0,
+    contrast: Contrast = 1.0,
+    mean: Luminance = 0.5,
+    x0: Position = 0.0,
+    y0: Position = 0.0,
+) -> Array:
+    """Draw a sine grating between one hue and its opposite, at one luminance.
+
+    Parameters
+    ----------
+    grid : Grid
+    hue : float
+        Where `sine_grating` is bright, in degrees; see `isoluminant`.
+    orientation, frequency, phase, contrast, mean, x0, y0 : float
+        As for `sine_grating`.
+    """
+    shape = {"orientation": orientation, "frequency": frequency, "phase": phase, "x0": x0, "y0": y0}
+    return _tinted(
+        Drawing.of(sine_grating).draw(grid, contrast=contrast, mean=mean, **shape), mean, hue
+    )
+
+
+def _direction(hue: float) -> Array:
+    """Return the change in red, green and blue that gives a unit of this hue and no luminance."""
+    red_green, blue_yellow = to_cartesian(1, hue)
+    change = np.array([red_green / 2, -red_green / 2, blue_yellow])
+    return change - luma(*change)
+
+
+def _tinted(grey: Array, mean: float, hue: float) -> Array:
+    return mean + _direction(hue)[:, None, None] * (grey - mean)
