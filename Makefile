@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUTPUT ?= output
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs experiments benchmark
 
 # The photograph is NASA's portrait of Eileen Collins: public domain, shipped with scikit-image.
 demo: $(VENV)/.installed
@@ -21,6 +21,17 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs $(OUTPUT)/docs
+	@echo "The manual: $(abspath $(OUTPUT))/docs/index.html"
+
+experiments: $(VENV)/.installed-dev
+	$(BIN)/python experiments/run_all.py -o $(OUTPUT)/experiments
+
+benchmark: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
+	$(BIN)/python experiments/benchmarks/run.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

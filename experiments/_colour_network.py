@@ -1,4 +1,7 @@
-"""The wiring of the colour contour network, up to the weights that are fitted."""
+"""The wiring of the colour contour network, up to the weights that are fitted.
+
+Features were chosen by fitting on four fifths of BSDS train and scoring on the other fifth.
+"""
 
 import neurosim as ns
 from neurosim.cells._blur import Smoothed
@@ -76,11 +79,6 @@ def features(angle):
         "collinear facilitation",
         "coarse scales",
     )
-
-    both = ns.Population(
-        ns.PushPullCell(2.6, beta=12, radii=(3, 7, 14)), orientation=[angle, angle + 180]
-    )
-    add("push-pull", Compressed(both.max(), 0.004), "push-pull")
 
     add("brightness", Smoothed(4, LUMINANCE))
     add(

@@ -91,10 +91,12 @@ def gallery(pictures: list[list[tuple[str, Any]]], height: float = 2.2) -> Figur
     for row, places in zip(pictures, grid, strict=True):
         for (title, picture), axes in zip(row, places, strict=False):
             values = np.asarray(picture)
+            is_stimulus = getattr(picture, "attrs", {}).get("long_name") == "luminance"
+            scale = {"vmin": 0, "vmax": 1} if is_stimulus else {}
             axes.imshow(
                 values,
                 cmap="gray_r" if values.dtype == bool else "gray",
-                interpolation="antialiased",
+                **scale,
             )
             axes.set_title(title, fontsize=9)
             axes.set_visible(True)

@@ -50,9 +50,9 @@ def experiment(run: Run) -> None:
         rows += [[(name, on_full_scale(maps[name][label])) for label in labels] for name in cells]
     run.show("fig7-10", gallery(rows, 1.9))
     run.report(
-        grating_cell_on_the_checkerboard=ns.GratingCell(0.8 * CHECK)(patterns["checkerboard"])
-        .sel(middle)
-        .max()
+        grating_cell_on_the_checkerboard=ns.GratingCell(0.8 * CHECK)(patterns["checkerboard"]).sel(
+            x=0, y=0
+        )
     )
 
     random = [
@@ -70,6 +70,7 @@ def experiment(run: Run) -> None:
         features = texture.features(name, image, sigma=run.size([2, 4, 8], [2]))
         regions = texture.segment(features, 2)
         run.report(**{f"misclassified by {name} cells": texture.misclassified(regions, truth)})
+        run.report(**{f"strongest mean response of {name} cells": features.mean(("y", "x")).max()})
         row.append((f"{name} cells", regions))
     illusions = stimuli.ouchi(grid, elements=["checks", "dots"])
     channels = texture.features("dot-pattern", illusions[1], sigma=[2, 4], zeta=4, polarity="on")

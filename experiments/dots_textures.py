@@ -25,8 +25,14 @@ OPERATORS = {
 
 
 def experiment(run: Run) -> None:
-    source, textures = nine_textures(run.size(384, 48))
-    run.report(textures=source)
+    # At full size, the dots of some textures are larger than any cell's.
+    for shrink in run.size([2, 1], [2]):
+        source, textures = nine_textures(run.size(384 if shrink == 1 else 320, 48), shrink)
+        run.report(textures=source)
+        at_one_size(run, textures, f"1:{shrink}")
+
+
+def at_one_size(run, textures, size):
     operators = run.size(
         OPERATORS, {"dot-pattern": [{"sigma": [2]}], "cooccurrence": [{"levels": 2}]}
     )
@@ -44,14 +50,14 @@ def experiment(run: Run) -> None:
         figures = {"mean": usual.mean(), "min": usual.min(), "max": usual.max()}
         run.report(
             **{
-                f"distances, {name} {given}": figures
+                f"{size} distances, {name} {given}": figures
                 | {"mean_by_regularization": distances.mean(1)}
             }
         )
         axes.loglog(REGULARIZATIONS, distances.mean(1), "o-", label=f"{name} {given or ''}")
     axes.set(xlabel="regularization", ylabel="mean Mahalanobis distance")
     figure.legend(loc="outside right upper", fontsize=8)
-    run.show("distances", figure)
+    run.show(f"distances-{size[-1]}", figure)
 
     rows = []
     for count in run.size([2, 5, 9], [2]):
@@ -65,7 +71,7 @@ def experiment(run: Run) -> None:
                 best[name] = min(best.get(name, found), found, key=lambda each: each[0])
         run.report(
             **{
-                f"least misclassified of {count}": {
+                f"{size} least wrong of {count}": {
                     n: [error, given] for n, (error, given, _) in best.items()
                 }
             }
@@ -77,17 +83,17 @@ def experiment(run: Run) -> None:
                 *((f"{n}: {e:.0%} wrong", r) for n, (e, _, r) in best.items()),
             ]
         )
-    run.show("fig14", gallery(rows, 2.5))
+    run.show(f"fig14-{size[-1]}", gallery(rows, 2.5))
 
 
-def nine_textures(side):
+def nine_textures(side, shrink):
     folder = Path(os.environ.get("NEUROSIM_DATA", "."), "brodatz")
     if folder.is_dir():
         files = ns.io.read_maps(folder)
         return "Brodatz " + " ".join(BRODATZ), [
-            files[name].values[:side, :side] for name in BRODATZ
+            files[name].coarsen(y=shrink, x=shrink).mean().values[:side, :side] for name in BRODATZ
         ]
-    kinds = itertools.product((4, 8, 14), ((1.5, 0.6), (2.5, 0.6), (2, -0.6)))
+    kinds = itertools.product(np.array([8, 16, 28]) / shrink, ((1.5, 0.6), (2.5, 0.6), (2, -0.6)))
     return "synthetic", [
         ns.stimuli.dot_pattern(
             ns.Grid((side, side)), diameter=d, spacing=gap * d, contrast=c, jitter=0.2

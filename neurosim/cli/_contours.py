@@ -12,10 +12,10 @@ from neurosim.cli import _options
 @_options.output_folder
 @click.option(
     "--model",
-    default="push-pull",
+    default="colour",
     show_default=True,
-    help="push-pull, corf, gabor, gabor-energy, gabor-inhibition, gabor-energy-inhibition or "
-    "canny; a saved network; or file.py:Name.",
+    help="colour, push-pull, corf, gabor, gabor-energy, gabor-inhibition, "
+    "gabor-energy-inhibition or canny; a saved network; or file.py:Name.",
 )
 @_options.settings
 @click.option(

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
+from importlib import resources
 from typing import Any, Literal, TypeAlias
 
 from neurosim.cells import CORFCell, GaborCell, GaborEnergyCell, PushPullCell, SurroundInhibition
 from neurosim.cells._blur import Smoothed
 from neurosim.cells._gradient import Direction, Magnitude, Slope
 from neurosim.core import Cell, Network, Population
+from neurosim.core._model_json import from_json
 from neurosim.core._rules import Rule, brief, unknown_name
 
 ContourModel: TypeAlias = str | Cell | Population | Network
@@ -41,11 +43,25 @@ def _canny(sigma: float = 2.0, **others: Any) -> Network:
     return Network(strength=Magnitude(*gradient), orientation=Direction(*gradient))
 
 
+@functools.cache
+def _trained() -> Network:
+    return from_json(resources.files(__package__).joinpath("colour.json").read_text("utf-8"))
+
+
+def _colour(**others: Any) -> Network:
+    for name in others:
+        raise TypeError(
+            f"the colour model is fitted, and has no parameter {name!r}; choose another model"
+        )
+    return _trained()
+
+
 _gabor = functools.partial(_bank, GaborCell, 360, rectify=True, sigma=3.4)
 # Energy ignores polarity, so its orientations divide half a turn.
 _energy = functools.partial(_bank, GaborEnergyCell, 180, sigma=2.0)
 
 MODELS: dict[str, Callable[..., Population | Network]] = {
+    "colour": _colour,
     # The best on the RuG images, from experiments/push_pull_search.py.
     "push-pull": functools.partial(_bank, PushPullCell, 360, sigma=2.6, beta=12.0, k=1.8),
     "corf": functools.partial(_bank, CORFCell, 360, sigma=3.6),
@@ -63,8 +79,8 @@ def model(name: str, **parameters: Any) -> Population | Network:
     Parameters
     ----------
     name : str
-        ``"push-pull"``, ``"corf"``, ``"gabor"``, ``"gabor-energy"``, ``"gabor-inhibition"``,
-        ``"gabor-energy-inhibition"`` or ``"canny"``.
+        ``"colour"``, ``"push-pull"``, ``"corf"``, ``"gabor"``, ``"gabor-energy"``,
+        ``"gabor-inhibition"``, ``"gabor-energy-inhibition"`` or ``"canny"``.
     **parameters
         Any of the cells' own, such as ``sigma``; the number of ``orientations``; and for the
         inhibited models ``alpha``, and ``inhibition``, which is isotropic or anisotropic.

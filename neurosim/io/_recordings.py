@@ -43,7 +43,7 @@ def read_responses(
         The column of responses. By default one named like ``response`` or ``rate``, or the second
         of two.
     by : list of str, optional
-        The columns that describe the stimulus; by default all the others.
+        The columns that describe the stimulus; by default the others that hold numbers.
 
     Returns
     -------
@@ -65,9 +65,7 @@ def _table(text: str) -> tuple[_Row, list[_Row]]:
     for separator in "\t;,":
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        splits[separator] = [
-            row for row in rows if any(row.cells) and not row.cells[0].startswith("#")
-        ]
+        splits[separator] = [row for row in rows if any(row.cells) and not _is_comment(row)]
     # A comma is the last resort, since it may also be the decimal mark.
     rows = next(
         (rows for rows in splits.values() if sum(map(_is_data, rows)) > len(rows) / 4), splits[","]
@@ -87,6 +85,11 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace("−", "-")))
 
 
+def _is_comment(row: _Row) -> bool:
+    """Tell a comment from a spreadsheet's error, such as #DIV/0!, which must not vanish."""
+    return row.cells[0].startswith("#") and not re.match(r"#[A-Z/]{3}", row.cells[0])
+
+
 def _is_data(row: _Row) -> bool:
     return len(row.cells) > 1 and any(map(_is_number, row.cells))
 
@@ -104,21 +107,31 @@ def _name_and_units(heading: str) -> tuple[str, str | None]:
 def _labelled(
     header: _Row, rows: list[_Row], response: str | None, by: list[str] | None
 ) -> xr.DataArray:
+    # An unnamed column, such as row numbers, is left out.
     named = {index: _name_and_units(cell) for index, cell in enumerate(header.cells) if cell}
     columns = {name: index for index, (name, _) in named.items()}
     if len(columns) < len(named):
         raise ValueError(f"line {header.line} has the same heading twice")
     for row in rows:
-        # An unnamed first column is a row number.
         if len(row.cells) <= max(named) or any(row.cells[max(named) + 1 :]):
+            advice = "; with decimal commas, separate the columns by semicolons"
             raise ValueError(
-                f"line {row.line} has {len(row.cells)} values for {max(named) + 1} headings; "
-                "with decimal commas, separate the columns by semicolons"
+                f"line {row.line} has {len(row.cells)} values for {max(named) + 1} headings"
+                + advice * (len(row.cells) > max(named))
             )
     _require_one_decimal_mark(rows)
     response = _column(response, columns) if response else _response_column(columns, header.line)
     others = [name for name in columns if name not in (response, *_TRIAL_NAMES)]
-    dims = [_column(name, columns) for name in by] if by else others
+    numeric = [name for name in others if any(_is_number(r.cells[columns[name]]) for r in rows)]
+    dims = [_column(name, columns) for name in by] if by else numeric or others
+    for name in set() if by else set(others) - set(dims):
+        # Remarks can be left aside, but not labels such as "left" and "right".
+        labels_in_use = collections.Counter(row.cells[columns[name]] for row in rows)
+        if "" not in labels_in_use and 1 < len(labels_in_use) <= len(rows) / 2:
+            raise ValueError(
+                f"line {header.line} has the text column {name}; say with by= whether it is part "
+                "of the stimulus"
+            )
     stimuli = [_stimulus_values(name, columns[name], rows) for name in dims]
     labels = [np.unique(values) for values in stimuli]
     trials: dict[tuple[int, ...], list[float]] = collections.defaultdict(list)
@@ -152,7 +165,9 @@ def _column(name: str, columns: dict[str, int]) -> str:
 
 def _response_column(columns: dict[str, int], line: int) -> str:
     found = [name for name in columns if name in _RESPONSE_NAMES]
-    found = found or (list(columns)[1:] if len(columns) == 2 else [])
+    found = found or (
+        list(columns)[1:] if len(columns) == 2 and not columns.keys() & set(_TRIAL_NAMES) else []
+    )
     if len(found) != 1:
         raise ValueError(
             f"line {line} does not say which of {', '.join(columns)} is the response; name it with "

@@ -33,7 +33,12 @@ def plot_curves(
     if dims[0] == "orientation" and "period" in responses["orientation"].attrs:
         centred = _peak_in_the_middle(responses)
         responses = responses.assign_coords(orientation=centred)
-    size = (PANEL[0] + 0.7 * (len(dims) > 1), PANEL[1])
+    longest = (
+        max(len(line) for label in responses[dims[1]] for line in short(label).split("\n"))
+        if dims[1:]
+        else 0
+    )
+    size = (PANEL[0] + (0.5 + 0.05 * longest if longest else 0), PANEL[1])
     parts = list(slices(responses, dims[2:]))
     drawn = panels(figure, len(parts), size)
     for axes, (where, title) in zip(drawn, parts, strict=True):

@@ -80,7 +80,7 @@ def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
         _maps.plot_fitted_maps(figure, fit)
     elif "fit" in fit.dims:
         labels = [
-            f"{name}, weight {float(w.mean()):.2f}"
+            f"{name}\nweight {float(w.mean()):.2f}"
             for name, w in zip(fit["fit"].values, fit["weight"], strict=True)
         ]
         fit = fit.assign_coords(fit=labels)

@@ -58,11 +58,11 @@ def plot_comparison(figure: Figure, result: xr.Dataset) -> None:
     box, scatter = panels(figure, 2, (3.4, 3.4))
     improvement = result["improvement"].dropna("image").values
     box.axhline(0, color="0.7", linewidth=0.8)
-    box.boxplot(improvement, widths=0.4, tick_labels=[f"{len(improvement)} images"])
+    box.boxplot(improvement, widths=0.4)
     box.vlines(1.35, *result["interval"].values, color="C0")
-    box.plot(1.35, result["mean"], "o", color="C0", label="mean, 95% interval")
+    box.plot(1.35, result["mean"], "o", color="C0")
     box.set(ylabel=result["improvement"].attrs["long_name"])
-    box.legend(loc="upper right")
+    box.set_xticks([1, 1.35], [f"{len(improvement)} images", "mean and\n95% interval"])
     ours, theirs = result["score"].values
     lowest = float(np.nanmin(result["score"]))
     scatter.axline((lowest, lowest), slope=1, color="0.7", linewidth=0.8)

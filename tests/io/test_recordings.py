@@ -18,6 +18,10 @@ SAVED = {
     "separator hint": f"sep=;\n{EUROPEAN}".encode(),
     "title": f"Cell 12, left eye; café\n\n{TEXT}".encode("cp1252"),
     "padded title": f"Size tuning 2026;;\n;;\n{EUROPEAN};;\n".encode(),
+    "remarks": TEXT.replace("\n", ",\n")
+    .replace("],", "],Remarks")
+    .replace("32,", "32,blinked")
+    .encode(),
     "blank rows": TEXT.replace("\n", "\n\n").encode(),
     "upper case": TEXT.upper().replace("DEG", "deg").replace("HZ", "Hz").encode(),
     "spaces and trailing commas": TEXT.replace(",", " , ").replace("\n", ",\n").encode(),
@@ -54,6 +58,9 @@ def test_two_stimulus_columns_and_percentages(tmp_path):
         ("size,rate\n1,2\n,3\n", "line 3 has no value for size"),
         ("size,a,b\n1,2,3\n", "line 1 does not say which"),
         ("size,Size,rate\n1,2,3\n", "line 1 has the same heading twice"),
+        ("size,rate\n1,2\n#DIV/0!,3\n", "line 3 has '#DIV/0!' for size"),
+        ("size,trial\n1,2\n", "line 1 does not say which"),
+        ("size,eye,rate\n1,L,2\n1,R,3\n2,L,2\n2,R,3\n", "text column eye"),
         ("1,2\n3,4\n", "needs a row of headings"),
         ("", "needs a row of headings"),
     ],

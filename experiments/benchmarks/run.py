@@ -1,0 +1,250 @@
+"""Time neurosim beside its peers, in one run.
+
+Calls are warm and alternate with the peer's, and each ratio is the median over those pairs. Peers
+come from the extra ``benchmark``; a row whose peer is missing says so. pyEdgeEval is only a peer,
+so install it by hand.
+"""
+
+import argparse
+import importlib.util
+import os
+import platform
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import skimage.data
+from skimage.feature import canny
+
+import neurosim as ns
+from neurosim.numerics._threads import core_count
+
+ROOT = Path(__file__).parents[2]
+PHOTOGRAPH = ns.read_image(Path(skimage.data.data_dir, "astronaut.png"), colour=True)[:, :321, :481]
+GREY = ns.Input()(PHOTOGRAPH).values
+PUSH_PULL = ns.Population(ns.PushPullCell(sigma=2.2), orientation=range(0, 360, 30))
+
+
+def seconds(call):
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def row(work, ours, peer_name, peer, pairs=21, warm_peer=True):
+    ours()
+    if warm_peer:
+        peer()
+    times = np.array([(seconds(ours), seconds(peer)) for _ in range(pairs)])
+    ratio = np.median(times[:, 0] / times[:, 1])
+    verdict = f"{ratio:.2f}× its time" if ratio > 1 else f"{1 / ratio:.1f}× faster"
+    own, other = 1000 * np.median(times, 0)
+    print(f"| {work} | {own:,.1f} ms | {peer_name} | {other:,.1f} ms | {verdict} |", flush=True)
+
+
+def missing(work, module):
+    absent = importlib.util.find_spec(module) is None
+    if absent:
+        print(f"| {work} | | not measured: {module} is not installed | | |")
+    return absent
+
+
+def push_pull():
+    for image in (GREY, GREY.astype(float)):
+        work = f"push-pull, 12 orientations, 481×321, {image.dtype}"
+        row(work, lambda i=image: PUSH_PULL(i), "skimage Canny", lambda i=image: canny(i, 2.2), 61)
+
+
+def gabor():
+    if missing("Gabor energy", "cv2"):
+        return
+    import cv2
+
+    cv2.setNumThreads(core_count())
+    for sigma in (2.2, 5):
+        bank = ns.Population(ns.GaborEnergyCell(sigma), orientation=range(0, 180, 15))
+        kernels = [[np.float32(each.kernel) for each in cell.inputs] for cell in bank]
+
+        def peer(kernels=kernels):
+            return [
+                cv2.magnitude(
+                    *(cv2.filter2D(GREY, -1, k, borderType=cv2.BORDER_REFLECT) for k in pair)
+                )
+                for pair in kernels
+            ]
+
+        np.testing.assert_allclose(bank(GREY), peer(), atol=1e-4)
+        row(
+            f"Gabor energy, 12 orientations, σ = {sigma}",
+            lambda b=bank: b(GREY),
+            "OpenCV filter2D",
+            peer,
+        )
+
+
+def reverse_correlation():
+    from neurosim.protocols._noise_stream import Noise
+
+    cell, count = ns.CORFCell(), 2048
+    movie = Noise(ns.Grid((61, 61)), "binary", count, 0, 1, 1, 1)
+    frames = np.concatenate([0.5 + checks for checks, _ in movie.shown_to(cell)]).reshape(
+        -1, 61, 61
+    )
+
+    def loop():
+        return np.tensordot([cell(frame).values[30, 30] for frame in frames], frames, 1)
+
+    work = f"reverse correlation on CORF, {count} frames"
+    row(
+        work,
+        lambda: ns.protocols.reverse_correlation(cell, count),
+        "a loop of whole images",
+        loop,
+        3,
+    )
+    batch = ns.stimuli.binary_noise(ns.Grid((256, 256)), frame=range(256))
+    work = "electrode on 256 frames of 256×256"
+    row(
+        work,
+        lambda: ns.protocols.electrode(cell, batch),
+        "the maps, indexed",
+        lambda: cell(batch).sel(x=0, y=0),
+        7,
+    )
+
+
+def berkeley():
+    work = "Berkeley benchmark, one push-pull map, 99 thresholds"
+    if missing(work, "pyEdgeEval"):
+        return
+    from pyEdgeEval.common.binary_label import evaluate_boundaries
+
+    try:
+        image, truth = next(iter(ns.io.read_bsds(split="val").values()))
+    except FileNotFoundError:
+        print(f"| {work} | | not measured: BSDS is not under NEUROSIM_DATA | | |")
+        return
+    thinned = ns.contours.soft_map("push-pull", image).values.astype(float)
+    thinned /= thinned.max()
+
+    def peer():
+        evaluate_boundaries.evaluate_boundaries_threshold_multiple_gts(
+            np.arange(1, 100) / 100, thinned, list(truth)
+        )
+
+    # One image runs on one core, in both.
+    row(
+        work,
+        lambda: ns.contours.evaluate({"a": thinned}, {"a": truth}),
+        "pyEdgeEval",
+        peer,
+        1,
+        warm_peer=False,
+    )
+
+
+def dots():
+    sys.path.insert(0, str(ROOT / "tests"))
+    from literal_dots import dot_pattern_bank
+
+    image, bank = np.float32(skimage.data.camera() / 255), ns.texture.bank("dot-pattern")
+
+    def peer():
+        dot_pattern_bank(image, [2, 4, 8, 16], [2.5, 4, 6], ["on", "off"])
+
+    row(
+        "24 dot-pattern cells, 512×512",
+        lambda: bank(image),
+        "plain SciPy",
+        peer,
+        1,
+        warm_peer=False,
+    )
+
+
+def colour():
+    row(
+        "colour contours, 481×321",
+        lambda: ns.contours.soft_map("colour", PHOTOGRAPH),
+        "skimage Canny",
+        lambda: canny(GREY, 2.2),
+        15,
+    )
+
+
+def start_up():
+    def importing(statement):
+        return lambda: subprocess.run([sys.executable, "-c", statement], check=True)
+
+    for statement in ("import neurosim", "from neurosim import CORFCell"):
+        row(
+            f"`{statement}`", importing(statement), "`import xarray`", importing("import xarray"), 5
+        )
+
+
+def scaling():
+    strongest, cell = PUSH_PULL.max(), ns.CORFCell()
+    small, large = np.tile(GREY, (3, 2)), np.tile(GREY, (10, 6))
+    data = {str(n): (GREY, canny(GREY, 3)) for n in range(30)}
+    works = {
+        "pixels": lambda scale: strongest(large if scale > 1 else small),
+        "frames": lambda scale: ns.protocols.reverse_correlation(cell, 4096 * scale),
+        "images": lambda scale: ns.compare(
+            "push-pull", "corf", dict(list(data.items())[: 3 * scale])
+        ),
+    }
+    for name, work in works.items():
+        row(
+            f"ten times the {name}", lambda w=work: w(10), "the smaller run", lambda w=work: w(1), 3
+        )
+
+
+def memory():
+    large = "np.tile(np.float32(skimage.data.camera() / 255), (14, 14))"
+    scripts = {
+        "push-pull contours of 51 megapixels": f"ns.contours.detect('push-pull', {large})",
+        "100,000 frames of reverse correlation on CORF": (
+            "ns.protocols.reverse_correlation(ns.CORFCell(), 100_000)"
+        ),
+    }
+    imports = "import neurosim as ns, numpy as np, skimage.data"
+    for work, script in scripts.items():
+        # Unlike getrusage, this peak is not inherited from the parent.
+        peak = "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
+        if not Path("/proc/self/status").exists():
+            print(f"| {work} | | not measured: needs Linux | | |")
+            continue
+        started = time.perf_counter()
+        kilobytes = subprocess.check_output([sys.executable, "-c", f"{imports}\n{script}\n{peak}"])
+        print(
+            f"| {work} | {time.perf_counter() - started:.1f} s | | | "
+            f"{int(kilobytes) * 1.024e-3:,.0f} MB at most |"
+        )
+
+
+GROUPS = [push_pull, gabor, reverse_correlation, berkeley, dots, colour, start_up, scaling, memory]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    names = [group.__name__ for group in GROUPS]
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(names)}; by default all")
+    parser.add_argument(
+        "--threads", type=int, help="for neurosim and its peers; by default every core"
+    )
+    given = parser.parse_args()
+    if set(given.groups) - set(names):
+        parser.error(f"the groups are {', '.join(names)}")
+    if given.threads:
+        os.environ["NEUROSIM_THREADS"] = str(given.threads)
+    print(f"{platform.machine()}, Python {platform.python_version()}, {core_count()} thread(s)\n")
+    print("| work | neurosim | peer | its time | result |\n|---|---|---|---|---|")
+    for group in GROUPS:
+        if group.__name__ in (given.groups or names):
+            group()
+
+
+if __name__ == "__main__":
+    main()

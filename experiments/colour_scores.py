@@ -1,0 +1,34 @@
+"""The Berkeley benchmark of every named model on BSDS val, from 8-bit soft maps."""
+
+import numpy as np
+from _common import Run, gallery, main
+from skimage import data
+from tqdm import tqdm
+from xarray import DataArray
+
+import neurosim as ns
+from neurosim.contours._models import MODELS
+
+
+def experiment(run: Run) -> None:
+    samples = dict(run.bsds("val", colour=True).head(run.size(100, 1)))
+    truths, results = {name: each.truth for name, each in samples.items()}, {}
+    for model in tqdm(run.size(list(MODELS), ["canny"]), "models", delay=2, leave=False):
+        maps = {}
+        for name, (image, _) in samples.items():
+            thinned = ns.contours.soft_map(model, image)
+            maps[name] = np.uint8(
+                np.rint(255 * thinned / (1 if thinned.units == "probability" else thinned.max()))
+            )
+        results[model] = ns.contours.evaluate(maps, truths)
+        run.report(**{model: {key: results[model][key] for key in ("ods", "ois", "ap")}})
+    run.show("curves", ns.plot(results))
+
+    photograph = data.astronaut()[:: run.size(1, 8), :: run.size(1, 8)]
+    image = DataArray(photograph, dims=("y", "x", "channel"))
+    found = [(name, ns.contours.detect(name, image)) for name in ("push-pull", "colour")]
+    run.show("example", gallery([[("photograph (NASA)", photograph), *found]], 2.6))
+
+
+if __name__ == "__main__":
+    main(experiment)
