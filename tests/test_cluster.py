@@ -55,6 +55,8 @@ def test_a_result_that_cannot_fit_is_refused_at_once():
     huge = np.broadcast_to(np.float32(0), (100_000, 2000, 2000))
     with pytest.raises(MemoryError, match=r"needs 1.6 TB.*stimulus.chunk\(\)"):
         ns.LGNCell()(huge)
+    with pytest.raises(MemoryError, match="population of 1,000,000,000,000"):
+        ns.Population(ns.GaborCell(), phase=range(10**6), orientation=range(10**6))
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from neurosim.contours._models import ContourModel, readout
 from neurosim.contours._thinning import check_thresholds, hysteresis, thin
+from neurosim.core._recording import describe
 from neurosim.core._rules import Rule
 
 ZETA = 0.1
@@ -31,7 +32,7 @@ def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
     Rule(ContourModel).check("model", model)
     result = readout(model).run(image)
     thinned = thin(result["strength"], result["orientation"])
-    return thinned.assign_attrs(model=model if isinstance(model, str) else repr(model))
+    return thinned.assign_attrs(model=model if isinstance(model, str) else describe(model))
 
 
 def detect(

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import pickle
 import sys
 import sysconfig
 import time
@@ -97,20 +98,29 @@ def _work(function: Parcel, number: int, job: bytes) -> tuple[int, Any]:
         return number, function.content(cloudpickle.loads(job))
 
 
+def _can_pack(content: Any) -> bool:
+    """Say whether work can leave this process. What holds a lock or a device cannot."""
+    try:
+        pack(content)
+    except (TypeError, pickle.PicklingError):
+        return False
+    return True
+
+
 def _locally(function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[tuple[int, R]]:
     """Start here, and move to worker processes once the rest looks long."""
-    quickest = float("inf")
+    quickest, portable = float("inf"), True
     for number, job in enumerate(jobs):
         left = len(jobs) - number
         # The first job may have paid for compilation, so two are timed.
-        if number > 1 and min(thread_count(), left) > 1 and quickest * left > WORTH_PROCESSES:
+        is_long = min(thread_count(), left) > 1 and quickest * left > WORTH_PROCESSES
+        if number > 1 and is_long and portable and (portable := _can_pack((function, jobs[-1]))):
             import joblib
 
             parcel = Parcel(function)
             workers = joblib.Parallel(thread_count(), "loky", return_as="generator_unordered")
-            yield from workers(
-                joblib.delayed(_work)(parcel, n, pack(jobs[n])) for n in range(number, len(jobs))
-            )
+            rest = range(number, len(jobs))
+            yield from workers(joblib.delayed(_work)(parcel, n, pack(jobs[n])) for n in rest)
             return
         started = time.perf_counter()
         result = function(job)

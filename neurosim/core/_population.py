@@ -12,10 +12,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from neurosim.core._cell import Cell, Source
+from neurosim.core._memory import require_memory
 from neurosim.core._rules import Rule, brief, is_sequence, unknown_name
 from neurosim.core._value import rules
 
 PREFIX = "cell_"
+
+_BYTES_PER_CELL = 10_000  # roughly, with the cells that feed it
 
 
 class Axis(NamedTuple):
@@ -54,6 +57,8 @@ class Population(Source):
     def __init__(self, cell: Cell, /, **sweeps: Any) -> None:
         Rule(Cell).check("Population.cell", cell)
         owner, known = type(cell).__name__, rules(type(cell))
+        count = math.prod(len(each) for each in sweeps.values() if is_sequence(each))
+        require_memory(count * _BYTES_PER_CELL, f"a population of {count:,}", "sweep fewer values")
         axes: list[Axis] = []
         values = []
         for name, sweep in sweeps.items():

@@ -1,5 +1,6 @@
 """Attaching labels to what the engine computes."""
 
+import functools
 import html
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
@@ -20,6 +21,8 @@ from neurosim.numerics._arrays import Array
 
 #: The coordinate in which a generated stimulus keeps the luminance that it is drawn on.
 BACKGROUND = "background"
+
+_LONGEST_DESCRIPTION = 10_000
 
 
 class Recording(Mapping[str, xr.DataArray]):
@@ -138,7 +141,14 @@ def label(name: str, source: Source, values: Array, template: xr.DataArray) -> x
 
 def provenance(model: object) -> dict[str, str]:
     """Return the attributes by which every result says what made it."""
-    return {"model": repr(model), "neurosim_version": __version__}
+    return {"model": describe(model), "neurosim_version": __version__}
+
+
+@functools.lru_cache(maxsize=64)
+def describe(model: object) -> str:
+    """Return a model's repr, which for a large network is cut short; `save` keeps it whole."""
+    text = repr(model)
+    return text if len(text) <= _LONGEST_DESCRIPTION else f"{text[:_LONGEST_DESCRIPTION]}…"
 
 
 def population_coords(population: Population) -> dict[Hashable, Any]:

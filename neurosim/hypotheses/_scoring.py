@@ -115,4 +115,8 @@ def _labelled(table: list[list[dict[str, Any]]], names: list[str]) -> xr.DataArr
 
 def describe(thing: Any) -> str:
     """Name a model or a measure in a result."""
-    return thing if isinstance(thing, str) else getattr(thing, "__qualname__", None) or repr(thing)
+    return (
+        thing
+        if isinstance(thing, str)
+        else getattr(thing, "__qualname__", None) or repr(thing)[:10_000]
+    )

@@ -86,7 +86,9 @@ def features(
     if luminance.ndim != 2:
         raise ValueError(f"image must be one image (got dims {luminance.dims})")
     if operator == COOCCURRENCE:
-        attrs = {"long_name": "feature", "units": "1"} | provenance({COOCCURRENCE: parameters})
+        attrs = {"long_name": "feature", "units": "1"} | provenance(
+            (COOCCURRENCE, repr(parameters))
+        )
         return cooccurrence(luminance, **parameters).assign_attrs(attrs)
     if isinstance(operator, str):
         if operator not in BANKS:

@@ -21,7 +21,7 @@ def pixels(path):
 def test_contours_are_white_on_black(run, tmp_path):
     source = picture(tmp_path / "disc.png")
     assert run("contours", source, "-o", tmp_path / "out")[0] == 0
-    expected = ns.contours.detect("push-pull", ns.read_image(source))
+    expected = ns.contours.detect("colour", ns.read_image(source))
     assert 100 < expected.sum() < 130
     np.testing.assert_array_equal(pixels(tmp_path / "out/disc.png"), 255 * expected)
 
@@ -90,9 +90,13 @@ def test_an_input_is_never_overwritten(run, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--set", "sigma=-1"], "PushPullCell.sigma must be above 0 (got -1)"),
+        (
+            ["--model", "push-pull", "--set", "sigma=-1"],
+            "PushPullCell.sigma must be above 0 (got -1)",
+        ),
         (["--set", "sigma"], "must be name=value"),
-        (["--set", "sgima=2"], "did you mean 'sigma'"),
+        (["--set", "sigma=2"], "choose another model"),
+        (["--model", "corf", "--set", "sgima=2"], "did you mean 'sigma'"),
         (["--model", "cany"], "did you mean 'canny'"),
         (["--model", "absent.json"], "absent.json: No such file"),
         (["--model", "absent.py:Cell"], "no such file"),

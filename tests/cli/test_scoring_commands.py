@@ -24,7 +24,7 @@ def folders(tmp_path):
 
 
 def test_soft_maps_go_straight_into_evaluate(run, folders):
-    run("contours", folders / "images", "-o", folders / "maps", "--soft")
+    run("contours", folders / "images", "-o", folders / "maps", "--soft", "--model", "push-pull")
     code, output, _ = run(
         "evaluate", folders / "maps", folders / "truth", "--json", "-o", folders / "out"
     )

@@ -1,4 +1,5 @@
 import functools
+import threading
 
 import numpy as np
 import pytest
@@ -66,6 +67,18 @@ def test_worker_processes_give_the_serial_result(monkeypatch):
     monkeypatch.setenv("NEUROSIM_THREADS", "2")
     xr.testing.assert_identical(ns.compare(*arguments, mean_response), serial)
     assert len(np.unique(ns.compare(*arguments, process).score)) > 1
+
+
+def test_work_that_cannot_leave_the_process_stays_in_it(monkeypatch):
+    monkeypatch.setattr(_parallel, "WORTH_PROCESSES", 0)
+    monkeypatch.setenv("NEUROSIM_THREADS", "2")
+    lock = threading.Lock()
+
+    def locked(*arguments):
+        with lock:
+            return mean_response(*arguments)
+
+    assert ns.compare(ns.LGNCell(1), ns.LGNCell(2), IMAGES, locked).wins == len(IMAGES)
 
 
 def test_an_interrupted_run_resumes_and_nothing_stale_is_reused(tmp_path):

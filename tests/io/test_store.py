@@ -63,6 +63,18 @@ RESULTS = {
     "measure": lambda: ns.analysis.f1_f0(ns.protocols.phase_tuning(V1)),
     "fit": lambda: ns.analysis.fit_von_mises(ns.protocols.orientation_tuning(V1)),
     "field": lambda: ns.protocols.triggered_covariance(ns.LGNCell(1), 300),
+    "comparison": lambda: ns.analysis.paired_test([1, 2, 4], [0, 1, 1]),
+    "search": lambda: ns.grid_search(
+        "canny", dict.fromkeys("ab", (np.eye(20), np.eye(20))), sigma=[1, 2]
+    ),
+    "benchmark": lambda: ns.contours.evaluate({"a": np.eye(20)}, {"a": np.eye(20)}, 3),
+    "fits": lambda: ns.analysis.compare_fits(
+        *(
+            ns.analysis.fit_size_tuning(ns.protocols.size_tuning(V1), model=m)
+            for m in ("ratio", "difference")
+        )
+    ),
+    "weights": lambda: ns.NormalizationPool(V1).weights,
     "masking": lambda: ns.protocols.noise_masking(ns.LGNCell(1), wavelength=9),
 }
 

@@ -25,6 +25,10 @@ EXAMPLES = {
     "stimuli": lambda: ns.stimuli.plaid(ns.Grid((33, 33)), angle=[30, 90]),
     "recording": lambda: ns.Network(v1=CELLS, best=CELLS.idxmax("orientation")).run(DISC),
     "contours": lambda: ns.contours.detect("corf", DISC),
+    "overlay": lambda: ns.contours.score(ns.contours.detect("corf", DISC), np.eye(41, 51)),
+    "comparison": lambda: analysis.paired_test([1, 2, 4], [0, 1, 1]),
+    "weights": lambda: ns.NormalizationPool(CELLS).weights,
+    "colour": lambda: ns.stimuli.isoluminant(DISC, hue=[0, 90]),
     "wiring": lambda: ns.contours.model("gabor-energy-inhibition"),
 }
 
