@@ -66,9 +66,8 @@ class Cell(Value, Source):
     units : str
         Units of the response.
     defers_shifts : bool
-        If true, each input of `respond` is ``(maps, down, right)``: maps that are yet to be
-        interpolated by that fraction of a sample, which `numpy.asarray` does. It lets a compiled
-        loop read many shifted inputs without making a copy of each.
+        If true, each input of `respond` has a ``shape`` but is yet to be cut out and interpolated,
+        which `numpy.asarray` does. It saves memory in a cell with many shifted inputs.
     together : bool
         If true, cells of this type at one depth of a network go to `respond_together`, so
         `respond` must be safe to run on several threads at once.

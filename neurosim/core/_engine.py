@@ -14,7 +14,7 @@ from neurosim.core._plan import Plan, Step, margin, plan
 from neurosim.core._progress import progress
 from neurosim.core._stimulus import Stimulus
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._sampling import mirrored_indices
+from neurosim.numerics._sampling import ShiftedMaps, mirrored_indices
 from neurosim.numerics._threads import in_threads, thread_count
 
 #: Working memory that a batch of frames aims for; larger batches fall out of the cache.
@@ -56,11 +56,15 @@ def run(
         tile, start = job
         frames = slice(start, min(start + size, stimulus.frames))
         planned = whole if tile == window else plan(targets, tile, stimulus.box)
-        for target, maps in _execute(planned, stimulus, frames):
+
+        def keep(output: tuple[int, ShiftedMaps]) -> None:
+            target, maps = output
             stride = targets[target]._stride
-            destinations[target][frames, *tile.sampled(stride).within(window.sampled(stride))] = (
-                maps
-            )
+            place = tile.sampled(stride).within(window.sampled(stride))
+            destinations[target][frames, *place] = np.asarray(maps)
+
+        for outputs in _execute(planned, stimulus, frames):
+            in_threads(keep, outputs, sum(math.prod(maps.shape) for _, maps in outputs) / 4)
 
     jobs = list(itertools.product(tiles, range(0, stimulus.frames, size)))
     # Tiles take turns, to bound memory; their cells use the threads.
@@ -92,20 +96,23 @@ def _tiles(whole: Plan, window: Box, budget: int) -> list[Box]:
     return [Box(*row, *column) for row in rows for column in columns]
 
 
-def _execute(planned: Plan, stimulus: Stimulus, frames: slice) -> Iterator[tuple[int, Array]]:
-    """Yield each target's maps as soon as they exist."""
+def _execute(
+    planned: Plan, stimulus: Stimulus, frames: slice
+) -> Iterator[list[tuple[int, ShiftedMaps]]]:
+    """After each call, yield the maps of the targets that it has finished."""
     held: dict[int, Array] = {}
     for call in planned.calls:
-        team = [planned.steps[number] for number in call]
+        team, outputs = [planned.steps[number] for number in call], []
         for number, step, maps in zip(
             call, team, _respond(team, held, stimulus, frames), strict=True
         ):
             held[number] = maps.view()
             held[number].flags.writeable = False  # other cells share it
-            for target, tap in step.outputs:
-                yield target, np.asarray(tap.read(maps))
+            outputs += [(target, tap.read(maps)) for target, tap in step.outputs]
             for finished in step.finished:
                 del held[finished]
+        if outputs:
+            yield outputs
 
 
 def _respond(

@@ -19,16 +19,19 @@ class Tap(NamedTuple):
     """How to read an input from the maps that an earlier step left."""
 
     step: int
-    crop: tuple[slice, slice, slice]
+    #: The first row and column, and how many of each.
+    window: tuple[int, int, int, int]
     down: float
     right: float
-    #: Rows and columns of the crop to interpolate at, if it is on a coarser grid than its reader.
+    #: Rows and columns of the window to interpolate at, if it is on a coarser grid than its reader.
     positions: tuple[Array, Array] | None
 
     def read(self, maps: Array) -> ShiftedMaps:
+        part = ShiftedMaps(maps, self.window, self.down, self.right)
         if self.positions is None:
-            return ShiftedMaps(maps[self.crop], self.down, self.right)
-        return ShiftedMaps(interpolate(maps[self.crop], *self.positions), 0, 0)
+            return part
+        finer = interpolate(np.asarray(part), *self.positions)
+        return ShiftedMaps(finer, (0, 0, finer.shape[1], finer.shape[2]))
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,10 @@ def plan(targets: tuple[Cell, ...], window: Box, image: Box) -> Plan:
         return wanted
 
     def tap(wanted: _Request) -> Tap:
-        crop = (slice(None), *wanted.box.within(boxes[wanted.cell]))
-        return Tap(numbers[wanted.cell], crop, wanted.down, wanted.right, wanted.positions)
+        rows, columns = wanted.box.within(boxes[wanted.cell])
+        height, width = wanted.box.shape
+        window = (rows.start, columns.start, height - bool(wanted.down), width - bool(wanted.right))
+        return Tap(numbers[wanted.cell], window, wanted.down, wanted.right, wanted.positions)
 
     outputs = [request(cell, window.sampled(cell._stride), cell._stride) for cell in targets]
     computed, inputs = {}, {}

@@ -4,6 +4,8 @@ Each returns only the pixels whose whole kernel lies inside the input.
 """
 
 import functools
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,12 @@ import numpy as np
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, store
+from neurosim.numerics._threads import in_threads, thread_count
 
 
 def blur(maps: Array, sigma: float, radius: int) -> Array:
     """Average with unit-sum Gaussian weights over a square that extends ``radius`` samples."""
-    maps = with_dense_rows(maps)
-    out = _interior(maps, radius)
-    _blur(memory_layout(maps), _half_kernel(sigma, radius, maps.dtype), _scratch(maps), out)
-    return out
+    return _in_bands(_blur, maps, radius, _half_kernel(sigma, radius, maps.dtype))
 
 
 def difference_of_gaussians(maps: Array, centre: float, surround: float, radius: int) -> Array:
@@ -27,22 +27,25 @@ def difference_of_gaussians(maps: Array, centre: float, surround: float, radius:
     The loop sums differences between pixels, so its rounding error scales with local contrast
     and not with luminance.
     """
+    narrow, wide = (_half_kernel(sigma, radius, maps.dtype) for sigma in (centre, surround))
+    return _in_bands(_difference_of_gaussians, maps, radius, narrow, wide)
+
+
+def _in_bands(loop: Callable[..., None], maps: Array, radius: int, *kernels: Array) -> Array:
+    """Run a filter, sharing the rows of a single frame among threads."""
     maps = with_dense_rows(maps)
-    out = _interior(maps, radius)
-    narrow = _half_kernel(centre, radius, maps.dtype)
-    wide = _half_kernel(surround, radius, maps.dtype)
-    _difference_of_gaussians(memory_layout(maps), narrow, wide, _scratch(maps), out)
-    return out
-
-
-def _interior(maps: Array, radius: int) -> Array:
     frames, height, width = maps.shape
-    return np.empty((frames, height - 2 * radius, width - 2 * radius), maps.dtype)
+    out = np.empty((frames, height - 2 * radius, width - 2 * radius), maps.dtype)
 
+    def fill(rows: tuple[int, int]) -> None:
+        # Numba would free a scratch array of its own as soon as it had taken the address.
+        scratch = np.zeros((2, width + LANES), maps.dtype)
+        loop(memory_layout(maps[:, rows[0] :]), *kernels, scratch, out[:, rows[0] : rows[1]])
 
-def _scratch(maps: Array) -> Array:
-    """Make two rows to work in. Numba would free its own as soon as it had taken their address."""
-    return np.zeros((2, maps.shape[-1] + LANES), maps.dtype)
+    bands = min(thread_count(), out.shape[1]) if frames == 1 else 1
+    cuts = itertools.pairwise(out.shape[1] * band // bands for band in range(bands + 1))
+    in_threads(fill, list(cuts), out.size)
+    return out
 
 
 @functools.lru_cache(maxsize=256)

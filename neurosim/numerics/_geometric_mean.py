@@ -62,12 +62,20 @@ def geometric_means(
     """
     groups = _groups(weights)
     ordered = [each[i] for each, order in zip(inputs, groups.orders, strict=True) for i in order]
-    shape, dtype = ordered[0].shape, ordered[0].maps.dtype
-    if any(each.shape != shape or each.maps.dtype != dtype for each in ordered):
-        raise ValueError("geometric_means needs inputs of one shape and type")
-    maps = [with_dense_rows(each.maps) for each in ordered]
-    layouts = np.array(list(map(memory_layout, maps)), np.int64)
-    shifts = np.array([each[1:] for each in ordered], dtype)
+    shape, dtype = ordered[0].shape, ordered[0].whole.dtype
+    # Hundreds of inputs are parts of a few maps, so each of those is looked at only once.
+    sources = {id(each.whole): each.whole for each in ordered}
+    dense = list(map(with_dense_rows, sources.values()))
+    number = {key: n for n, key in enumerate(sources)}
+    which = [number[id(each.whole)] for each in ordered]
+    layouts = np.array([(*memory_layout(each), *each.shape) for each in dense], np.int64)[which]
+    parts = np.array([(*each.window, each.down, each.right) for each in ordered])
+    corners, shifts = parts[:, :2].astype(np.int64), parts[:, 4:].astype(dtype)
+    inside = (corners >= 0) & (corners + shape[1:] + (shifts > 0) <= layouts[:, 4:])
+    alike = (parts[:, 2:4] == shape[1:]).all() and (layouts[:, 3] == shape[0]).all()
+    if not (alike and inside.all() and all(each.dtype == dtype for each in dense)):
+        raise ValueError("geometric_means needs parts of one shape and type, within their maps")
+    layouts[:, 0] += corners[:, 0] * layouts[:, 2] + corners[:, 1] * dtype.itemsize
     out = [np.empty(shape, dtype) for _ in inputs]
     targets = np.array([each.ctypes.data for each in out], np.int64)
     tables = (groups.first_group, groups.first_input, groups.shares.astype(dtype))
@@ -77,8 +85,8 @@ def geometric_means(
         scratch = aligned_scratch(room, dtype)
         _geometric_means(layouts, shifts, *tables, scratch, targets, shape[1:], strips)
 
-    strips, parts = shape[0] * -(-shape[1] // _ROWS), 2 * thread_count()
-    cuts = list(itertools.pairwise(strips * part // parts for part in range(parts + 1)))
+    strips, shares = shape[0] * -(-shape[1] // _ROWS), 2 * thread_count()
+    cuts = list(itertools.pairwise(strips * part // shares for part in range(shares + 1)))
     in_threads(fill, cuts, out[0].size * len(out))
     return out
 

@@ -8,22 +8,24 @@ from neurosim.numerics._arrays import Array
 
 
 class ShiftedMaps(NamedTuple):
-    """(frame, y, x) maps read a fraction of a sample down and to the right, not yet interpolated.
+    """A part of some (frame, y, x) maps, at a fractional place, not yet cut out or interpolated."""
 
-    ``maps`` has one spare row if ``down`` is not 0, and one spare column if ``right`` is not 0.
-    """
-
-    maps: Array
-    down: float
-    right: float
+    whole: Array
+    #: The first row and column, and how many of each the part has.
+    window: tuple[int, int, int, int]
+    #: How much further the part lies, from 0 up to 1 sample.
+    down: float = 0.0
+    right: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        frames, height, width = self.maps.shape
-        return frames, height - bool(self.down), width - bool(self.right)
+        return len(self.whole), self.window[2], self.window[3]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        maps = self.maps
+        top, left, height, width = self.window
+        maps = self.whole[
+            :, top : top + height + bool(self.down), left : left + width + bool(self.right)
+        ]
         if self.down:
             maps = (1 - self.down) * maps[:, :-1] + self.down * maps[:, 1:]
         if self.right:

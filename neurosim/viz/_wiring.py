@@ -4,6 +4,7 @@ import collections
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
@@ -22,8 +23,11 @@ def plot_wiring(figure: Figure, network: Network) -> None:
         rows[stage.depth].append(stage)
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
-    ports, top = {}, 0.0
+    ports: dict[Stage, tuple[float, float, float]] = {}
+    top = 0.0
     for row in rows.values():
+        # Putting each stage below its inputs keeps the arrows from crossing.
+        row.sort(key=lambda stage: np.mean([ports[s][0] for s in stages.predecessors(stage)] or 0))
         notes = {stage: _notes(stage) for stage in row}
         height = _LINE * (1.9 + max(map(len, notes.values())))
         for number, stage in enumerate(row):
@@ -44,7 +48,8 @@ def plot_wiring(figure: Figure, network: Network) -> None:
     for source, target in stages.edges:
         (start, upper, lower), (end, arrival, base) = ports[source], ports[target]
         path, bend = [(start, lower), (end, arrival)], 0.0
-        if target.depth > source.depth + 1:  # go round the stages in between
+        skips = target.depth > source.depth + 1
+        if skips and abs(start - end) < _WIDTH / 2:  # go round the stages in between
             side = 1 if start + end >= 0 else -1
             path = [
                 (start + side * _WIDTH / 2, (upper + lower) / 2),
@@ -54,7 +59,7 @@ def plot_wiring(figure: Figure, network: Network) -> None:
         look: dict[str, Any] = {
             "arrowstyle": "-|>",
             "mutation_scale": 9,
-            "color": "0.4",
+            "color": "0.65" if skips else "0.35",
             "shrinkA": 0,
             "shrinkB": 0,
         }
@@ -68,5 +73,5 @@ def plot_wiring(figure: Figure, network: Network) -> None:
 def _notes(stage: Stage) -> list[str]:
     # Non-breaking spaces keep each setting on one line.
     settings = ";  ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in stage.settings)
-    named = [f"output: {', '.join(stage.names)}"] if stage.names else []
+    named = [f"named {', '.join(stage.names)}"] if stage.names else []
     return [line for text in (settings, *named) for line in textwrap.wrap(text, 46)]
