@@ -35,7 +35,7 @@ class GratingCell(Cell):
     wavelength : float, optional
         In pixels; ``sigma / 0.4`` by default.
     semi_saturation, threshold : float
-        As for `SpotDetector`.
+        As for `SpotDetector`. With earlier saturation, the intervals would agree in any texture.
     source : Cell
         The input; by default the stimulus.
 
@@ -53,8 +53,8 @@ class GratingCell(Cell):
     sigma: float = parameter(4.0, above=0, units="px")
     orientation: float = parameter(0.0, units="deg")
     wavelength: float | None = parameter(None, above=0, units="px")
-    semi_saturation: float = parameter(0.05, above=0)
-    threshold: float = parameter(0.1, at_least=0, at_most=1)
+    semi_saturation: float = parameter(0.5, above=0)
+    threshold: float = parameter(0.02, at_least=0, at_most=1)
     source: Cell = STIMULUS
 
     together = True

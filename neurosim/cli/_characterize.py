@@ -15,9 +15,7 @@ from neurosim.cli import _options
 @click.option(
     "--frames",
     type=click.IntRange(min=2),
-    default=20_000,
-    show_default=True,
-    help="Of noise, for the receptive field.",
+    help="Of noise, for the receptive field; by default up to 20000.",
 )
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of that noise."
@@ -29,7 +27,7 @@ def characterize(
     output: Path,
     settings: tuple[str, ...],
     ppd: float | None,
-    frames: int,
+    frames: int | None,
     seed: int,
     scheduler: str | None,
 ) -> None:

@@ -1,6 +1,7 @@
 """The whole battery of protocols, for one model or several."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,15 +19,16 @@ from neurosim.protocols._dot_tuning import dot_size_tuning
 from neurosim.protocols._findings import summarise
 from neurosim.protocols._preference import preferred_stimulus
 from neurosim.protocols._reverse_correlation import reverse_correlation
-from neurosim.protocols._subject import Model, as_subject
+from neurosim.protocols._subject import Model, as_subject, suitable_grid
 
+_NOISE_PIXELS = 200_000_000  # about ten seconds of work
 _CONTRASTS = [0.125, 0.25, 0.5, 1.0]
 
 
 def characterize(
     models: Model | Mapping[str, Model],
     *,
-    frames: int = 20_000,
+    frames: int | None = None,
     seed: int = 0,
     ppd: float | None = None,
     client: Any = None,
@@ -37,7 +39,9 @@ def characterize(
     ----------
     models : Cell, Population, Network, or dict of name to these
         A population is represented by its first member, and a network by each of its outputs.
-    frames, seed : int
+    frames : int, optional
+        Of the reverse correlation. By default 20,000, and fewer for a very large receptive field.
+    seed : int
         Of the reverse correlation.
     ppd : float, optional
         Pixels per degree, which adds measures in degrees.
@@ -53,7 +57,9 @@ def characterize(
     """
     cells = named_cells(models)
     protocols: dict[str, Callable[[Cell], xr.Dataset]] = {
-        "receptive_field": lambda cell: reverse_correlation(cell, frames, seed, ppd=ppd),
+        "receptive_field": lambda cell: reverse_correlation(
+            cell, frames or _frames(cell), seed, ppd=ppd
+        ),
         "preferred": lambda cell: preferred_stimulus(cell, ppd=ppd),
         "edge_orientation": lambda cell: _tuning.orientation_tuning(
             cell, contrast=_CONTRASTS, ppd=ppd
@@ -97,6 +103,10 @@ def characterize(
         for protocol, result in results.items()
     }
     return xr.DataTree.from_dict({"/": summary} | groups)
+
+
+def _frames(cell: Cell) -> int:
+    return max(2000, min(20_000, round(_NOISE_PIXELS // math.prod(suitable_grid(cell).shape), -3)))
 
 
 def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:

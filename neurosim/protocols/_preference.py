@@ -163,6 +163,8 @@ def _best(
     for _ in range(2):
         patch = patch or {"diameter": max(grid.shape) / 4}
         best, _ = search(cell, drawing, grid, fixed | patch, candidates)
+        if not best:
+            return {}, math.nan
         patch, response = search(cell, drawing, grid, fixed | best, diameters)
     return best | patch, response
 

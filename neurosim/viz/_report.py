@@ -103,6 +103,7 @@ def write_report(
         figures=figures,
         macaque=macaque,
         wiring={name: _embedded(plot, cell) for name, cell in cells.items()},
+        frames=[results[f"recordings/{name}/receptive_field"].attrs["frames"] for name in names],
         settings=summary.attrs,
     )
     write_text(Path(path), page)
