@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import numpy as np
@@ -152,3 +153,18 @@ def test_a_damaged_file_is_named(tmp_path, content):
     (tmp_path / "broken.nc").write_bytes(content)
     with pytest.raises(ValueError, match=r"cannot load .*broken.nc"):
         ns.load(tmp_path / "broken.nc")
+
+
+@pytest.mark.parametrize("first", ["ns.load", "ns.contours.model"])
+def test_a_fresh_process_knows_every_built_in_cell_type(first):
+    script = f"""
+import importlib, pkgutil
+import neurosim as ns
+{first}
+from neurosim.core._value import subclasses
+known = set(subclasses(ns.Cell))
+for module in pkgutil.walk_packages(ns.__path__, "neurosim."):
+    importlib.import_module(module.name)
+print(set(subclasses(ns.Cell)) - known)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
