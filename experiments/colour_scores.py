@@ -27,7 +27,9 @@ def experiment(run: Run) -> None:
     photograph = data.astronaut()[:: run.size(1, 8), :: run.size(1, 8)]
     image = DataArray(photograph, dims=("y", "x", "channel"))
     found = [(name, ns.contours.detect(name, image)) for name in ("push-pull", "colour")]
-    run.show("example", gallery([[("photograph (NASA)", photograph), *found]], 2.6))
+    figure = gallery([[("photograph (NASA)", photograph), *found]])
+    figure.set_size_inches(11, 3.9)
+    run.show("example", figure)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,12 @@ def experiment(run: Run) -> None:
         }
         best = {name: each.max(["sigma", "zeta"]) for name, each in scores.items()}
         run.report(**{f"{label} mean best F": {name: each.mean() for name, each in best.items()}})
+        # A search that stops at ζ = 0.1, as in the authors' later paper, might change the order.
+        coarse = {
+            name: each.sel(zeta=slice(0.1, 0.5)).max(["sigma", "zeta"])
+            for name, each in scores.items()
+        }
+        run.report(**{f"{label} for zeta 0.1 to 0.5": tested(coarse["corf"], coarse["odd gabor"])})
         order = np.argsort(-best["corf"].values)
         axes.plot(best["corf"].values[order], label="CORF")
         for name in ("odd gabor", "even gabor"):

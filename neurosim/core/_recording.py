@@ -124,19 +124,27 @@ def label(name: str, source: Source, values: Array, template: xr.DataArray) -> x
     own_dims = source.dims if isinstance(source, Population) else ()
     dims = (*template.dims[:-2], *own_dims, "y", "x")
     shape = (*template.shape[:-2], *source._shape, *template.shape[-2:])
-    attrs = {
+    # Passing the stimulus's own coordinates keeps any index that spans several of them.
+    has_background = BACKGROUND in template.coords and BACKGROUND not in dims
+    coords = (template.drop_vars(BACKGROUND) if has_background else template).coords
+    response = xr.DataArray(
+        values.reshape(shape), coords, dims, name, response_attrs(name, source, template)
+    )
+    return (
+        response.assign_coords(population_coords(source))
+        if isinstance(source, Population)
+        else response
+    )
+
+
+def response_attrs(name: str, source: Source, stimulus: xr.DataArray) -> dict[str, Any]:
+    """Return the attributes of a response."""
+    return {
         "long_name": "response" if name == "response" else f"{name} response",
         "units": source._members[0].units,
         **provenance(source),
-        **{key: template.attrs[key] for key in ("stimulus", "ppd") if key in template.attrs},
+        **{key: stimulus.attrs[key] for key in ("stimulus", "ppd") if key in stimulus.attrs},
     }
-    inherited = template.coords
-    if BACKGROUND in inherited and BACKGROUND not in dims:
-        inherited = template.drop_vars(BACKGROUND).coords
-    response = xr.DataArray(values.reshape(shape), inherited, dims, name, attrs)
-    if isinstance(source, Population):
-        return response.assign_coords(population_coords(source))
-    return response
 
 
 def provenance(model: object) -> dict[str, str]:

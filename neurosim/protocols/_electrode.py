@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from neurosim.core._box import Box
 from neurosim.core._population import Population
-from neurosim.core._recording import check_dims, compute, label
+from neurosim.core._recording import BACKGROUND, check_dims, compute, response_attrs
 from neurosim.core._rules import Rule
 from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.numerics._arrays import Array
-from neurosim.protocols._subject import Model, Subject, as_subject
+from neurosim.protocols._subject import Model, Subject, as_subject, own_coords, own_dims
 
 
 def electrode(
@@ -54,13 +54,22 @@ def electrode(
     check_dims({"model": subject}, template)
     row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
     values = _record(subject, shown, row + box.top, column + box.left)
-    response = label("response", subject, values, template[..., :1, :1]).isel(y=0, x=0)
+    variables = template.coords.variables
+    dropped = {name for name, each in variables.items() if {"y", "x"} & set(each.dims)}
+    dropped |= {BACKGROUND} - set(template.dims)
+    coords = {name: each for name, each in variables.items() if name not in dropped}
     for dim, index in (("y", row), ("x", column)):
-        for name, coord in template.coords.items():
-            if coord.dims == (dim,) and coord.dtype.kind in "iuf":
-                position = np.interp(index, np.arange(coord.size), coord.values)
-                response.coords[name] = ((), position, coord.attrs)
-    return response
+        for name, each in variables.items():
+            if each.dims == (dim,) and each.dtype.kind in "iuf":
+                position = np.interp(index, np.arange(each.size), each.values)
+                coords[name] = xr.Variable((), position, each.attrs)
+    return xr.DataArray(
+        values.reshape(template.shape[:-2] + subject._shape),
+        coords | own_coords(subject),
+        (*template.dims[:-2], *own_dims(subject)),
+        "response",
+        response_attrs("response", subject, template),
+    )
 
 
 def probe(subject: Subject, frames: Array) -> Array:
@@ -86,14 +95,15 @@ def _placed(subject: Subject, down: float, right: float) -> Population:
 
 def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:
     """Find a position along a dim, as a fractional index."""
-    if pixels is None and degrees is None and 0 not in template[dim].values:
+    coords = template.coords.variables
+    if pixels is None and degrees is None and 0 not in coords[dim].values:
         return template.sizes[dim] // 2
     if pixels is not None and degrees is not None:
         raise TypeError(f"electrode takes {dim} or {dim}_deg, not both")
     name, given = (dim, pixels or 0) if degrees is None else (f"{dim}_deg", degrees)
-    if name not in template.coords:
+    if name not in coords:
         raise ValueError(f"electrode.{name} needs degrees; give the stimulus's Grid a ppd")
-    labels = template[name].values
+    labels = coords[name].values
     position = Rule(float, at_least=labels.min(), at_most=labels.max()).check(
         f"electrode.{name}", given
     )
