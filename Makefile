@@ -15,7 +15,7 @@ demo: $(VENV)/.installed
 	@echo "The contours of a photograph:  $(abspath $(OUTPUT))/astronaut.png"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

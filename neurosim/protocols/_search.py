@@ -16,6 +16,7 @@ from neurosim.stimuli._drawing import Drawing
 _TIE = 1e-4  # of the response; a smaller gain is rounding, and the earlier candidate stands
 _FINEST = 2**-7  # of the step between candidates
 _MOST_ROUNDS = 40
+_CROWDED = 0.75  # of the spacing
 _NOTCH = 0.9  # of the peak
 
 
@@ -34,7 +35,15 @@ def search(
         index = int(np.argmax(responses >= responses.max() - _TIE * abs(responses.max())))
         return index, float(responses[index])
 
-    options = _combinations(candidates)
+    def apart(options: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Leave out lattices whose dots touch, since their gaps are dots of the other polarity."""
+        if "lattice" not in drawing.rules:
+            return options
+        whole = [drawing.defaults | dict(fixed) | each for each in options]
+        kept = [each["diameter"] <= _CROWDED * each["spacing"] for each in whole]
+        return list(itertools.compress(options, kept)) or options
+
+    options = apart(_combinations(candidates))
     index, response = first_best(options)
     if response <= 0:
         return {}, math.nan
@@ -50,7 +59,7 @@ def search(
     coarse_angles, step = {name: best[name] for name in sorted(angles)}, 0.5
     for _ in range(_MOST_ROUNDS if scales else 0):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        options = [best | each for each in _combinations(nearby)]
+        options = apart([best | each for each in _combinations(nearby)])
         index, response = first_best(options)
         best = options[index]
         if index == 0:  # no neighbour is better

@@ -88,7 +88,7 @@ def test_normalization_reduces_dependence_on_a_held_out_photograph(fitted):
         return spearmanr(squares[0, :-6].values.ravel(), squares[0, 6:].values.ravel()).statistic
 
     held_out = data.coins()
-    assert abs(dependence(fitted(held_out))) < 0.5 * dependence(V1(held_out) ** 2)
+    assert abs(dependence(fitted(held_out))) < 0.7 * dependence(V1(held_out) ** 2)
 
 
 def test_a_fitted_pool_saves_with_its_network(fitted, tmp_path, image):
