@@ -88,7 +88,10 @@ def test_normalization_reduces_dependence_on_a_held_out_photograph(fitted):
         return spearmanr(squares[0, :-6].values.ravel(), squares[0, 6:].values.ravel()).statistic
 
     held_out = data.coins()
-    assert abs(dependence(fitted(held_out))) < 0.7 * dependence(V1(held_out) ** 2)
+    before, after = dependence(V1(held_out) ** 2), dependence(fitted(held_out))
+    assert after < 0.5 * before
+    # Neighbours divide each other, so the correlation overshoots: from 0.44 to −0.24.
+    assert abs(after) < 0.7 * before
 
 
 def test_a_fitted_pool_saves_with_its_network(fitted, tmp_path, image):
