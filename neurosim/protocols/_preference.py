@@ -54,6 +54,8 @@ def preferred_stimulus(
         A sequence gives candidates, and a single value is held. Built-in stimuli have their own
         candidates for orientation, frequency, phase, offset, size and polarity. A grating fills
         the field, unless a patch of it gives a tenth more; then its ``diameter`` is searched too.
+        Dots are kept at least two diameters apart, and if light and dark ones both give at least
+        half of the best response, the larger are preferred.
 
     Returns
     -------
@@ -152,6 +154,8 @@ def _best(
     """Search the usual candidates and the given ones, and a grating's diameter if that matters."""
     usual = _candidates(cell, drawing, grid)
     candidates = {name: values for name, values in usual.items() if name not in fixed} | given
+    if "spacing" in usual:
+        return _best_lattice(cell, drawing, grid, fixed, candidates)
     best, response = search(cell, drawing, grid, fixed, candidates)
     if "frequency" not in usual or "diameter" in fixed | given:
         return best, response
@@ -167,6 +171,31 @@ def _best(
             return {}, math.nan
         patch, response = search(cell, drawing, grid, fixed | best, diameters)
     return best | patch, response
+
+
+def _best_lattice(
+    cell: Cell,
+    drawing: Drawing,
+    grid: Grid,
+    fixed: dict[str, Any],
+    candidates: dict[str, list[Any]],
+) -> tuple[dict[str, Any], float]:
+    """Search light and dark dots that lie apart, and of two that both serve take the larger.
+
+    The gaps among small dots are larger dots of the other polarity, and can drive a cell as well.
+    """
+
+    def apart(dots: dict[str, Any]) -> bool:
+        return bool(dots["spacing"] >= 2 * dots["diameter"])
+
+    contrasts = candidates.get("contrast", [])
+    signs = ([c for c in contrasts if c >= 0], [c for c in contrasts if c < 0])
+    groups = [candidates | {"contrast": each} for each in signs if each] or [candidates]
+    found = [each for g in groups if (each := search(cell, drawing, grid, fixed, g, apart))[0]]
+    if not found:
+        return {}, math.nan
+    strong = [each for each in found if each[1] >= max(response for _, response in found) / 2]
+    return max(strong, key=lambda each: (each[0].get("diameter", 0), each[1]))
 
 
 def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, list[Any]]:

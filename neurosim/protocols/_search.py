@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from neurosim.stimuli._drawing import Drawing
 _TIE = 1e-4  # of the response; a smaller gain is rounding, and the earlier candidate stands
 _FINEST = 2**-7  # of the step between candidates
 _MOST_ROUNDS = 40
-_CROWDED = 0.75  # of the spacing
 _NOTCH = 0.9  # of the peak
 
 
@@ -26,8 +25,12 @@ def search(
     grid: Grid,
     fixed: Mapping[str, Any],
     candidates: Mapping[str, Sequence[Any]],
+    admits: Callable[[dict[str, Any]], bool] = lambda _parameters: True,
 ) -> tuple[dict[str, Any], float]:
-    """Return the best parameters and their response, or none and NaN for a silent cell."""
+    """Return the best parameters and their response, or none and NaN for a silent cell.
+
+    Stimuli that ``admits`` refuses are passed over, unless there are no others.
+    """
 
     def first_best(options: list[dict[str, Any]]) -> tuple[int, float]:
         images = (drawing.image(grid, drawing.defaults | dict(fixed) | each) for each in options)
@@ -35,15 +38,11 @@ def search(
         index = int(np.argmax(responses >= responses.max() - _TIE * abs(responses.max())))
         return index, float(responses[index])
 
-    def apart(options: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Leave out lattices whose dots touch, since their gaps are dots of the other polarity."""
-        if "lattice" not in drawing.rules:
-            return options
-        whole = [drawing.defaults | dict(fixed) | each for each in options]
-        kept = [each["diameter"] <= _CROWDED * each["spacing"] for each in whole]
-        return list(itertools.compress(options, kept)) or options
+    def admitted(options: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        kept = [each for each in options if admits(drawing.defaults | dict(fixed) | each)]
+        return kept or options
 
-    options = apart(_combinations(candidates))
+    options = admitted(_combinations(candidates))
     index, response = first_best(options)
     if response <= 0:
         return {}, math.nan
@@ -59,7 +58,7 @@ def search(
     coarse_angles, step = {name: best[name] for name in sorted(angles)}, 0.5
     for _ in range(_MOST_ROUNDS if scales else 0):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        options = apart([best | each for each in _combinations(nearby)])
+        options = admitted([best | each for each in _combinations(nearby)])
         index, response = first_best(options)
         best = options[index]
         if index == 0:  # no neighbour is better

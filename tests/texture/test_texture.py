@@ -100,3 +100,12 @@ def test_the_command_segments_two_dot_textures(run, tmp_path, model, most):
     error = texture.misclassified(ns.read_image(tmp_path / "dots-regions.png"), truth)
     assert (code, output.splitlines()[-1]) == (0, f"Misclassified: {error:.2%}")
     assert error < most
+
+
+@pytest.mark.parametrize("sigma", [2, 3, 4, 5])
+@pytest.mark.parametrize(("polarity", "contrast"), [("on", 1), ("off", -1)])
+def test_the_gaps_between_dots_are_not_taken_for_the_preferred_dots(sigma, polarity, contrast):
+    cell = ns.DotPatternCell(sigma, scales=(sigma / 2, sigma, 2 * sigma), polarity=polarity)
+    best = ns.protocols.preferred_stimulus(cell, "dot_pattern")
+    assert best.contrast == contrast
+    assert 2**-0.5 < best.diameter / (1.92 * sigma) < 2**0.5
