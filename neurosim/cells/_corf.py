@@ -147,7 +147,7 @@ class CORFCell(Cell):
     @classmethod
     def respond_together(
         cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
-    ) -> list[Array]:
+    ) -> Sequence[Array] | Array:
         if any(cell.combine == "additive" for cell in cells):
             return super().respond_together(cells, inputs)
         return geometric_means(inputs, tuple(cell.weights for cell in cells))

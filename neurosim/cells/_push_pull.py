@@ -3,6 +3,7 @@
 import numpy as np
 
 from neurosim.cells._corf import CORFCell, check_geometry
+from neurosim.cells._fused_push_pull import FusedPushPull
 from neurosim.cells._layout import Layout
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
@@ -84,3 +85,9 @@ class PushPullCell(Cell):
     def respond(self, push: Array, pull: Array) -> Array:
         response = push - self.k * pull
         return response.clip(0, np.inf, out=response) if self.rectify else response
+
+    @property
+    def _fused(self) -> Cell | None:
+        if type(self) is not PushPullCell:  # a subclass may respond otherwise
+            return None
+        return FusedPushPull(self.push, self.pull, self.k, self.rectify)

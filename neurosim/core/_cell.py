@@ -137,18 +137,25 @@ class Cell(Value, Source):
     @classmethod
     def respond_together(
         cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
-    ) -> list[Array]:
-        """Compute several cells at the same positions; by default, on several threads.
+    ) -> Sequence[Array] | Array:
+        """Compute several cells; by default, on several threads.
 
-        Override it to share work, such as one Fourier transform of a common input.
+        Override it to share work, such as one Fourier transform of a common input. An override is
+        given cells that all respond at the same positions.
 
         Parameters
         ----------
         cells : sequence of Cell
         inputs : sequence of tuple
             For each cell, the arguments of its `respond`.
+
+        Returns
+        -------
+        sequence of numpy.ndarray, or numpy.ndarray
+            One response for each cell. If they come as one array, it must be a new one, since it
+            may become the result without a copy.
         """
-        pixels = len(cells) * math.prod(inputs[0][0].shape)
+        pixels = sum(math.prod(each[0].shape) for each in inputs)
         pairs = list(zip(cells, inputs, strict=True))
         return in_threads(lambda pair: pair[0].respond(*pair[1]), pairs, pixels)
 
@@ -173,6 +180,11 @@ class Cell(Value, Source):
     @property
     def _members(self) -> tuple[Cell, ...]:
         return (self,)
+
+    @property
+    def _fused(self) -> Cell | None:
+        """A cell with the same response that does its inputs' work too, if that is quicker."""
+        return None
 
     @functools.cached_property
     def _inputs(self) -> tuple[Source, ...]:

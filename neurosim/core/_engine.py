@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from neurosim.core._stimulus import Stimulus
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import ShiftedMaps, mirrored_indices
 from neurosim.numerics._threads import in_threads, thread_count
+
+Responses: TypeAlias = Sequence[Array] | Array
 
 #: Working memory that a batch of frames aims for; larger batches fall out of the cache.
 BATCH_BYTES = 8 * 2**20
@@ -63,8 +65,11 @@ def run(
             place = tile.sampled(stride).within(window.sampled(stride))
             destinations[target][frames, *place] = np.asarray(maps)
 
-        for outputs in _execute(planned, stimulus, frames):
-            in_threads(keep, outputs, sum(math.prod(maps.shape) for _, maps in outputs) / 4)
+        for responses, outputs in _execute(planned, stimulus, frames):
+            if len(jobs) == len(results) == 1 and _is_result(responses, outputs, results[0]):
+                results[0] = np.reshape(responses, results[0].shape)
+            else:
+                in_threads(keep, outputs, sum(math.prod(maps.shape) for _, maps in outputs) / 4)
 
     jobs = list(itertools.product(tiles, range(0, stimulus.frames, size)))
     # Tiles take turns, to bound memory; their cells use the threads.
@@ -75,6 +80,21 @@ def run(
     for start in progress(range(0, len(jobs), at_once), "responding", "batch"):
         in_threads(fill, jobs[start : start + at_once], math.inf)
     return results
+
+
+def _is_result(responses: Responses, outputs: list[tuple[int, ShiftedMaps]], like: Array) -> bool:
+    """Say whether one array from `respond_together` already is the whole of a one-frame result."""
+    frames, members, height, width = like.shape
+    return (
+        isinstance(responses, np.ndarray)
+        and responses.shape == (members, 1, height, width)
+        and frames == 1
+        and [target for target, _ in outputs] == list(range(members))
+        and all(
+            maps.whole.__array_interface__["data"][0] == row.__array_interface__["data"][0]
+            for (_, maps), row in zip(outputs, responses, strict=True)
+        )
+    )
 
 
 def _tiles(whole: Plan, window: Box, budget: int) -> list[Box]:
@@ -98,48 +118,43 @@ def _tiles(whole: Plan, window: Box, budget: int) -> list[Box]:
 
 def _execute(
     planned: Plan, stimulus: Stimulus, frames: slice
-) -> Iterator[list[tuple[int, ShiftedMaps]]]:
-    """After each call, yield the maps of the targets that it has finished."""
+) -> Iterator[tuple[Responses, list[tuple[int, ShiftedMaps]]]]:
+    """After each call that finishes targets, yield what it returned and the maps of those."""
     held: dict[int, Array] = {}
     for call in planned.calls:
         team, outputs = [planned.steps[number] for number in call], []
-        for number, step, maps in zip(
-            call, team, _respond(team, held, stimulus, frames), strict=True
-        ):
+        responses = _respond(team, held, stimulus, frames)
+        for number, step, response in zip(call, team, responses, strict=True):
+            maps = _fit(step, response, frames.stop - frames.start, stimulus.dtype)
             held[number] = maps.view()
             held[number].flags.writeable = False  # other cells share it
             outputs += [(target, tap.read(maps)) for target, tap in step.outputs]
             for finished in step.finished:
                 del held[finished]
         if outputs:
-            yield outputs
+            yield responses, outputs
 
 
 def _respond(
     team: list[Step], held: dict[int, Array], stimulus: Stimulus, frames: slice
-) -> list[Array]:
+) -> Responses:
     first = team[0].cell
     if isinstance(first, Input):
         return [stimulus.read(frames, team[0].box, first.channel)]
     inputs = [tuple(_gather_inputs(step, held)) for step in team]
     if len(team) == 1:
-        responses = [first.respond(*inputs[0])]
-    else:
-        responses = first.respond_together([step.cell for step in team], inputs)
-    count = frames.stop - frames.start
-    return [
-        _fit(step, each, count, stimulus.dtype) for step, each in zip(team, responses, strict=True)
-    ]
+        return [first.respond(*inputs[0])]
+    return first.respond_together([step.cell for step in team], inputs)
 
 
 def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
     for source, taps in zip(step.cell._inputs, step.taps, strict=True):
-        members = [tap.read(held[tap.step]) for tap in taps]
         if source._shape:
-            stacked = np.stack([np.asarray(member) for member in members])
+            stacked = np.stack([np.asarray(tap.read(held[tap.step])) for tap in taps])
             yield stacked.reshape(source._shape + stacked.shape[1:])
         else:
-            yield members[0] if step.cell.defers_shifts else np.asarray(members[0])
+            part = taps[0].read(held[taps[0].step])
+            yield part if step.cell.defers_shifts else np.asarray(part)
 
 
 def _fit(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
@@ -151,9 +166,9 @@ def _fit(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
             f"{type(cell).__name__}.respond must return an array of real numbers "
             f"(got {'None' if response is None else maps.dtype})"
         )
-    interior = step.computed.refined(factor)
-    given = interior.grown(margin(cell))
     if maps.shape != (frames, *step.computed.shape):
+        interior = step.computed.refined(factor)
+        given = interior.grown(margin(cell))
         if maps.shape == (frames, *given.shape):
             maps = maps[:, *interior.within(given)]
         elif maps.shape != (frames, *interior.shape):

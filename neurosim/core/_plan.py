@@ -1,6 +1,8 @@
 """Working back from the positions wanted to the part of every cell's map that they need."""
 
+import collections
 import functools
+import inspect
 import itertools
 import math
 from dataclasses import dataclass
@@ -13,6 +15,8 @@ from neurosim.core._cell import Cell, Relay
 from neurosim.core._graph import depth_first, upstream
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import ShiftedMaps, interpolate
+
+_IN_THREADS = vars(Cell)["respond_together"]
 
 
 class Tap(NamedTuple):
@@ -73,12 +77,15 @@ class _Request(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def plan(targets: tuple[Cell, ...], window: Box, image: Box) -> Plan:
     """Plan the responses of ``targets`` within ``window``, a box of the pixels in ``image``."""
-    cells = [cell for cell in upstream(targets) if not isinstance(cell, Relay)]
+    fused = _fusions(targets)
+    needed = depth_first(targets, lambda cell: fused.get(cell, cell)._afferents)
+    cells = [fused.get(cell, cell) for cell in needed if not isinstance(cell, Relay)]
     numbers = {cell: number for number, cell in enumerate(cells)}
     boxes: dict[Cell, Box] = {}
 
     def request(cell: Cell, box: Box, stride: int) -> _Request:
         wanted = _resolve(cell, box, stride)
+        wanted = wanted._replace(cell=fused.get(wanted.cell, wanted.cell))
         boxes[wanted.cell] = wanted.box.joined(boxes.get(wanted.cell, wanted.box))
         return wanted
 
@@ -113,6 +120,14 @@ def margin(cell: Cell) -> int:
     return 0 if math.isinf(cell._reach) else int(cell._reach) // cell._input_stride
 
 
+def _fusions(targets: tuple[Cell, ...]) -> dict[Cell, Cell]:
+    """Return the fused form of each cell that has one and is the only reader of its inputs."""
+    cells = upstream(targets)
+    readers = collections.Counter(itertools.chain(targets, *(cell._afferents for cell in cells)))
+    alone = (cell for cell in cells if all(readers[each] == 1 for each in cell._afferents))
+    return {cell: fused for cell in alone if (fused := cell._fused) is not None}
+
+
 def _resolve(cell: Cell, box: Box, stride: int) -> _Request:
     """Follow relays back to a computed cell, and find the samples of it that give ``box``."""
     down = right = 0.0
@@ -138,7 +153,10 @@ def _calls(steps: list[Step]) -> list[list[int]]:
     """Gather the cells that respond together, and put each call after those that feed it."""
     teams: dict[object, list[int]] = {}
     for number, (cell, box) in enumerate((step.cell, step.computed) for step in steps):
-        key = (type(cell), cell._depth, cell._stride, box) if cell.together else number
+        # Cells that only share the threads need not be at the same positions.
+        shares_work = inspect.getattr_static(cell, "respond_together") is not _IN_THREADS
+        place = box if shares_work else None
+        key = (type(cell), cell._depth, cell._stride, place) if cell.together else number
         teams.setdefault(key, []).append(number)
     team_of = {number: tuple(team) for team in teams.values() for number in team}
 

@@ -124,17 +124,15 @@ def label(name: str, source: Source, values: Array, template: xr.DataArray) -> x
     own_dims = source.dims if isinstance(source, Population) else ()
     dims = (*template.dims[:-2], *own_dims, "y", "x")
     shape = (*template.shape[:-2], *source._shape, *template.shape[-2:])
-    # Passing the stimulus's own coordinates keeps any index that spans several of them.
-    has_background = BACKGROUND in template.coords and BACKGROUND not in dims
-    coords = (template.drop_vars(BACKGROUND) if has_background else template).coords
-    response = xr.DataArray(
-        values.reshape(shape), coords, dims, name, response_attrs(name, source, template)
-    )
-    return (
-        response.assign_coords(population_coords(source))
-        if isinstance(source, Population)
-        else response
-    )
+    # Passing the stimulus's own indexes keeps any that spans several coordinates.
+    variables, indexes = dict(template.coords.variables), dict(template.xindexes)
+    if BACKGROUND not in dims:
+        variables.pop(BACKGROUND, None)
+    if isinstance(source, Population):
+        own = xr.Coordinates(population_coords(source))
+        variables, indexes = {**variables, **own.variables}, {**indexes, **own.xindexes}
+    coords, attrs = xr.Coordinates(variables, indexes), response_attrs(name, source, template)
+    return xr.DataArray(values.reshape(shape), coords, dims, name, attrs)
 
 
 def response_attrs(name: str, source: Source, stimulus: xr.DataArray) -> dict[str, Any]:

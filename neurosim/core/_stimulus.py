@@ -1,5 +1,6 @@
 """Checking what users show to a cell, and reading it piece by piece as luminance."""
 
+import functools
 import math
 from typing import Any
 
@@ -129,7 +130,16 @@ def _label_plain(stimulus: Any, name: str) -> xr.DataArray:
             "label it with xarray.DataArray(rgb, dims=('y', 'x', 'channel'))"
         )
     leading = ["frame"] if values.ndim == 3 else [f"dim_{i}" for i in range(values.ndim - 2)]
-    return xr.DataArray(values, dims=(*leading, "y", "x"))
+    dims = (*leading, "y", "x")
+    if not values.size:
+        return xr.DataArray(values, dims=dims)
+    return _blank(values.shape, dims).copy(deep=False, data=values)
+
+
+@functools.lru_cache(maxsize=16)
+def _blank(shape: tuple[int, ...], dims: tuple[str, ...]) -> xr.DataArray:
+    """Keep the labels for a shape, since making them takes as long as filtering an image."""
+    return xr.DataArray(np.broadcast_to(0, shape), Grid((shape[-2], shape[-1])).coords, dims)
 
 
 def _colour_planes(array: xr.DataArray) -> list[Array]:

@@ -15,7 +15,6 @@ from neurosim.numerics._arrays import Array
 
 inlined: Callable[..., Any] = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
 
-_CACHE_LINE = 64  # bytes
 _MODULES: set[str] = set()  # those with compiled loops
 
 
@@ -55,9 +54,3 @@ def with_dense_rows(maps: Array) -> Array:
 def memory_layout(maps: Array) -> tuple[int, int, int]:
     """Return the address of (frame, y, x) maps, and the bytes per frame and per row."""
     return maps.ctypes.data, *maps.strides[:2]  # type: ignore[return-value]
-
-
-def aligned_scratch(count: int, dtype: np.dtype[Any]) -> Array:
-    """Return room for ``count`` numbers that starts on a cache line."""
-    room = np.empty(count + _CACHE_LINE, dtype)
-    return room[-room.ctypes.data % _CACHE_LINE // room.itemsize :]

@@ -12,7 +12,7 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
-from neurosim.numerics._simd import LANES, add_scaled, filled, load, store
+from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
 from neurosim.numerics._threads import in_threads, thread_count
 
 
@@ -61,10 +61,11 @@ def _half_kernel(sigma: float, radius: int, dtype: np.dtype[Any]) -> Array:
 def _filtered(at: int, count: int, step: int, weights: Array) -> Any:
     """Apply a symmetric filter to a block, with taps ``step`` bytes apart."""
     like = weights[0]
-    total = weights[0] * load(at, count, like)
+    total, before, after = weights[0] * load(at, count, like), at, at
     for k in range(1, len(weights)):
-        pair = load(at - k * step, count, like) + load(at + k * step, count, like)
-        total = add_scaled(total, weights[k], pair)
+        before, after = before - step, after + step
+        pair = load(before, count, like) + load(after, count, like)
+        total = add_scaled(total, weights[np.uint64(k)], pair)  # unsigned needs no wrap-around
     return total
 
 
@@ -73,17 +74,33 @@ def _change(at: int, count: int, step: int, weights: Array) -> Any:
     """Return what a symmetric filter of unit sum would add to a block."""
     like = weights[0]
     twice, total = 2 * load(at, count, like), filled(0, like)
+    before = after = at
     for k in range(1, len(weights)):
-        pair = load(at - k * step, count, like) + load(at + k * step, count, like)
-        total = add_scaled(total, weights[k], pair - twice)
+        before, after = before - step, after + step
+        pair = load(before, count, like) + load(after, count, like)
+        total = add_scaled(total, weights[np.uint64(k)], pair - twice)
     return total
+
+
+@inlined
+def _two_changes(at: int, count: int, step: int, first: Array, second: Array) -> tuple[Any, Any]:
+    """Return the `_change` of two filters of one length, reading each tap once."""
+    like = first[0]
+    twice, one, other = 2 * load(at, count, like), filled(0, like), filled(0, like)
+    before = after = at
+    for k in range(1, len(first)):
+        before, after = before - step, after + step
+        excess = load(before, count, like) + load(after, count, like) - twice
+        one = add_scaled(one, first[np.uint64(k)], excess)
+        other = add_scaled(other, second[np.uint64(k)], excess)
+    return one, other
 
 
 @compiled
 def _blur(layout: tuple[int, int, int], weights: Array, scratch: Array, out: Array) -> None:
     address, frame_step, row_step = layout
     frames, height, width = out.shape
-    radius, item = len(weights) - 1, out.itemsize
+    radius, item = len(weights) - 1, np.finfo(out.dtype).bits // 8
     full_width = width + 2 * radius
     columns, target = np.int64(scratch.ctypes.data), np.int64(out.ctypes.data)
     for frame in range(frames):
@@ -91,6 +108,7 @@ def _blur(layout: tuple[int, int, int], weights: Array, scratch: Array, out: Arr
             row = address + frame * frame_step + (y + radius) * row_step
             for x in range(0, full_width, LANES):
                 at, left = row + x * item, full_width - x
+                prefetch(at + (radius + 1) * row_step, weights[0])
                 # A constant count compiles to plain loads, which are faster than masked ones.
                 if left >= LANES:
                     store(columns + x * item, LANES, _filtered(at, LANES, row_step, weights))
@@ -98,6 +116,7 @@ def _blur(layout: tuple[int, int, int], weights: Array, scratch: Array, out: Arr
                     store(columns + x * item, LANES, _filtered(at, left, row_step, weights))
             for x in range(0, width, LANES):
                 block = _filtered(columns + (x + radius) * item, LANES, item, weights)
+                prefetch(target + (width + x) * item, weights[0])
                 store(target + x * item, width - x, block)
             target += width * item
 
@@ -109,7 +128,7 @@ def _difference_of_gaussians(
     # With D = G − identity, each blur less the input is Gx(Dy f) + Dx f.
     address, frame_step, row_step = layout
     frames, height, width = out.shape
-    radius, item = len(wide) - 1, out.itemsize
+    radius, item = len(wide) - 1, np.finfo(out.dtype).bits // 8
     full_width = width + 2 * radius
     centre, surround = np.int64(scratch[0].ctypes.data), np.int64(scratch[1].ctypes.data)
     difference, target = narrow - wide, np.int64(out.ctypes.data)
@@ -118,8 +137,10 @@ def _difference_of_gaussians(
             row = address + frame * frame_step + (y + radius) * row_step
             for x in range(0, full_width, LANES):
                 at, left = row + x * item, full_width - x
-                store(centre + x * item, LANES, _change(at, left, row_step, narrow))
-                store(surround + x * item, LANES, _change(at, left, row_step, wide))
+                prefetch(at + (radius + 1) * row_step, wide[0])
+                by_centre, by_surround = _two_changes(at, left, row_step, narrow, wide)
+                store(centre + x * item, LANES, by_centre)
+                store(surround + x * item, LANES, by_surround)
             for x in range(0, width, LANES):
                 middle = (x + radius) * item
                 block = (
@@ -127,5 +148,6 @@ def _difference_of_gaussians(
                     - _filtered(surround + middle, LANES, item, wide)
                     + _change(row + middle, width - x, item, difference)
                 )
+                prefetch(target + (width + x) * item, wide[0])
                 store(target + x * item, width - x, block)
             target += width * item

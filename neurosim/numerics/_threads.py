@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -13,6 +14,7 @@ R = TypeVar("R")
 
 #: Pixels of work below which waking another thread costs more than it saves.
 WORTH_SHARING = 100_000
+_SHARES_PER_THREAD = 6  # so that a thread that starts late holds up little
 
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
@@ -69,6 +71,14 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], pixels: float) ->
     for helper in started:
         helper.result()
     return [results[number] for number in range(len(items))]
+
+
+def in_shares(function: Callable[[tuple[int, int]], None], count: int, pixels: float) -> None:
+    """Call a function on ranges that together cover ``count`` equal pieces of work."""
+    threads = thread_count() if pixels >= WORTH_SHARING else 1
+    shares = min(_SHARES_PER_THREAD * threads, count) if threads > 1 else 1
+    cuts = itertools.pairwise(count * share // shares for share in range(shares + 1))
+    in_threads(function, list(cuts), pixels)
 
 
 def _take(waiting: list[T]) -> T | None:

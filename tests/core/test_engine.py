@@ -181,3 +181,34 @@ def test_the_luminance_convention(values, expected):
 def test_bad_input_is_refused_by_name(stimulus, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ns.CORFCell()(stimulus)
+
+
+class Multiple(ns.Cell):
+    gain: float = 1.0
+    together = True
+
+    def respond(self, maps):
+        return self.gain * maps
+
+    @classmethod
+    def respond_together(cls, cells, inputs):
+        return np.stack([cell.respond(*each) for cell, each in zip(cells, inputs, strict=True)])
+
+
+@pytest.mark.parametrize("gains", [[1, 2, 3], [3, 1, 2], [1, 2, 2], [2, 1, 2]])
+@pytest.mark.parametrize("frames", [1, 3])
+def test_stacked_responses_reach_their_own_places(image, gains, frames):
+    stack = np.stack([image * (n + 1) for n in range(frames)])
+    found = ns.Population.from_cells([Multiple(gain) for gain in gains])(stack)
+    np.testing.assert_allclose(found, np.reshape(gains, (-1, 1, 1)) * stack[:, None], rtol=1e-6)
+
+
+def test_results_share_nothing(image):
+    v1 = ns.Population(Multiple(), gain=[1, 2])
+    result = ns.Network(one=v1, other=v1).run(image)
+    assert not np.shares_memory(result["one"].values, result["other"].values)
+    edited = v1(image)
+    edited[:] = 0
+    edited.x.attrs["units"] = "furlongs"
+    assert v1(image).identical(result["one"].rename("response").assign_attrs(long_name="response"))
+    assert v1(image).x.units == "px"

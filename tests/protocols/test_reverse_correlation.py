@@ -73,7 +73,9 @@ def test_a_seed_fixes_the_result_whatever_else_is_recorded():
     assert correlation(other, alone) < 0.8
 
 
-def test_memory_does_not_grow_with_frames():
+def test_memory_does_not_grow_with_frames(monkeypatch):
+    monkeypatch.setenv("NEUROSIM_THREADS", "1")  # or the peak depends on how batches overlap
+
     def peak(frames):
         tracemalloc.start()
         protocols.reverse_correlation(ns.CORFCell(), frames)
