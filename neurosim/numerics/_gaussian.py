@@ -4,7 +4,6 @@ Each returns only the pixels whose whole kernel lies inside the input.
 """
 
 import functools
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
-from neurosim.numerics._threads import in_threads, thread_count
+from neurosim.numerics._threads import in_shares
 
 
 def blur(maps: Array, sigma: float, radius: int) -> Array:
@@ -32,19 +31,18 @@ def difference_of_gaussians(maps: Array, centre: float, surround: float, radius:
 
 
 def _in_bands(loop: Callable[..., None], maps: Array, radius: int, *kernels: Array) -> Array:
-    """Run a filter, sharing the rows of a single frame among threads."""
+    """Run a filter, sharing the frames among threads, or the rows of a single frame."""
     maps = with_dense_rows(maps)
     frames, height, width = maps.shape
     out = np.empty((frames, height - 2 * radius, width - 2 * radius), maps.dtype)
 
-    def fill(rows: tuple[int, int]) -> None:
+    def fill(cut: tuple[int, int]) -> None:
+        part = np.s_[cut[0] : cut[1]] if frames > 1 else np.s_[:, cut[0] : cut[1]]
         # Numba would free a scratch array of its own as soon as it had taken the address.
         scratch = np.zeros((2, width + LANES), maps.dtype)
-        loop(memory_layout(maps[:, rows[0] :]), *kernels, scratch, out[:, rows[0] : rows[1]])
+        loop(memory_layout(maps[part]), *kernels, scratch, out[part])
 
-    bands = min(thread_count(), out.shape[1]) if frames == 1 else 1
-    cuts = itertools.pairwise(out.shape[1] * band // bands for band in range(bands + 1))
-    in_threads(fill, list(cuts), out.size)
+    in_shares(fill, frames if frames > 1 else out.shape[1], out.size, per_thread=1)
     return out
 
 

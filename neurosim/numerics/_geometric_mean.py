@@ -73,7 +73,12 @@ def summed_geometric_means(
     out = np.empty((len(gains), *parts[0].shape), dense[0].dtype)
     sums = np.array(gains, out.dtype), np.array(floors, out.dtype)
     strips = out.shape[1] * -(-out.shape[2] // ROWS)
-    in_shares(lambda cut: _summed_means(addresses, *tables, *sums, cut, out), strips, out.size)
+    in_shares(
+        lambda cut: _summed_means(addresses, *tables, *sums, cut, out),
+        strips,
+        out.size,
+        per_thread=6,
+    )
     return out
 
 

@@ -14,7 +14,6 @@ R = TypeVar("R")
 
 #: Pixels of work below which waking another thread costs more than it saves.
 WORTH_SHARING = 100_000
-_SHARES_PER_THREAD = 6  # so that a thread that starts late holds up little
 
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
@@ -73,10 +72,15 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], pixels: float) ->
     return [results[number] for number in range(len(items))]
 
 
-def in_shares(function: Callable[[tuple[int, int]], None], count: int, pixels: float) -> None:
-    """Call a function on ranges that together cover ``count`` equal pieces of work."""
+def in_shares(
+    function: Callable[[tuple[int, int]], None], count: int, pixels: float, per_thread: int
+) -> None:
+    """Call a function on ranges that together cover ``count`` equal pieces of work.
+
+    With more shares ``per_thread``, one that starts late holds up less, but there are more calls.
+    """
     threads = thread_count() if pixels >= WORTH_SHARING else 1
-    shares = min(_SHARES_PER_THREAD * threads, count) if threads > 1 else 1
+    shares = min(per_thread * threads, count) if threads > 1 else 1
     cuts = itertools.pairwise(count * share // shares for share in range(shares + 1))
     in_threads(function, list(cuts), pixels)
 
