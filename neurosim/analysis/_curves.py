@@ -1,5 +1,6 @@
 """Taking tuning curves from whatever holds them, and labelling what is measured on each."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,7 +17,8 @@ Responses: TypeAlias = xr.Dataset | xr.DataArray | ArrayLike
 Along: TypeAlias = str | ArrayLike | None
 
 SILENT = "the cell is silent"
-_ANGLES = ("orientation", "direction", "phase", "hue")
+_ORIENTATION = re.compile(r"(orientations?|(\b|_)(ori|theta))(_deg(rees)?)?$", re.IGNORECASE)
+_FULL_TURN = re.compile(r"(direction|phase|hue|(\b|_)dir)s?(_deg(rees)?)?$", re.IGNORECASE)
 
 
 class UndefinedError(Exception):
@@ -119,14 +121,21 @@ def select(responses: Responses, along: Along, usual: str = "") -> tuple[xr.Data
     return labelled.transpose(..., dim), dim
 
 
-def period_of(coordinate: xr.DataArray, period: float | None) -> float | None:
-    """Return the given period, or the one that a protocol recorded, or guess it for an angle."""
+def period_of(coordinate: xr.DataArray, period: float | None, oriented: bool) -> float | None:
+    """Return the given period, or the one that a protocol recorded, or guess it for an angle.
+
+    An angle is known by its name, or because what is measured is ``oriented``.
+    """
     if period is not None:
         return Rule(float, above=0).check("period", period)
     name = str(coordinate.name)
-    if "period" in coordinate.attrs or not name.endswith(_ANGLES):
-        return coordinate.attrs.get("period")
-    return 180 if name.endswith("orientation") and np.ptp(coordinate.values) <= 180 else 360
+    if "period" in coordinate.attrs:
+        return coordinate.attrs["period"]
+    if _FULL_TURN.search(name):
+        return 360
+    if oriented or _ORIENTATION.search(name):
+        return 180 if np.ptp(coordinate.values) <= 180 else 360
+    return None
 
 
 def measure(
@@ -137,11 +146,12 @@ def measure(
     *,
     usual: str = "",
     period: float | None = None,
+    oriented: bool = False,
     units: str | None = "1",
 ) -> xr.DataArray:
     """Apply ``compute`` to each curve. With no ``units``, the measure has the stimulus's."""
     labelled, dim = select(responses, along, usual)
-    x, period = labelled[dim].values.astype(float), period_of(labelled[dim], period)
+    x, period = labelled[dim].values.astype(float), period_of(labelled[dim], period, oriented)
     values, reasons = each_with_reason(
         lambda y: compute(Curve.of(x, y, period).rectified()), labelled.values, 1
     )

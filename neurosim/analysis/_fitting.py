@@ -20,6 +20,8 @@ from neurosim.numerics._arrays import Array
 RESPONSE = "response"
 
 _REFINED_STARTS = 4
+_ROUNDS = 4
+_SETTLED = 1e-3  # the share of the squared error that one more round may still remove
 _STATISTICS = {"r_squared": "r²", "aicc": "corrected Akaike information criterion"}
 
 
@@ -103,15 +105,24 @@ def _fit_one(function: Function, x: Array, y: Array) -> tuple[Array, Array, Arra
     def residuals(values: Array) -> Array:
         return function.predict(known_x, *values) - known_y
 
+    def refine(start: Array) -> Any:
+        # Along a valley with no lowest point, the parameters drift on after the curve has settled.
+        cost = np.inf
+        for _ in range(_ROUNDS):
+            found = least_squares(
+                residuals, start, bounds=(lower, upper), x_scale="jac", max_nfev=200
+            )
+            if found.success or found.cost > (1 - _SETTLED) * cost:
+                return found
+            start, cost = found.x, found.cost
+        return None
+
     with np.errstate(all="ignore"):  # trial steps may overflow, and are then rejected
         starts = [np.clip(each, lower, upper) for each in function.starts(known_x, known_y)]
         starts = [each for each in starts if np.isfinite(residuals(each)).all()]
         starts.sort(key=lambda each: np.sum(residuals(each) ** 2))
-        tries = [
-            least_squares(residuals, each, bounds=(lower, upper), x_scale="jac", max_nfev=400)
-            for each in starts[:_REFINED_STARTS]
-        ]
-        converged = [each for each in tries if each.success]
+        tries = [refine(each) for each in starts[:_REFINED_STARTS]]
+        converged = [each for each in tries if each is not None]
         if not converged:
             raise UndefinedError("the fit did not converge")
         best = min(converged, key=lambda each: each.cost)

@@ -25,8 +25,8 @@ def preferred_value(
     responses, along
         See `neurosim.analysis`.
     period : float, optional
-        After which the stimulus repeats. Protocols record it; for other angles it is 360, or 180
-        for orientations that span no more than that.
+        After which the stimulus repeats. Protocols record it. For a dim that is named as an angle
+        it is 360, or 180 for orientations that span no more than that. Bare values need it given.
 
     Examples
     --------
@@ -139,7 +139,9 @@ def circular_variance(responses: Responses, along: Along = None) -> xr.DataArray
         _require_closed(curve, "orientations")
         return float(np.clip(1 - abs(_harmonic(curve, 2)) / _harmonic(curve, 0).real, 0, 1))
 
-    return measure(compute, "circular_variance", responses, along, usual="orientation")
+    return measure(
+        compute, "circular_variance", responses, along, usual="orientation", oriented=True
+    )
 
 
 def orthogonal_ratio(responses: Responses, along: Along = None) -> xr.DataArray:
@@ -158,7 +160,9 @@ def orthogonal_ratio(responses: Responses, along: Along = None) -> xr.DataArray:
             raise UndefinedError("the orientations do not reach 90° from the peak")
         return float(np.interp(orthogonal, x, y).mean() / y[peak])
 
-    return measure(compute, "orthogonal_ratio", responses, along, usual="orientation")
+    return measure(
+        compute, "orthogonal_ratio", responses, along, usual="orientation", oriented=True
+    )
 
 
 def f1_f0(responses: Responses, along: Along = None) -> xr.DataArray:
@@ -247,7 +251,11 @@ def _crossings(curve: Curve, height: float) -> list[float]:
     for side in (slice(peak, None, -1), slice(peak, None)):
         below = np.flatnonzero(y[side] <= level)
         if not below.size or not below[0]:
-            raise UndefinedError(f"the response does not fall to {height:.0%} on both sides")
+            could_wrap = not curve.period and bool(120 <= np.ptp(x) <= 360)
+            raise UndefinedError(
+                f"the response does not fall to {height:.0%} on both sides"
+                + "; if these are angles, give period=" * could_wrap
+            )
         crossing = [below[0], below[0] - 1]
         ends.append(float(np.interp(level, y[side][crossing], x[side][crossing])))
     return ends

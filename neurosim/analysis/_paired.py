@@ -57,6 +57,7 @@ def paired_test(
     if len(known) < 2:
         raise ValueError(
             f"a paired test needs an improvement on at least 2 images (got {len(known)})"
+            + "; a relative one needs a baseline above 0" * bool(relative and (theirs <= 0).any())
         )
     mean, sd = known.mean(), known.std(ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -168,7 +168,8 @@ def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         For each ``fit``, its ``aicc``, ``r_squared``, ``fitted`` curve and Akaike ``weight``, which
-        is its share of the evidence; and the name of the one that is ``favoured``.
+        is its share of the evidence; and the name of the one that is ``favoured``. A fit that
+        failed is no evidence either way, so then the weights are NaN, and ``"none"`` is favoured.
 
     Examples
     --------
@@ -186,7 +187,7 @@ def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
     parts = [each[["aicc", "r_squared", "fitted"]].drop_vars("reason") for each in fits]
     result = xr.concat(parts, "fit").assign_coords(fit=names).assign(response=data[0])
     evidence = np.e ** ((result["aicc"].min("fit") - result["aicc"]) / 2)
-    result["weight"] = (evidence / evidence.sum("fit")).assign_attrs(
+    result["weight"] = (evidence / evidence.sum("fit", skipna=False)).assign_attrs(
         long_name="Akaike weight", units="1"
     )
     result["favoured"] = result["weight"].idxmax("fit", fill_value="none").astype(str)

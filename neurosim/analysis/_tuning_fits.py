@@ -38,7 +38,7 @@ def fit_von_mises(
     50.0
     """
     labelled, dim = select(responses, along, "orientation")
-    cycle = period_of(labelled[dim], period) or 360
+    cycle = period_of(labelled[dim], period, oriented=True) or 360
 
     def predict(
         x: Array, preferred: float, kappa: float, amplitude: float, baseline: float

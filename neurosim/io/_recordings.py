@@ -17,7 +17,9 @@ from neurosim.core._rules import unknown_name
 from neurosim.core._text import read_text
 
 _RESPONSE_NAMES = ("response", "rate", "firing_rate", "spikes", "spike_count", "counts")
-_TRIAL_NAMES = ("trial", "repeat", "repetition")
+_TRIAL_NAMES = ("trial", "trial_number", "repeat", "repetition", "rep")
+_ERROR_NAMES = ("sem", "se", "sd", "std", "stdev", "stderr", "standard_error", "error", "variance")
+_LEAST_FILLED = 0.34
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)? ?%?", re.IGNORECASE)
 
@@ -28,7 +30,7 @@ class _Row(NamedTuple):
 
 
 def read_responses(
-    path: str | os.PathLike[str], response: str | None = None, *, by: list[str] | None = None
+    path: str | os.PathLike[str], response: str | None = None, *, by: str | list[str] | None = None
 ) -> xr.DataArray:
     """Read recorded responses from a CSV file, with a row for each stimulus or trial.
 
@@ -42,8 +44,9 @@ def read_responses(
     response : str, optional
         The column of responses. By default one named like ``response`` or ``rate``, or the second
         of two.
-    by : list of str, optional
-        The columns that describe the stimulus; by default the others that hold numbers.
+    by : str or list of str, optional
+        The columns that describe the stimulus. By default the others that hold numbers, except
+        trial numbers and errors such as ``sem``.
 
     Returns
     -------
@@ -52,7 +55,7 @@ def read_responses(
         NaN. Every measure and fit takes it.
     """
     path = Path(path)
-    text = read_text(path)
+    text, by = read_text(path), [by] if isinstance(by, str) else by
     try:
         return _labelled(*_table(text), response, by).assign_attrs(source=path.name)
     except (ValueError, csv.Error) as error:
@@ -121,7 +124,7 @@ def _labelled(
             )
     _require_one_decimal_mark(rows)
     response = _column(response, columns) if response else _response_column(columns, header.line)
-    others = [name for name in columns if name not in (response, *_TRIAL_NAMES)]
+    others = [name for name in columns if name not in (response, *_TRIAL_NAMES, *_ERROR_NAMES)]
     numeric = [name for name in others if any(_is_number(r.cells[columns[name]]) for r in rows)]
     dims = [_column(name, columns) for name in by] if by else numeric or others
     for name in set() if by else set(others) - set(dims):
@@ -141,6 +144,12 @@ def _labelled(
             for known, values in zip(labels, stimuli, strict=True)
         )
         trials[place].append(_number(row.cells[columns[response]], response, row.line))
+    # A column such as the time of each trial would spread the responses over a nearly empty table.
+    if not by and len(trials) < _LEAST_FILLED * math.prod(map(len, labels)):
+        raise ValueError(
+            f"line {header.line} has {', '.join(dims)}, and most of their combinations were not "
+            "recorded; say with by= which describe the stimulus"
+        )
     shape = (*map(len, labels), max(map(len, trials.values())))
     require_memory(8 * math.prod(shape), "the table", "name the stimulus columns with by=")
     values = np.full(shape, np.nan)

@@ -51,10 +51,11 @@ def _parse(text: str) -> dict[str, Any]:
         setting = re.fullmatch(r"(\s*[\w-]+\s*=\s*)([^\"'#]*?)\s*(#.*)?", line)
         if not setting:
             continue
-        key, value = setting[1], setting[2]
+        key, value = setting[1], re.sub(r"(?<![\w.])\.(?=\d)", "0.", setting[2])
+        lines[number] = key + value
         if ";" in value or re.fullmatch(r"[+-]?\d+,\d+", value):
             lines[number] = key + re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
-        elif re.search(r"(?<![\d.])\d+,\d", value) and ", " in value and "." not in value:
+        elif _may_hold_decimal_commas(value):
             raise ValueError(
                 f"line {number + 1} has commas that could be decimal marks or separators; "
                 "write decimals with points"
@@ -62,6 +63,12 @@ def _parse(text: str) -> dict[str, Any]:
         elif value.lower() in ("true", "false"):
             lines[number] = key + value.lower()
     return tomllib.loads("\n".join(lines))
+
+
+def _may_hold_decimal_commas(value: str) -> bool:
+    """Say whether a list such as ``[0,5, 1,0]`` has two readings. ``[0,45,90, 135]`` has one."""
+    tight = re.search(r"\d,\d", value) and not re.search(r"\d,\d+,\d", value)
+    return bool(tight) and ", " in value and "." not in value
 
 
 def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
@@ -78,10 +85,16 @@ def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
         name: _steps(name, value) if isinstance(value, dict) else _lower_text(value)
         for name, value in _table(recipe, "parameters").items()
     }
-    stimulus = draw(grid, **parameters | changes)
+    changed = set(map(_in_pixels, changes))
+    kept = {n: v for n, v in parameters.items() if n in changes or _in_pixels(n) not in changed}
+    stimulus = draw(grid, **kept | changes)
     if "description" in recipe:
         stimulus.attrs["description"] = str(recipe["description"])
     return stimulus
+
+
+def _in_pixels(name: str) -> str:
+    return re.sub(r"_(deg|cpd)$", "", name)
 
 
 def _table(recipe: dict[str, Any], name: str) -> dict[str, Any]:

@@ -81,3 +81,19 @@ def test_only_fits_to_the_same_data_are_compared():
 def test_a_silent_cell_favours_nothing():
     fits = [analysis.fit_size_tuning(0 * SIZES, SIZES, model=name) for name in SIZE_CURVES]
     assert analysis.compare_fits(*fits).favoured == "none"
+
+
+def test_a_fit_whose_gaussians_merge_still_gives_its_curve():
+    # The limit of the difference as the widths meet, which no finite gains reach.
+    responses = SIZES * np.exp(-(SIZES**2)) + 0.002 * np.cos(7 * SIZES)
+    fit = analysis.fit_size_tuning(responses, along=SIZES, model="difference")
+    assert fit.r_squared > 0.999
+    assert fit.width_ratio < 1.3
+
+
+def test_a_failed_fit_is_no_evidence_for_its_rival():
+    responses = SIZES * np.exp(-SIZES)
+    fits = [analysis.fit_size_tuning(responses, SIZES, model=m) for m in ("ratio", "difference")]
+    comparison = analysis.compare_fits(fits[0], fits[1].assign(aicc=np.nan))
+    assert comparison.favoured == "none"
+    assert comparison.weight.isnull().all()

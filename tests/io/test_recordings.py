@@ -75,3 +75,38 @@ def test_a_misspelt_column_suggests_the_right_one(tmp_path):
     (tmp_path / "cell.csv").write_text(TEXT)
     with pytest.raises(ValueError, match="did you mean 'rate'"):
         ns.io.read_responses(tmp_path / "cell.csv", "raet")
+
+
+@pytest.mark.parametrize(
+    "heading", ["orientation", "Orientation_deg", "ori", "Theta (deg)", "angle", "stim"]
+)
+def test_orientation_measures_do_not_depend_on_the_heading(tmp_path, heading):
+    angles = np.arange(0, 180, 15)
+    rates = 3 + 30 * np.exp(2.5 * (np.cos(np.radians(2 * (angles - 170))) - 1))
+    path = tmp_path / "cell.csv"
+    np.savetxt(path, np.c_[angles, rates], "%.6f", ",", header=f"{heading},rate", comments="")
+    responses = ns.io.read_responses(path)
+    fit = ns.analysis.fit_von_mises(responses)
+    assert (fit.preferred, fit.kappa) == (pytest.approx(170), pytest.approx(2.5, abs=1e-4))
+    variance = 1 - abs(rates @ np.exp(2j * np.radians(angles))) / rates.sum()
+    assert ns.analysis.circular_variance(responses) == pytest.approx(variance)
+    width = ns.analysis.full_width_half_height(responses)
+    if heading in ("angle", "stim"):
+        assert "give period=" in width.reason.item()
+    else:
+        unwrapped = ns.analysis.full_width_half_height(np.roll(rates, 6), along=angles)
+        assert width == pytest.approx(float(unwrapped))
+
+
+def test_errors_and_trial_numbers_are_not_stimuli(tmp_path):
+    path = tmp_path / "cell.csv"
+    path.write_text("size,rep,rate,SEM\n1,1,5,0.4\n2,1,9,0.7\n1,2,6,0.5\n2,2,8,0.6\n")
+    assert ns.io.read_responses(path).sizes == {"size": 2, "trial": 2}
+
+
+def test_a_column_that_is_not_crossed_with_the_others_is_queried(tmp_path):
+    path = tmp_path / "cell.csv"
+    path.write_text("size,time,rate\n1,10,5\n2,20,9\n4,30,7\n8,40,6\n")
+    with pytest.raises(ValueError, match=r"line 1 has size, time.*by="):
+        ns.io.read_responses(path)
+    assert ns.io.read_responses(path, by="size").values.tolist() == [5, 9, 7, 6]

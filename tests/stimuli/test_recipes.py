@@ -74,3 +74,20 @@ def test_a_faulty_recipe_names_the_file_and_the_cause(tmp_path, old, new, messag
     (tmp_path / "bad.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
     with pytest.raises(ValueError, match=f"bad.toml.*{message}"):
         ns.stimuli.load_recipe(tmp_path / "bad.toml")
+
+
+def test_uneven_spaces_and_bare_points_are_read(tmp_path):
+    path = tmp_path / "recipe.toml"
+    lines = ["generator = 'edge'", "[grid]", "shape = [9, 9]", "[parameters]"]
+    path.write_text("\n".join([*lines, "orientation = [0,45,90, 135]", "contrast = [.5, 1.0]"]))
+    edges = ns.stimuli.load_recipe(path)
+    assert edges.orientation.values.tolist() == [0, 45, 90, 135]
+    assert edges.contrast.values.tolist() == [0.5, 1]
+
+
+def test_a_change_in_degrees_replaces_a_value_in_pixels(tmp_path):
+    path = tmp_path / "recipe.toml"
+    lines = ["generator = 'sine_grating'", "[grid]", "shape = [9, 9]", "ppd = 20"]
+    path.write_text("\n".join([*lines, "[parameters]", "frequency = 0.3"]))
+    expected = ns.stimuli.sine_grating(ns.Grid((9, 9)), frequency=0.1)
+    np.testing.assert_allclose(ns.stimuli.load_recipe(path, frequency_cpd=2), expected)
