@@ -89,7 +89,7 @@ def at_one_size(run, textures, size):
 def nine_textures(side, shrink):
     folder = Path(os.environ.get("NEUROSIM_DATA", "."), "brodatz")
     if folder.is_dir():
-        files = ns.io.read_maps(folder)
+        files = ns.io.read_images(folder)
         return "Brodatz " + " ".join(BRODATZ), [
             files[name].coarsen(y=shrink, x=shrink).mean().values[:side, :side] for name in BRODATZ
         ]

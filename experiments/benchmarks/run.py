@@ -122,7 +122,7 @@ def berkeley():
     from pyEdgeEval.common.binary_label import evaluate_boundaries
 
     try:
-        image, truth = next(iter(ns.io.read_bsds(split="val").values()))
+        image, truth = next(iter(ns.io.read_bsds(split="val", colour=False).values()))
     except FileNotFoundError:
         print(f"| {work} | | not measured: BSDS is not under NEUROSIM_DATA | | |")
         return

@@ -27,7 +27,7 @@ class SpotGroup(Cell):
         If it is ``literal``, active probes are counted in place of distinct spots.
     zeta : float
         ζ, the spacing of the preferred pattern in spot radii.
-    probes, least : int
+    probes, min_spots : int
         How many places are looked at, and how many spots they must find.
     seed : int
         Of the probes' places.
@@ -40,13 +40,13 @@ class SpotGroup(Cell):
     detector: SpotDetector
     zeta: float = parameter(4.0, above=1.5)
     probes: int = parameter(30, at_least=1)
-    least: int = parameter(3, at_least=1)
+    min_spots: int = parameter(3, at_least=1)
     seed: int = parameter(0, at_least=0)
 
     together = True
 
     def validate(self) -> None:
-        check_probes(type(self).__name__, self.probes, self.least)
+        check_probes(type(self).__name__, self.probes, self.min_spots)
 
     @functools.cached_property
     def offsets(self) -> tuple[tuple[float, float], ...]:
@@ -65,7 +65,7 @@ class SpotGroup(Cell):
         return math.ceil((np.abs(self.offsets).max() + self._radius) / self.stride) * self.stride
 
     def respond(self, centres: Array) -> Array:
-        return sparse_sum((centres > 0).astype(np.float32), self._counted, False) >= self.least
+        return sparse_sum((centres > 0).astype(np.float32), self._counted, False) >= self.min_spots
 
     @property
     def _radius(self) -> float:
@@ -96,7 +96,7 @@ class DotPatternCell(Cell):
         ζ, their preferred spacing in dot radii.
     scales, polarity, semi_saturation, threshold, literal, source
         Of the `SpotDetector`.
-    seed, probes, least : int
+    seed, probes, min_spots : int
         Of the `SpotGroup`.
     beta : float
         β, which sets the size of the receptive field.
@@ -119,7 +119,7 @@ class DotPatternCell(Cell):
     seed: int = parameter(0, at_least=0)
     beta: float = parameter(8.0, above=0)
     probes: int = parameter(30, at_least=1)
-    least: int = parameter(3, at_least=1)
+    min_spots: int = parameter(3, at_least=1)
     semi_saturation: float = parameter(0.05, above=0)
     threshold: float = parameter(0.1, at_least=0, at_most=1)
     literal: bool = False
@@ -129,7 +129,7 @@ class DotPatternCell(Cell):
 
     def validate(self) -> None:
         check_scales(type(self).__name__, self.sigma, self.scales)
-        check_probes(type(self).__name__, self.probes, self.least)
+        check_probes(type(self).__name__, self.probes, self.min_spots)
 
     @property
     def detector(self) -> SpotDetector:
@@ -147,7 +147,7 @@ class DotPatternCell(Cell):
     @property
     def group(self) -> SpotGroup:
         """The sub-unit that signals groups of spots."""
-        return SpotGroup(self.detector, self.zeta, self.probes, self.least, self.seed)
+        return SpotGroup(self.detector, self.zeta, self.probes, self.min_spots, self.seed)
 
     @property
     def inputs(self) -> tuple[Cell]:
@@ -157,7 +157,7 @@ class DotPatternCell(Cell):
         return pooled
 
 
-def check_probes(owner: str, probes: int, least: int) -> None:
+def check_probes(owner: str, probes: int, min_spots: int) -> None:
     """Refuse a sub-unit that could never fire."""
-    if least > probes:
-        raise ValueError(f"{owner}.least must be at most probes, {probes} (got {least})")
+    if min_spots > probes:
+        raise ValueError(f"{owner}.min_spots must be at most probes, {probes} (got {min_spots})")

@@ -119,7 +119,7 @@ def _total(sums_of: Callable[[Any], list[Array]], images: Any, client: Any) -> l
     elif getattr(images, "ndim", 0) - ("channel" in getattr(images, "dims", ())) == 2:
         images = [images]
     if isinstance(images, str) or not isinstance(images, Iterable):
-        raise TypeError("fit.images must be images, such as io.read_maps(folder) gives")
+        raise TypeError("fit.images must be images, such as io.read_images(folder) gives")
     numbered, total = enumerate(images), None
     # An iterator's length is unknown, so its bar counts without an end.
     count = -(-len(images) // _IMAGES_AT_ONCE) if isinstance(images, Sized) else None

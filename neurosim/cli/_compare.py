@@ -78,7 +78,7 @@ def compare(
             models[1],
             dataset,
             function,
-            hypothesis=hypothesis or f"{model} does better than {baseline}",
+            hypothesis=hypothesis or _claim(names, settings),
             relative=not absolute,
             cache=output / "cache",
             client=client,
@@ -94,7 +94,7 @@ def compare(
         click.echo(json.dumps(finite | {"interval": [low, high]}))
         return
     click.echo(
-        "{hypothesis}: {verdict}\n"
+        "Hypothesis: {hypothesis}\nVerdict: {verdict}\n"
         "mean {kind} {mean:.4g} (95% interval {low:.4g} to {high:.4g}), SD {sd:.4g}\n"
         "t = {t:.2f}, one-sided p = {p:.2g}; {wins} wins, {losses} losses, {ties} ties, "
         "{undefined} left out\n"
@@ -107,3 +107,12 @@ def compare(
             output=output,
         )
     )
+
+
+def _claim(names: dict[str, str], settings: tuple[str, ...]) -> str:
+    """Name the two models, each with the settings that are its alone."""
+    described = []
+    for side, name in names.items():
+        own = [each.partition(".")[2] for each in settings if each.lower().startswith(f"{side}.")]
+        described.append(f"{name} ({', '.join(own)})" if own else name)
+    return " does better than ".join(described)

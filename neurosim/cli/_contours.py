@@ -63,13 +63,16 @@ def contours(
     network = find_model(model, MODELS, parse_settings(settings))
     images, others = find_images(inputs)
     for path in others:
-        _options.complain(f"{path} is not named as an image", "skipped")
+        why = "is a folder within a folder" if path.is_dir() else "is not named as an image"
+        _options.complain(f"{path} {why}", "skipped")
     thresholds = None if soft else {"threshold": threshold, "zeta": zeta}
     written, failures = [], 0
     for outcome in write_contours(
         network, images, output, thresholds, ground=ground, max_pixels=max_pixels
     ):
         written += outcome.written
+        if outcome.note:
+            _options.complain(outcome.note, "note")
         if outcome.problem:
             _options.complain(outcome.problem)
             failures += 1

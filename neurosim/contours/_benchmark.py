@@ -32,7 +32,7 @@ def evaluate(
     Parameters
     ----------
     maps : dict of name to array_like
-        Contour strength from 0 to 1, such as `neurosim.io.read_maps` gives.
+        Contour strength from 0 to 1, such as `neurosim.io.read_images` gives.
     truths : dict of name to array_like
         The annotators' maps for each name, such as `neurosim.io.read_truths` gives.
     thresholds : int

@@ -1,14 +1,21 @@
 """The contours that a model finds in an image."""
 
+import math
+import warnings
+
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from neurosim.contours._models import ContourModel, readout
+from neurosim.contours._models import ContourModel, is_fitted, readout
 from neurosim.contours._thinning import check_thresholds, hysteresis, thin
 from neurosim.core._recording import describe
 from neurosim.core._rules import Rule
+from neurosim.core._stimulus import as_labelled
 
 ZETA = 0.1
+
+_WIDEST = 2  # the range of luminance that the fitted model still copes with
 
 
 def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
@@ -22,7 +29,8 @@ def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
         ``strength`` and ``orientation`` if it has both, else from ``contours``, else from its last
         oriented output.
     image : array_like or xarray.DataArray
-        Luminance with last dims ``(y, x)``, after any number of others.
+        Luminance with last dims ``(y, x)``, after any number of others. The model ``colour``
+        needs 0 to 1, so a far wider range is scaled to that, with a warning.
 
     Returns
     -------
@@ -30,9 +38,30 @@ def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
         The response on the ridges, and 0 elsewhere.
     """
     Rule(ContourModel).check("model", model)
+    image, note = in_fitted_range(model, image)
+    if note:
+        warnings.warn(note, stacklevel=2)
     result = readout(model).run(image)
     thinned = thin(result["strength"], result["orientation"])
     return thinned.assign_attrs(model=model if isinstance(model, str) else describe(model))
+
+
+def in_fitted_range(model: ContourModel, image: ArrayLike) -> tuple[ArrayLike, str | None]:
+    """Scale an image that would silence the fitted model, and return a note of what was done."""
+    if not is_fitted(model):
+        return image, None
+    shown = as_labelled(image)
+    if shown.dtype.kind == "b" or (shown.dtype.kind == "u" and shown.dtype.itemsize <= 2):
+        return image, None
+    lowest, highest = float(shown.min()), float(shown.max())
+    if not _WIDEST < highest - lowest < math.inf:
+        return image, None
+    white = 255 if lowest >= 0 and 64 <= highest <= 255 else highest - lowest
+    note = (
+        f"values run from {lowest:g} to {highest:g}, and the colour model needs 0 to 1, so they "
+        f"were divided by {white:g}"
+    )
+    return shown / np.float32(white), note
 
 
 def detect(

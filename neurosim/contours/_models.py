@@ -95,6 +95,12 @@ def model(name: str, **parameters: Any) -> Population | Network:
     return MODELS[name](**parameters)
 
 
+def is_fitted(given: ContourModel) -> bool:
+    """Say whether a model is the shipped colour network, whose weights suit one range of input."""
+    strength = readout(given)["strength"]
+    return strength._members[0].units == "probability" and strength == _trained()["strength"]
+
+
 @functools.lru_cache(maxsize=32)
 def readout(given: ContourModel) -> Network:
     """Return a network whose outputs are a model's contour ``strength`` and ``orientation``."""

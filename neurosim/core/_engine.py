@@ -142,9 +142,17 @@ def _respond(
     if isinstance(first, Input):
         return [stimulus.read(frames, team[0].box, first.channel)]
     inputs = [tuple(_gather_inputs(step, held)) for step in team]
-    if len(team) == 1:
-        return [first.respond(*inputs[0])]
-    return first.respond_together([step.cell for step in team], inputs)
+    try:
+        if len(team) == 1:
+            return [first.respond(*inputs[0])]
+        return first.respond_together([step.cell for step in team], inputs)
+    except ValueError as error:
+        if "read-only" not in str(error):
+            raise
+        raise ValueError(
+            f"{type(first).__name__}.respond must not change its inputs, which are read-only "
+            "because other cells share them; write x = x - 1, not x -= 1"
+        ) from error
 
 
 def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:

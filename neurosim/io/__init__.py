@@ -1,6 +1,6 @@
 """Images, data sets, results and networks on disk."""
 
-from neurosim.io._datasets import read_bsds, read_maps, read_pairs, read_rug, read_truths
+from neurosim.io._datasets import read_bsds, read_images, read_pairs, read_rug, read_truths
 from neurosim.io._images import read_image
 from neurosim.io._recordings import read_responses
 from neurosim.io._store import load, save
@@ -9,7 +9,7 @@ __all__ = [
     "load",
     "read_bsds",
     "read_image",
-    "read_maps",
+    "read_images",
     "read_pairs",
     "read_responses",
     "read_rug",

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from neurosim.contours import hysteresis, soft_map
+from neurosim.contours._detect import in_fitted_range
 from neurosim.contours._models import ContourModel, readout
 from neurosim.core._graph import sees_colour
 from neurosim.core._progress import progress
@@ -17,6 +18,7 @@ class Outcome(NamedTuple):
 
     written: list[Path]
     problem: str | None = None
+    note: str | None = None
 
 
 def write_contours(
@@ -45,16 +47,18 @@ def write_contours(
         except (OSError, ValueError, MemoryError) as error:
             yield Outcome([], str(error))
             continue
-        written = []
+        written, note = [], None
         try:
             for number, page in enumerate(pages, start=1):
                 output = single if len(pages) == 1 else target(claim(f"{stem}-page{number}", taken))
-                write_png(output, _picture(model, label_image(page, path), thresholds))
+                image, scaled = in_fitted_range(model, label_image(page, path))
+                note = f"{path}: {scaled}" if scaled else note
+                write_png(output, _picture(model, image, thresholds))
                 written.append(output)
         except (ValueError, MemoryError) as error:
             yield Outcome(written, f"{path}: {error}")
         else:
-            yield Outcome(written)
+            yield Outcome(written, note=note)
 
 
 def _picture(model: ContourModel, image: Any, thresholds: dict[str, Any] | None) -> Any:

@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 
 
 def read_bsds(
-    root: Folder | None = None, split: str | Sequence[str] | None = None, *, colour: bool = False
+    root: Folder | None = None, split: str | Sequence[str] | None = None, *, colour: bool = True
 ) -> Deferred[Sample]:
     """Open the Berkeley Segmentation Data Set, in its original layout.
 
@@ -52,7 +52,7 @@ def read_bsds(
     split : {"train", "val", "test"} or a sequence of them, optional
         By default all that are present.
     colour : bool
-        As for `~neurosim.read_image`.
+        Keep the dim ``channel``, which a colour model needs. Other models see its luminance.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def read_rug(root: Folder | None = None) -> Deferred[Sample]:
     return _paired(_by_name(folder), truths, colour=False)
 
 
-def read_pairs(images: Folder, truths: Folder, *, colour: bool = False) -> Deferred[Sample]:
+def read_pairs(images: Folder, truths: Folder, *, colour: bool = True) -> Deferred[Sample]:
     """Open a folder of images and a folder of ground truth, matched by the files' stems.
 
     Parameters
@@ -104,7 +104,7 @@ def read_pairs(images: Folder, truths: Folder, *, colour: bool = False) -> Defer
     images, truths : path
         The ground truth is as for `read_truths`.
     colour : bool
-        As for `~neurosim.read_image`.
+        Keep the dim ``channel``, which a colour model needs. Other models see its luminance.
 
     Returns
     -------
@@ -113,14 +113,16 @@ def read_pairs(images: Folder, truths: Folder, *, colour: bool = False) -> Defer
     return _paired(_by_name(Path(images)), _by_name(Path(truths)), colour)
 
 
-def read_maps(folder: Folder) -> Deferred[xr.DataArray]:
-    """Open a folder of contour maps, or of any images, by the files' stems.
+def read_images(folder: Folder, *, colour: bool = False) -> Deferred[xr.DataArray]:
+    """Open a folder of images or contour maps, by the files' stems.
 
     Parameters
     ----------
     folder : path
+    colour : bool
+        As for `~neurosim.read_image`.
     """
-    return _each(read_image, folder)
+    return _each(functools.partial(read_image, colour=colour), folder)
 
 
 def read_truths(folder: Folder) -> Deferred[Array]:
@@ -138,7 +140,9 @@ def read_truths(folder: Folder) -> Deferred[Array]:
 def open_dataset(
     folder: Path, truths: Path | None, splits: Sequence[str], colour: bool, needs_truth: bool
 ) -> Deferred[Any]:
-    """Open whichever kind of data set a folder holds."""
+    """Open whichever kind of data set a folder holds. It may lie within ``NEUROSIM_DATA``."""
+    if not folder.exists() and (Path(os.environ.get("NEUROSIM_DATA", "")) / folder).is_dir():
+        folder = Path(os.environ["NEUROSIM_DATA"]) / folder
     if truths is None and (bsds_folder(folder) or splits):
         return read_bsds(folder, splits or None, colour=colour)
     if splits:
@@ -148,11 +152,13 @@ def open_dataset(
     if rug_folder(folder):
         return read_rug(folder)
     if not needs_truth:
-        return _each(functools.partial(read_image, colour=colour), folder)
-    raise FileNotFoundError(
-        f"{folder} holds neither BSDS nor RuG; for a plain folder of images, add --truth DIR. "
-        f"For BSDS: {_BSDS_HELP}. For RuG: {_RUG_HELP}"
+        return read_images(folder, colour=colour)
+    problem = (
+        f"{folder} holds neither BSDS nor RuG; for a plain folder of images, add --truth DIR"
+        if folder.is_dir()
+        else f"there is no folder {folder}"
     )
+    raise FileNotFoundError(f"{problem}. For BSDS: {_BSDS_HELP}. For RuG: {_RUG_HELP}")
 
 
 def bsds_folder(root: Path) -> Path | None:

@@ -34,14 +34,14 @@ _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "ehthumbs.db")
 
 
 def folder_contents(folder: Path) -> tuple[list[Path], list[Path]]:
-    """List a folder's images and its other files by name, without hidden and system files."""
-    files = [
+    """List a folder's images and all else in it by name, without hidden and system files."""
+    entries = [
         path
         for path in sorted(folder.iterdir())
-        if not (path.is_dir() or path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES)
+        if not (path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES)
     ]
-    images = [path for path in files if path.suffix.lower() in IMAGE_SUFFIXES]
-    return images, [path for path in files if path.suffix.lower() not in IMAGE_SUFFIXES]
+    images = [p for p in entries if p.suffix.lower() in IMAGE_SUFFIXES and not p.is_dir()]
+    return images, sorted(set(entries) - set(images))
 
 
 def find_images(inputs: Iterable[str | os.PathLike[str]]) -> tuple[list[Path], list[Path]]:

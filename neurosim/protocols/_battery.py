@@ -11,6 +11,9 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.core._cell import Cell
+from neurosim.core._graph import upstream
+from neurosim.core._grid import Grid
+from neurosim.core._locality import reach_faults
 from neurosim.core._network import Network
 from neurosim.core._parallel import all_results
 from neurosim.core._progress import progress
@@ -20,7 +23,9 @@ from neurosim.protocols._findings import summarise
 from neurosim.protocols._preference import preferred_stimulus
 from neurosim.protocols._reverse_correlation import reverse_correlation
 from neurosim.protocols._subject import Model, as_subject, suitable_grid
+from neurosim.stimuli import pink_noise
 
+_REACH_TOLERANCE = 0.05  # of the peak; a filter's faint tail may be cut off
 _NOISE_PIXELS = 200_000_000  # about ten seconds of work
 _CONTRASTS = [0.125, 0.25, 0.5, 1.0]
 
@@ -56,6 +61,8 @@ def characterize(
         `neurosim.viz.write_report` makes a page of it.
     """
     cells = named_cells(models)
+    for each in cells.values():
+        _require_honest_reach(each)
     protocols: dict[str, Callable[[Cell], xr.Dataset]] = {
         "receptive_field": lambda cell: reverse_correlation(
             cell, frames or _frames(cell), seed, ppd=ppd
@@ -80,7 +87,9 @@ def characterize(
         ),
         "dot_size": lambda cell: dot_size_tuning(cell, ppd=ppd),
         "cross_orientation": lambda cell: _masking.cross_orientation(cell, ppd=ppd),
-        "surround": lambda cell: _masking.surround_masking(cell, surround_contrast=0.5, ppd=ppd),
+        "surround": lambda cell: _masking.surround_masking(
+            cell, drift=True, surround_contrast=0.5, ppd=ppd
+        ),
         "texture": lambda cell: _masking.texture_masking(cell, ppd=ppd),
     }
     recorded: dict[str, dict[str, xr.Dataset]] = {name: {} for name in cells}
@@ -103,6 +112,17 @@ def characterize(
         for protocol, result in results.items()
     }
     return xr.DataTree.from_dict({"/": summary} | groups)
+
+
+def _require_honest_reach(cell: Cell) -> None:
+    """Refuse a user's cell whose forgotten reach would make every recording wrong."""
+    own = [c for c in upstream([cell]) if type(c).__module__.partition(".")[0] != "neurosim"]
+    if own:
+        noise = pink_noise(Grid((96, 96)))
+        # A noisy cell differs from itself, whatever its reach.
+        steady = (each for each in own if each(noise).equals(each(noise)))
+        for fault in reach_faults(steady, noise, _REACH_TOLERANCE):
+            raise ValueError(fault)
 
 
 def _frames(cell: Cell) -> int:

@@ -33,8 +33,8 @@ def electrode(
     stimulus : array_like or xarray.DataArray
         Luminance with last dims ``(y, x)``, after any number of others.
     x, y : float, optional
-        In pixels, as the stimulus labels them; the origin by default. Between pixels, the
-        response is interpolated.
+        In pixels, as the stimulus labels them; by default 0, or the middle of a crop that lacks
+        0. Between pixels, the response is interpolated.
     x_deg, y_deg : float, optional
         The position in degrees instead, if the stimulus has a ``ppd``.
 

@@ -14,7 +14,7 @@ from neurosim.numerics._angles import to_cartesian
 from neurosim.protocols._preference import held_at_preferred
 from neurosim.protocols._scenes import through_aperture, with_mask, without_figure
 from neurosim.protocols._subject import Model, Subject, as_subject, suitable_grid
-from neurosim.protocols._sweep import StimulusKind, as_drawing, sweep
+from neurosim.protocols._sweep import StimulusKind, as_drawing, drifting, mean_rate, sweep
 from neurosim.protocols._tuning import tuning
 from neurosim.stimuli._drawing import Drawing
 
@@ -26,6 +26,7 @@ def cross_orientation(
     model: Model,
     stimulus: StimulusKind = "edge",
     *,
+    drift: bool = False,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -35,8 +36,9 @@ def cross_orientation(
 
     Parameters
     ----------
-    model, stimulus, grid, ppd, client
-        As for `tuning`.
+    model, stimulus, drift, grid, ppd, client
+        As for `tuning`. Without ``drift``, the response depends on the phases at which two
+        gratings meet.
     **parameters
         Of the test stimulus, whose ``contrast`` is 0.5 by default. The mask is a copy of it, except
         for what is given with the prefix ``mask_``. By default ``mask_contrast`` is swept, and so
@@ -60,14 +62,18 @@ def cross_orientation(
         raise ValueError(f"{test.name} must have an orientation and a contrast to be masked")
     usual = {"mask_contrast": np.arange(6) / 10, "mask_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
+    parameters = drifting(test, parameters) if drift else parameters
     parameters |= held_at_preferred(subject._members[0], test, grid, parameters)
-    return _mask("cross_orientation", subject, grid, parameters, test, test, "mask", dict, client)
+    return _mask(
+        "cross_orientation", subject, grid, parameters, test, test, "mask", dict, client, drift
+    )
 
 
 def surround_masking(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
     *,
+    drift: bool = False,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -77,8 +83,9 @@ def surround_masking(
 
     Parameters
     ----------
-    model, stimulus, grid, ppd, client
-        As for `tuning`.
+    model, stimulus, drift, grid, ppd, client
+        As for `tuning`. Without ``drift``, the response depends on the phases at which two
+        gratings meet.
     **parameters
         Of the centre. Its ``contrast`` is 0.5 by default, and its ``diameter`` the cell's summation
         diameter. The surround is the same grating from there outward, except for what is given
@@ -95,16 +102,17 @@ def surround_masking(
     grid = suitable_grid(subject, grid, ppd)
     usual = {"surround_contrast": [0, 0.25, 0.5, 1], "surround_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
+    parameters = drifting(plain, parameters) if drift else parameters
     held = held_at_preferred(subject._members[0], plain, grid, parameters)
     parameters |= {name: value for name, value in held.items() if name != "diameter"}
-    parameters |= _summation(subject, stimulus, grid, "diameter", parameters)
+    parameters |= _summation(subject, stimulus, grid, "diameter", parameters, drift)
     patch = through_aperture(plain)
 
     def ring(centre: dict[str, Any]) -> dict[str, Any]:
         return centre | {"inner_diameter": centre["diameter"] or 0, "diameter": None}
 
     return _mask(
-        "surround_masking", subject, grid, parameters, patch, patch, "surround", ring, client
+        "surround_masking", subject, grid, parameters, patch, patch, "surround", ring, client, drift
     )
 
 
@@ -161,7 +169,12 @@ def texture_masking(
 
 
 def _summation(
-    subject: Subject, stimulus: StimulusKind, grid: Grid, size: str, parameters: dict[str, Any]
+    subject: Subject,
+    stimulus: StimulusKind,
+    grid: Grid,
+    size: str,
+    parameters: dict[str, Any],
+    drift: bool = False,
 ) -> dict[str, float]:
     """Return the size at which the test stimulus stops adding to the response, if none is given."""
     if parameters.keys() & {size, f"{size}_deg"}:
@@ -169,7 +182,7 @@ def _summation(
     held = {
         n: v for n, v in parameters.items() if not (is_sequence(v) or n.startswith("surround_"))
     }
-    curve = tuning(subject._members[0], size, stimulus=stimulus, grid=grid, **held)
+    curve = tuning(subject._members[0], size, stimulus=stimulus, drift=drift, grid=grid, **held)
     found = float(summation_diameter(curve, size))
     return {size: min(grid.shape) / 2 if math.isnan(found) else round(found, 2)}
 
@@ -184,14 +197,17 @@ def _mask(
     prefix: str,
     follow: Callable[[dict[str, Any]], dict[str, Any]],
     client: Any,
+    drift: bool = False,
 ) -> xr.Dataset:
-    result = sweep(
-        protocol, subject, with_mask(test, mask, prefix, follow), grid, parameters, client
-    )
+    def record(drawing: Drawing, shown: dict[str, Any]) -> xr.Dataset:
+        recorded = sweep(protocol, subject, drawing, grid, shown, client)
+        return mean_rate(recorded).assign_attrs(drift=True) if drift else recorded
+
+    result = record(with_mask(test, mask, prefix, follow), parameters)
     own = {name: value for name, value in parameters.items() if not name.startswith(f"{prefix}_")}
     unseen = with_mask(without_figure(test), mask, prefix, follow)
     for name, drawing, shown in (("test_alone", test, own), ("mask_alone", unseen, parameters)):
-        response = sweep(protocol, subject, drawing, grid, shown, client)["response"]
+        response = record(drawing, shown)["response"]
         result[name] = response.assign_attrs(long_name=f"response to the {name.replace('_', ' ')}")
     alone = result["test_alone"]
     result["ratio"] = result["response"] / alone.where(alone > 0)

@@ -30,6 +30,7 @@ def noise_masking(
     orientation: float | None = None,
     seed: int = 0,
     grid: Grid | None = None,
+    ppd: float | None = None,
 ) -> xr.Dataset:
     """Hide an edge in band-limited noise, and measure the signal-to-noise ratio of the response.
 
@@ -50,6 +51,8 @@ def noise_masking(
     seed : int
     grid : Grid, optional
         By default 100×100, or as large as the model's reach needs.
+    ppd : float, optional
+        Pixels per degree, which labels the maps in degrees too.
 
     Returns
     -------
@@ -62,8 +65,8 @@ def noise_masking(
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), Fig. 5 and eq. 6.
     """
     subject = as_subject(model)
-    field = suitable_grid(subject, grid)
-    grid = grid or Grid((max(100, field.shape[0]),) * 2)
+    field = suitable_grid(subject, grid, ppd)
+    grid = field if grid else Grid((max(100, field.shape[0]),) * 2, ppd)
     contrasts = _values("contrast", contrast, Rule(float, above=0))
     wavelengths = _values("wavelength", wavelength, Rule(float, at_least=2))
     if orientation is None:

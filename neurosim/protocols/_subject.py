@@ -42,6 +42,8 @@ def suitable_grid(subject: Subject, grid: Grid | None = None, ppd: float | None 
     """Return the given grid, or the smallest that covers the subject's reach."""
     if grid is not None:
         grid = Rule(Grid).check("grid", grid)
+        if ppd is not None and grid.ppd not in (None, ppd):
+            raise ValueError(f"ppd must be the grid's, {grid.ppd:g}, or be left out (got {ppd})")
         return grid if ppd is None else grid.replace(ppd=ppd)
     reach = subject.total_reach
     side = 2 * (_UNBOUNDED_REACH if math.isinf(reach) else max(int(reach), _LEAST_REACH)) + 1

@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from neurosim.core._graph import sees_colour
 from neurosim.core._grid import Grid
 from neurosim.core._memory import require_memory
 from neurosim.core._parallel import all_results
 from neurosim.core._progress import progress
 from neurosim.core._rules import brief
+from neurosim.core._stimulus import luma
 from neurosim.numerics._arrays import Array
 from neurosim.protocols._electrode import probe
 from neurosim.protocols._scenes import through_aperture
@@ -30,6 +32,7 @@ from neurosim.stimuli._drawing import IN_DEGREES, Drawing, Setting, coordinate
 StimulusKind: TypeAlias = str | Callable[..., Any]
 
 _BATCH_PIXELS = 2**21
+_sees_colour = functools.lru_cache(maxsize=32)(sees_colour)
 
 #: How each built-in generator is shown: a grating always has an aperture, by default wide open.
 BUILT_IN = {
@@ -55,8 +58,13 @@ def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -
     """Return the (image, member) responses to ``count`` images."""
     responses = np.empty((count, len(subject._members)), np.float32)
     images, batch = iter(images), _batch_size(grid)
+
+    def seen(image: Array) -> Array:
+        # Rounded first, an isoluminant pattern would keep a trace that a cell could be tuned to.
+        return luma(*image) if image.ndim == 3 and not _sees_colour(subject) else image
+
     for start in progress(range(0, count, batch), "recording", "batch"):
-        frames = np.array(list(itertools.islice(images, batch)), np.float32)
+        frames = np.array(list(map(seen, itertools.islice(images, batch))), np.float32)
         responses[start : start + batch] = probe(subject, frames)
     return responses
 
@@ -89,6 +97,18 @@ def sweep(
         coords,
         drawing.describe(grid, settings) | protocol_attrs(protocol, subject, grid),
     )
+
+
+def drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Add one cycle of phases to a sweep."""
+    if "phase" in parameters or "phase" not in drawing.rules:
+        raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
+    return {**parameters, "phase": np.arange(0, 360, 22.5)}
+
+
+def mean_rate(result: xr.Dataset) -> xr.Dataset:
+    """Average the rectified response over a drifting grating's cycle."""
+    return result.clip(min=0).mean("phase", keep_attrs=True)
 
 
 def _batch_size(grid: Grid) -> int:

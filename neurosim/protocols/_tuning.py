@@ -11,10 +11,8 @@ from neurosim.protocols._preference import held_at_preferred
 from neurosim.protocols._ranges import usual_range
 from neurosim.protocols._scenes import RIMS, through_aperture
 from neurosim.protocols._subject import Model, as_subject, suitable_grid
-from neurosim.protocols._sweep import StimulusKind, as_drawing, sweep
+from neurosim.protocols._sweep import StimulusKind, as_drawing, drifting, mean_rate, sweep
 from neurosim.stimuli._drawing import Drawing
-
-_DRIFT_PHASES = np.arange(0, 360, 22.5)
 
 
 def tuning(
@@ -68,9 +66,11 @@ def tuning(
     drawing = plain
     if named & set(RIMS) and not (plain.takes_any or plain.rules.keys() & set(RIMS)):
         drawing = through_aperture(plain)
+    if grid.ppd is None and drawing.aliases.keys() & over:
+        raise ValueError(f"tuning over {' and '.join(over)} needs degrees; give a ppd")
     given = {drawing.aliases.get(name, name): name for name in parameters}
     ranges = {}
-    for name in over:
+    for name in (drawing.aliases.get(each, each) for each in over):
         if name not in drawing.rules and not drawing.takes_any:
             raise ValueError(unknown_name(drawing.name, "parameter", name, drawing.rules))
         if name in given and not is_sequence(parameters[given[name]]):
@@ -82,9 +82,7 @@ def tuning(
     if not any(each.swept for each in drawing.settings(parameters, grid.ppd)):
         raise ValueError("tuning needs something to sweep, as in tuning(cell, 'orientation')")
     if drift:
-        if "phase" in parameters or "phase" not in drawing.rules:
-            raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
-        parameters["phase"] = _DRIFT_PHASES
+        parameters = drifting(drawing, parameters)
     parameters |= held_at_preferred(subject._members[0], plain, grid, parameters)
     periods = {"phase": 360, "hue": 360}
     if "orientation" in parameters:
@@ -97,7 +95,7 @@ def tuning(
     result = sweep("tuning", subject, drawing, grid, parameters, client).assign_attrs(drift=drift)
     for name in periods.keys() & result.dims:
         result[name].attrs["period"] = periods[name]
-    return result.clip(min=0).mean("phase", keep_attrs=True) if drift else result
+    return mean_rate(result) if drift else result
 
 
 def orientation_tuning(model: Model, stimulus: StimulusKind = "edge", **options: Any) -> xr.Dataset:

@@ -13,6 +13,7 @@ from neurosim.core import Cell, Grid, Input, Population, Relay
 from neurosim.core._box import Box
 from neurosim.core._engine import run
 from neurosim.core._graph import sees_colour, upstream
+from neurosim.core._locality import reach_faults
 from neurosim.core._model_json import from_json, to_json
 from neurosim.core._plan import plan
 from neurosim.core._rules import Rule, unknown_name
@@ -160,29 +161,7 @@ def _translation(model: Any, image: xr.DataArray) -> Iterator[str]:
 
 
 def _reach(model: Any, image: xr.DataArray) -> Iterator[str]:
-    """Compute single positions from just the reach, one cell at a time to name the culprit."""
-    shown = Stimulus(image)
-    for cell in {type(each): each for each in _own_code(model)[::-1]}.values():
-        culprit = not _local(cell, shown) and all(_local(each, shown) for each in cell._afferents)
-        if culprit:
-            yield (
-                f"{type(cell).__name__}.respond looks further than its reach, {cell.reach}; raise "
-                "it, or make it math.inf if it needs the whole image"
-            )
-
-
-def _local(cell: Cell, shown: Stimulus) -> bool:
-    """Say whether the strongest positions are the same when computed alone."""
-    (whole,) = run([cell], shown, shown.box)
-    first = shown.box.sampled(cell._stride)
-    for flat in np.argsort(-np.nan_to_num(np.abs(whole)), axis=None)[[0, whole.size // 50]]:
-        row, column = divmod(int(flat), whole.shape[-1])
-        place = (
-            Box(row, row + 1, column, column + 1).moved(first.top, first.left).refined(cell._stride)
-        )
-        if _differ(run([cell], shown, place)[0], whole.flat[flat], whole):
-            return False
-    return True
+    return reach_faults(_own_code(model), image, _TOLERANCE)
 
 
 def _tiles(model: Any, image: xr.DataArray) -> Iterator[str]:

@@ -97,10 +97,10 @@ def _lines(
             axes.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3, **look)
             continue
         bars = None if error is None else error[where].values[order]
-        axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **look)
-        axes.plot(
-            x, y if fitted is None else fitted[where].values[order], color=colour, linewidth=1
-        )
+        rivals = others == ["fit"]  # which share one set of responses
+        points, line = ({"color": "0.2"}, look) if rivals else (look, {"color": colour})
+        axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **points)
+        axes.plot(x, y if fitted is None else fitted[where].values[order], linewidth=1, **line)
     scale_axis(axes, "x", responses[across])
     axes.set_ylabel(axis_label(responses))
     if responses.min() >= 0 and responses.max() > 0:

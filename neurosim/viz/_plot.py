@@ -1,5 +1,6 @@
 """Choosing the plot that suits a result or a model."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,8 @@ from neurosim.viz._wiring import plot_wiring
 
 def plot(thing: Any, figure: Figure | None = None) -> Figure:
     """Draw a result, a fit, a stimulus, maps of responses, or the wiring of a model.
+
+    What was recorded with a ``ppd`` is drawn in degrees.
 
     Parameters
     ----------
@@ -43,8 +46,20 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
 
             figure = plt.figure()
         figure.set_layout_engine("constrained")
-        draw(figure, thing)
+        draw(figure, _in_degrees(thing))
     return figure
+
+
+def _in_degrees(thing: Any) -> Any:
+    """Label each dim in degrees of visual angle, if it has that coordinate too."""
+    if isinstance(thing, Recording):
+        return Recording({name: _in_degrees(maps) for name, maps in thing.items()})
+    if isinstance(thing, xr.DataArray | xr.Dataset):
+        for dim, suffix in itertools.product(thing.dims, ("_deg", "_cpd")):
+            degrees = thing.coords.get(f"{dim}{suffix}")
+            if degrees is not None and degrees.dims == (dim,):
+                thing = thing.assign_coords({dim: (dim, degrees.values, degrees.attrs)})
+    return thing
 
 
 def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:

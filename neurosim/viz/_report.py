@@ -49,7 +49,7 @@ _FIGURES = {
     ),
     "surround": (
         "Surround grating",
-        "A ring of equal contrast around the summation field. Dotted: no ring.",
+        "A drifting ring of equal contrast around the summation field. Dotted: no ring.",
     ),
     "texture": ("Texture of bars", "The preferred bar among others. Dotted: the bar alone."),
 }

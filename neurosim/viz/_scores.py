@@ -68,5 +68,7 @@ def plot_comparison(figure: Figure, result: xr.Dataset) -> None:
     scatter.axline((lowest, lowest), slope=1, color="0.7", linewidth=0.8)
     scatter.plot(theirs, ours, ".")
     scatter.set(xlabel="without", ylabel="with", title=result["score"].attrs["long_name"])
-    claim = textwrap.fill(result.attrs.get("hypothesis", "the scores are higher"), 80)
-    figure.suptitle(f"{claim}: {result['verdict'].item()} (p = {float(result['p']):.2g})")
+    claim = textwrap.fill(result.attrs.get("hypothesis", "the scores are higher"), 65)
+    figure.suptitle(
+        f"Hypothesis: {claim}\nVerdict: {result['verdict'].item()} (p = {float(result['p']):.2g})"
+    )

@@ -45,7 +45,7 @@ def test_a_spot_marks_its_whole_disc_and_every_stage_can_be_recorded():
     [
         (lambda: ns.SpotDetector(sigma=3, scales=(2, 4)), "scales must include sigma"),
         (lambda: ns.DotPatternCell(zeta=1), "zeta must be above 1.5"),
-        (lambda: ns.DotPatternCell(probes=2), "least must be at most probes"),
+        (lambda: ns.DotPatternCell(probes=2), "min_spots must be at most probes"),
     ],
 )
 def test_impossible_cells_are_refused(build, message):

@@ -144,7 +144,7 @@ def test_memory_does_not_grow_with_images():
     [
         (lambda pool: pool.fit([]), "must not be empty"),
         (lambda pool: pool.fit([np.eye(9)]), "too few or too small"),
-        (lambda pool: pool.fit("folder"), "read_maps"),
+        (lambda pool: pool.fit("folder"), "read_images"),
         (lambda pool: pool.fit(iter(PHOTOGRAPHS), "maximum-likelihood"), "many times"),
         (lambda pool: pool.fit(PHOTOGRAPHS, "nnls"), "'least-squares' or"),
         (lambda pool: pool.with_weights(-pool.weights), "at least 0"),

@@ -61,3 +61,21 @@ def test_names_stay_text_in_the_page(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return gaussian_filter(x, (0, 3, 3))", "Faulty.respond looks further than its reach, 0"),
+        ("x -= 1; return x", "Faulty.respond must not change its inputs"),
+    ],
+)
+def test_a_faulty_cell_is_named_and_gets_no_report(run, tmp_path, body, message):
+    (tmp_path / "faulty.py").write_text(
+        "import neurosim as ns\nfrom scipy.ndimage import gaussian_filter\n"
+        f"class Faulty(ns.Cell):\n    def respond(self, x):\n        {body}\n"
+    )
+    code, _, errors = run("characterize", f"{tmp_path / 'faulty.py'}:Faulty", "-o", tmp_path)
+    assert code == 1
+    assert message in errors
+    assert not (tmp_path / "report.html").exists()

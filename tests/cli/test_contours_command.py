@@ -113,3 +113,11 @@ def test_a_mistake_is_one_line(run, tmp_path, options, message):
     assert code != 0
     (line,) = errors.splitlines()
     assert message in line
+
+
+def test_a_folder_within_the_input_is_named_as_skipped(run, tmp_path):
+    for name in ("in/a.png", "in/more/b.png"):
+        picture(tmp_path / name)
+    code, _, errors = run("contours", tmp_path / "in", "-o", tmp_path / "out", "--model", "canny")
+    assert code == 0
+    assert "more is a folder" in errors

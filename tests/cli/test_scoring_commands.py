@@ -31,7 +31,7 @@ def test_soft_maps_go_straight_into_evaluate(run, folders):
     figures = json.loads(output)
     assert code == 0
     expected = ns.contours.evaluate(
-        ns.io.read_maps(folders / "maps"), ns.io.read_truths(folders / "truth")
+        ns.io.read_images(folders / "maps"), ns.io.read_truths(folders / "truth")
     )
     assert figures["ods"] == expected.ods > 0.8
     assert figures["ap"] == ns.load(folders / "out/evaluation.nc").ap
@@ -46,7 +46,11 @@ def test_soft_maps_go_straight_into_evaluate(run, folders):
 def test_compare_gives_a_verdict(run, folders):
     data = [folders / "images", "--truth", folders / "truth", "-o", folders / "out"]
     code, output, _ = run("compare", "canny", "canny", *data, "--set", "without.sigma=0.3")
-    assert (code, output.splitlines()[0]) == (0, "canny does better than canny: confirmed")
+    assert code == 0
+    assert output.splitlines()[:2] == [
+        "Hypothesis: canny does better than canny (sigma=0.3)",
+        "Verdict: confirmed",
+    ]
     assert ns.load(folders / "out/comparison.nc").wins == 4
     assert (folders / "out/comparison.png").exists()
     same = json.loads(run("compare", "canny", "canny", *data, "--json")[1])
@@ -62,3 +66,19 @@ def test_compare_takes_a_users_measure_without_truth(run, folders):
         "compare", "gabor-energy-inhibition", "gabor-energy", folders / "images", *options
     )[1]
     assert json.loads(output)["verdict"] == "rejected"
+
+
+def test_a_data_set_is_found_by_name_and_inverted_maps_are_queried(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("NEUROSIM_DATA", str(tmp_path))
+    code, _, errors = run("compare", "canny", "corf", "rug40", "-o", tmp_path / "out")
+    assert code == 1
+    assert "there is no folder rug40" in errors
+    images = tmp_path / "rug40/images"
+    (images / "gt").mkdir(parents=True)
+    for size in (20, 30):
+        disc = ns.stimuli.disc(ns.Grid((60, 60)), diameter=size, contrast=0.5)
+        Image.fromarray(np.uint8(255 * disc)).save(images / f"{size}.png")
+        Image.fromarray(~ns.contours.detect("canny", disc).values).save(images / f"gt/{size}.png")
+    code, _, errors = run("compare", "corf", "canny", "rug40", "-o", tmp_path / "out")
+    assert code == 0, errors
+    assert "mostly bright" in run("evaluate", images / "gt", images / "gt")[2]

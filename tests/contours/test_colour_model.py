@@ -57,3 +57,17 @@ def test_it_beats_push_pull_on_real_images(data):
         )
         ods[model] = contours.evaluate(maps, truths, 30).ods
     assert ods["colour"] > ods["push-pull"] + 0.03
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int64])
+def test_values_up_to_255_are_scaled_with_a_warning(run, tmp_path, dtype):
+    levels = np.uint8(255 * stimuli.disc(GRID, diameter=60, contrast=0.5).values)
+    expected = contours.detect("colour", levels)
+    with pytest.warns(UserWarning, match="divided by 255"):
+        found = contours.soft_map("colour", levels.astype(dtype))
+    np.testing.assert_allclose(found.max(), contours.soft_map("colour", levels).max(), 1e-4)
+    np.save(tmp_path / "disc.npy", levels.astype(dtype))
+    code, _, errors = run("contours", tmp_path / "disc.npy", "-o", tmp_path)
+    assert code == 0
+    assert "divided by 255" in errors
+    np.testing.assert_array_equal(np.array(Image.open(tmp_path / "disc.png")) > 0, expected)

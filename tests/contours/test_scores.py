@@ -66,7 +66,7 @@ def test_a_measure_is_detection_then_scoring(image):
 def test_every_official_figure_is_met(data):
     folder = data("bsds-bench")
     result = contours.evaluate(
-        ns.io.read_maps(folder / "png"), ns.io.read_truths(folder / "groundTruth"), 5
+        ns.io.read_images(folder / "png"), ns.io.read_truths(folder / "groundTruth"), 5
     )
     ours = {
         "eval_bdry": "ods_threshold ods_recall ods_precision ods ois_recall ois_precision ois ap",

@@ -137,10 +137,10 @@ def test_a_fingerprint_follows_a_cells_code_and_its_helpers():
 
 def test_a_fingerprint_follows_a_files_content(tmp_path):
     np.save(tmp_path / "a.npy", np.eye(3))
-    before = fingerprint(ns.io.read_maps(tmp_path).readers["a"])
-    assert fingerprint(ns.io.read_maps(tmp_path).readers["a"]) == before
+    before = fingerprint(ns.io.read_images(tmp_path).readers["a"])
+    assert fingerprint(ns.io.read_images(tmp_path).readers["a"]) == before
     np.save(tmp_path / "a.npy", 1 - np.eye(3))
-    assert fingerprint(ns.io.read_maps(tmp_path).readers["a"]) != before
+    assert fingerprint(ns.io.read_images(tmp_path).readers["a"]) != before
 
 
 def test_a_grid_search_finds_the_peak_with_one_call_for_all_thresholds():

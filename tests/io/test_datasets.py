@@ -53,3 +53,13 @@ def test_the_real_data_sets(data):
     assert bsds["3096"].image.shape == (3, 321, 481)
     assert len(bsds["3096"].truth) > 3
     assert 0.005 < rug["rino"].truth.mean() < 0.05
+
+
+def test_a_data_set_keeps_its_colour_for_the_models_that_see_it(tmp_path):
+    red = np.uint8(np.dstack([200 * LINE, 0 * LINE, 0 * LINE]))
+    for folder, pixels in (("images", red), ("truths", 255 * LINE)):
+        (tmp_path / folder).mkdir()
+        Image.fromarray(pixels).save(tmp_path / folder / "a.png")
+    image = ns.io.read_pairs(tmp_path / "images", tmp_path / "truths")["a"].image
+    assert ns.OpponentChannel("red-green")(image).max() == pytest.approx(200 / 255)
+    np.testing.assert_allclose(ns.Input()(image), ns.io.read_images(tmp_path / "images")["a"], 1e-6)

@@ -65,3 +65,22 @@ def test_a_silent_cell_has_no_snr():
     result = protocols.noise_masking(ns.GaborCell(rectify=True, threshold=9))
     assert result.snr.isnull().all()
     assert (result.reason == "the edge gives no response").all()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "mask"),
+    [(protocols.surround_masking, "surround"), (protocols.cross_orientation, "mask")],
+)
+def test_drifting_gives_the_mean_rate_over_a_cycle(protocol, mask):
+    cell = ns.GaborCell(3)
+    held = {"orientation": 0, "frequency": 0.13, "diameter": 9, f"{mask}_contrast": 0.5}
+    drifted = protocol(cell, "sine_grating", drift=True, **held)
+    standing = protocol(cell, "sine_grating", phase=np.arange(0, 360, 22.5), **held)
+    for name in ("response", "test_alone", "mask_alone"):
+        np.testing.assert_allclose(drifted[name], standing[name].clip(min=0).mean("phase"))
+    np.testing.assert_allclose(drifted.ratio, drifted.response / drifted.test_alone)
+
+
+def test_noise_masking_takes_degrees():
+    result = protocols.noise_masking(ns.CORFCell(), contrast=0.5, wavelength=10, ppd=20)
+    np.testing.assert_allclose(result.x_deg, result.x / 20)

@@ -145,3 +145,25 @@ def test_another_cell_does_not_change_a_cells_spikes():
 
     np.testing.assert_array_equal(counts([0, 30]), counts([30]))
     assert not np.array_equal(counts([30], seed=1), counts([30]))
+
+
+@pytest.mark.parametrize("cell", [ns.CORFCell(), ns.LGNCell(), ns.GaborEnergyCell()], ids=repr)
+@pytest.mark.parametrize("stimulus", ["isoluminant_grating", "isoluminant_edge"])
+def test_a_colour_blind_cell_prefers_no_hue(cell, stimulus):
+    preferred = analysis.preferred_value(protocols.hue_tuning(cell, stimulus))
+    assert preferred.reason == "the cell is silent"
+
+
+@pytest.mark.parametrize(("name", "peak"), [("frequency_cpd", 3.2), ("diameter_deg", None)])
+def test_a_sweep_may_be_named_in_degrees(name, peak):
+    curve = protocols.tuning(GABOR, name, ppd=32)
+    assert curve.identical(protocols.tuning(GABOR, name[:-4], ppd=32))
+    if peak:
+        assert analysis.preferred_value(curve, name) == pytest.approx(peak, rel=0.03)
+    with pytest.raises(ValueError, match="give a ppd"):
+        protocols.tuning(GABOR, name)
+
+
+def test_two_different_scales_are_refused():
+    with pytest.raises(ValueError, match="ppd must be the grid's, 32"):
+        protocols.frequency_tuning(GABOR, grid=ns.Grid((41, 41), ppd=32), ppd=10)

@@ -56,3 +56,11 @@ def test_maps_are_upright():
 def test_the_wiring_has_a_box_for_each_stage():
     texts = {text.get_text() for text in ns.plot(ns.PushPullCell()).axes[0].texts}
     assert {"Input", "LGNCell × 2", "SubUnit × 24", "CORFCell × 2", "PushPullCell"} <= texts
+
+
+def test_results_with_degrees_are_drawn_in_them():
+    axes = ns.plot(protocols.frequency_tuning(CELL, ppd=32)).axes[0]
+    assert axes.get_xlabel() == "frequency (cycles/deg)"
+    assert axes.lines[0].get_xdata().max() == pytest.approx(16)
+    axes = ns.plot(ns.stimuli.disc(ns.Grid((41, 41), ppd=10))).axes[0]
+    assert (axes.get_xlabel(), axes.get_xlim()) == ("x (deg)", pytest.approx((-2.05, 2.05)))
