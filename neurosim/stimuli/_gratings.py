@@ -4,6 +4,7 @@ import numpy as np
 
 from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
+from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._parameters import (
@@ -53,8 +54,7 @@ def sine_grating(
     >>> ns.stimuli.sine_grating(grid, frequency_cpd=[1, 2, 4], phase=[0, 180]).dims
     ('frequency_cpd', 'phase', 'y', 'x')
     """
-    across, _ = axes(grid, x0, y0, orientation)
-    return mean * (1 + contrast * _cosine(across, frequency, phase))
+    return mean * (1 + contrast * _cosine(grid, x0, y0, orientation, frequency, phase))
 
 
 @modulation
@@ -110,7 +110,7 @@ def gabor_patch(
     """
     across, along = axes(grid, x0, y0, orientation)
     envelope = np.exp(-(across**2 + (gamma * along) ** 2) / (2 * max(sigma, 1e-9) ** 2))
-    return mean * (1 + contrast * envelope * _cosine(across, frequency, phase))
+    return mean * (1 + contrast * envelope * _cosine(grid, x0, y0, orientation, frequency, phase))
 
 
 @modulation
@@ -138,9 +138,10 @@ def plaid(
     frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`.
     """
-    first, second = (axes(grid, x0, y0, each)[0] for each in (orientation, orientation + angle))
-    both = _cosine(first, frequency, phase) + _cosine(second, frequency, phase)
-    return mean * (1 + contrast * both / 2)
+    first, second = (
+        _cosine(grid, x0, y0, each, frequency, phase) for each in (orientation, orientation + angle)
+    )
+    return mean * (1 + contrast * (first + second) / 2)
 
 
 @modulation
@@ -175,5 +176,10 @@ def checkerboard(
     return mean * (1 + contrast * columns * rows)
 
 
-def _cosine(distance: Array, frequency: float, phase: float) -> Array:
-    return np.cos(2 * np.pi * frequency * distance + np.radians(phase))
+def _cosine(
+    grid: Grid, x0: float, y0: float, orientation: float, frequency: float, phase: float
+) -> Array:
+    """Draw a wave by the rule for cos(a + b), which needs cosines of only a row and a column."""
+    per_x, per_y = to_cartesian(2 * np.pi * frequency, orientation)
+    a, b = per_x * (grid.x - x0) + np.radians(phase), per_y * (grid.y - y0)[:, None]
+    return (np.cos(a) * np.cos(b) - np.sin(a) * np.sin(b)).clip(-1, 1)
