@@ -15,7 +15,7 @@ from neurosim.core._stimulus import as_labelled
 
 ZETA = 0.1
 
-_WIDEST = 2  # the range of luminance that the fitted model still copes with
+_WIDEST = 2  # the size and the range of luminance that the fitted model still copes with
 
 
 def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
@@ -30,7 +30,7 @@ def soft_map(model: ContourModel, image: ArrayLike) -> xr.DataArray:
         oriented output.
     image : array_like or xarray.DataArray
         Luminance with last dims ``(y, x)``, after any number of others. The model ``colour``
-        needs 0 to 1, so a far wider range is scaled to that, with a warning.
+        needs 0 to 1, so values far outside are scaled to that, with a warning.
 
     Returns
     -------
@@ -54,14 +54,14 @@ def in_fitted_range(model: ContourModel, image: ArrayLike) -> tuple[ArrayLike, s
     if shown.dtype.kind == "b" or (shown.dtype.kind == "u" and shown.dtype.itemsize <= 2):
         return image, None
     lowest, highest = float(shown.min()), float(shown.max())
-    if not _WIDEST < highest - lowest < math.inf:
+    span = highest - lowest
+    # The network reads brightness as well as contrast, so an offset silences it too.
+    if not (0 < span < math.inf and max(span, highest, -lowest) > _WIDEST):
         return image, None
-    white = 255 if lowest >= 0 and 64 <= highest <= 255 else highest - lowest
-    note = (
-        f"values run from {lowest:g} to {highest:g}, and the colour model needs 0 to 1, so they "
-        f"were divided by {white:g}"
-    )
-    return shown / np.float32(white), note
+    note = f"values run from {lowest:g} to {highest:g}, and the colour model needs 0 to 1, so"
+    if lowest >= 0 and 64 <= highest <= 255:
+        return shown / np.float32(255), f"{note} they were divided by 255"
+    return (shown - np.float32(lowest)) / np.float32(span), f"{note} they were mapped onto that"
 
 
 def detect(

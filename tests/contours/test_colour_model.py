@@ -71,3 +71,11 @@ def test_values_up_to_255_are_scaled_with_a_warning(run, tmp_path, dtype):
     assert code == 0
     assert "divided by 255" in errors
     np.testing.assert_array_equal(np.array(Image.open(tmp_path / "disc.png")) > 0, expected)
+
+
+@pytest.mark.parametrize(("offset", "gain"), [(4, 1), (-100, 1), (1000, 50)])
+def test_an_offset_does_not_silence_it(offset, gain):
+    disc = stimuli.disc(GRID, diameter=60).values
+    with pytest.warns(UserWarning, match="mapped onto that"):
+        found = contours.soft_map("colour", offset + gain * disc)
+    assert float(found.max()) == pytest.approx(float(contours.soft_map("colour", disc).max()), 1e-3)
