@@ -91,7 +91,7 @@ def features(angle):
 
 def inputs(names):
     """Return the chosen features, over orientation and feature."""
-    cells = [features(angle)[name][0] for angle in ORIENTATIONS for name in names]
+    cells = [found[name][0] for found in map(features, ORIENTATIONS) for name in names]
     return ns.Population.from_cells(cells, orientation=ORIENTATIONS, feature=names)
 
 

@@ -121,6 +121,17 @@ def select(responses: Responses, along: Along, usual: str = "") -> tuple[xr.Data
     return labelled.transpose(..., dim), dim
 
 
+def magnitudes(coordinate: xr.DataArray) -> Array:
+    """Return the positive stimulus values in order, such as sizes or contrasts."""
+    values = np.sort(coordinate.values)
+    if values[0] < 0 or values[-1] == 0:
+        raise ValueError(
+            f"{coordinate.name} must be 0 or more, and not all 0 "
+            f"(got {values[0]:g} to {values[-1]:g})"
+        )
+    return values[values > 0]
+
+
 def period_of(coordinate: xr.DataArray, period: float | None, oriented: bool) -> float | None:
     """Return the given period, or the one that a protocol recorded, or guess it for an angle.
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from neurosim.analysis._curves import Along, Responses, select
+from neurosim.analysis._curves import Along, Responses, magnitudes, select
 from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
 from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
@@ -47,7 +47,7 @@ def fit_size_tuning(
     """
     Rule(SizeModel).check("fit_size_tuning.model", model)
     labelled, dim = select(responses, along, "diameter")
-    sizes, units = _magnitudes(labelled[dim]), labelled[dim].attrs.get("units", "1")
+    sizes, units = magnitudes(labelled[dim]), labelled[dim].attrs.get("units", "1")
 
     def predict(x: Array, gain: float, width: float, suppression: float, ratio: float) -> Array:
         centre, surround = erf(x[0] / width), erf(x[0] / (width * ratio))
@@ -122,7 +122,7 @@ def fit_surround_contrast(
         surround = "surround_contrast"
     labelled, _ = select(labelled, surround)
     labelled = labelled.sortby(surround)
-    levels, highest = labelled[surround].values, _magnitudes(labelled[dim])[-1]
+    levels, highest = labelled[surround].values, magnitudes(labelled[dim])[-1]
     shared = {
         "gain": Parameter(RESPONSE, 0),
         "sigma": Parameter("1", 1e-8 * highest**2, 100 * highest**2),
@@ -193,14 +193,3 @@ def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
     result["favoured"] = result["weight"].idxmax("fit", fill_value="none").astype(str)
     result.attrs = {name: value for name, value in fits[0].attrs.items() if name != "fit"}
     return result
-
-
-def _magnitudes(coordinate: xr.DataArray) -> Array:
-    """Return the positive stimulus values in order."""
-    values = np.sort(coordinate.values)
-    if values[0] < 0 or values[-1] == 0:
-        raise ValueError(
-            f"{coordinate.name} must be 0 or more, and not all 0 "
-            f"(got {values[0]:g} to {values[-1]:g})"
-        )
-    return values[values > 0]

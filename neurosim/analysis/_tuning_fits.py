@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import Along, Responses, period_of, select
+from neurosim.analysis._curves import Along, Responses, magnitudes, period_of, select
 from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
 from neurosim.numerics._arrays import Array
 
@@ -78,9 +78,7 @@ def fit_naka_rushton(responses: Responses, along: Along = None) -> xr.Dataset:
         ``c50`` stops at ten times the highest contrast, which marks a curve that does not saturate.
     """
     labelled, dim = select(responses, along, "contrast")
-    lowest, highest = float(labelled[dim].min()), float(labelled[dim].max())
-    if lowest < 0 or highest == 0:
-        raise ValueError(f"{dim} must be 0 or more, and not all 0 (got {lowest:g} to {highest:g})")
+    highest = float(magnitudes(labelled[dim])[-1])
 
     def predict(x: Array, r_max: float, c50: float, exponent: float, baseline: float) -> Array:
         return baseline + r_max * naka_rushton(x[0], c50, exponent)

@@ -12,7 +12,7 @@ from neurosim.cells._layout import Layout, default_radii, edge_layout, prototype
 from neurosim.cells._lgn import Polarity
 from neurosim.cells._subunit import SubUnit
 from neurosim.core._cell import STIMULUS, Cell
-from neurosim.core._rules import Rule
+from neurosim.core._rules import Rule, require_distinct
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._geometric_mean import geometric_means
@@ -105,7 +105,7 @@ class CORFCell(Cell):
         name = f"{cls.__name__}.from_prototype"
         radii = default_radii(plain.sigma) if radii is None else radii
         radii = Rule(tuple[float, ...], at_least=0).check(f"{name}.radii", radii)
-        _check_radii(f"{name}.radii", radii)
+        require_distinct(f"{name}.radii", radii)
         Rule(float, above=0, at_most=1).check(f"{name}.threshold", threshold)
         layout = prototype_layout(image, plain.sigma, radii, threshold, plain.source)
         return plain.replace(layout=layout)
@@ -158,11 +158,6 @@ def check_geometry(owner: str, radii: Sequence[float] | None, layout: Layout | N
     if radii is not None and layout is not None:
         raise ValueError(f"{owner} takes radii or a layout, not both: a layout has its own radii")
     if radii is not None:
-        _check_radii(f"{owner}.radii", radii)
+        require_distinct(f"{owner}.radii", radii)
     if layout is not None and not layout:
         raise ValueError(f"{owner}.layout must not be empty")
-
-
-def _check_radii(name: str, radii: Sequence[float]) -> None:
-    if not radii or len(set(radii)) < len(radii):
-        raise ValueError(f"{name} must be one or more different values (got {radii})")

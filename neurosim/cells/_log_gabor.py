@@ -116,7 +116,5 @@ class LogGaborBank(Layer):
                     step / 1.5,
                     self.source,
                 )
-                cells.append(
-                    cell.resampled(cell.stride * 2**scale) if self.subsample and scale else cell
-                )
+                cells.append(cell._on_grid(cell.stride * 2**scale) if self.subsample else cell)
         return Population.from_cells(cells, scale=range(self.scales), orientation=angles)

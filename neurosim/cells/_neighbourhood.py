@@ -58,10 +58,7 @@ def neighbourhoods(
         members = np.flatnonzero(near[number]).tolist()
         mask = np.tile(np.hypot(steps, steps[:, None]) >= inner_radius, (len(members), 1, 1))
         mask[members.index(number), radius, radius] = False  # or the best fit would be trivial
-        on_grid = [
-            s if s._stride == cell._stride else s.resampled(cell._stride)
-            for s in (squares[m] for m in members)
-        ]
+        on_grid = [squares[member]._on_grid(cell._stride) for member in members]
         found.append(
             Neighbourhood(
                 cell, members, Population.from_cells(on_grid), spacing or _spacing(cell), mask

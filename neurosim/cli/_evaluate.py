@@ -45,11 +45,11 @@ def evaluate(
     from neurosim import contours, io
 
     found, drawn = io.read_images(maps), io.read_truths(truths)
+    with _options.connect(scheduler) as client:
+        result = contours.evaluate(found, drawn, thresholds, tolerance=tolerance, client=client)
     first = next(iter(found))
     if found[first].median() > 0.5:
         _options.complain(f"{first} is mostly bright; maps must be bright on contours only", "note")
-    with _options.connect(scheduler) as client:
-        result = contours.evaluate(found, drawn, thresholds, tolerance=tolerance, client=client)
     if output:
         from neurosim.viz._result_folders import write_evaluation
 

@@ -123,12 +123,8 @@ def readout(given: ContourModel) -> Network:
         if dim != _ORIENTATION:
             given = given.max(dim)
     assert isinstance(given, Population)
-    return _on_pixels(given.max(), given.map(_on_pixel_grid).idxmax(_ORIENTATION))
-
-
-def _on_pixel_grid(cell: Any) -> Cell:
-    return cell if cell._stride == 1 else cell.resampled(1)
+    return _on_pixels(given.max(), given.map(lambda cell: cell._on_grid(1)).idxmax(_ORIENTATION))
 
 
 def _on_pixels(strength: Any, orientation: Any) -> Network:
-    return Network(strength=_on_pixel_grid(strength), orientation=_on_pixel_grid(orientation))
+    return Network(strength=strength._on_grid(1), orientation=orientation._on_grid(1))

@@ -11,6 +11,7 @@ from neurosim.contours._detect import soft_map
 from neurosim.contours._matching import COUNTS, Matching, Tolerance, as_truth
 from neurosim.contours._models import ContourModel
 from neurosim.contours._thinning import LOW, zeta_threshold
+from neurosim.core._rules import require_distinct
 from neurosim.core._stimulus import as_labelled, require_finite
 from neurosim.core._value import Value, parameter
 from neurosim.numerics._arrays import Array
@@ -112,8 +113,7 @@ class Measure(Value):
     zeta: tuple[float, ...] = parameter(_ZETAS, above=0, at_most=1)
 
     def validate(self) -> None:
-        if not self.zeta or len(set(self.zeta)) < len(self.zeta):
-            raise ValueError(f"Measure.zeta must be one or more different values (got {self.zeta})")
+        require_distinct("Measure.zeta", self.zeta)
 
     def __call__(self, model: ContourModel, image: ArrayLike, truth: ArrayLike) -> xr.DataArray:
         thinned = soft_map(model, image).values

@@ -170,6 +170,10 @@ class Cell(Value, Source):
         """
         return Resampled(self, stride)
 
+    def _on_grid(self, stride: int) -> Cell:
+        """Return the cell `resampled`, or itself if it is on that grid already."""
+        return self if self._stride == stride else self.resampled(stride)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         try:

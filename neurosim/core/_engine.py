@@ -84,11 +84,10 @@ def run(
 
 def _is_result(responses: Responses, outputs: list[tuple[int, ShiftedMaps]], like: Array) -> bool:
     """Say whether one array from `respond_together` already is the whole of a one-frame result."""
-    frames, members, height, width = like.shape
+    _, members, height, width = like.shape
     return (
         isinstance(responses, np.ndarray)
         and responses.shape == (members, 1, height, width)
-        and frames == 1
         and [target for target, _ in outputs] == list(range(members))
         and all(
             maps.whole.__array_interface__["data"][0] == row.__array_interface__["data"][0]

@@ -108,7 +108,7 @@ def _on_one_grid(source: Source, stride: int) -> Source:
     """Interpolate a population's coarser members, so that all fit one array."""
     if not isinstance(source, Population) or all(cell._stride == stride for cell in source):
         return source
-    return source.map(lambda cell: cell if cell._stride == stride else cell.resampled(stride))
+    return source.map(lambda cell: cell._on_grid(stride))
 
 
 def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:

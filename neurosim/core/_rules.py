@@ -6,7 +6,7 @@ import numbers
 import reprlib
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -165,3 +165,9 @@ def _advice(kind: Any, value: Any) -> str:
     if is_sequence(value) and len(value) and all(map(Rule(kind).fits, value)):
         return "; to sweep a cell's parameter, use a Population"
     return ""
+
+
+def require_distinct(name: str, values: Sequence[Any]) -> None:
+    """Refuse values that are none, or that repeat."""
+    if not values or len(set(values)) < len(values):
+        raise ValueError(f"{name} must be one or more different values (got {values})")

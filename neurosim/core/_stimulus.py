@@ -72,10 +72,9 @@ class Stimulus:
     def __init__(self, stimulus: Any, held: Box | None = None, image: Box | None = None) -> None:
         array = as_labelled(stimulus)
         self._planes = _colour_planes(array)
-        self.template = without_channels(array)
         self.box = image or Box.of_image(*array.shape[-2:])
         self._corner = [span.start for span in (held or self.box).within(self.box)]
-        self.frames = math.prod(self.template.shape[:-2])
+        self.frames = math.prod(self._planes[0].shape[:-2])
         self.dtype = to_float(np.empty(0, array.dtype)).dtype
 
     def read(self, frames: slice, box: Box, channel: str) -> Array:

@@ -11,7 +11,7 @@ from neurosim import contours
 from neurosim.analysis import cross_validate
 from neurosim.core import Cell, Population
 from neurosim.core._population import as_labels
-from neurosim.core._rules import Rule, brief, is_sequence
+from neurosim.core._rules import Rule, brief, is_sequence, require_distinct
 from neurosim.hypotheses._scoring import CacheFolder, MeasureLike, as_measure, describe, score_all
 
 
@@ -59,10 +59,7 @@ def grid_search(
         if is_sequence(values)
     }
     for name, values in swept.items():
-        if not values or len(set(values)) < len(values):
-            raise ValueError(
-                f"grid_search.{name} must be one or more different values (got {values})"
-            )
+        require_distinct(f"grid_search.{name}", values)
     build = _builder(model)
     models = [
         build(**grid | dict(zip(swept, each, strict=True)))

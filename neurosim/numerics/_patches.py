@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from neurosim.numerics._simd import (
+    CACHE_LINE,
     BlockType,
     emit_load,
     emit_multiply_add,
@@ -22,8 +23,8 @@ from neurosim.numerics._simd import (
 
 #: The height of a patch: a power of 2.
 ROWS = 4
-#: Its width, which is a cache line.
-ROW_BYTES = 64
+#: Its width.
+ROW_BYTES = CACHE_LINE
 
 _AHEAD = 2 * ROW_BYTES  # the processor cannot foresee so many short runs of reads
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)

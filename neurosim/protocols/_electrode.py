@@ -89,7 +89,7 @@ def _record(subject: Subject, shown: xr.DataArray, down: float, right: float) ->
 @functools.lru_cache(maxsize=32)
 def _placed(subject: Subject, down: float, right: float) -> Population:
     """Return the members on the pixel grid, moved by a fraction of a pixel."""
-    cells = [cell if cell._stride == 1 else cell.resampled(1) for cell in subject._members]
+    cells = [cell._on_grid(1) for cell in subject._members]
     return Population.from_cells([c.shifted(right, -down) if down or right else c for c in cells])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule, is_sequence
+from neurosim.core._rules import Rule, is_sequence, require_distinct
 from neurosim.protocols._preference import held_at_preferred
 from neurosim.protocols._subject import (
     Model,
@@ -115,8 +115,7 @@ def _values(name: str, given: Any, rule: Rule) -> list[float]:
     values = [
         rule.check(f"noise_masking.{name}", v) for v in (given if is_sequence(given) else [given])
     ]
-    if not values or len(set(values)) < len(values):
-        raise ValueError(f"noise_masking.{name} must be one or more different values (got {given})")
+    require_distinct(f"noise_masking.{name}", values)
     return values
 
 

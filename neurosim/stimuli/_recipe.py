@@ -16,6 +16,7 @@ from neurosim.core._rules import Rule, unknown_name
 from neurosim.core._text import read_text
 from neurosim.core._versions import require_readable
 from neurosim.stimuli._catalogue import named_generator
+from neurosim.stimuli._drawing import Drawing
 
 FORMAT_VERSION = 1
 
@@ -85,16 +86,13 @@ def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
         name: _steps(name, value) if isinstance(value, dict) else _lower_text(value)
         for name, value in _table(recipe, "parameters").items()
     }
-    changed = set(map(_in_pixels, changes))
-    kept = {n: v for n, v in parameters.items() if n in changes or _in_pixels(n) not in changed}
+    aliases = Drawing.of(draw).aliases
+    changed = {aliases.get(name, name) for name in changes}
+    kept = {n: v for n, v in parameters.items() if n in changes or aliases.get(n, n) not in changed}
     stimulus = draw(grid, **kept | changes)
     if "description" in recipe:
         stimulus.attrs["description"] = str(recipe["description"])
     return stimulus
-
-
-def _in_pixels(name: str) -> str:
-    return re.sub(r"_(deg|cpd)$", "", name)
 
 
 def _table(recipe: dict[str, Any], name: str) -> dict[str, Any]:
