@@ -34,7 +34,12 @@ class Smoothed(Cell):
 
     @property
     def reach(self) -> int:
-        return math.ceil(4 * self.sigma / self.stride) * self.stride
+        return gaussian_reach(self.sigma, self.stride)
 
     def respond(self, luminance: Array) -> Array:
         return blur(luminance, self.sigma / self.stride, self.reach // self.stride)
+
+
+def gaussian_reach(sigma: float, stride: int) -> int:
+    """Return the pixels in 4σ, rounded up to whole samples."""
+    return math.ceil(4 * sigma / stride) * stride

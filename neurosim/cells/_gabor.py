@@ -115,16 +115,21 @@ class GaborCell(Cell):
         # Below 0.01 the envelope is a single sample anyway, and the exponent could overflow.
         envelope = np.exp(-(u**2 + (self.gamma * v) ** 2) / (2 * max(self.sigma, 0.01) ** 2))
         envelope[envelope < 1e-20] = 0  # denormal products are very slow
-        wavelength = self.wavelength or self.sigma / 0.4
+        wavelength = carrier_wavelength(self.sigma, self.wavelength)
         carrier = np.cos(2 * np.pi * u / wavelength + np.radians(self.phase))
         return 2 * envelope / envelope.sum() * (carrier - np.average(carrier, weights=envelope))
 
 
+def carrier_wavelength(sigma: float, wavelength: float | None) -> float:
+    """Return the wavelength that was given, or the default for this σ."""
+    return wavelength or sigma / 0.4
+
+
 def check_wavelength(owner: str, sigma: float, wavelength: float | None, source: Cell) -> None:
     """Refuse a carrier that the input's grid cannot represent."""
-    shortest = 2 * source._stride
-    if (wavelength or sigma / 0.4) < shortest:
-        got = f"{wavelength:g}" if wavelength else f"sigma / 0.4 = {sigma / 0.4:g}"
+    used, shortest = carrier_wavelength(sigma, wavelength), 2 * source._stride
+    if used < shortest:
+        got = f"{used:g}" if wavelength else f"sigma / 0.4 = {used:g}"
         raise ValueError(
             f"{owner}.wavelength must be at least {shortest} px, the Nyquist limit (got {got})"
         )

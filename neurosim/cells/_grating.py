@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from neurosim.cells._blur import GaussianPool, Smoothed
-from neurosim.cells._gabor import GaborCell, check_wavelength
+from neurosim.cells._gabor import GaborCell, carrier_wavelength, check_wavelength
 from neurosim.cells._normalized_lgn import hyperbolic_ratio
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._population import Population
@@ -64,7 +64,7 @@ class GratingCell(Cell):
 
     @property
     def inputs(self) -> tuple[Cell]:
-        half = (self.wavelength or self.sigma / 0.4) / 2
+        half = carrier_wavelength(self.sigma, self.wavelength) / 2
         linear = GaborCell(self.sigma, self.orientation, self.wavelength, 0, source=self.source)
         # Under the Gabor's own envelope, one bar on black would look like a whole grating.
         luminance = Smoothed(self.sigma / linear.gamma, self.source)

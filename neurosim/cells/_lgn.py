@@ -1,10 +1,10 @@
 """Centre-surround cells of the lateral geniculate nucleus."""
 
-import math
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from neurosim.cells._blur import gaussian_reach
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
@@ -71,7 +71,7 @@ class CentreSurround(Cell):
 
     @property
     def reach(self) -> int:
-        return math.ceil(4 * self.sigma / self.stride) * self.stride
+        return gaussian_reach(self.sigma, self.stride)
 
     def respond(self, luminance: Array) -> Array:
         sigma = self.sigma / self.stride

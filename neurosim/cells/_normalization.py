@@ -141,16 +141,13 @@ class NormalizationPool(Layer):
         pooled = {
             dim.replace(PREFIX, "pool_", 1): list(labels) for dim, labels in self.coords.items()
         }
-        steps, per_cell = np.arange(-self.radius, self.radius + 1), self._shaped
+        steps = np.arange(-self.radius, self.radius + 1)
+        pixels = [around.spacing * around.cell._stride for around in self._neighbourhoods]
         coords: dict[Any, Any] = {
             "dy": ("dy", -steps, {"long_name": "steps up"}),
             "dx": ("dx", steps, {"long_name": "steps right"}),
-            "constant": (self.dims, per_cell(self._constants), {"long_name": "σ²"}),
-            "step": (
-                self.dims,
-                per_cell([n.spacing * n.cell._stride for n in self._neighbourhoods]),
-                {"units": "px"},
-            ),
+            "constant": (self.dims, np.reshape(self._constants, self.shape), {"long_name": "σ²"}),
+            "step": (self.dims, np.reshape(pixels, self.shape), {"units": "px"}),
         }
         return xr.DataArray(
             values.reshape(*self.shape, *self.shape, side, side),
@@ -171,9 +168,6 @@ class NormalizationPool(Layer):
             for (name, (label, kind)), values in zip(REPORT.items(), columns, strict=True)
         }
         return xr.Dataset(variables, population_coords(self))
-
-    def _shaped(self, values: list[Any]) -> Array:
-        return np.reshape(values, self.shape)
 
     def _build(self) -> Population:
         cells = [

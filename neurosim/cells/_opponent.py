@@ -81,26 +81,13 @@ class SingleOpponentCell(Cell):
 
     @property
     def inputs(self) -> tuple[Cell, Cell]:
-        centre, surround = opposed(self.axis)[:: 1 if self.polarity == "on" else -1]
+        centre = opposed(self.axis)[0 if self.polarity == "on" else 1]
         # In this form, a grey field gives exactly 0.
-        return CentreSurround(self.sigma, centre), Smoothed(
-            self.sigma, Difference(centre, surround)
-        )
+        return CentreSurround(self.sigma, centre), Smoothed(self.sigma, OpponentChannel(self.axis))
 
     def respond(self, spatial: Array, chromatic: Array) -> Array:
-        return (spatial + chromatic).clip(0, np.inf)
-
-
-class Difference(Cell):
-    """One cell's response less another's."""
-
-    first: Cell
-    second: Cell
-
-    together = True
-
-    def respond(self, first: Array, second: Array) -> Array:
-        return first - second
+        drive = spatial + chromatic if self.polarity == "on" else spatial - chromatic
+        return drive.clip(0, np.inf)
 
 
 class DoubleOpponentCell(Cell):

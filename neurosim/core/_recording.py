@@ -22,7 +22,8 @@ from neurosim.numerics._arrays import Array
 #: The coordinate in which a generated stimulus keeps the luminance that it is drawn on.
 BACKGROUND = "background"
 
-_LONGEST_DESCRIPTION = 10_000
+#: Of a model's repr in a result's attributes, in characters.
+LONGEST_DESCRIPTION = 10_000
 
 
 class Recording(Mapping[str, xr.DataArray]):
@@ -154,7 +155,7 @@ def provenance(model: object) -> dict[str, str]:
 def describe(model: object) -> str:
     """Return a model's repr, which for a large network is cut short; `save` keeps it whole."""
     text = repr(model)
-    return text if len(text) <= _LONGEST_DESCRIPTION else f"{text[:_LONGEST_DESCRIPTION]}…"
+    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[:LONGEST_DESCRIPTION]}…"
 
 
 def population_coords(population: Population) -> dict[Hashable, Any]:

@@ -12,6 +12,7 @@ import xarray as xr
 from neurosim.contours import Measure
 from neurosim.core._deferred import deferred
 from neurosim.core._parallel import Parcel, each_result
+from neurosim.core._recording import LONGEST_DESCRIPTION
 from neurosim.core._rules import brief
 from neurosim.hypotheses._cache import open_cache
 from neurosim.hypotheses._fingerprint import fingerprint, own_code
@@ -115,8 +116,6 @@ def _labelled(table: list[list[dict[str, Any]]], names: list[str]) -> xr.DataArr
 
 def describe(thing: Any) -> str:
     """Name a model or a measure in a result."""
-    return (
-        thing
-        if isinstance(thing, str)
-        else getattr(thing, "__qualname__", None) or repr(thing)[:10_000]
-    )
+    if isinstance(thing, str):
+        return thing
+    return getattr(thing, "__qualname__", None) or repr(thing)[:LONGEST_DESCRIPTION]
