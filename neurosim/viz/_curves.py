@@ -104,9 +104,9 @@ def _lines(
     scale_axis(axes, "x", responses[across])
     axes.set_ylabel(axis_label(responses))
     if responses.min() >= 0 and responses.max() > 0:
-        axes.set_ylim(
-            -0.02 * float(responses.max()), max(axes.get_ylim()[1], 1.05 * float(responses.max()))
-        )
+        # Fixed limits would hide whatever is drawn later, such as the unmasked level.
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale(axis="y")
     if others:
         title = axis_label(responses[others[0]]).replace(" ", "\n", 1)
         axes.legend(

@@ -64,3 +64,11 @@ def test_results_with_degrees_are_drawn_in_them():
     assert axes.lines[0].get_xdata().max() == pytest.approx(16)
     axes = ns.plot(ns.stimuli.disc(ns.Grid((41, 41), ppd=10))).axes[0]
     assert (axes.get_xlabel(), axes.get_xlim()) == ("x (deg)", pytest.approx((-2.05, 2.05)))
+
+
+def test_the_unmasked_level_is_in_view_however_strong_the_suppression():
+    cell = ns.NormalizationPool(ns.Population(ns.GaborCell(), orientation=[0, 90])).cells[0]
+    result = protocols.surround_masking(cell, surround_contrast=1, surround_angle=[0, 90])
+    assert result.response.max() < 0.8 * result.test_alone
+    lowest, highest = ns.plot(result).axes[0].get_ylim()
+    assert lowest <= 0 < result.test_alone < highest
