@@ -6,6 +6,7 @@ import itertools
 import pickle
 import sys
 import sysconfig
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
@@ -20,6 +21,9 @@ R = TypeVar("R")
 
 #: Seconds of work left at which starting worker processes pays.
 WORTH_PROCESSES = 8.0
+
+# cloudpickle has one registry for the process, and Dask and joblib pack on threads of their own.
+_packing = threading.RLock()
 
 
 def each_result(
@@ -51,7 +55,8 @@ class Parcel:
         return pack(self.content)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, (self._packed,)
+        with _packing:  # before cached_property's own lock, or two threads could deadlock
+            return _unpack, (self._packed,)
 
 
 def pack(content: Any) -> bytes:
@@ -59,18 +64,19 @@ def pack(content: Any) -> bytes:
     import cloudpickle
 
     homes = {kind.__module__ for kind in subclasses(Value)}
-    own = [
-        sys.modules[name]
-        for name in homes - cloudpickle.list_registry_pickle_by_value()
-        if is_users(sys.modules.get(name))
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(content)
-    finally:
+    with _packing:
+        own = [
+            sys.modules[name]
+            for name in homes - cloudpickle.list_registry_pickle_by_value()
+            if is_users(sys.modules.get(name))
+        ]
         for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(content)
+        finally:
+            for module in own:
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 def is_users(module: ModuleType | None) -> bool:
