@@ -4,10 +4,15 @@ Features were chosen by fitting on four fifths of BSDS train and scoring on the 
 """
 
 import neurosim as ns
-from neurosim.cells._blur import Smoothed
-from neurosim.cells._boundary import BoundaryCell, Compressed, FlankPool
-from neurosim.cells._gradient import Magnitude, Slope
-from neurosim.cells._lgn import CentreSurround
+from neurosim.cells import (
+    BoundaryCell,
+    CentreSurround,
+    Compressed,
+    FlankPool,
+    Magnitude,
+    Slope,
+    Smoothed,
+)
 
 ORIENTATIONS = [22.5 * step for step in range(8)]
 LUMINANCE = ns.Input()

@@ -1,4 +1,5 @@
 from . import analysis as analysis
+from . import cells as cells
 from . import contours as contours
 from . import io as io
 from . import protocols as protocols
@@ -7,9 +8,13 @@ from . import testing as testing
 from . import texture as texture
 from . import viz as viz
 from ._version import __version__ as __version__
+from .cells import BoundaryCell as BoundaryCell
+from .cells import CentreSurround as CentreSurround
+from .cells import Compressed as Compressed
 from .cells import CORFCell as CORFCell
 from .cells import DotPatternCell as DotPatternCell
 from .cells import DoubleOpponentCell as DoubleOpponentCell
+from .cells import FlankPool as FlankPool
 from .cells import FunctionCell as FunctionCell
 from .cells import GaborCell as GaborCell
 from .cells import GaborEnergyCell as GaborEnergyCell
@@ -18,11 +23,14 @@ from .cells import LaplacianPyramid as LaplacianPyramid
 from .cells import LGNCell as LGNCell
 from .cells import LogGaborBank as LogGaborBank
 from .cells import LogGaborCell as LogGaborCell
+from .cells import Magnitude as Magnitude
 from .cells import NormalizationPool as NormalizationPool
 from .cells import NormalizedLGNCell as NormalizedLGNCell
 from .cells import OpponentChannel as OpponentChannel
 from .cells import PushPullCell as PushPullCell
 from .cells import SingleOpponentCell as SingleOpponentCell
+from .cells import Slope as Slope
+from .cells import Smoothed as Smoothed
 from .cells import SpotDetector as SpotDetector
 from .cells import SpotGroup as SpotGroup
 from .cells import SteerablePyramid as SteerablePyramid

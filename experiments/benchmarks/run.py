@@ -7,24 +7,30 @@ so install it by hand.
 
 import argparse
 import importlib.util
+import itertools
 import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
+import joblib
 import numpy as np
 import skimage.data
 from skimage.feature import canny
 
 import neurosim as ns
-from neurosim.numerics._threads import core_count
 
 ROOT = Path(__file__).parents[2]
 PHOTOGRAPH = ns.read_image(Path(skimage.data.data_dir, "astronaut.png"), colour=True)[:, :321, :481]
 GREY = ns.Input()(PHOTOGRAPH).values
 PUSH_PULL = ns.Population(ns.PushPullCell(sigma=2.2), orientation=range(0, 360, 30))
+
+
+def core_count():
+    return int(os.environ.get("NEUROSIM_THREADS") or joblib.cpu_count())
 
 
 def seconds(call):
@@ -85,13 +91,8 @@ def gabor():
 
 
 def reverse_correlation():
-    from neurosim.protocols._noise_stream import Noise
-
     cell, count = ns.CORFCell(), 2048
-    movie = Noise(ns.Grid((61, 61)), "binary", count, 0, 1, 1, 1)
-    frames = np.concatenate([0.5 + checks for checks, _ in movie.shown_to(cell)]).reshape(
-        -1, 61, 61
-    )
+    frames = ns.stimuli.binary_noise(ns.Grid((61, 61)), frame=range(count)).values
 
     def loop():
         return np.tensordot([cell(frame).values[30, 30] for frame in frames], frames, 1)
@@ -201,6 +202,37 @@ def scaling():
         )
 
 
+def graphs():
+    image, seeds = GREY[:64, :64], itertools.count(1)
+
+    def deep(layers):
+        layer = ns.Population(ns.GaborCell(), orientation=np.arange(16) * 11.25)
+        for weights in np.random.default_rng(next(seeds)).normal(0, 0.3, (layers, 16, 16)):
+            layer = ns.Population.from_cells(ns.WeightedSum(layer, each) for each in weights)
+        return layer
+
+    def wide(cells):
+        return ns.Population(ns.GaborCell(), orientation=np.arange(cells) * 180 / cells).max()
+
+    def whole_life(model):
+        with tempfile.TemporaryDirectory() as folder:
+            ns.save(model, Path(folder, "model.json"))
+            assert ns.load(Path(folder, "model.json")) == model
+        return repr(model), str(ns.Network(model=model)), model(image)
+
+    for work, build, size in (
+        ("3 to 30 dense layers of 16", deep, 3),
+        ("1,000 to 10,000 Gabor cells", wide, 1000),
+    ):
+        row(
+            f"build, save, load, compare, print and run: {work}",
+            lambda b=build, n=size: whole_life(b(10 * n)),
+            "the smaller run",
+            lambda b=build, n=size: whole_life(b(n)),
+            3,
+        )
+
+
 def memory():
     large = "np.tile(np.float32(skimage.data.camera() / 255), (14, 14))"
     scripts = {
@@ -224,7 +256,18 @@ def memory():
         )
 
 
-GROUPS = [push_pull, gabor, reverse_correlation, berkeley, dots, colour, start_up, scaling, memory]
+GROUPS = [
+    push_pull,
+    gabor,
+    reverse_correlation,
+    berkeley,
+    dots,
+    colour,
+    start_up,
+    scaling,
+    graphs,
+    memory,
+]
 
 
 def main():

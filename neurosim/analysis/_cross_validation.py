@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 
 def cross_validate(scores: xr.DataArray, folds: int | None = None, seed: int = 0) -> xr.Dataset:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._curves import Along, Curve, Responses, UndefinedError, measure
-from neurosim.core._rules import Rule
+from neurosim.plumbing._rules import Rule
 
 _FLAT = 1e-4  # of the peak: variation that is only rounding
 _TOP = 0.9  # of the peak

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 _RESAMPLES = 10_000
 

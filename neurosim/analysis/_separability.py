@@ -14,7 +14,7 @@ from neurosim.analysis._curves import (
     origin,
     remaining_coords,
 )
-from neurosim.core._population import PREFIX
+from neurosim.core._source import PREFIX
 from neurosim.numerics._arrays import Array
 
 

@@ -11,8 +11,8 @@ from scipy.special import erf
 
 from neurosim.analysis._curves import Along, Responses, magnitudes, select
 from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 SizeModel = Literal["ratio", "difference"]
 ContrastModel = Literal["response-gain", "contrast-gain", "subtraction"]

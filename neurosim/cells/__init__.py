@@ -1,28 +1,37 @@
-"""The built-in cell types."""
+"""The built-in cell types, and the building blocks that networks are wired from.
 
-from neurosim.cells import _boundary, _gradient  # noqa: F401  (saved networks name their types)
-from neurosim.cells._corf import CORFCell
-from neurosim.cells._dot_pattern import DotPatternCell, SpotGroup
-from neurosim.cells._energy import GaborEnergyCell
+Each is at the top level too, as in ``neurosim.CORFCell``.
+"""
+
 from neurosim.cells._function import FunctionCell
-from neurosim.cells._gabor import GaborCell
-from neurosim.cells._grating import GratingCell
-from neurosim.cells._inhibition import SurroundInhibition
-from neurosim.cells._lgn import LGNCell
-from neurosim.cells._log_gabor import LogGaborBank, LogGaborCell
-from neurosim.cells._normalization import NormalizationPool
-from neurosim.cells._normalized_lgn import NormalizedLGNCell
-from neurosim.cells._opponent import DoubleOpponentCell, OpponentChannel, SingleOpponentCell
-from neurosim.cells._push_pull import PushPullCell
-from neurosim.cells._pyramids import LaplacianPyramid, SteerablePyramid, WaveletPyramid
-from neurosim.cells._spot import SpotDetector
-from neurosim.cells._subunit import SubUnit
-from neurosim.cells._weighted_sum import WeightedSum
+from neurosim.cells.colour._opponent import DoubleOpponentCell, OpponentChannel, SingleOpponentCell
+from neurosim.cells.complex._energy import GaborEnergyCell
+from neurosim.cells.filters._blur import Smoothed
+from neurosim.cells.filters._boundary import BoundaryCell, Compressed, FlankPool
+from neurosim.cells.filters._gradient import Magnitude, Slope
+from neurosim.cells.filters._pyramids import LaplacianPyramid, SteerablePyramid, WaveletPyramid
+from neurosim.cells.filters._weighted_sum import WeightedSum
+from neurosim.cells.lgn._lgn import CentreSurround, LGNCell
+from neurosim.cells.lgn._normalized_lgn import NormalizedLGNCell
+from neurosim.cells.patterns._dot_pattern import DotPatternCell, SpotGroup
+from neurosim.cells.patterns._grating import GratingCell
+from neurosim.cells.patterns._spot import SpotDetector
+from neurosim.cells.simple._corf import CORFCell
+from neurosim.cells.simple._gabor import GaborCell
+from neurosim.cells.simple._log_gabor import LogGaborBank, LogGaborCell
+from neurosim.cells.simple._push_pull import PushPullCell
+from neurosim.cells.simple._subunit import SubUnit
+from neurosim.cells.surround._inhibition import SurroundInhibition
+from neurosim.cells.surround._normalization import NormalizationPool
 
 __all__ = [
+    "BoundaryCell",
     "CORFCell",
+    "CentreSurround",
+    "Compressed",
     "DotPatternCell",
     "DoubleOpponentCell",
+    "FlankPool",
     "FunctionCell",
     "GaborCell",
     "GaborEnergyCell",
@@ -31,11 +40,14 @@ __all__ = [
     "LaplacianPyramid",
     "LogGaborBank",
     "LogGaborCell",
+    "Magnitude",
     "NormalizationPool",
     "NormalizedLGNCell",
     "OpponentChannel",
     "PushPullCell",
     "SingleOpponentCell",
+    "Slope",
+    "Smoothed",
     "SpotDetector",
     "SpotGroup",
     "SteerablePyramid",

@@ -4,16 +4,16 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from neurosim.cells._corf import CORFCell
-from neurosim.cells._dot_pattern import DotPatternCell
-from neurosim.cells._energy import GaborEnergyCell
-from neurosim.cells._gabor import GaborCell
-from neurosim.cells._grating import GratingCell
-from neurosim.cells._inhibition import SurroundInhibition
-from neurosim.cells._lgn import LGNCell
-from neurosim.cells._normalization import NormalizationPool
-from neurosim.cells._push_pull import PushPullCell
-from neurosim.cells._spot import SpotDetector
+from neurosim.cells.complex._energy import GaborEnergyCell
+from neurosim.cells.lgn._lgn import LGNCell
+from neurosim.cells.patterns._dot_pattern import DotPatternCell
+from neurosim.cells.patterns._grating import GratingCell
+from neurosim.cells.patterns._spot import SpotDetector
+from neurosim.cells.simple._corf import CORFCell
+from neurosim.cells.simple._gabor import GaborCell
+from neurosim.cells.simple._push_pull import PushPullCell
+from neurosim.cells.surround._inhibition import SurroundInhibition
+from neurosim.cells.surround._normalization import NormalizationPool
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._value import rules

@@ -40,10 +40,6 @@ class FunctionCell(Cell):
     radius: float | None = parameter(None, at_least=0, units="px")
     source: Cell = STIMULUS
 
-    def validate(self) -> None:
-        if not callable(self.function):
-            raise TypeError(f"FunctionCell.function must be callable (got {self.function!r})")
-
     @property
     def reach(self) -> float:
         return math.inf if self.radius is None else self.radius

@@ -58,7 +58,7 @@ def compare(
     """
     from neurosim import contours, hypotheses
     from neurosim.contours._models import MODELS
-    from neurosim.core._graph import sees_colour
+    from neurosim.core._wiring import sees_colour
     from neurosim.io._datasets import open_dataset
     from neurosim.io._named_models import find_in_file, find_models, parse_settings
     from neurosim.viz._result_folders import write_comparison

@@ -77,6 +77,6 @@ def connect(address: str | None) -> Any:
     """Return a context that gives a Dask client, or None for the local cores."""
     if address is None:
         return contextlib.nullcontext()
-    from neurosim.core._extras import import_extra
+    from neurosim.plumbing._extras import import_extra
 
     return import_extra("distributed", "dask").Client(address, timeout=10, set_as_default=False)

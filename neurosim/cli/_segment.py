@@ -47,7 +47,7 @@ def segment(
     import functools
 
     from neurosim import texture
-    from neurosim.core._graph import sees_colour
+    from neurosim.core._wiring import sees_colour
     from neurosim.io._images import read_image, write_png
     from neurosim.io._named_models import find_model, parse_settings
     from neurosim.texture._features import BANKS, COOCCURRENCE

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
 from neurosim.contours._matching import COUNTS, Matching, Tolerance, as_truth
-from neurosim.core._deferred import deferred, require_same_names
-from neurosim.core._parallel import all_results
-from neurosim.core._rules import Rule
-from neurosim.core._stimulus import as_labelled, require_finite, to_float
+from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite, to_float
+from neurosim.plumbing._deferred import deferred, require_same_names
+from neurosim.plumbing._parallel import all_results
+from neurosim.plumbing._rules import Rule
 
 _ROUNDING = 1e-6
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from neurosim.contours._models import ContourModel, is_fitted, readout
 from neurosim.contours._thinning import check_thresholds, hysteresis, thin
 from neurosim.core._recording import describe
-from neurosim.core._rules import Rule
 from neurosim.core._stimulus import as_labelled
+from neurosim.plumbing._rules import Rule
 
 ZETA = 0.1
 

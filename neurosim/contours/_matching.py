@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._matching import matched_over_time
 from neurosim.numerics._skeleton import REMOVABLE, thin_in_place
+from neurosim.plumbing._rules import Rule
 
 Tolerance: TypeAlias = Literal["berkeley", "window"]
 

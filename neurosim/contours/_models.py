@@ -6,11 +6,12 @@ from importlib import resources
 from typing import Any, Literal, TypeAlias
 
 from neurosim.cells import CORFCell, GaborCell, GaborEnergyCell, PushPullCell, SurroundInhibition
-from neurosim.cells._blur import Smoothed
-from neurosim.cells._gradient import Direction, Magnitude, Slope
+from neurosim.cells.filters._blur import Smoothed
+from neurosim.cells.filters._gradient import Direction, Magnitude, Slope
 from neurosim.core import Cell, Network, Population
 from neurosim.core._model_json import from_json
-from neurosim.core._rules import Rule, brief, unknown_name
+from neurosim.core._source import members, on_grid
+from neurosim.plumbing._rules import Rule, brief, unknown_name
 
 ContourModel: TypeAlias = str | Cell | Population | Network
 
@@ -98,12 +99,16 @@ def model(name: str, **parameters: Any) -> Population | Network:
 def is_fitted(given: ContourModel) -> bool:
     """Say whether a model is the shipped colour network, whose weights suit one range of input."""
     strength = readout(given)["strength"]
-    return strength._members[0].units == "probability" and strength == _trained()["strength"]
+    return members(strength)[0].units == "probability" and strength == _trained()["strength"]
+
+
+def readout(given: ContourModel) -> Network:
+    """Return a network whose outputs are a model's contour ``strength`` and ``orientation``."""
+    return _kept_readout(given, id(given))  # an equal model may have been wired by other code
 
 
 @functools.lru_cache(maxsize=32)
-def readout(given: ContourModel) -> Network:
-    """Return a network whose outputs are a model's contour ``strength`` and ``orientation``."""
+def _kept_readout(given: ContourModel, _which: int) -> Network:
     if isinstance(given, str):
         given = model(given)
     if isinstance(given, Network):
@@ -123,8 +128,8 @@ def readout(given: ContourModel) -> Network:
         if dim != _ORIENTATION:
             given = given.max(dim)
     assert isinstance(given, Population)
-    return _on_pixels(given.max(), given.map(lambda cell: cell._on_grid(1)).idxmax(_ORIENTATION))
+    return _on_pixels(given.max(), given.map(lambda cell: on_grid(cell, 1)).idxmax(_ORIENTATION))
 
 
 def _on_pixels(strength: Any, orientation: Any) -> Network:
-    return Network(strength=strength._on_grid(1), orientation=orientation._on_grid(1))
+    return Network(strength=on_grid(strength, 1), orientation=on_grid(orientation, 1))

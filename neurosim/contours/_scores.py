@@ -11,11 +11,12 @@ from neurosim.contours._detect import soft_map
 from neurosim.contours._matching import COUNTS, Matching, Tolerance, as_truth
 from neurosim.contours._models import ContourModel
 from neurosim.contours._thinning import LOW, zeta_threshold
-from neurosim.core._rules import require_distinct
-from neurosim.core._stimulus import as_labelled, require_finite
+from neurosim.core._stimulus import as_labelled
 from neurosim.core._value import Value, parameter
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite
 from neurosim.numerics._ridges import survival_levels
+from neurosim.plumbing._rules import require_distinct
 
 SCORES = {
     "precision": "precision",

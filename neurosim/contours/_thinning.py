@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from neurosim.core._rules import Rule
-from neurosim.core._stimulus import as_labelled, require_finite, to_float
+from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite, to_float
 from neurosim.numerics._ridges import suppress_non_maxima, survival_levels
+from neurosim.plumbing._rules import Rule
 
 LOW = 0.5
 

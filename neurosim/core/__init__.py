@@ -1,6 +1,5 @@
-"""Grids, cells, populations and networks, and the engine that runs them."""
+"""The model: grids, cells, populations and networks."""
 
-from neurosim.core import _pooling  # noqa: F401  (saved networks name its types)
 from neurosim.core._cell import Cell, Input, Relay
 from neurosim.core._grid import Grid
 from neurosim.core._network import Network

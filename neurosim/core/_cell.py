@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import functools
 import inspect
 import math
@@ -9,49 +10,25 @@ import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from neurosim.core._rules import brief
+from neurosim.core._recording import record_maps
+from neurosim.core._source import Source, nodes_of, own_shape
+from neurosim.core._spelling import spell
 from neurosim.core._value import Value, parameter
+from neurosim.engine._node import Bundle, Node
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._threads import in_threads
+from neurosim.plumbing._rules import brief
+from neurosim.plumbing._threads import in_threads
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
+_DEEPEST = 50_000  # cells in a chain that one cell's inputs make; more are taken to have no end
 
-class Source:
-    """What can feed a cell or be recorded: a cell, or a labelled array of them."""
-
-    @property
-    def _members(self) -> tuple[Cell, ...]:
-        raise NotImplementedError
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return ()
-
-    @property
-    def total_reach(self) -> float:
-        """How far from its position a response depends on the stimulus, in pixels along x or y."""
-        return max(cell._total_reach for cell in self._members)
-
-    def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
-        """Respond at every position of a stimulus.
-
-        Parameters
-        ----------
-        stimulus : array_like or xarray.DataArray
-            Luminance with last dims ``(y, x)``, after any number of others.
-
-        Returns
-        -------
-        xarray.DataArray
-            Dims: the stimulus's leading ones, a population's own, then ``y`` and ``x``. Members on
-            different grids are interpolated onto the finest, and marked by ``cell_stride``.
-        """
-        from neurosim.core._recording import record_maps  # which is built on cells
-
-        return record_maps({"response": self}, stimulus)["response"]
+#: While a cell is being wired, the node of each cell so far. Cells made then wait their turn.
+_wired: contextvars.ContextVar[dict[Cell, Node] | None] = contextvars.ContextVar(
+    "wired", default=None
+)
 
 
 class Cell(Value, Source):
@@ -96,6 +73,21 @@ class Cell(Value, Source):
         if "respond" in vars(cls) and "together" not in vars(cls):
             cls.together = False  # an inherited shortcut would pass over the new respond
 
+    def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
+        """Respond at every position of a stimulus.
+
+        Parameters
+        ----------
+        stimulus : array_like or xarray.DataArray
+            Luminance with last dims ``(y, x)``, after any number of others.
+
+        Returns
+        -------
+        xarray.DataArray
+            Dims: the stimulus's leading ones, then ``y`` and ``x``.
+        """
+        return record_maps({"response": self}, stimulus)["response"]
+
     @property
     def inputs(self) -> tuple[Source, ...]:
         """The cells and populations that feed this one, in the order `respond` takes them.
@@ -116,7 +108,7 @@ class Cell(Value, Source):
     @property
     def stride(self) -> int:
         """Pixels between samples of the response: a power of 2, by default the finest input's."""
-        return min((cell._stride for cell in self._afferents), default=1)
+        return self._finest_input
 
     def respond(self, *inputs: Any) -> Array:
         """Compute the response from those of the inputs.
@@ -172,14 +164,12 @@ class Cell(Value, Source):
 
     def _on_grid(self, stride: int) -> Cell:
         """Return the cell `resampled`, or itself if it is on that grid already."""
-        return self if self._stride == stride else self.resampled(stride)
+        return self if self._node.stride == stride else self.resampled(stride)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        try:
-            self._check_wiring()
-        except RecursionError:
-            raise ValueError(f"{type(self).__name__}.inputs must not lead back to itself") from None
+        if _wired.get() is None:
+            _wire(self)  # reads and checks every hook
 
     @property
     def _members(self) -> tuple[Cell, ...]:
@@ -201,40 +191,33 @@ class Cell(Value, Source):
         return tuple(inputs)
 
     @functools.cached_property
-    def _afferents(self) -> tuple[Cell, ...]:
-        return tuple(cell for source in self._inputs for cell in source._members)
+    def _finest_input(self) -> int:
+        return min((node.stride for each in self._inputs for node in nodes_of(each)), default=1)
 
-    @functools.cached_property
-    def _stride(self) -> int:
-        stride = self._hook("stride")
+    @property
+    def _node(self) -> Node:
+        return vars(self).get("_wiring") or _wire(self)
+
+    def _make_node(self) -> Node:
+        """Describe the cell to the engine, once its inputs are wired."""
+        name, stride = type(self).__name__, self._hook("stride")
         if not isinstance(stride, numbers.Integral) or not is_power_of_two(int(stride)):
-            raise ValueError(f"{type(self).__name__}.stride must be a power of 2 (got {stride!r})")
-        return int(stride)
-
-    @functools.cached_property
-    def _input_stride(self) -> int:
-        """The stride of the arrays that `respond` is given."""
-        return min([self._stride, *(cell._stride for cell in self._afferents)])
-
-    @functools.cached_property
-    def _reach(self) -> float:
-        """`reach`, rounded up to whole samples of the inputs."""
+            raise ValueError(f"{name}.stride must be a power of 2 (got {stride!r})")
         reach = self._hook("reach")
         if not isinstance(reach, numbers.Real) or not float(reach) >= 0:
-            raise ValueError(f"{type(self).__name__}.reach must be at least 0 (got {reach!r})")
-        if math.isinf(reach):
-            return math.inf
-        return math.ceil(float(reach) / self._input_stride) * self._input_stride
+            raise ValueError(f"{name}.reach must be at least 0 (got {reach!r})")
+        inputs = tuple(Bundle(nodes_of(each), own_shape(each)) for each in self._inputs)
+        role = self._role(int(stride))
+        return Node(self, self._identity, inputs, int(stride), float(reach), **role)
 
-    @functools.cached_property
-    def _total_reach(self) -> float:
-        # Interpolating a coarser input reads its next sample too.
-        onward = (c._total_reach + c._stride - self._input_stride for c in self._afferents)
-        return self._reach + max(onward, default=0)
-
-    @functools.cached_property
-    def _depth(self) -> int:
-        return 1 + max((cell._depth for cell in self._afferents), default=0)
+    def _role(self, stride: int) -> dict[str, Any]:
+        """Return what sets this kind of node apart, after checking that the cell can play it."""
+        kind: Any = type(self)
+        _check_respond(kind, len(self._inputs))
+        return {
+            "shares_work": getattr(kind.respond_together, "__func__", None) is not _IN_THREADS,
+            "fuse": lambda: None if (fused := self._fused) is None else fused._node,
+        }
 
     def _hook(self, name: str) -> Any:
         value = getattr(self, name)
@@ -242,11 +225,33 @@ class Cell(Value, Source):
             raise TypeError(f"{type(self).__name__}.{name} must be a property; add @property")
         return value
 
-    def _check_wiring(self) -> None:
-        _ = self._total_reach, self._depth  # reads and checks every hook
-        if not isinstance(self, Input | Relay):
-            kind: Any = type(self)
-            _check_respond(kind, len(self._inputs))
+
+_IN_THREADS = vars(Cell)["respond_together"].__func__
+
+
+def _wire(cell: Cell) -> Node:
+    """Give a node to a cell and to all that its hooks make, without recursion or repeated work."""
+    wired = {} if (outer := _wired.get()) is None else outer
+    token, pending = _wired.set(wired), [cell]
+    path: set[Cell] = set()
+    try:
+        while pending:
+            top = pending[-1]
+            if "_wiring" not in vars(top) and top not in wired and top not in path:
+                path.add(top)
+                feeding = [each for source in top._inputs for each in source._members]
+                if len(path) > _DEEPEST or not path.isdisjoint(feeding):
+                    raise RecursionError
+                pending += [each for each in feeding if "_wiring" not in vars(each)]
+                continue
+            if "_wiring" not in vars(top):
+                vars(top)["_wiring"] = wired[top] = wired.get(top) or top._make_node()
+            path.discard(pending.pop())
+    except RecursionError:
+        raise ValueError(f"{type(top).__name__}.inputs must not lead back to itself") from None
+    finally:
+        _wired.reset(token)
+    return vars(cell)["_wiring"]
 
 
 def is_power_of_two(number: int) -> bool:
@@ -282,6 +287,9 @@ class Input(Cell):
     def inputs(self) -> tuple[Source, ...]:
         return ()
 
+    def _role(self, stride: int) -> dict[str, Any]:
+        return {"channel": self.channel}
+
 
 class Relay(Cell):
     """A cell that passes on its one input's response from another position.
@@ -299,13 +307,13 @@ class Relay(Cell):
     def reach(self) -> float:
         return max(map(abs, self._hook("offset")))
 
-    def _check_wiring(self) -> None:
+    def _role(self, stride: int) -> dict[str, Any]:
         name = type(self).__name__
-        super()._check_wiring()
         if len(self._inputs) != 1 or not isinstance(self._inputs[0], Cell):
             raise TypeError(f"{name}.inputs must be exactly one cell, since it is a Relay")
-        if self._stride != self._afferents[0]._stride:
+        if stride != self._finest_input:
             raise ValueError(f"{name}.stride must be its input's, since it is a Relay")
+        return {"offset": tuple(map(float, self._hook("offset")))}
 
 
 class Shifted(Relay):
@@ -319,8 +327,8 @@ class Shifted(Relay):
     def offset(self) -> tuple[float, float]:
         return self.x, self.y
 
-    def __repr__(self) -> str:
-        return f"{self.source!r}.shifted(x={self.x!r}, y={self.y!r})"
+    def _spell(self) -> str:
+        return f"{spell(self.source)}.shifted(x={self.x!r}, y={self.y!r})"
 
 
 class Resampled(Cell):
@@ -338,8 +346,8 @@ class Resampled(Cell):
     def respond(self, response: Array) -> Array:
         return response
 
-    def __repr__(self) -> str:
-        return f"{self.source!r}.resampled({self.step})"
+    def _spell(self) -> str:
+        return f"{spell(self.source)}.resampled({self.step})"
 
 
 STIMULUS = Input()

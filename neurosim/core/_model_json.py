@@ -1,14 +1,17 @@
 """Cells, populations and networks as JSON: a table of types and their parameters."""
 
+import functools
 import json
 from typing import Any
 
 from neurosim._version import __version__
+from neurosim.core._immutable import ingredients
 from neurosim.core._network import Network
 from neurosim.core._population import Population
-from neurosim.core._rules import brief
 from neurosim.core._value import Value, subclasses
-from neurosim.core._versions import require_readable
+from neurosim.core._wiring import is_built_in
+from neurosim.plumbing._rules import brief
+from neurosim.plumbing._versions import require_readable
 
 FORMAT = "neurosim-model"
 FORMAT_VERSION = 1
@@ -18,14 +21,10 @@ Model = Value | Population | Network
 
 def to_json(model: Model) -> str:
     """Describe a model. Each node comes after its inputs, and refers to them by number."""
-    numbers: dict[Model, int] = {}
-    nodes: list[dict[str, Any]] = []
+    numbers = {each: number for number, each in enumerate(ingredients(model))}
 
     def encode(value: Any, owner: str) -> Any:
         if isinstance(value, Model):
-            if value not in numbers:
-                nodes.append(describe(value))
-                numbers[value] = len(nodes) - 1
             return {"node": numbers[value]}
         if isinstance(value, tuple):
             return [encode(each, owner) for each in value]
@@ -46,9 +45,8 @@ def to_json(model: Model) -> str:
         parameters = {name: encode(v, f"{kind}.{name}") for name, v in node.parameters.items()}
         return {"type": kind, "module": _module(type(node)), "parameters": parameters}
 
-    encode(model, "model")
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "neurosim_version": __version__}
-    table = ",\n".join(json.dumps(node, allow_nan=False) for node in nodes)
+    table = ",\n".join(json.dumps(describe(node), allow_nan=False) for node in numbers)
     return f'{json.dumps(header)[:-1]}, "nodes": [\n{table}\n]}}\n'
 
 
@@ -59,6 +57,7 @@ def from_json(text: str) -> Any:
         raise ValueError("it is not a saved neurosim model")
     require_readable("it", document.get("format_version"), FORMAT_VERSION)
     built: dict[int, Any] = {}
+    find_type = functools.cache(_find_type)
 
     def decode(value: Any) -> Any:
         if isinstance(value, dict):
@@ -71,7 +70,7 @@ def from_json(text: str) -> Any:
         if "network" in node:
             return Network(**{name: decode(out) for name, out in node["network"].items()})
         parameters = {name: decode(value) for name, value in node["parameters"].items()}
-        return _find_type(node["type"], node["module"])(**parameters)
+        return find_type(node["type"], node["module"])(**parameters)
 
     try:
         for number, node in enumerate(document["nodes"]):
@@ -83,7 +82,7 @@ def from_json(text: str) -> Any:
 
 def _module(kind: type) -> str:
     """Name a type's home. Built-in types are free to move between private modules."""
-    return "neurosim" if kind.__module__.partition(".")[0] == "neurosim" else kind.__module__
+    return "neurosim" if is_built_in(kind) else kind.__module__
 
 
 def _find_type(name: str, module: str) -> type:

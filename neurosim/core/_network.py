@@ -2,21 +2,26 @@
 
 import functools
 import html
+import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import networkx as nx
 from numpy.typing import ArrayLike
 
 from neurosim.core._cell import Cell
-from neurosim.core._graph import wiring_graph
+from neurosim.core._immutable import Immutable
 from neurosim.core._population import Population
 from neurosim.core._recording import Recording, record_maps
-from neurosim.core._rules import brief, unknown_name
+from neurosim.core._spelling import spell, spell_each
 from neurosim.core._stages import stage_graph
+from neurosim.core._wiring import afferents, upstream
+from neurosim.plumbing._rules import brief, unknown_name
+
+_MOST_ROWS = 60  # of the table of stages
 
 
-class Network:
+class Network(Immutable):
     """Named cells and populations, with everything that feeds them.
 
     Parameters
@@ -46,8 +51,11 @@ class Network:
     @functools.cached_property
     def graph(self) -> nx.DiGraph:
         """Every distinct cell as a node, with an edge to each cell that it feeds. Read-only."""
-        cells = (cell for output in self._outputs.values() for cell in output._members)
-        return nx.freeze(wiring_graph(cells))
+        graph = nx.DiGraph()
+        for cell in upstream(self._outputs.values()):
+            graph.add_node(cell)
+            graph.add_edges_from((afferent, cell) for afferent in afferents(cell))
+        return nx.freeze(graph)
 
     def run(self, stimulus: ArrayLike, record: str | Iterable[str] | None = None) -> Recording:
         """Respond at every position of a stimulus, computing shared inputs once.
@@ -81,15 +89,21 @@ class Network:
             raise KeyError(unknown_name("Network", "output or cell type", name, known))
         return Population.from_cells(cells)
 
-    def __eq__(self, other: object) -> bool:
-        return self._outputs == other._outputs if isinstance(other, Network) else NotImplemented
+    def _contents(self) -> dict[str, Any]:
+        return self._outputs
 
-    def __hash__(self) -> int:
-        return hash(frozenset(self._outputs.items()))
+    @classmethod
+    def _from_contents(cls, contents: dict[str, Any]) -> Self:
+        network = object.__new__(cls)
+        Network.__init__(network, **contents)  # a subclass may take other arguments
+        return network
 
-    def __repr__(self) -> str:
-        outputs = (f"{name}={output!r}" for name, output in self._outputs.items())
-        return f"Network({', '.join(outputs)})"
+    def _key(self) -> Any:
+        return frozenset(zip(self._outputs, super()._key(), strict=True))
+
+    def _spell(self) -> str:
+        outputs = list(self._outputs.items())
+        return f"Network({spell_each(outputs, lambda pair: f'{pair[0]}={spell(pair[1])}')})"
 
     def __str__(self) -> str:
         table = self._table()
@@ -114,15 +128,18 @@ class Network:
 
     def _table(self) -> list[tuple[str, ...]]:
         stages = stage_graph(self.graph, self._outputs)
-        return [("stage", "output", "fed by", "parameters")] + [
+        rows: list[tuple[str, ...]] = [
             (
                 stage.title,
-                ", ".join(stage.names),
+                textwrap.shorten(", ".join(stage.names), 60, placeholder=" …"),
                 ", ".join(dict.fromkeys(each.kind for each in stages.predecessors(stage))),
                 "; ".join(stage.settings),
             )
             for stage in stages
         ]
+        if (hidden := len(rows) - _MOST_ROWS) > 1:
+            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [(f"… {hidden:,} more", "", "", "")]
+        return [("stage", "output", "fed by", "parameters"), *rows]
 
 
 def _as_source(name: str, output: object) -> Cell | Population:

@@ -6,29 +6,30 @@ import functools
 import html
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from neurosim.core._cell import Cell, Source
-from neurosim.core._memory import require_memory
-from neurosim.core._rules import Rule, brief, is_sequence, unknown_name
+from neurosim.core._cell import Cell
+from neurosim.core._immutable import Immutable
+from neurosim.core._pooling import Maximum, Winner
+from neurosim.core._recording import record_maps
+from neurosim.core._source import PREFIX, Axis, Source, nodes_of, own_dims, own_shape
+from neurosim.core._spelling import spell
 from neurosim.core._value import rules
+from neurosim.core._wiring import parameter_units
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 
-PREFIX = "cell_"
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
 
 _BYTES_PER_CELL = 10_000  # roughly, with the cells that feed it
 
 
-class Axis(NamedTuple):
-    """One dimension of a population. ``name`` is without the prefix."""
-
-    name: str
-    labels: tuple[Any, ...]
-
-
-class Population(Source):
+class Population(Immutable, Source):
     """A labelled array of cells: one for each combination of the swept parameters.
 
     Like a cell, it is an immutable value that can be called on a stimulus or feed other cells.
@@ -52,13 +53,12 @@ class Population(Source):
     """
 
     _cells: tuple[Cell, ...]
-    _axes: tuple[Axis, ...]
 
     def __init__(self, cell: Cell, /, **sweeps: Any) -> None:
         Rule(Cell).check("Population.cell", cell)
         owner, known = type(cell).__name__, rules(type(cell))
         count = math.prod(len(each) for each in sweeps.values() if is_sequence(each))
-        require_memory(count * _BYTES_PER_CELL, f"a population of {count:,}", "sweep fewer values")
+        require_room(count, f"sweep fewer values of {' or '.join(sweeps)}")
         axes: list[Axis] = []
         values = []
         for name, sweep in sweeps.items():
@@ -99,6 +99,17 @@ class Population(Source):
         population._fill(members, axes)
         return population
 
+    def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
+        """Respond at every position of a stimulus, as a `Cell` does.
+
+        Returns
+        -------
+        xarray.DataArray
+            Dims: the stimulus's leading ones, the population's own, then ``y`` and ``x``. Members
+            on different grids are interpolated onto the finest, and marked by ``cell_stride``.
+        """
+        return record_maps({"response": self}, stimulus)["response"]
+
     @property
     def cells(self) -> tuple[Cell, ...]:
         """The members, with the last dim varying fastest."""
@@ -107,12 +118,12 @@ class Population(Source):
     @property
     def dims(self) -> tuple[str, ...]:
         """Names of the dims, as they appear in a response."""
-        return tuple(PREFIX + axis.name for axis in self._axes)
+        return own_dims(self)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Size of each dim."""
-        return tuple(len(axis.labels) for axis in self._axes)
+        return own_shape(self)
 
     @property
     def coords(self) -> dict[str, tuple[Any, ...]]:
@@ -125,7 +136,7 @@ class Population(Source):
         for dim, wanted in labels.items():
             number = self._axis_number(dim)
             axis, several = self._axes[number], is_sequence(wanted)
-            found = [_find(axis, label) for label in (wanted if several else [wanted])]
+            found = _find(axis, wanted if several else [wanted])
             table = table.take(found, number)
             if several:
                 kept[number] = Axis(axis.name, tuple(axis.labels[index] for index in found))
@@ -152,8 +163,6 @@ class Population(Source):
 
     def max(self, dim: str | None = None) -> Any:
         """Take the strongest response across a dim, or across all; `idxmax` says whose it is."""
-        from neurosim.core._pooling import Maximum  # which is built on populations
-
         return self.reduce(Maximum, dim)
 
     def idxmax(self, dim: str) -> Any:
@@ -169,17 +178,42 @@ class Population(Source):
         >>> float(v1.idxmax("orientation")(edge).sel(x=0, y=0))
         120.0
         """
-        from neurosim.core._pooling import Winner
-
         return self.reduce(Winner, dim)
 
     @property
     def _members(self) -> tuple[Cell, ...]:
         return self._cells
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return self.shape
+    def _contents(self) -> dict[str, Any]:
+        return {"cells": self._cells, "axes": self._axes}
+
+    @classmethod
+    def _from_contents(cls, contents: dict[str, Any]) -> Self:
+        return cls.from_cells(contents["cells"], **dict(contents["axes"]))
+
+    def _on_grid(self, stride: int) -> Population:
+        if all(node.stride == stride for node in nodes_of(self)):
+            return self
+        return self.map(lambda cell: cell._on_grid(stride))
+
+    def _coords(self) -> dict[Hashable, Any]:
+        """Return the coordinates; a bare list of cells is labelled by their parameters too."""
+        labels = {name: (PREFIX + name, values) for name, values in self._axes}
+        if self.dims == (f"{PREFIX}index",) and len(set(map(type, self))) == 1:
+            for name in rules(type(self._cells[0])):
+                values = tuple(getattr(cell, name) for cell in self)
+                if set(map(type, values)) in ({float}, {int}, {str}, {bool}):
+                    labels.setdefault(name, (self.dims[0], values))
+        coords: dict[Hashable, Any] = {}
+        for name, (dim, values) in labels.items():
+            units = parameter_units(self, name)
+            attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
+            coords[PREFIX + name] = (dim, np.array(values), attrs)
+        strides = np.reshape([node.stride for node in nodes_of(self)], self.shape)
+        if np.ptp(strides):
+            attrs = {"long_name": "distance between true samples", "units": "px"}
+            coords[f"{PREFIX}stride"] = (self.dims, strides, attrs)
+        return coords
 
     def _fill(self, cells: Sequence[Cell], axes: Sequence[Axis]) -> None:
         names = [axis.name for axis in axes]
@@ -197,6 +231,7 @@ class Population(Source):
         if needed != len(cells):
             raise ValueError(f"Population needs {needed} cells for its labels (got {len(cells)})")
         vars(self).update(_cells=tuple(cells), _axes=tuple(axes))
+        hash(self)  # now, so that a long chain of layers never recurses
 
     def _table(self) -> np.ndarray[Any, Any]:
         return np.fromiter(self._cells, object).reshape(self.shape)
@@ -216,14 +251,6 @@ class Population(Source):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Population cannot be changed; make a new one")
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Population) or type(other) is not type(self):
-            return NotImplemented
-        return self._axes == other._axes and self._cells == other._cells
-
-    def __hash__(self) -> int:
-        return hash((self._cells, self._axes))
-
     @functools.cached_property
     def _is_plain_sweep(self) -> bool:
         """Whether sweeping the first cell over the labels gives this population."""
@@ -236,19 +263,25 @@ class Population(Source):
             for cell, labels in zip(self._cells, combinations, strict=True)
         )
 
-    def __repr__(self) -> str:
-        coords = ", ".join(f"{name}={list(labels)!r}" for name, labels in self._axes)
+    def _spell(self) -> str:
+        coords = ", ".join(f"{name}={spell(list(labels))}" for name, labels in self._axes)
         if self._is_plain_sweep:
-            return f"Population({self._cells[0]!r}, {coords})"
-        return f"Population.from_cells({list(self._cells)!r}, {coords})"
+            return f"Population({spell(self._cells[0])}, {coords})"
+        return f"Population.from_cells({spell(list(self._cells))}, {coords})"
+
+    def _outline(self) -> str:
+        return f"{type(self).__name__}({len(self):,} × {self._kinds})"
+
+    @functools.cached_property
+    def _kinds(self) -> str:
+        return ", ".join(dict.fromkeys(type(cell).__name__ for cell in self._cells))
 
     def _repr_html_(self) -> str:
-        kinds = ", ".join(dict.fromkeys(type(cell).__name__ for cell in self._cells))
         rows = "".join(
             f"<tr><th>{html.escape(dim)}</th><td>{html.escape(brief(list(labels)))}</td></tr>"
             for dim, labels in self.coords.items()
         )
-        return f"<b>Population</b> of {len(self)} × {html.escape(kinds)}<table>{rows}</table>"
+        return f"<b>Population</b> of {len(self)} × {html.escape(self._kinds)}<table>{rows}</table>"
 
 
 def _expand(owner: str, name: str, rule: Rule, sweep: Any) -> tuple[list[Axis], list[Any]]:
@@ -271,23 +304,21 @@ def as_labels(values: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(map(str, plain))
 
 
-def _find(axis: Axis, label: Any) -> int:
-    for candidate in (label, str(label)):
-        if candidate in axis.labels:
-            return axis.labels.index(candidate)
-    raise ValueError(f"Population.{axis.name} has no label {label!r}; it has {brief(axis.labels)}")
+def require_room(cells: float, advice: str) -> None:
+    """Refuse to build more cells than memory holds."""
+    require_memory(cells * _BYTES_PER_CELL, f"a population of {cells:,.0f}", advice)
+
+
+def _find(axis: Axis, wanted: Iterable[Any]) -> list[int]:
+    places, found = {label: place for place, label in enumerate(axis.labels)}, []
+    for label in Rule(tuple).check(f"Population.{axis.name}", wanted):
+        if (place := places.get(label, places.get(str(label)))) is None:
+            known = brief(axis.labels)
+            raise ValueError(f"Population.{axis.name} has no label {label!r}; it has {known}")
+        found.append(place)
+    return found
 
 
 def _gather(cells: Sequence[Cell], axes: Iterable[Axis]) -> Any:
     coords = dict(axes)
     return Population.from_cells(cells, **coords) if coords else cells[0]
-
-
-def axis_units(population: Population, name: str) -> str | None:
-    """Return the units of the parameter that a dim is named after, looking upstream if need be."""
-    cell: Cell | None = population.cells[0]
-    while cell is not None:
-        if name in rules(type(cell)):
-            return rules(type(cell))[name].units
-        cell = next(iter(cell._afferents), None)
-    return None

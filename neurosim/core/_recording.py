@@ -2,22 +2,30 @@
 
 import functools
 import html
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
-from neurosim.core._box import Box
-from neurosim.core._cell import Source
-from neurosim.core._engine import run
-from neurosim.core._lazy import lazy_responses
-from neurosim.core._population import PREFIX, Population, axis_units
-from neurosim.core._rules import unknown_name
-from neurosim.core._stimulus import Stimulus, as_labelled, without_channels
-from neurosim.core._value import rules
+from neurosim.core._source import (
+    Source,
+    members,
+    nodes_of,
+    on_grid,
+    own_coords,
+    own_dims,
+    own_shape,
+)
+from neurosim.core._spelling import described
+from neurosim.core._stimulus import as_labelled, colour_planes, without_channels
+from neurosim.core._wiring import reach_advice
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.engine._lazy import lazy_responses
+from neurosim.engine._run import run
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import unknown_name
 
 #: The coordinate in which a generated stimulus keeps the luminance that it is drawn on.
 BACKGROUND = "background"
@@ -85,8 +93,8 @@ def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
     shown = as_labelled(stimulus)
     whole, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
     check_dims(sources, whole)
-    strides = [min(cell._stride for cell in source._members) for source in sources.values()]
-    results = compute(list(map(_on_one_grid, sources.values(), strides)), shown)
+    strides = [min(node.stride for node in nodes_of(source)) for source in sources.values()]
+    results = compute(list(map(on_grid, sources.values(), strides)), shown)
     responses = {}
     for (name, source), stride, values in zip(sources.items(), strides, results, strict=True):
         template = whole
@@ -100,37 +108,42 @@ def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
 def compute(sources: list[Source], stimulus: xr.DataArray, window: Box | None = None) -> list[Any]:
     """Run the engine: now, or for a Dask-backed stimulus when the result is asked for."""
     if stimulus.chunks is not None:
-        return lazy_responses(sources, stimulus, window)
-    shown = Stimulus(stimulus)
-    return run(sources, shown, window or shown.box)
+        groups, planes = list(map(nodes_of, sources)), [p.data for p in colour_planes(stimulus)]
+        return lazy_responses(groups, functools.partial(respond, sources), planes, window)
+    return respond(sources, frames_of(stimulus), window)
 
 
-def _on_one_grid(source: Source, stride: int) -> Source:
-    """Interpolate a population's coarser members, so that all fit one array."""
-    if not isinstance(source, Population) or all(cell._stride == stride for cell in source):
-        return source
-    return source.map(lambda cell: cell._on_grid(stride))
+def frames_of(stimulus: Any) -> Frames:
+    """Check a stimulus, and return it as the engine reads it."""
+    return Frames([plane.values for plane in colour_planes(as_labelled(stimulus))])
+
+
+def respond(
+    sources: Sequence[Source], frames: Frames, window: Box | None = None, batch: int | None = None
+) -> list[Array]:
+    """Return each source's bare (frame, member, y, x) responses, within a window or everywhere."""
+    groups = list(map(nodes_of, sources))
+    return run(groups, frames, window or frames.box, batch, lambda: reach_advice(sources))
 
 
 def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:
     """Refuse a stimulus whose dims would collide with a population's."""
     for source in sources.values():
-        for dim in source.dims if isinstance(source, Population) else ():
+        for dim in own_dims(source):
             if dim in stimulus.dims:
                 raise ValueError(f"stimulus and population both have the dim {dim!r}; rename one")
 
 
 def label(name: str, source: Source, values: Array, template: xr.DataArray) -> xr.DataArray:
     """Label (frame, member, y, x) responses to a stimulus that has the labels of ``template``."""
-    own_dims = source.dims if isinstance(source, Population) else ()
-    dims = (*template.dims[:-2], *own_dims, "y", "x")
-    shape = (*template.shape[:-2], *source._shape, *template.shape[-2:])
+    dims = (*template.dims[:-2], *own_dims(source), "y", "x")
+    shape = (*template.shape[:-2], *own_shape(source), *template.shape[-2:])
     # Passing the stimulus's own indexes keeps any that spans several coordinates.
     variables, indexes = dict(template.coords.variables), dict(template.xindexes)
     if BACKGROUND not in dims:
         variables.pop(BACKGROUND, None)
-    if isinstance(source, Population):
-        own = xr.Coordinates(population_coords(source))
+    if own_dims(source):
+        own = xr.Coordinates(own_coords(source))
         variables, indexes = {**variables, **own.variables}, {**indexes, **own.xindexes}
     coords, attrs = xr.Coordinates(variables, indexes), response_attrs(name, source, template)
     return xr.DataArray(values.reshape(shape), coords, dims, name, attrs)
@@ -140,7 +153,7 @@ def response_attrs(name: str, source: Source, stimulus: xr.DataArray) -> dict[st
     """Return the attributes of a response."""
     return {
         "long_name": "response" if name == "response" else f"{name} response",
-        "units": source._members[0].units,
+        "units": members(source)[0].units,
         **provenance(source),
         **{key: stimulus.attrs[key] for key in ("stimulus", "ppd") if key in stimulus.attrs},
     }
@@ -151,28 +164,6 @@ def provenance(model: object) -> dict[str, str]:
     return {"model": describe(model), "neurosim_version": __version__}
 
 
-@functools.lru_cache(maxsize=64)
 def describe(model: object) -> str:
-    """Return a model's repr, which for a large network is cut short; `save` keeps it whole."""
-    text = repr(model)
-    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[:LONGEST_DESCRIPTION]}…"
-
-
-def population_coords(population: Population) -> dict[Hashable, Any]:
-    """Return a population's labels; a bare list of cells is labelled by their parameters too."""
-    labels = {name: (PREFIX + name, values) for name, values in population._axes}
-    if population.dims == (f"{PREFIX}index",) and len(set(map(type, population))) == 1:
-        for name in rules(type(population.cells[0])):
-            values = tuple(getattr(cell, name) for cell in population)
-            if set(map(type, values)) in ({float}, {int}, {str}, {bool}):
-                labels.setdefault(name, (population.dims[0], values))
-    coords: dict[Hashable, Any] = {}
-    for name, (dim, values) in labels.items():
-        units = axis_units(population, name)
-        attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
-        coords[PREFIX + name] = (dim, np.array(values), attrs)
-    strides = np.reshape([cell._stride for cell in population], population.shape)
-    if np.ptp(strides):
-        attrs = {"long_name": "distance between true samples", "units": "px"}
-        coords[f"{PREFIX}stride"] = (population.dims, strides, attrs)
-    return coords
+    """Return a model's repr, which for a large network is an outline; `save` keeps it whole."""
+    return described(model, LONGEST_DESCRIPTION)

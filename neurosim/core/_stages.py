@@ -7,7 +7,8 @@ from typing import Any
 
 import networkx as nx
 
-from neurosim.core._cell import Cell, Source
+from neurosim.core._cell import Cell
+from neurosim.core._source import Source, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,17 @@ class Stage:
 
 def stage_graph(graph: nx.DiGraph, outputs: Mapping[str, Source]) -> nx.DiGraph:
     """Collapse a graph of cells to a graph of stages, listed from the stimulus onward."""
-    stage_of = {}
+    stage_of, names_of = {}, collections.defaultdict(list)
+    for name, output in outputs.items():
+        for cell in members(output):
+            names_of[cell].append(name)
     stages = nx.DiGraph()
     for depth, generation in enumerate(nx.topological_generations(graph)):
         by_type = collections.defaultdict(list)
         for cell in generation:
             by_type[type(cell)].append(cell)
         for kind, cells in by_type.items():
-            names = tuple(n for n, out in outputs.items() if set(out._members) & set(cells))
+            names = tuple(dict.fromkeys(name for cell in cells for name in names_of[cell]))
             stage = Stage(kind.__name__, depth, tuple(cells), names)
             stages.add_node(stage)
             stage_of.update(dict.fromkeys(cells, stage))

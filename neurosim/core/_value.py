@@ -7,7 +7,9 @@ import typing
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from neurosim.core._rules import Rule, unknown_name
+from neurosim.core._immutable import Immutable
+from neurosim.core._spelling import spell
+from neurosim.plumbing._rules import Rule, unknown_name
 
 
 def parameter(
@@ -47,7 +49,7 @@ def parameter(
 
 
 @dataclass_transform(frozen_default=True)
-class Value:
+class Value(Immutable):
     """Base of classes whose annotated attributes are checked, frozen parameters."""
 
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
@@ -65,6 +67,7 @@ class Value:
         owner = type(self).__name__
         for name, rule in rules(type(self)).items():
             vars(self)[name] = rule.check(f"{owner}.{name}", getattr(self, name))
+        hash(self)  # now, while its parts have theirs, so that a long chain never recurses
         self.validate()
 
     def validate(self) -> None:
@@ -79,25 +82,12 @@ class Value:
         """Return a copy with some parameters changed."""
         return type(self)(**self.parameters | changes)
 
-    @functools.cached_property
-    def _hash(self) -> int:
-        return hash((type(self), *self.parameters.values()))
+    def _contents(self) -> dict[str, Any]:
+        return self.parameters
 
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Value) or type(other) is not type(self):
-            return NotImplemented
-        return self is other or (self._hash == other._hash and self.parameters == other.parameters)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Only parameters travel: a cached hash would be wrong in another process.
-        return _rebuild, (type(self), self.parameters)
-
-    def __repr__(self) -> str:
+    def _spell(self) -> str:
         shown = (
-            f"{name}={value!r}"
+            f"{name}={spell(value)}"
             for name, value in self.parameters.items()
             if value != self.__dataclass_fields__[name].default
             or (isinstance(value, float) and value != 0)
@@ -135,7 +125,3 @@ def _kind(cls: type, field: dataclasses.Field[Any]) -> Any:
         return typing.get_type_hints(holder, scope, {})[field.name]
     except NameError:
         return Any
-
-
-def _rebuild(cls: type, parameters: dict[str, Any]) -> Any:
-    return cls(**parameters)

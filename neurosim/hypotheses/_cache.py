@@ -10,7 +10,7 @@ from typing import Any
 
 
 class Cache:
-    """A table from fingerprints to JSON."""
+    """A table from digests to JSON."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from neurosim.analysis import paired_test
-from neurosim.core._rules import Rule
 from neurosim.hypotheses._scoring import CacheFolder, MeasureLike, as_measure, describe, score_all
+from neurosim.plumbing._rules import Rule
 
 
 def compare(

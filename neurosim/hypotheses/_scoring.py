@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from neurosim.contours import Measure
-from neurosim.core._deferred import deferred
-from neurosim.core._parallel import Parcel, each_result
-from neurosim.core._recording import LONGEST_DESCRIPTION
-from neurosim.core._rules import brief
+from neurosim.core._recording import describe as describe_model
 from neurosim.hypotheses._cache import open_cache
-from neurosim.hypotheses._fingerprint import fingerprint, own_code
+from neurosim.plumbing._account import Account
+from neurosim.plumbing._deferred import deferred
+from neurosim.plumbing._parallel import each_result
+from neurosim.plumbing._parcel import Parcel
+from neurosim.plumbing._rules import brief
 
 MeasureLike: TypeAlias = str | Callable[[Any, Any, Any], Any]
 CacheFolder: TypeAlias = str | os.PathLike[str] | None
@@ -53,11 +54,7 @@ def score_all(
     scores: dict[tuple[int, str], Any] = {}
     with contextlib.nullcontext() if cache is None else open_cache(cache) as stored:
         if stored:
-            prints = [fingerprint([own_code(), function, model]) for model in models]
-            images = {name: fingerprint(reader) for name, reader in readers.items()}
-            keys = {
-                (n, name): model + images[name] for n, model in enumerate(prints) for name in names
-            }
+            keys = _keys(models, function, readers)
             scores = {pair: found for pair, key in keys.items() if (found := stored.get(key))}
         parcels, jobs = list(map(Parcel, models)), []
         for first in range(0, len(models), _MODELS_PER_JOB):
@@ -70,8 +67,23 @@ def score_all(
         ):
             scores |= new
             if stored:
-                stored.update({keys[pair]: each for pair, each in new.items()})
+                stored.update({keys[pair]: each for pair, each in new.items() if pair in keys})
     return _labelled([[scores[n, name] for name in names] for n in range(len(models))], names)
+
+
+def _keys(
+    models: Sequence[Any], measure: Any, readers: Mapping[str, Any]
+) -> dict[tuple[int, str], str]:
+    """Return the key of each score that is safe to keep."""
+    libraries: dict[str, str | None] = {}
+    scorers = [Account([measure, model]).digest(libraries) for model in models]
+    images = {name: Account(reader).digest(libraries) for name, reader in readers.items()}
+    return {
+        (number, name): scorer + image
+        for number, scorer in enumerate(scorers)
+        for name, image in images.items()
+        if scorer and image
+    }
 
 
 def _score(
@@ -118,4 +130,4 @@ def describe(thing: Any) -> str:
     """Name a model or a measure in a result."""
     if isinstance(thing, str):
         return thing
-    return getattr(thing, "__qualname__", None) or repr(thing)[:LONGEST_DESCRIPTION]
+    return getattr(thing, "__qualname__", None) or describe_model(thing)

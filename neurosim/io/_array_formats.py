@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from neurosim.core._rules import unknown_name
 from neurosim.io._pages import Page, require_pixels
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import unknown_name
 
 _VAN_HATEREN_SHAPE = (1024, 1536)
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")

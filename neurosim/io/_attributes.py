@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.core._rules import brief
+from neurosim.plumbing._rules import brief
 
 #: Holds the attributes that netCDF cannot, as JSON. The rest stay readable by any program.
 EXTRA = "neurosim_attrs"

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from neurosim.contours import hysteresis, soft_map
 from neurosim.contours._detect import in_fitted_range
 from neurosim.contours._models import ContourModel, readout
-from neurosim.core._graph import sees_colour
-from neurosim.core._progress import progress
+from neurosim.core._wiring import sees_colour
 from neurosim.io._folders import claim, distinct_stems, name_key
 from neurosim.io._images import label_image, read_pages, write_png
+from neurosim.plumbing._progress import progress
 
 
 class Outcome(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from neurosim.contours._matching import as_truth
-from neurosim.core._deferred import Deferred, require_same_names
-from neurosim.core._rules import Rule
 from neurosim.io._folders import folder_contents
 from neurosim.io._images import read_image
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._deferred import Deferred, require_same_names
+from neurosim.plumbing._rules import Rule
 
 Folder = str | os.PathLike[str]
 

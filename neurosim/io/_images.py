@@ -10,12 +10,12 @@ import xarray as xr
 from PIL import Image
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule
-from neurosim.core._stimulus import CHANNELS
 from neurosim.io import _array_formats, _picture_formats
 from neurosim.io._atomic import replacing
 from neurosim.io._pages import Page
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import CHANNELS
+from neurosim.plumbing._rules import Rule
 
 MAX_PIXELS = 200_000_000
 

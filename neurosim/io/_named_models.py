@@ -11,13 +11,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from neurosim.cells import FunctionCell
 from neurosim.core import Cell, Network, Population
-from neurosim.core._rules import brief, unknown_name
 from neurosim.io._folders import claim
 from neurosim.io._store import load
+from neurosim.plumbing._rules import brief, unknown_name
 
 
 def find_model(
@@ -97,7 +95,6 @@ def import_file(path: Path) -> ModuleType:
     except BaseException:
         del sys.modules[name]
         raise
-    cloudpickle.register_pickle_by_value(module)  # workers may not have the file
     return module
 
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from neurosim.core._stimulus import luma, to_float
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import luma, to_float
 
 _ROWS_AT_ONCE = 256  # so that a large photograph is never held as floats in every channel
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.core._memory import require_memory
-from neurosim.core._rules import unknown_name
-from neurosim.core._text import read_text
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import unknown_name
+from neurosim.plumbing._text import read_text
 
 _RESPONSE_NAMES = ("response", "rate", "firing_rate", "spikes", "spike_count", "counts")
 _TRIAL_NAMES = ("trial", "trial_number", "repeat", "repetition", "rep")

@@ -8,8 +8,8 @@ import xarray as xr
 
 from neurosim.core import _model_json
 from neurosim.core._recording import Recording
-from neurosim.core._versions import require_readable
 from neurosim.io import _attributes
+from neurosim.plumbing._versions import require_readable
 
 FORMAT_VERSION = 1
 

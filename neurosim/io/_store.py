@@ -6,10 +6,10 @@ from typing import Any
 
 from neurosim import cells  # noqa: F401  (defines the built-in types that files name)
 from neurosim.core import _model_json
-from neurosim.core._rules import brief
-from neurosim.core._text import read_text
 from neurosim.io import _results
 from neurosim.io._atomic import replacing, write_text
+from neurosim.plumbing._rules import brief
+from neurosim.plumbing._text import read_text
 
 _HDF5 = b"\x89HDF"
 

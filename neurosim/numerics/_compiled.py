@@ -3,8 +3,13 @@
 Loops read rows by address. That lets one compiled version serve any number of maps, cropped or not.
 """
 
+import contextlib
+import functools
+import hashlib
+import pickle
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,10 +26,32 @@ _MODULES: set[str] = set()  # those with compiled loops
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a loop on first use, and keep it on disk if there is anywhere to write."""
     _MODULES.add(function.__module__)
+    # Numba names a loop's cache after it and watches only its file, but loops inline other files.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        loop = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except (RuntimeError, OSError):  # neither the package's folder nor the user's cache is writable
         return numba.njit(function, nogil=True, error_model="numpy")
+    if cache := getattr(loop, "_cache", None):  # none if compilation is switched off
+        # A full disk, or a file that one left cut short, only costs the time to compile again.
+        lapse = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
+        cache.save_overload = _despite(lapse, cache.save_overload)
+        cache.load_overload = _despite(lapse, cache.load_overload)
+    return loop
+
+
+def _despite(lapse: contextlib.suppress, call: Callable[..., Any]) -> Callable[..., Any]:
+    def attempt(*arguments: Any) -> Any:
+        with lapse:
+            return call(*arguments)
+
+    return attempt
+
+
+@functools.cache
+def _sources_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 class _Announcer(event.Listener):

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled
-from neurosim.numerics._threads import in_threads
+from neurosim.plumbing._threads import in_threads
 
 _DIRECT_POSITIONS = 16  # up to this many outputs per frame, dot products beat an FFT
 _SPECTRA_BYTES = 128 * 2**20

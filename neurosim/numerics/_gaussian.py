@@ -12,7 +12,7 @@ import numpy as np
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
-from neurosim.numerics._threads import in_shares
+from neurosim.plumbing._threads import in_shares
 
 
 def blur(maps: Array, sigma: float, radius: int) -> Array:

@@ -16,7 +16,7 @@ from neurosim.numerics._logarithms import exp2, log2
 from neurosim.numerics._patches import ROW_BYTES, ROWS, blank_patch, load_patch, store_patch
 from neurosim.numerics._sampling import ShiftedMaps
 from neurosim.numerics._simd import add_scaled, filled, maximum, minimum
-from neurosim.numerics._threads import in_shares
+from neurosim.plumbing._threads import in_shares
 
 #: An input is silent at or below this fraction of the strongest input at the same position.
 SILENCE = 1e-4

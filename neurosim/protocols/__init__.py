@@ -8,20 +8,25 @@ A grating is confined to a patch if the cell prefers that; ``diameter=None`` fil
 Any stimulus parameter can be given, as one value or as a sequence to sweep.
 """
 
-from neurosim.protocols._battery import characterize
-from neurosim.protocols._dot_tuning import (
+from neurosim.protocols.battery._battery import characterize
+from neurosim.protocols.experiments._dot_tuning import (
     dot_density_tuning,
     dot_number_tuning,
     dot_regularity_tuning,
     dot_size_tuning,
 )
-from neurosim.protocols._electrode import electrode
-from neurosim.protocols._masking import cross_orientation, surround_masking, texture_masking
-from neurosim.protocols._noise_masking import noise_masking
-from neurosim.protocols._preference import preferred_stimulus
-from neurosim.protocols._reverse_correlation import reverse_correlation, triggered_covariance
-from neurosim.protocols._spikes import spike_counts
-from neurosim.protocols._tuning import (
+from neurosim.protocols.experiments._masking import (
+    cross_orientation,
+    surround_masking,
+    texture_masking,
+)
+from neurosim.protocols.experiments._noise_masking import noise_masking
+from neurosim.protocols.experiments._reverse_correlation import (
+    reverse_correlation,
+    triggered_covariance,
+)
+from neurosim.protocols.experiments._spikes import spike_counts
+from neurosim.protocols.experiments._tuning import (
     contrast_tuning,
     frequency_tuning,
     hue_tuning,
@@ -32,6 +37,8 @@ from neurosim.protocols._tuning import (
     size_tuning,
     tuning,
 )
+from neurosim.protocols.rig._electrode import electrode
+from neurosim.protocols.rig._preference import preferred_stimulus
 
 __all__ = [
     "characterize",

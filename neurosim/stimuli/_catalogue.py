@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from neurosim.core._rules import unknown_name
+from neurosim.plumbing._rules import unknown_name
 from neurosim.stimuli import _colour, _dots, _gratings, _noise, _shapes
 
 GENERATORS: dict[str, Callable[..., xr.DataArray]] = {

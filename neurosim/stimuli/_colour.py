@@ -7,10 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule, is_sequence
-from neurosim.core._stimulus import CHANNELS, luma
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import CHANNELS, luma
+from neurosim.plumbing._rules import Rule, is_sequence
 from neurosim.stimuli._compose import finished, with_background
 from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._generator import modulation

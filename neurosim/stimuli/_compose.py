@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from neurosim._version import __version__
 from neurosim.core._grid import Grid
 from neurosim.core._recording import BACKGROUND
-from neurosim.core._rules import Rule
-from neurosim.core._stimulus import as_labelled, require_finite, to_float
+from neurosim.core._stimulus import as_labelled
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite, to_float
+from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._parameters import Length, OptionalLength, Position, axes
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._generator import drawn_on, modulation
 from neurosim.stimuli._parameters import (
     Angle,

@@ -13,12 +13,12 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.core._grid import Grid
-from neurosim.core._memory import require_memory
-from neurosim.core._progress import progress
 from neurosim.core._recording import BACKGROUND
-from neurosim.core._rules import Rule, brief, is_sequence, unknown_name
-from neurosim.core._stimulus import CHANNELS, to_float
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import CHANNELS, to_float
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 
 #: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
 IN_DEGREES = {"px": ("_deg", "deg", 1), "cycles/px": ("_cpd", "cycles/deg", -1)}

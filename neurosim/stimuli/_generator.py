@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import brief
+from neurosim.plumbing._rules import brief
 from neurosim.stimuli._drawing import Drawing
 
 

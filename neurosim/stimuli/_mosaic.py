@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core._grid import Grid
-from neurosim.core._stimulus import as_labelled, to_float
+from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import to_float
 
 
 class Mosaic(NamedTuple):

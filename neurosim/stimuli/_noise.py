@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._parameters import (
     CheckSize,

@@ -3,9 +3,9 @@
 from typing import Annotated, TypeAlias
 
 from neurosim.core._grid import Grid
-from neurosim.core._rules import Rule
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 _NYQUIST = "the Nyquist limit"
 

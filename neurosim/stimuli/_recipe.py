@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from neurosim.core._grid import Grid
-from neurosim.core._memory import require_memory
-from neurosim.core._rules import Rule, unknown_name
-from neurosim.core._text import read_text
-from neurosim.core._versions import require_readable
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import Rule, unknown_name
+from neurosim.plumbing._text import read_text
+from neurosim.plumbing._versions import require_readable
 from neurosim.stimuli._catalogue import named_generator
 from neurosim.stimuli._drawing import Drawing
 

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from neurosim import stimuli
 from neurosim.core import Cell, Grid, Input, Population, Relay
-from neurosim.core._box import Box
-from neurosim.core._engine import run
-from neurosim.core._graph import sees_colour, upstream
+from neurosim.core._immutable import ingredients
 from neurosim.core._locality import reach_faults
 from neurosim.core._model_json import from_json, to_json
-from neurosim.core._plan import plan
-from neurosim.core._rules import Rule, unknown_name
-from neurosim.core._stimulus import CHANNELS, Stimulus, as_labelled, to_float
+from neurosim.core._recording import frames_of, respond
+from neurosim.core._source import members
+from neurosim.core._spelling import with_named_inputs
+from neurosim.core._stimulus import as_labelled
 from neurosim.core._value import Value, subclasses
+from neurosim.core._wiring import sees_colour, upstream
+from neurosim.engine._box import Box
+from neurosim.numerics._luminance import CHANNELS, to_float
+from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.protocols import electrode
 
 _TOLERANCE = 1e-6  # of the strongest response, in float64
@@ -93,7 +96,7 @@ def _differ(found: Any, expected: Any, scale: Any = None) -> bool:
 
 
 def _own_code(model: Any) -> list[Cell]:
-    return [cell for cell in upstream(model._members) if not isinstance(cell, Input | Relay)]
+    return [cell for cell in upstream(members(model)) if not isinstance(cell, Input | Relay)]
 
 
 def _labels(model: Any, image: xr.DataArray) -> Iterator[str]:
@@ -110,7 +113,7 @@ def _finite(model: Any, image: xr.DataArray) -> Iterator[str]:
         with np.errstate(all="ignore"):
             values = model(each).values
         # An angle, such as the winning orientation, is rightly NaN where nothing responds.
-        if np.isinf(values).any() or (np.isnan(values).any() and model._members[0].units != "deg"):
+        if np.isinf(values).any() or (np.isnan(values).any() and members(model)[0].units != "deg"):
             yield f"the response to {name} is not finite; guard any division, root or logarithm"
     if not np.nan_to_num(model(image).values).any():
         yield (
@@ -134,9 +137,9 @@ def _batch(model: Any, image: xr.DataArray) -> Iterator[str]:
     small = image[..., :48, :48]
     # The engine would give a heavy network one frame at a time, and so hide the fault.
     frames = [small, 0.3 * small.copy(data=small.values[..., ::-1, :]), 1 - small]
-    movie = Stimulus(xr.concat(frames, "frame"))
-    for member in model._members:
-        (together,) = run([member], movie, movie.box, batch=len(frames))
+    movie = frames_of(xr.concat(frames, "frame"))
+    for member in members(model):
+        (together,) = respond([member], movie, batch=len(frames))
         if _differ(together[:, 0], [member(frame) for frame in frames]):
             yield (
                 "a frame's response depends on the others; in respond, axis 0 is the frame, so "
@@ -148,11 +151,11 @@ def _batch(model: Any, image: xr.DataArray) -> Iterator[str]:
 def _translation(model: Any, image: xr.DataArray) -> Iterator[str]:
     if math.isinf(model.total_reach):
         return
-    step = 3 * max(cell._stride for cell in upstream(model._members))
+    step = 3 * max(cell.stride for cell in upstream(members(model)))
     margin = dict.fromkeys(("y", "x"), int(model.total_reach) + 2 * step)
     field = image.drop_vars(image.coords.keys() - {"channel"}).pad(margin, constant_values=0.5)
     expected = model(field)
-    samples = step // min(cell._stride for cell in model._members)
+    samples = step // min(cell.stride for cell in members(model))
     if _differ(model(field.roll(y=step, x=-step)), expected.roll(y=samples, x=-samples)):
         yield (
             "moving the stimulus does not move the response; respond must not use positions in "
@@ -165,15 +168,15 @@ def _reach(model: Any, image: xr.DataArray) -> Iterator[str]:
 
 
 def _tiles(model: Any, image: xr.DataArray) -> Iterator[str]:
-    shown = Stimulus(image)
-    members: list[Any] = list(model._members)
+    shown = frames_of(image)
+    cells = members(model)
     top, bottom, left, right = shown.box
     halves = [
-        run(members, shown, Box(*rows, left, right))
+        respond(cells, shown, Box(*rows, left, right))
         for rows in ((top, 0), (0, bottom))
         if rows[0] < rows[1]
     ]
-    for whole, *parts in zip(run(members, shown, shown.box), *halves, strict=True):
+    for whole, *parts in zip(respond(cells, shown), *halves, strict=True):
         if _differ(np.concatenate(parts, -2), whole):
             yield (
                 "tiles differ from the whole image; raise the reach, and use no statistic of the "
@@ -194,23 +197,24 @@ def _electrode(model: Any, image: xr.DataArray) -> Iterator[str]:
 
 
 def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
-    kinds = [*subclasses(Value), *map(type, upstream(model._members)), type(model), Population]
-    try:
-        # This is the cell's own text, from the caller's own code.
-        rebuilt = eval(repr(model), {kind.__name__: kind for kind in kinds})
-    except Exception:
-        rebuilt = None
-    if rebuilt != model or hash(rebuilt) != hash(model):
-        yield (
-            "repr does not rebuild it; declare every setting as an annotated parameter, and do "
-            "not override __repr__"
-        )
+    for part in ingredients(model):
+        text, inputs = with_named_inputs(part)
+        kinds = {kind.__name__: kind for kind in [*subclasses(Value), type(part), Population]}
+        try:
+            # This is the cell's own text, from the caller's own code.
+            rebuilt = eval(text, kinds | inputs)
+        except Exception:
+            rebuilt = None
+        if rebuilt != part or hash(rebuilt) != hash(part):
+            yield (
+                "repr does not rebuild it; declare every setting as an annotated parameter, and do "
+                "not override __repr__"
+            )
 
 
 def _saving(model: Any, image: xr.DataArray) -> Iterator[str]:
     loaded = from_json(to_json(model))
     before = model(image)
-    plan.cache_clear()  # or the equal cell in the old plan would respond again
     if loaded != model or _differ(loaded(image), before):
         yield (
             "it changes when saved and loaded; declare every setting as an annotated parameter, "

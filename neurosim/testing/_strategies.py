@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from neurosim.core import Cell, Grid
-from neurosim.core._extras import import_extra
-from neurosim.core._rules import Rule
 from neurosim.core._value import rules
+from neurosim.plumbing._extras import import_extra
+from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._catalogue import GENERATORS, named_generator
 from neurosim.stimuli._drawing import Drawing
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, special
 
-from neurosim.core._progress import progress
-from neurosim.core._rules import Rule
-from neurosim.core._stimulus import require_finite
+from neurosim.numerics._luminance import require_finite
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import Rule
 
 _DIRECTIONS = {0: (0, 1), 45: (-1, 1), 90: (-1, 0), 135: (-1, -1)}
 _STATISTICS = ("energy", "inertia", "entropy")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurosim.core._rules import Rule
+from neurosim.plumbing._rules import Rule
 from neurosim.texture._vectors import as_vectors
 
 

@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.cells import DotPatternCell, GaborEnergyCell, GratingCell
-from neurosim.cells._blur import GaussianPool
+from neurosim.cells.filters._blur import GaussianPool
 from neurosim.core import Cell, Input, Network, Population
 from neurosim.core._recording import provenance
-from neurosim.core._rules import Rule, is_sequence, unknown_name
-from neurosim.protocols._subject import as_subject
+from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
+from neurosim.protocols.rig._subject import as_subject
 from neurosim.texture._cooccurrence import cooccurrence
 
 

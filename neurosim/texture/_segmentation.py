@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
-from neurosim.core._rules import Rule
 from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 from neurosim.texture._vectors import as_vectors
 
 _TRAINING_PIXELS = 10_000

@@ -2,8 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from neurosim.core._stimulus import as_labelled, require_finite
+from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite
 
 
 def as_vectors(features: ArrayLike) -> Array:

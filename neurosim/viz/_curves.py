@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from neurosim.core._population import PREFIX
+from neurosim.core._source import PREFIX
 from neurosim.viz._style import PANEL, axis_label, panels, scale_axis, short, slices
 
 _MOST_LINES = 8  # beyond which two stimulus dims make a heat map

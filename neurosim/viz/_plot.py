@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from neurosim.core import Cell, Network, Population, Recording
-from neurosim.core._rules import brief
+from neurosim.plumbing._rules import brief
 from neurosim.viz import _curves, _maps, _scores
 from neurosim.viz._style import style
 from neurosim.viz._weights import plot_weights

@@ -13,10 +13,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from neurosim.analysis._macaque import HISTOGRAMS, Histogram
-from neurosim.core._progress import progress
 from neurosim.io._atomic import write_text
-from neurosim.protocols._battery import named_cells
-from neurosim.protocols._subject import Model
+from neurosim.plumbing._progress import progress
+from neurosim.protocols.battery._battery import named_cells
+from neurosim.protocols.rig._subject import Model
 from neurosim.viz._plot import plot
 from neurosim.viz._style import axis_label, make_logarithmic, panels, style
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from neurosim.contours import score
 from neurosim.contours._benchmark import as_doubles
-from neurosim.core._progress import progress
 from neurosim.io import save
 from neurosim.io._atomic import replacing
 from neurosim.io._images import write_png
 from neurosim.io._tables import write_table
+from neurosim.plumbing._progress import progress
 from neurosim.viz._plot import plot
 from neurosim.viz._scores import overlay
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from neurosim.core._population import PREFIX
+from neurosim.core._source import PREFIX
 from neurosim.viz._style import panels, slices
 
 _MOST_MAPS = 24

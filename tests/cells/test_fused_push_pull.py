@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 import neurosim as ns
-from neurosim.core._box import Box
-from neurosim.core._plan import plan
+from neurosim.core._source import nodes_of
+from neurosim.engine._box import Box
+from neurosim.engine._plan import plan
 
 
 def computed(*cells):
-    box = Box.of_image(20, 20)
-    return [type(step.cell).__name__ for step in plan(cells, box, box).steps]
+    box, nodes = Box.of_image(20, 20), nodes_of(ns.Population.from_cells(cells))
+    return [type(step.node.cell).__name__ for step in plan(nodes, box, box).steps]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 import neurosim as ns
-from neurosim.core import _engine
+from neurosim.engine import _run
 
 
 class BoxMean(ns.Cell):
@@ -87,9 +87,9 @@ def test_working_memory_does_not_grow_with_frames():
 )
 def test_tiles_equal_the_whole_image(cell, monkeypatch):
     image = np.random.default_rng(1).random((201, 190), np.float32)
-    whole, tiles, split = cell(image), [], _engine._tiles
-    monkeypatch.setattr(_engine, "TILE_BYTES", 20_000)
-    monkeypatch.setattr(_engine, "_tiles", lambda *given: tiles.extend(split(*given)) or tiles)
+    whole, tiles, split = cell(image), [], _run._tiles
+    monkeypatch.setattr(_run, "TILE_BYTES", 20_000)
+    monkeypatch.setattr(_run, "_tiles", lambda *given: tiles.extend(split(*given)) or tiles)
     np.testing.assert_allclose(cell(image), whole, atol=1e-6)
     assert len(tiles) > 3
 

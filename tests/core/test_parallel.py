@@ -2,7 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import neurosim as ns
-from neurosim.core._parallel import Parcel, pack
+from neurosim.plumbing._parcel import Parcel, pack
 
 
 class OwnCell(ns.Cell):
@@ -29,7 +29,7 @@ def test_a_users_code_travels_when_two_threads_pack_at_once():
 
     def second():
         first_begun.wait()
-        return Parcel([Pause(second_begun, first_done), OwnCell()]).__reduce__()[1][0]
+        return Parcel([Pause(second_begun, first_done), OwnCell()]).__reduce__()[1][1]
 
     with ThreadPoolExecutor(1) as pool:
         overlapping = pool.submit(second)

@@ -7,10 +7,16 @@ import xarray as xr
 from scipy import stats
 
 import neurosim as ns
-from neurosim.core import _parallel
-from neurosim.hypotheses._fingerprint import fingerprint
+from neurosim.plumbing import _parallel
+from neurosim.plumbing._account import Account
 
 IMAGES = {f"{n:02}": np.random.default_rng(n).random((24, 24)) for n in range(12)}
+
+
+def fingerprint(thing):
+    digest = Account(thing).digest()
+    assert digest
+    return digest
 
 
 def mean_response(model, image, _truth):
@@ -57,7 +63,7 @@ def test_worker_processes_give_the_serial_result(monkeypatch):
     def process(_model, _image, _truth):
         import os
 
-        from neurosim.numerics._threads import thread_count
+        from neurosim.plumbing._threads import thread_count
 
         return os.getpid() * thread_count()
 

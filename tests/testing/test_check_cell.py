@@ -22,6 +22,13 @@ ARGUMENTS = {
     "LogGaborBank": [2, 3],
     "SteerablePyramid": [2, 2],
     "WaveletPyramid": [2],
+    "Smoothed": [2],
+    "CentreSurround": [2],
+    "Slope": [ns.Input(), 30],
+    "Magnitude": V1.cells,
+    "BoundaryCell": [*V1.cells, 30, 0.1],
+    "Compressed": [ns.Input(), 0.1],
+    "FlankPool": [ns.Input(), 30, (2, 5)],
 }
 
 

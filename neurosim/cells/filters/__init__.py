@@ -1,0 +1,1 @@
+"""General building blocks: blurs, slopes, weighted sums and pyramids."""

@@ -1,0 +1,53 @@
+"""Gaussian pooling over neighbouring positions."""
+
+import math
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._gaussian import blur
+
+
+class GaussianPool(Cell):
+    """The mean of a cell's responses within ±3σ, with Gaussian weights."""
+
+    source: Cell
+    sigma: float = parameter(above=0, units="px")
+
+    together = True
+
+    @property
+    def reach(self) -> int:
+        return math.floor(round(3 * self.sigma / self.stride, 9)) * self.stride
+
+    def respond(self, responses: Array) -> Array:
+        return blur(responses, self.sigma / self.stride, self.reach // self.stride)
+
+
+class Smoothed(Cell):
+    """The input under a Gaussian blur that extends ±4σ.
+
+    Parameters
+    ----------
+    sigma : float
+        In pixels.
+    source : Cell
+        The input; by default the stimulus.
+    """
+
+    sigma: float = parameter(above=0, units="px")
+    source: Cell = STIMULUS
+
+    together = True
+
+    @property
+    def reach(self) -> int:
+        return gaussian_reach(self.sigma, self.stride)
+
+    def respond(self, luminance: Array) -> Array:
+        return blur(luminance, self.sigma / self.stride, self.reach // self.stride)
+
+
+def gaussian_reach(sigma: float, stride: int) -> int:
+    """Return the pixels in 4σ, rounded up to whole samples."""
+    return math.ceil(4 * sigma / stride) * stride

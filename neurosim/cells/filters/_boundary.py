@@ -1,0 +1,102 @@
+"""The small cells that the colour contour network is wired from."""
+
+import functools
+from typing import Literal
+
+import numpy as np
+
+from neurosim.core._cell import Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._arrays import Array
+
+
+class Compressed(Cell):
+    """A full-wave rectified response on a logarithmic scale: ``ln(1 + |r| / knee)``.
+
+    A weighted sum of such responses multiplies and divides the plain ones.
+
+    Parameters
+    ----------
+    source : Cell
+    knee : float
+        Where compression sets in, in units of the source's response.
+    """
+
+    source: Cell
+    knee: float = parameter(above=0)
+
+    together = True
+
+    def respond(self, response: Array) -> Array:
+        return _compress(np.abs(response), self.knee)
+
+
+class BoundaryCell(Cell):
+    """A compressed response to a boundary of either polarity, steered from two `Slope` cells.
+
+    Parameters
+    ----------
+    rightward, upward : Cell
+        The slopes at 0° and 90°.
+    orientation : float
+        Direction across the boundary, in degrees.
+    knee : float
+        As for `Compressed`.
+    """
+
+    rightward: Cell
+    upward: Cell
+    orientation: float = parameter(units="deg")
+    knee: float = parameter(above=0)
+
+    together = True
+
+    def respond(self, rightward: Array, upward: Array) -> Array:
+        right, up = to_cartesian(1, self.orientation)
+        slope = right * rightward
+        slope += up * upward
+        return _compress(np.abs(slope, out=slope), self.knee)
+
+
+class FlankPool(Cell):
+    """A cell's responses at equal distances to either side, combined.
+
+    Along a contour their mean is collinear facilitation. Across it, the weaker says whether there
+    is texture on both sides.
+
+    Parameters
+    ----------
+    source : Cell
+    direction : float
+        Towards one of the two sides, in degrees.
+    distances : sequence of float
+        In pixels. Each place is rounded to the nearest pixel.
+    combine : {"mean", "weakest", "strongest"}
+    """
+
+    source: Cell
+    direction: float = parameter(units="deg")
+    distances: tuple[float, ...] = parameter(above=0, units="px")
+    combine: Literal["mean", "weakest", "strongest"] = "mean"
+
+    together = True
+
+    @property
+    def inputs(self) -> tuple[Cell, ...]:
+        # The nearest pixels serve, since the source is smooth and interpolating would be slow.
+        places = [
+            to_cartesian(side * d, self.direction) for d in self.distances for side in (1, -1)
+        ]
+        return tuple(self.source.shifted(round(x), round(y)) for x, y in places)
+
+    def respond(self, *flanks: Array) -> Array:
+        if self.combine == "mean":
+            return functools.reduce(np.add, flanks) / len(flanks)
+        return functools.reduce(np.minimum if self.combine == "weakest" else np.maximum, flanks)
+
+
+def _compress(magnitude: Array, knee: float) -> Array:
+    magnitude *= 1 / knee
+    magnitude += 1
+    return np.log(magnitude, out=magnitude)

@@ -1,0 +1,65 @@
+"""The gradient of a map, as in Canny's edge detector."""
+
+import numpy as np
+
+from neurosim.core._cell import Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._arrays import Array
+
+
+class Slope(Cell):
+    """How fast the input falls in the direction ``orientation``, per pixel, by Sobel's operator.
+
+    Parameters
+    ----------
+    source : Cell
+    orientation : float
+        In degrees.
+    """
+
+    source: Cell
+    orientation: float = parameter(0.0, units="deg")
+
+    together = True
+
+    @property
+    def reach(self) -> int:
+        return self.stride
+
+    def respond(self, maps: Array) -> Array:
+        right, up = to_cartesian(1 / (8 * self.stride), self.orientation)
+        across, down = maps[:, :, :-2] - maps[:, :, 2:], maps[:, 2:] - maps[:, :-2]
+        return right * (across[:, :-2] + 2 * across[:, 1:-1] + across[:, 2:]) + up * (
+            down[:, :, :-2] + 2 * down[:, :, 1:-1] + down[:, :, 2:]
+        )
+
+
+class Magnitude(Cell):
+    """The length of the vector whose components are two cells' responses.
+
+    Parameters
+    ----------
+    rightward, upward : Cell
+    """
+
+    rightward: Cell
+    upward: Cell
+
+    together = True
+
+    def respond(self, rightward: Array, upward: Array) -> Array:
+        return np.sqrt(rightward**2 + upward**2)
+
+
+class Direction(Cell):
+    """The direction of the vector whose components are two cells' responses."""
+
+    rightward: Cell
+    upward: Cell
+
+    units = "deg"
+    together = True
+
+    def respond(self, rightward: Array, upward: Array) -> Array:
+        return np.degrees(np.arctan2(upward, rightward)) % 360

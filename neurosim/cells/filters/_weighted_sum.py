@@ -1,0 +1,92 @@
+"""A cell that weighs the responses of others."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from neurosim.core._cell import Cell
+from neurosim.core._population import Population
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._mixing import mix
+from neurosim.numerics._sampling import ShiftedMaps
+from neurosim.plumbing._threads import in_threads
+
+
+class WeightedSum(Cell):
+    """The weighted sum of a population's responses at one position, plus a bias.
+
+    Parameters
+    ----------
+    population : Population
+    weights : sequence of float
+        One for each member, in the order of ``population.cells``.
+    bias : float
+    output : {"linear", "rectified", "logistic"}
+        What is then applied to the sum. The logistic gives a probability.
+
+    Examples
+    --------
+    >>> on_and_off = ns.Population(ns.LGNCell(), polarity=["on", "off"])
+    >>> bool(ns.WeightedSum(on_and_off, [1, -1])(np.eye(9)).min() < 0)
+    True
+    """
+
+    population: Population
+    weights: tuple[float, ...]
+    bias: float = 0.0
+    output: Literal["linear", "rectified", "logistic"] = "linear"
+
+    defers_shifts = True
+    together = True
+
+    def validate(self) -> None:
+        if len(self.weights) != len(self.population):
+            raise ValueError(
+                f"{type(self).__name__}.weights must have one for each of the "
+                f"{len(self.population)} cells (got {len(self.weights)})"
+            )
+
+    @property
+    def units(self) -> str:  # type: ignore[override]
+        return "probability" if self.output == "logistic" else "a.u."
+
+    @property
+    def inputs(self) -> tuple[Cell, ...]:
+        return self.population.cells
+
+    def respond(self, *responses: ShiftedMaps) -> Array:
+        return _weigh([self], responses)[0]
+
+    @classmethod
+    def respond_together(
+        cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
+    ) -> list[Array]:
+        """Read a population once for all the cells that weigh it."""
+        given = {cell.population: each for cell, each in zip(cells, inputs, strict=True)}
+        readers = collections.defaultdict(list)
+        for cell in cells:
+            readers[cell.population].append(cell)
+        groups = [(readers[population], each) for population, each in given.items()]
+        pixels = sum(np.prod(each[0].shape) * len(each) for each in given.values())
+        results: dict[Cell, Array] = {}
+        for (group, _), sums in zip(
+            groups, in_threads(lambda g: _weigh(*g), groups, pixels), strict=True
+        ):
+            results |= dict(zip(group, sums, strict=True))
+        return [results[cell] for cell in cells]
+
+
+def _weigh(cells: Sequence[WeightedSum], responses: Sequence[ShiftedMaps]) -> list[Array]:
+    floors = [0 if cell.output == "rectified" else -np.inf for cell in cells]
+    sums = mix(
+        list(map(np.asarray, responses)),
+        [c.weights for c in cells],
+        [c.bias for c in cells],
+        floors,
+    )
+    return [
+        1 / (1 + np.exp(-each.clip(-60, 60))) if cell.output == "logistic" else each
+        for cell, each in zip(cells, sums, strict=True)
+    ]

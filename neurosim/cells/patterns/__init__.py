@@ -1,0 +1,1 @@
+"""Cells for spots, dot patterns and gratings."""

@@ -1,0 +1,1 @@
+"""Simple cells: Gabor, CORF and push-pull."""

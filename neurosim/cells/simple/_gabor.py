@@ -1,0 +1,136 @@
+"""The Gabor function model of a simple cell."""
+
+import collections
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._grid import Grid
+from neurosim.core._value import parameter
+from neurosim.numerics._angles import across_and_along
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._correlation import correlate_zero_sum
+
+_SUPPORT = 4  # standard deviations of the envelope's long axis, whatever the orientation
+
+
+class GaborCell(Cell):
+    """A simple cell that sums the stimulus with the weights of a Gabor function.
+
+    The weights are ``exp(−(u² + γ²v²) / 2σ²) · cos(2πu / λ + φ)``, with ``u`` across the stripes
+    and ``v`` along them. They are corrected to ignore a uniform field, and scaled so that the
+    matching grating gives about its own amplitude.
+
+    Parameters
+    ----------
+    sigma : float
+        Standard deviation of the envelope across the stripes, in pixels.
+    orientation : float
+        Direction across the stripes, in degrees.
+    wavelength : float, optional
+        In pixels; ``sigma / 0.4`` by default.
+    phase : float
+        In degrees. 90 prefers an edge of this orientation, 0 a bright bar, and 180 a dark bar.
+    gamma : float
+        Aspect ratio: the envelope is ``sigma / gamma`` long.
+    rectify : bool
+        If true, the response is ``max(0, r − threshold)``. Otherwise the cell is linear.
+    threshold : float
+        In units of the response; it needs ``rectify``.
+    source : Cell
+        The input; by default the stimulus.
+
+    References
+    ----------
+    Petkov, Framework for testing biological utility hypotheses.
+
+    Examples
+    --------
+    >>> grating = ns.stimuli.sine_grating(ns.Grid((65, 65)), frequency=1 / 8, contrast=0.6)
+    >>> cell = ns.GaborCell(sigma=3.2, wavelength=8)
+    >>> round(float(cell(grating).sel(x=0, y=0)), 3)
+    0.3
+    """
+
+    sigma: float = parameter(2.2, above=0, units="px")
+    orientation: float = parameter(0.0, units="deg")
+    wavelength: float | None = parameter(None, above=0, units="px")
+    phase: float = parameter(90.0, units="deg")
+    gamma: float = parameter(0.5, above=0)
+    rectify: bool = False
+    threshold: float = parameter(0.0, at_least=0)
+    source: Cell = STIMULUS
+
+    together = True
+
+    def validate(self) -> None:
+        check_wavelength(type(self).__name__, self.sigma, self.wavelength, self.source)
+        if self.threshold and not self.rectify:
+            raise ValueError(
+                f"{type(self).__name__}.threshold must be 0 for a linear cell "
+                f"(got {self.threshold:g}); set rectify=True"
+            )
+
+    @property
+    def kernel(self) -> xr.DataArray:
+        """The weight of each sample of the receptive field."""
+        grid = Grid(self._weights.shape)
+        coords = {"y": grid.y * self.stride, "x": grid.x * self.stride}
+        attrs = {"long_name": "weight", "units": "1"}
+        return xr.DataArray(self._weights.copy(), coords, ("y", "x"), "kernel", attrs)
+
+    @property
+    def reach(self) -> int:
+        return math.ceil(_SUPPORT * self.sigma / min(self.gamma, 1) / self.stride) * self.stride
+
+    def respond(self, luminance: Array) -> Array:
+        return self._output(correlate_zero_sum(luminance, [self._weights])[0])
+
+    @classmethod
+    def respond_together(
+        cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
+    ) -> list[Array]:
+        alike = collections.defaultdict(list)
+        for number, cell in enumerate(cells):
+            alike[cell.source, cell.reach].append(number)
+        linear: dict[int, Array] = {}
+        for numbers in alike.values():
+            kernels = [cells[number]._weights for number in numbers]
+            linear.update(
+                zip(numbers, correlate_zero_sum(inputs[numbers[0]][0], kernels), strict=True)
+            )
+        return [cell._output(linear[number]) for number, cell in enumerate(cells)]
+
+    def _output(self, linear: Array) -> Array:
+        return (linear - self.threshold).clip(0, np.inf) if self.rectify else linear
+
+    @functools.cached_property
+    def _weights(self) -> Array:
+        x = np.arange(-self.reach, self.reach + 1, self.stride)
+        u, v = across_and_along(x, -x[:, None], self.orientation)
+        # Below 0.01 the envelope is a single sample anyway, and the exponent could overflow.
+        envelope = np.exp(-(u**2 + (self.gamma * v) ** 2) / (2 * max(self.sigma, 0.01) ** 2))
+        envelope[envelope < 1e-20] = 0  # denormal products are very slow
+        wavelength = carrier_wavelength(self.sigma, self.wavelength)
+        carrier = np.cos(2 * np.pi * u / wavelength + np.radians(self.phase))
+        return 2 * envelope / envelope.sum() * (carrier - np.average(carrier, weights=envelope))
+
+
+def carrier_wavelength(sigma: float, wavelength: float | None) -> float:
+    """Return the wavelength that was given, or the default for this σ."""
+    return wavelength or sigma / 0.4
+
+
+def check_wavelength(owner: str, sigma: float, wavelength: float | None, source: Cell) -> None:
+    """Refuse a carrier that the input's grid cannot represent."""
+    used, shortest = carrier_wavelength(sigma, wavelength), 2 * source.stride
+    if used < shortest:
+        got = f"{used:g}" if wavelength else f"sigma / 0.4 = {used:g}"
+        raise ValueError(
+            f"{owner}.wavelength must be at least {shortest} px, the Nyquist limit (got {got})"
+        )

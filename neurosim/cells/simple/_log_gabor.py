@@ -1,0 +1,121 @@
+"""Filters that are Gaussian on a logarithmic frequency axis."""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._layer import Layer
+from neurosim.core._population import Population
+from neurosim.core._source import on_grid
+from neurosim.core._value import parameter
+from neurosim.numerics._angles import across_and_along
+from neurosim.numerics._arrays import Array
+
+
+class LogGaborCell(Cell):
+    """A linear cell whose gain is ``exp(−ln²(f/f₀) / 2 ln² κ)``, times a Gaussian in orientation.
+
+    Its receptive field has no end, so it is always given the whole image.
+
+    Parameters
+    ----------
+    wavelength : float
+        ``1 / f₀``, in pixels.
+    orientation : float
+        Direction across the stripes, in degrees.
+    phase : float
+        In degrees, as for `GaborCell`: 90 prefers an edge, and 0 a bright bar.
+    kappa : float
+        κ, below 1: 0.55 gives about two octaves at half height, and 0.74 one.
+    spread : float
+        Standard deviation in orientation, in degrees.
+    source : Cell
+        The input; by default the stimulus.
+
+    References
+    ----------
+    Gbenro (2009), eq. 1.
+    """
+
+    wavelength: float = parameter(8.0, at_least=2, units="px")
+    orientation: float = parameter(0.0, units="deg")
+    phase: float = parameter(90.0, units="deg")
+    kappa: float = parameter(0.65, above=0, at_most=0.99)
+    spread: float = parameter(20.0, above=0, at_most=45, units="deg")
+    source: Cell = STIMULUS
+
+    together = True
+
+    @property
+    def reach(self) -> float:
+        return math.inf
+
+    def respond(self, luminance: Array) -> Array:
+        height, width = luminance.shape[1:]
+        # One period of the mirrored image, so that no border wraps onto another.
+        mirrored = np.pad(
+            luminance - luminance[:, :1, :1], ((0, 0), (0, height), (0, width)), "symmetric"
+        )
+        spectrum = scipy.fft.rfft2(mirrored)
+        spectrum *= self._gain(2 * height, 2 * width).astype(spectrum.dtype)
+        return scipy.fft.irfft2(spectrum, mirrored.shape[1:])[:, :height, :width]
+
+    def _gain(self, height: int, width: int) -> Array:
+        right, up = scipy.fft.rfftfreq(width, self.stride), -scipy.fft.fftfreq(height, self.stride)
+        u, v = across_and_along(right, up[:, None], self.orientation)
+        octaves = np.log(np.maximum(u**2 + v**2, 1e-100) * self.wavelength**2) / 2
+        radial = np.exp(-(octaves**2) / (2 * math.log(self.kappa) ** 2))
+        away = np.abs(np.degrees(np.arctan2(v, u)))
+        forward, backward = (
+            np.exp(-(angle**2) / (2 * self.spread**2)) for angle in (away, 180 - away)
+        )
+        turn = np.exp(-1j * math.radians(self.phase))
+        return radial * (forward * turn + backward * turn.conjugate())
+
+
+class LogGaborBank(Layer):
+    """Log-Gabor cells an octave apart, with the dims ``cell_scale`` and ``cell_orientation``.
+
+    Parameters
+    ----------
+    scales, orientations : int
+        How many of each. Scale 0 is the finest, and the orientations divide half a turn.
+    wavelength : float
+        At scale 0, in pixels.
+    subsample : bool
+        Keep every ``2 ** scale``-th pixel, as a pyramid does.
+    phase, kappa, source
+        As for `LogGaborCell`.
+
+    Examples
+    --------
+    >>> ns.LogGaborBank(scales=2, orientations=4)(np.eye(33)).shape
+    (2, 4, 33, 33)
+    """
+
+    scales: int = parameter(3, at_least=1, at_most=12)
+    orientations: int = parameter(6, at_least=3)
+    wavelength: float = parameter(4.0, at_least=2, units="px")
+    subsample: bool = False
+    phase: float = parameter(90.0, units="deg")
+    kappa: float = parameter(0.65, above=0, at_most=0.99)
+    source: Cell = STIMULUS
+
+    def _build(self) -> Population:
+        step = 180 / self.orientations
+        angles = [step * number for number in range(self.orientations)]
+        cells: list[Cell] = []
+        for scale in range(self.scales):
+            for angle in angles:
+                cell = LogGaborCell(
+                    self.wavelength * 2**scale,
+                    angle,
+                    self.phase,
+                    self.kappa,
+                    step / 1.5,
+                    self.source,
+                )
+                cells.append(on_grid(cell, cell.stride * 2**scale) if self.subsample else cell)
+        return Population.from_cells(cells, scale=range(self.scales), orientation=angles)

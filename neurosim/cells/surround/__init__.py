@@ -1,0 +1,1 @@
+"""Inhibition and normalization from beyond the classical receptive field."""

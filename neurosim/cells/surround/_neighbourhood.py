@@ -1,0 +1,75 @@
+"""Which cells and positions are a cell's neighbours in a normalization pool."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.core._cell import Cell
+from neurosim.core._population import Population
+from neurosim.core._source import on_grid
+from neurosim.numerics._arrays import Array
+
+
+class Squared(Cell):
+    """The square of a cell's response."""
+
+    source: Cell
+
+    together = True
+
+    def respond(self, response: Array) -> Array:
+        return response**2
+
+
+class Neighbourhood(NamedTuple):
+    """One cell's neighbours."""
+
+    cell: Cell
+    #: Their numbers in the population.
+    members: list[int]
+    #: Their squared responses, on the cell's own grid.
+    squares: Population
+    #: Samples between the positions.
+    spacing: int
+    #: Which of (neighbour, row, column) take part.
+    mask: Array
+
+
+def neighbourhoods(
+    population: Population,
+    radius: int,
+    spacing: int | None,
+    inner_radius: float,
+    orientation_span: int | None,
+    scale_span: int,
+) -> list[Neighbourhood]:
+    """Return the neighbourhood of each member."""
+    near = np.ones((len(population),) * 2, bool)
+    for dim, size, ranks in zip(
+        population.dims, population.shape, np.indices(population.shape), strict=True
+    ):
+        apart = np.abs(ranks.ravel() - ranks.reshape(-1, 1))
+        if dim != "cell_orientation":
+            near &= apart <= scale_span
+        elif orientation_span is not None:
+            near &= np.minimum(apart, size - apart) <= orientation_span
+    steps = np.arange(-radius, radius + 1)
+    squares, found = [Squared(cell) for cell in population], []
+    for number, cell in enumerate(population):
+        members = np.flatnonzero(near[number]).tolist()
+        mask = np.tile(np.hypot(steps, steps[:, None]) >= inner_radius, (len(members), 1, 1))
+        mask[members.index(number), radius, radius] = False  # or the best fit would be trivial
+        placed = [on_grid(squares[member], cell.stride) for member in members]
+        found.append(
+            Neighbourhood(
+                cell, members, Population.from_cells(placed), spacing or _spacing(cell), mask
+            )
+        )
+    return found
+
+
+def _spacing(cell: Cell) -> int:
+    """Step by about half a wavelength: nearer cells would only repeat the cell's own response."""
+    sizes = cell.parameters
+    pixels = 2 * sizes["sigma"] if sizes.get("sigma") else (sizes.get("wavelength") or 0) / 2
+    return max(1, round(pixels / cell.stride))

@@ -1,0 +1,107 @@
+"""Objects that are made of others like them, and are compared and sent as the graphs they are."""
+
+import functools
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self
+
+from neurosim.core._spelling import Spelled
+from neurosim.engine._graph import depth_first
+
+
+class _Identity:
+    """What all equal objects share, for as long as one of them lives."""
+
+    def __init__(self) -> None:
+        self.mark = object()  # stands for it in the table, without keeping it alive
+
+
+_identities: weakref.WeakValueDictionary[Any, _Identity] = weakref.WeakValueDictionary()
+_lock = threading.RLock()
+
+
+class Immutable(Spelled):
+    """Base of objects that their contents describe in full.
+
+    Each looks up its identity once, when it is made, from those of its parts. Comparing two then
+    takes one step, however large the graphs behind them.
+    """
+
+    def _contents(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @classmethod
+    def _from_contents(cls, contents: dict[str, Any]) -> Self:
+        return cls(**contents)
+
+    def _key(self) -> Any:
+        return _mapped(_mark, tuple(self._contents().values()))
+
+    @functools.cached_property
+    def _identity(self) -> _Identity:
+        key = (type(self), self._key())
+        with _lock:
+            return _identities.setdefault(key, _Identity())
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Immutable) or type(other) is not type(self):
+            return NotImplemented
+        return self._identity is other._identity
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A flat table, since pickle would recurse once for each cell of a chain.
+        rows = {each: _Row(number) for number, each in enumerate(ingredients(self))}
+
+        def refer(value: Any) -> Any:
+            return rows[value] if isinstance(value, Immutable) else value
+
+        return _rebuild, ([(type(each), _changed(refer, each._contents())) for each in rows],)
+
+
+def ingredients(model: Immutable) -> list[Any]:
+    """List a model and everything that it was given, each once and after its own parts."""
+    return depth_first([model], lambda each: list(_parts(tuple(each._contents().values()))))
+
+
+class _Row(NamedTuple):
+    number: int
+
+
+def _rebuild(table: list[tuple[Any, dict[str, Any]]]) -> Any:
+    built: list[Any] = []
+
+    def follow(value: Any) -> Any:
+        return built[value.number] if isinstance(value, _Row) else value
+
+    for kind, contents in table:
+        built.append(kind._from_contents(_changed(follow, contents)))
+    return built[-1]
+
+
+def _parts(value: Any) -> Iterator[Immutable]:
+    if isinstance(value, Immutable):
+        yield value
+    elif type(value) is tuple:
+        for each in value:
+            yield from _parts(each)
+
+
+def _mark(value: Any) -> Any:
+    if isinstance(value, Immutable):
+        return value._identity.mark
+    # A wrapped model may have no hash. Whatever it holds, it is then equal only to itself.
+    return (id, id(value)) if type(value).__hash__ is None else value
+
+
+def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
+    if type(value) is not tuple:
+        return change(value)
+    return tuple([each if type(each) is float else _mapped(change, each) for each in value])
+
+
+def _changed(change: Callable[[Any], Any], contents: dict[str, Any]) -> dict[str, Any]:
+    return {name: _mapped(change, value) for name, value in contents.items()}

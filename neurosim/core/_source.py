@@ -1,0 +1,67 @@
+"""What cells and populations have in common, and what other folders may ask of either."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from neurosim.engine._node import Node
+
+#: Starts the name of each of a population's dims.
+PREFIX = "cell_"
+
+
+class Axis(NamedTuple):
+    """One dimension of a population. ``name`` is without the prefix."""
+
+    name: str
+    labels: tuple[Any, ...]
+
+
+class Source:
+    """What can feed a cell or be recorded: a cell, or a labelled array of them."""
+
+    _axes: tuple[Axis, ...] = ()
+
+    @property
+    def _members(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def _coords(self) -> dict[Hashable, Any]:
+        return {}
+
+    def _on_grid(self, stride: int) -> Any:
+        raise NotImplementedError
+
+    @property
+    def total_reach(self) -> float:
+        """How far from its position a response depends on the stimulus, in pixels along x or y."""
+        return max(node.total_reach for node in nodes_of(self))
+
+
+def members(source: Source) -> tuple[Any, ...]:
+    """Return a population's cells, or a cell alone."""
+    return source._members
+
+
+def nodes_of(source: Source) -> tuple[Node, ...]:
+    """Return what the engine runs for each member."""
+    return tuple(cell._node for cell in source._members)
+
+
+def own_dims(source: Source) -> tuple[str, ...]:
+    """Return a population's dims; a cell has none."""
+    return tuple(PREFIX + axis.name for axis in source._axes)
+
+
+def own_shape(source: Source) -> tuple[int, ...]:
+    """Return the size of each of those dims."""
+    return tuple(len(axis.labels) for axis in source._axes)
+
+
+def own_coords(source: Source) -> dict[Hashable, Any]:
+    """Return a population's coordinates, ready for xarray; a cell has none."""
+    return source._coords()
+
+
+def on_grid(source: Source, stride: int) -> Any:
+    """Return a cell or population with every member resampled, unless it has this stride."""
+    return source._on_grid(stride)

@@ -1,0 +1,1 @@
+"""Running a graph of nodes over arrays. It knows a cell only as a `Node`."""

@@ -1,0 +1,59 @@
+"""Reading a stimulus piece by piece, as luminance."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from neurosim.engine._box import Box
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import CHANNELS, luma, require_finite, to_float
+from neurosim.numerics._sampling import mirrored_indices
+
+
+class Frames:
+    """A run of frames that extend without end by mirroring.
+
+    ``planes`` are one grey (..., y, x) array, or red, green and blue ones. They may be only the
+    part ``held`` of a larger ``image``.
+    """
+
+    def __init__(
+        self, planes: Sequence[Array], held: Box | None = None, image: Box | None = None
+    ) -> None:
+        self._planes = planes
+        self.box = image or Box.of_image(*planes[0].shape[-2:])
+        self._corner = [span.start for span in (held or self.box).within(self.box)]
+        self.count = math.prod(planes[0].shape[:-2])
+        self.dtype = to_float(np.empty(0, planes[0].dtype)).dtype
+
+    def read(self, frames: slice, box: Box, channel: str) -> Array:
+        """Return one channel of some frames within a box, which may pass the border."""
+        if len(self._planes) == 1:
+            return self._read_plane(self._planes[0], frames, box)
+        if channel == "luminance":
+            return luma(*(self._read_plane(plane, frames, box) for plane in self._planes))
+        return self._read_plane(self._planes[CHANNELS.index(channel)], frames, box)
+
+    def _read_plane(self, plane: Array, frames: slice, box: Box) -> Array:
+        indices = [
+            mirrored_indices(span.start, span.stop, size) - first
+            for span, size, first in zip(
+                box.within(self.box), self.box.shape, self._corner, strict=True
+            )
+        ]
+        crop = tuple(slice(each.min(), each.max() + 1) for each in indices)
+        if plane.ndim <= 3:
+            part = (plane if plane.ndim == 3 else plane[None])[frames, *crop]
+        else:
+            # Flattening the leading dims instead could copy the whole stimulus.
+            leading = np.unravel_index(np.arange(frames.start, frames.stop), plane.shape[:-2])
+            index: tuple[Any, ...] = (*leading, *crop)
+            part = plane[index]
+        part = np.ascontiguousarray(to_float(part))
+        require_finite(part)
+        for axis, each in enumerate(indices, start=1):
+            if len(each) != part.shape[axis] or each[0] > each[-1]:
+                part = part.take(each - each.min(), axis)
+        return part

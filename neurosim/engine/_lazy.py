@@ -1,0 +1,67 @@
+"""Responses to a Dask-backed stimulus, as Dask arrays that compute one chunk at a time."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.engine._graph import with_afferents
+from neurosim.engine._node import Node
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import to_float
+from neurosim.plumbing._parcel import Parcel
+from neurosim.plumbing._threads import one_thread
+
+
+def lazy_responses(
+    groups: Sequence[Sequence[Node]],
+    respond: Callable[[Frames, Box], list[Array]],
+    planes: Sequence[Any],
+    window: Box | None = None,
+) -> list[Any]:
+    """Return (..., member, y, x) Dask arrays, chunked as the planes of the stimulus are.
+
+    ``respond`` runs the groups, and is what travels to the workers. Each chunk reads the stimulus
+    as far around it as they reach, so seams are exact.
+    """
+    import dask
+    import dask.array as da
+
+    data, targets = planes[0], list(itertools.chain(*groups))
+    image, dtype = Box.of_image(*data.shape[-2:]), to_float(np.empty(0, data.dtype)).dtype
+    reach = max(node.total_reach for node in targets)
+    # A coarse cell is handed whole strides of its input, a little more than it depends on.
+    reach += 2 * max(node.stride - 1 for node in with_afferents(targets))
+    leading = [_spans(sizes, 0) for sizes in data.chunks[:-2]]
+    whole = window or (image if math.isinf(reach) else None)
+    rows = [whole[:2]] if whole else _spans(data.chunks[-2], image.top)
+    columns = [whole[2:]] if whole else _spans(data.chunks[-1], image.left)
+    parcel = Parcel(respond)
+    blocks = np.empty((len(groups), *map(len, leading), 1, len(rows), len(columns)), object)
+    for index in np.ndindex(blocks.shape[1:]):
+        frames = [slice(*spans[i]) for spans, i in zip(leading, index, strict=False)]
+        tile = Box(*rows[index[-2]], *columns[index[-1]])
+        needed = image if math.isinf(reach) else tile.grown(int(reach)).mirrored_into(image)
+        pieces = [plane[(*frames, *needed.within(image))] for plane in planes]
+        boxes = list(map(list, (tile, needed, image)))
+        results = dask.delayed(_respond, pure=False)(parcel, pieces, boxes)
+        for number, group in enumerate(groups):
+            size = (len(group), *tile.sampled(group[0].stride).shape)
+            shape = (*(each.stop - each.start for each in frames), *size)
+            blocks[(number, *index)] = da.from_delayed(results[number], shape, dtype)
+    return [da.block(each.tolist()) for each in blocks]
+
+
+def _spans(sizes: tuple[int, ...], start: int) -> list[tuple[int, ...]]:
+    return list(itertools.pairwise(itertools.accumulate(sizes, initial=start)))
+
+
+def _respond(respond: Parcel, pieces: list[Array], boxes: list[list[int]]) -> list[Array]:
+    tile, held, image = itertools.starmap(Box, boxes)
+    with one_thread():  # Dask has its own threads
+        results = respond.content(Frames(pieces, held, image), tile)
+    return [each.reshape(*pieces[0].shape[:-2], *each.shape[1:]) for each in results]

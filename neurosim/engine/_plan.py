@@ -1,0 +1,212 @@
+"""Working back from the positions wanted to the part of every cell's map that they need."""
+
+import collections
+import itertools
+import math
+import threading
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import cachetools
+import numpy as np
+
+from neurosim.engine._box import Box
+from neurosim.engine._graph import depth_first, with_afferents
+from neurosim.engine._node import Node
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._sampling import ShiftedMaps, interpolate
+
+#: The most cells in one call, so that the maps of a wide layer need not all be held at once.
+LARGEST_TEAM = 256
+_KEPT_STEPS = 50_000  # over all the plans that are kept for another call
+
+#: Where the first sample lies, the step between samples, and their number.
+_Positions: TypeAlias = tuple[float, float, int]
+
+
+class Tap(NamedTuple):
+    """How to read an input from the maps that an earlier step left."""
+
+    step: int
+    #: The first row and column, and how many of each.
+    window: tuple[int, int, int, int]
+    down: float
+    right: float
+    #: Rows and columns of the window to interpolate at, if it is on a coarser grid than its reader.
+    positions: tuple[_Positions, _Positions] | None
+
+    def read(self, maps: Array) -> ShiftedMaps:
+        part = ShiftedMaps(maps, self.window, self.down, self.right)
+        if self.positions is None:
+            return part
+        rows, columns = (first + step * np.arange(count) for first, step, count in self.positions)
+        finer = interpolate(np.asarray(part), rows, columns)
+        return ShiftedMaps(finer, (0, 0, finer.shape[1], finer.shape[2]))
+
+
+@dataclass(frozen=True)
+class Step:
+    """One cell to compute."""
+
+    node: Node
+    #: The samples that later steps read.
+    box: Box
+    #: The samples that the cell computes. They differ from ``box`` if it takes the whole image.
+    computed: Box
+    #: For each input, one tap per member.
+    taps: list[list[Tap]]
+    #: The targets that are read from this step, by number.
+    outputs: list[tuple[int, Tap]]
+    #: Steps whose maps are not needed after this one.
+    finished: list[int]
+
+    @property
+    def feeders(self) -> list[int]:
+        return [tap.step for taps in self.taps for tap in taps]
+
+
+class Plan(NamedTuple):
+    """The steps, the order of calls, and the most samples per frame that are held at once."""
+
+    targets: tuple[Node, ...]
+    steps: list[Step]
+    #: The numbers of the steps that each call computes.
+    calls: list[list[int]]
+    peak_samples: int
+    #: The most samples that any cell's weights could span.
+    widest_kernel: int
+
+
+class _Request(NamedTuple):
+    """The samples of a computed cell that one reader needs, and where it reads within them."""
+
+    node: Node
+    box: Box
+    down: float
+    right: float
+    positions: tuple[_Positions, _Positions] | None
+
+
+# By id, which a plan keeps in use by holding its targets: an equal cell that is made later may
+# have been wired by edited code.
+@cachetools.cached(
+    cachetools.LRUCache(_KEPT_STEPS, lambda planned: len(planned.steps) + 100),
+    key=lambda targets, window, image: (*map(id, targets), window, image),
+    lock=threading.Lock(),
+)
+def plan(targets: tuple[Node, ...], window: Box, image: Box) -> Plan:
+    """Plan the responses of ``targets`` within ``window``, a box of the pixels in ``image``."""
+    fused = _fusions(targets)
+    needed = depth_first(targets, lambda node: fused.get(node, node).afferents)
+    nodes = list(dict.fromkeys(fused.get(node, node) for node in needed if node.offset is None))
+    numbers = {node: number for number, node in enumerate(nodes)}
+    boxes: dict[Node, Box] = {}
+    origins: dict[Node, tuple[Node, float, float]] = {}
+    for node in needed:
+        origins[node] = (fused.get(node, node), 0.0, 0.0)
+        if node.offset is not None:
+            origin, down, right = origins[node.afferents[0]]
+            origins[node] = (origin, down - node.offset[1], right + node.offset[0])
+
+    def request(node: Node, box: Box, stride: int) -> _Request:
+        wanted = _samples_for(*origins[node], box, stride)
+        boxes[wanted.node] = wanted.box.joined(boxes.get(wanted.node, wanted.box))
+        return wanted
+
+    def tap(wanted: _Request) -> Tap:
+        rows, columns = wanted.box.within(boxes[wanted.node])
+        height, width = wanted.box.shape
+        window = (rows.start, columns.start, height - bool(wanted.down), width - bool(wanted.right))
+        return Tap(numbers[wanted.node], window, wanted.down, wanted.right, wanted.positions)
+
+    outputs = [request(node, window.sampled(node.stride), node.stride) for node in targets]
+    computed, inputs = {}, {}
+    for node in reversed(nodes):
+        computed[node] = image.covered(node.stride) if math.isinf(node.reach) else boxes[node]
+        given = computed[node].refined(node.stride // node.input_stride).grown(node.margin)
+        inputs[node] = [
+            [request(member, given, node.input_stride) for member in bundle.nodes]
+            for bundle in node.inputs
+        ]
+
+    steps = [
+        Step(node, boxes[node], computed[node], [list(map(tap, i)) for i in inputs[node]], [], [])
+        for node in nodes
+    ]
+    for target, wanted in enumerate(outputs):
+        steps[numbers[wanted.node]].outputs.append((target, tap(wanted)))
+    calls, widest = _calls(steps), (2 * max(node.margin for node in nodes) + 1) ** 2
+    return Plan(targets, steps, calls, _schedule_releases(steps, calls), widest)
+
+
+def _fusions(targets: tuple[Node, ...]) -> dict[Node, Node]:
+    """Return the fused form of each node that has one and is the only reader of its inputs."""
+    nodes = with_afferents(targets)
+    readers = collections.Counter(itertools.chain(targets, *(set(n.afferents) for n in nodes)))
+    alone = (node for node in nodes if all(readers[each] == 1 for each in node.afferents))
+    return {node: node.fused for node in alone if node.fused is not None}
+
+
+def _samples_for(node: Node, down: float, right: float, box: Box, stride: int) -> _Request:
+    """Find the samples of a computed cell that give ``box``, read some pixels away."""
+    # Rounding keeps a shift of 1e-16 from asking for another row.
+    down, right = round(down / node.stride, 9), round(right / node.stride, 9)
+    if node.stride == stride:
+        top, bottom, left, far = box.moved(math.floor(down), math.floor(right))
+        down, right = down % 1, right % 1
+        return _Request(
+            node, Box(top, bottom + bool(down), left, far + bool(right)), down, right, None
+        )
+    step, edges, positions = stride / node.stride, [], []
+    for first, count in zip(
+        (box.top * step + down, box.left * step + right), box.shape, strict=True
+    ):
+        start = math.floor(first)
+        edges += [start, start + math.ceil(first - start + step * (count - 1)) + 1]
+        positions.append((first - start, step, count))
+    return _Request(node, Box(*edges), 0, 0, (positions[0], positions[1]))
+
+
+def _calls(steps: list[Step]) -> list[list[int]]:
+    """Gather the cells that respond together, and put each call after those that feed it."""
+    teams: list[list[int]] = []
+    newest: dict[object, int] = {}
+    team_of: list[int] = []
+    depths: list[int] = []
+    for number, step in enumerate(steps):
+        node = step.node
+        depths.append(1 + max((depths[each] for each in step.feeders), default=0))
+        # Cells that only share the threads need not be at the same positions.
+        place = step.computed if node.shares_work else None
+        key = (type(node.cell), depths[-1], node.stride, place) if node.cell.together else number
+        if key not in newest or len(teams[newest[key]]) == LARGEST_TEAM:
+            newest[key] = len(teams)
+            teams.append([])
+        teams[newest[key]].append(number)
+        team_of.append(newest[key])
+
+    def feeding(team: int) -> list[int]:
+        return list(dict.fromkeys(team_of[f] for each in teams[team] for f in steps[each].feeders))
+
+    return [teams[team] for team in depth_first(range(len(teams)), feeding)]
+
+
+def _schedule_releases(steps: list[Step], calls: list[list[int]]) -> int:
+    """Mark each step's last reader, and return the most samples that are held at once."""
+    last_reader: dict[int, int] = {}
+    for number in itertools.chain(*calls):
+        last_reader.update(dict.fromkeys([number, *steps[number].feeders], number))
+    for number, reader in last_reader.items():
+        steps[reader].finished.append(number)
+    held = peak = 0
+    for team in ([steps[number] for number in call] for call in calls):
+        held += sum(step.box.area for step in team)
+        # Allow for a copy of each input that is stacked or interpolated.
+        copies = sum(
+            sum(map(len, step.taps)) * step.computed.grown(step.node.margin).area
+            for step in team
+            if not step.node.cell.defers_shifts
+        )
+        peak = max(peak, held + copies)
+        held -= sum(steps[number].box.area for step in team for number in step.finished)
+    return peak

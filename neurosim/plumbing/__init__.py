@@ -1,0 +1,1 @@
+"""Checks, progress, memory, threads and workers: nothing here knows of cells."""

@@ -1,0 +1,1 @@
+"""Every experiment in turn, and the verdicts on their results."""

@@ -1,0 +1,1 @@
+"""The experiments that are run on the rig."""

@@ -1,0 +1,238 @@
+"""Mapping a receptive field from the responses to noise."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._grid import Grid
+from neurosim.core._source import members, own_coords, own_dims, own_shape
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import Rule
+from neurosim.protocols.rig._noise_stream import Noise, NoiseKind
+from neurosim.protocols.rig._subject import (
+    Model,
+    Subject,
+    as_subject,
+    protocol_attrs,
+    suitable_grid,
+)
+
+_CHECKS_ACROSS = {"average": 65, "covariance": 41}  # at most, unless the user says otherwise
+_GAUSSIAN_CONTRAST = 1 / 3  # keeps all but 0.3% of the checks between 0 and 1
+
+
+def reverse_correlation(
+    model: Model,
+    frames: int = 50_000,
+    seed: int = 0,
+    *,
+    noise: NoiseKind = "binary",
+    check_size: int | None = None,
+    contrast: float | None = None,
+    density: float = 0.05,
+    alpha: float = 0.05,
+    grid: Grid | None = None,
+    ppd: float | None = None,
+) -> xr.Dataset:
+    """Average frames of noise, each weighted by the response to it.
+
+    The mean response is first taken from the weights, which removes the frames' own chance average.
+    The result is scaled so that, for a linear cell, it tends to the cell's kernel.
+
+    Parameters
+    ----------
+    model : Cell, Population or Network
+    frames : int
+        They are streamed, so memory does not grow with their number.
+    seed : int
+    noise : {"binary", "gaussian", "sparse"}
+    check_size : int, optional
+        Side of a square of noise, in pixels. By default 1, or what gives at most 65 across.
+    contrast : float, optional
+        By default 1. For Gaussian noise it is the RMS contrast, and 1/3 by default.
+    density : float
+        The fraction of checks that sparse noise makes light or dark.
+    alpha : float
+        The chance that any check at all is called significant by accident.
+    grid : Grid, optional
+        The patch of noise; by default it covers the model's reach. Beyond it is the mean, 0.5.
+    ppd : float, optional
+        Pixels per degree.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``receptive_field``, in response per unit of luminance of one pixel; its ``z_score``; and
+        whether each check is ``significant``, with Bonferroni's correction.
+
+    References
+    ----------
+    Azzopardi and Petkov (2012), appendix A.
+
+    Examples
+    --------
+    >>> rf = ns.protocols.reverse_correlation(ns.LGNCell(sigma=2), frames=2000)
+    >>> bool(rf.significant.sel(x=0, y=0)), bool(rf.receptive_field.sel(x=0, y=0) > 0)
+    (True, True)
+    """
+    subject = as_subject(model)
+    grid = suitable_grid(subject, grid, ppd)
+    movie = _movie("average", grid, noise, frames, seed, check_size, contrast, density)
+    Rule(float, above=0, at_most=1).check("reverse_correlation.alpha", alpha)
+    sums = _Sums(subject, movie)
+    for checks, responses in movie.shown_to(subject):
+        sums.add(checks, responses)
+    return sums.average("reverse_correlation", alpha)
+
+
+def triggered_covariance(
+    model: Model,
+    frames: int = 50_000,
+    seed: int = 0,
+    *,
+    components: int = 4,
+    noise: NoiseKind = "gaussian",
+    check_size: int | None = None,
+    contrast: float | None = None,
+    density: float = 0.05,
+    grid: Grid | None = None,
+    ppd: float | None = None,
+) -> xr.Dataset:
+    """Find the patterns whose energy changes the response, such as a complex cell's filters.
+
+    They are the eigenvectors of the response-weighted covariance of the frames, less their plain
+    covariance. Gaussian noise is the kind for which these have no bias.
+
+    Parameters
+    ----------
+    model, frames, seed, noise, contrast, density, grid, ppd
+        As for `reverse_correlation`.
+    components : int
+        How many filters to keep, by the size of their eigenvalue.
+    check_size : int, optional
+        By default 1, or what gives at most 41 across: the work grows with its fourth power.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `reverse_correlation` gives; the ``filters``, of unit length, with their
+        ``eigenvalue``, positive for an excitatory one; and the whole ``spectrum`` of eigenvalues.
+        An eigenvalue is the relative change in the stimulus's variance along the filter.
+    """
+    import scipy.linalg
+
+    subject = as_subject(model)
+    grid = suitable_grid(subject, grid, ppd)
+    movie = _movie("covariance", grid, noise, frames, seed, check_size, contrast, density)
+    size, count = math.prod(movie.shape), len(members(subject))
+    Rule(int, at_least=1, at_most=size).check("triggered_covariance.components", components)
+    require_memory(4 * (count + 4) * size**2, "the covariance", "use a larger check_size")
+    sums, products = _Sums(subject, movie), np.zeros((count, size, size), np.float32)
+    for checks, responses in movie.shown_to(subject):
+        for product, weights in zip(products, sums.add(checks, responses).T, strict=True):
+            product += (checks.T * weights.astype(np.float32)) @ checks
+    filters = np.full((count, components, size), np.nan, np.float32)
+    eigenvalues, spectra = np.full((count, components), np.nan), np.full((count, size), np.nan)
+    for member in np.flatnonzero(sums.magnitude):
+        spectrum, vectors = scipy.linalg.eigh(products[member], driver="evd")
+        # The weights were centred on a first estimate of the mean, which this corrects.
+        spectrum = (spectrum / movie.variance - sums.weight[member]) / sums.magnitude[member]
+        kept = np.argsort(-np.abs(spectrum))[:components]
+        chosen = vectors[:, kept].T
+        filters[member] = chosen * np.sign(
+            chosen[range(components), np.abs(chosen).argmax(1), None]
+        )
+        eigenvalues[member], spectra[member] = spectrum[kept], spectrum[::-1]
+    dims, shape = own_dims(subject), own_shape(subject)
+    result = sums.average("triggered_covariance", 0.05)
+    for name, long_name, more_dims, values in (
+        (
+            "filters",
+            "filter weight",
+            ("component", "y", "x"),
+            filters.reshape(count, -1, *movie.shape),
+        ),
+        ("eigenvalue", "eigenvalue", ("component",), eigenvalues),
+        ("spectrum", "eigenvalue", ("rank",), spectra),
+    ):
+        attrs = {"long_name": long_name, "units": "1"}
+        result[name] = ((*dims, *more_dims), values.reshape(shape + values.shape[1:]), attrs)
+    return result.assign_coords(component=range(components), rank=range(size))
+
+
+def _movie(
+    purpose: str,
+    grid: Grid,
+    noise: NoiseKind,
+    frames: int,
+    seed: int,
+    check_size: int | None,
+    contrast: float | None,
+    density: float,
+) -> Noise:
+    if check_size is None:
+        check_size = math.ceil(max(grid.shape) / _CHECKS_ACROSS[purpose])
+    if contrast is None:
+        contrast = _GAUSSIAN_CONTRAST if noise == "gaussian" else 1
+    return Noise(grid, noise, frames, seed, check_size, contrast, density)
+
+
+class _Sums:
+    """The running totals that a response-weighted average needs, for each member."""
+
+    def __init__(self, subject: Subject, movie: Noise) -> None:
+        self.subject, self.movie = subject, movie
+        count, size = len(members(subject)), math.prod(movie.shape)
+        self.centre: Array | None = None
+        self.weight, self.square, self.magnitude = np.zeros((3, count))
+        self.checks, self.weighted = np.zeros(size), np.zeros((count, size))
+
+    def add(self, checks: Array, responses: Array) -> Array:
+        """Count one block, and return its responses less the first block's mean."""
+        if self.centre is None:
+            self.centre = responses.mean(0, dtype=float)
+        weights = responses - self.centre
+        self.weight += weights.sum(0)
+        self.square += (weights**2).sum(0)
+        self.magnitude += np.abs(responses).sum(0)
+        totals = np.vstack([np.ones(len(checks)), weights.T]).astype(np.float32) @ checks
+        self.checks += totals[0]
+        self.weighted += totals[1:]
+        return weights
+
+    def average(self, protocol: str, alpha: float) -> xr.Dataset:
+        from scipy.special import ndtri
+
+        movie, subject = self.movie, self.subject
+        mean = self.weight / movie.frames
+        covariance = (self.weighted - np.outer(mean, self.checks)) / movie.frames
+        variance = self.square / movie.frames - mean**2
+        error = np.sqrt(np.where(variance > 0, variance, np.nan) * movie.variance / movie.frames)
+        z_score = covariance / error[:, None]
+        units = members(subject)[0].units
+        variables = {
+            "receptive_field": (covariance / movie.variance / movie.check_size**2, "weight", units),
+            "z_score": (z_score, "z-score", "1"),
+            "significant": (
+                np.abs(z_score) > -ndtri(alpha / 2 / len(self.checks)),
+                "significant",
+                "1",
+            ),
+        }
+        dims, shape = own_dims(subject), own_shape(subject)
+        reason = np.where(variance > 0, "", "the noise does not change the response").reshape(shape)
+        settings = {name: value for name, value in movie.parameters.items() if name != "grid"}
+        return xr.Dataset(
+            {
+                name: (
+                    (*dims, "y", "x"),
+                    values.reshape(shape + movie.shape),
+                    {"long_name": long_name, "units": units},
+                )
+                for name, (values, long_name, units) in variables.items()
+            },
+            own_coords(subject) | movie.coords | {"reason": (dims, reason)},
+            protocol_attrs(protocol, subject, movie.grid, alpha=alpha, **settings),
+        )

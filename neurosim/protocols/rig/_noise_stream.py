@@ -1,0 +1,82 @@
+"""A movie of noise, shown and forgotten one block of frames at a time."""
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from neurosim.core._grid import Grid
+from neurosim.core._value import Value, parameter
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._progress import progress
+from neurosim.protocols.rig._electrode import probe
+from neurosim.protocols.rig._subject import Subject, suitable_grid
+
+NoiseKind = Literal["binary", "gaussian", "sparse"]
+
+# Part of what a seed means: changing it would change every seeded result.
+_BLOCK_FRAMES = 256
+_MEAN = 0.5
+
+
+class Noise(Value):
+    """Independent checks on a patch of the mean luminance."""
+
+    grid: Grid
+    noise: NoiseKind
+    frames: int = parameter(at_least=2)
+    seed: int = parameter(at_least=0)
+    check_size: int = parameter(at_least=1)
+    contrast: float = parameter(above=0, at_most=1)
+    density: float = parameter(above=0, at_most=1)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Checks down and across: odd, so that one is at the origin."""
+        height, width = (math.ceil(side / self.check_size) | 1 for side in self.grid.shape)
+        return height, width
+
+    @property
+    def variance(self) -> float:
+        """Of a check's departure from the mean luminance."""
+        return (_MEAN * self.contrast) ** 2 * (self.density if self.noise == "sparse" else 1)
+
+    @property
+    def coords(self) -> dict[Hashable, Any]:
+        """The centre of each check."""
+        # An even check has one more pixel above and to the left of the origin than beyond it.
+        lean, coords = 0.5 * (1 - self.check_size % 2), {}
+        for name, (dim, values, attrs) in Grid(self.shape, self.grid.ppd).coords.items():
+            shift = (lean if dim == "y" else -lean) / (1 if name == dim else self.grid.ppd or 1)
+            coords[name] = (dim, values * self.check_size + (shift or 0), attrs)
+        return dict(coords.items())
+
+    def shown_to(self, subject: Subject) -> Iterator[tuple[Array, Array]]:
+        """Yield (frame, check) departures from the mean, with the (frame, member) responses."""
+        patch = [count * self.check_size for count in self.shape]
+        field = np.maximum(patch, suitable_grid(subject).shape)
+        rows, columns = (
+            slice(f // 2 - p // 2, f // 2 - p // 2 + p) for f, p in zip(field, patch, strict=True)
+        )
+        images = np.full((_BLOCK_FRAMES, *field), _MEAN, np.float32)
+        for start in progress(range(0, self.frames, _BLOCK_FRAMES), "showing noise", "block"):
+            checks = self._block(start // _BLOCK_FRAMES)[: self.frames - start]
+            pixels = checks
+            if self.check_size > 1:
+                pixels = checks.repeat(self.check_size, 1).repeat(self.check_size, 2)
+            np.add(pixels, _MEAN, out=images[: len(checks), rows, columns])
+            yield checks.reshape(len(checks), -1), probe(subject, images[: len(checks)])
+
+    def _block(self, number: int) -> Array:
+        random = np.random.default_rng([self.seed, number])
+        shape = (_BLOCK_FRAMES, *self.shape)
+        if self.noise == "gaussian":
+            values = random.standard_normal(shape, np.float32)
+        else:
+            bits = np.unpackbits(np.frombuffer(random.bytes(math.prod(shape) // 8), np.uint8))
+            values = (2 * bits.view(np.int8) - 1).astype(np.float32).reshape(shape)
+        if self.noise == "sparse":
+            values *= random.random(shape, np.float32) < self.density
+        values *= _MEAN * self.contrast
+        return values
