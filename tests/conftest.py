@@ -1,8 +1,20 @@
+import json
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
+
+
+class Outcome(NamedTuple):
+    """The name of the error that a statement raised, or None, and its message."""
+
+    error: str | None
+    message: str
 
 
 @pytest.fixture(scope="session")
@@ -38,3 +50,43 @@ def run(capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def capped(tmp_path_factory):
+    """Run named statements in one process that has little memory, and give each one's `Outcome`.
+
+    A statement sees ``ns``, ``np``, ``xr``, ``Path`` and whatever ``setup`` defines, and runs in an
+    empty folder. Warnings are errors. One that uses more than ``seconds`` of processor time ends as
+    "RanOn", and one that kills the process as "Crashed"; the rest still run. ``memory`` is the
+    address space, in bytes, that is left after ``setup``.
+    """
+    if sys.platform != "linux":
+        pytest.skip("needs Linux's limits on a process")
+
+    def run_all(statements, *, setup="", memory=2**30, seconds=10):
+        folder, outcomes = tmp_path_factory.mktemp("capped"), {}
+        report = tmp_path_factory.mktemp("outcomes") / "outcomes.jsonl"
+        threads = dict.fromkeys(["NEUROSIM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+        while left := [name for name in statements if name not in outcomes]:
+            report.write_text("")
+            job = [setup, [statements[name] for name in left], memory, seconds, str(report)]
+            done = subprocess.run(
+                [sys.executable, Path(__file__).with_name("capped_process.py")],
+                input=json.dumps(job),
+                capture_output=True,
+                text=True,
+                errors="replace",
+                cwd=folder,
+                env=os.environ | threads | {"PYTHONPATH": str(Path(__file__).parents[1])},
+            )
+            lines = report.read_text().splitlines()
+            assert lines, f"the set-up failed: {done.stderr}"
+            ended = [Outcome(*json.loads(line)) for line in lines[1:]]
+            if done.returncode:  # on the way out, it counts against the last statement
+                error = "RanOn" if done.returncode == -signal.SIGPROF else "Crashed"
+                ended = [*ended[: len(left) - 1], Outcome(error, done.stderr[-1000:])]
+            outcomes.update(zip(left, ended, strict=False))
+        return outcomes
+
+    return run_all
