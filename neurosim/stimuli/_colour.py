@@ -11,10 +11,11 @@ from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS, luma
 from neurosim.plumbing._rules import Rule, is_sequence
-from neurosim.stimuli._compose import finished, with_background
+from neurosim.stimuli._compose import finished, require_room, with_background
 from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._gratings import sine_grating
+from neurosim.stimuli._limits import checked, require_few_values
 from neurosim.stimuli._parameters import (
     Angle,
     Contrast,
@@ -46,14 +47,17 @@ def isoluminant(stimulus: ArrayLike, hue: Any = 0.0) -> xr.DataArray:
     grey, background = with_background(stimulus)
     if "channel" in grey.dims or (is_sequence(hue) and "hue" in grey.dims):
         raise ValueError("isoluminant takes a grey stimulus, and this one has colour")
-    hues = Rule(tuple[float, ...]).check("isoluminant.hue", hue if is_sequence(hue) else [hue])
+    given = hue if is_sequence(hue) else [hue]
+    require_few_values("isoluminant.hue", given)
+    hues = [checked(Rule(float, units="deg"), "isoluminant.hue", each) for each in given]
     coords = {
-        "hue": ("hue", list(hues), {"long_name": "hue", "units": "deg"}),
+        "hue": ("hue", hues, {"long_name": "hue", "units": "deg"}),
         "channel": list(CHANNELS),
     }
     directions = xr.DataArray(
         np.array(list(map(_direction, hues)), grey.dtype), coords, ("hue", "channel")
     )
+    require_room("isoluminant", grey, directions)
     coloured = background + (grey - background) * (
         directions if is_sequence(hue) else directions[0]
     )

@@ -1,6 +1,7 @@
 """Building stimuli from others, by superposition and by apertures."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from neurosim.core._stimulus import as_labelled
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import require_finite, to_float
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._drawing import Drawing
+from neurosim.stimuli._limits import checked
 from neurosim.stimuli._parameters import Length, OptionalLength, Position, axes
 
 _IMAGE_DIMS = ("channel", "y", "x")
@@ -49,6 +52,7 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
         descriptions.append(f"{name}={_description(layer)}".removeprefix("="))
         layer = _prefixed(layer - behind, name) if name else layer - behind
         _require_aligned(total, layer, "name the second, as in superpose(test, mask=other)")
+        require_room("superpose", total, layer)
         total = total + layer
     return finished(total, background, f"superpose({', '.join(descriptions)})", attrs)
 
@@ -75,7 +79,7 @@ def aperture(
     """
     shown, behind = with_background(stimulus)
     if background is not None:
-        behind = xr.DataArray(Rule(float).check("aperture.background", background))
+        behind = xr.DataArray(checked(Rule(float, units="1"), "aperture.background", background))
         behind = behind.astype(shown.dtype)
     grid = Grid((shown.sizes["y"], shown.sizes["x"]), shown.attrs.get("ppd"))
     opening = OPENING(grid, OPENING.settings(window, grid.ppd), shown.dtype)
@@ -83,6 +87,7 @@ def aperture(
     # The opening is measured from the origin, whatever labels the stimulus has.
     opening = opening.drop_vars(grid.coords)
     _require_aligned(shown, opening, "rename that dim of the stimulus first")
+    require_room("aperture", shown, opening)
     seen = shown * opening + behind * (1 - opening)
     return finished(seen, behind, f"aperture({_description(shown)}, {settings}", shown.attrs)
 
@@ -141,6 +146,16 @@ def _require_aligned(first: xr.DataArray, second: xr.DataArray, advice: str) -> 
             if dim in _IMAGE_DIMS:
                 raise ValueError(f"stimuli must be on the same grid (they differ along {dim})")
             raise ValueError(f"both stimuli sweep {dim}, with different values; {advice}")
+
+
+def require_room(name: str, first: xr.DataArray, second: xr.DataArray) -> None:
+    """Refuse to cross two stimuli whose every combination would not fit in memory."""
+    sizes = {**first.sizes, **second.sizes}
+    require_memory(
+        2 * math.prod(sizes.values()) * np.result_type(first.dtype, second.dtype).itemsize,
+        f"{name} over {' × '.join(f'{size:,} {dim}' for dim, size in sizes.items())}",
+        "combine a part of the sweep at a time",
+    )
 
 
 def finished(

@@ -9,8 +9,11 @@ from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
+from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._generator import drawn_on, modulation
+from neurosim.stimuli._limits import require_few_layers
 from neurosim.stimuli._parameters import (
     Angle,
     CheckSize,
@@ -28,6 +31,7 @@ from neurosim.stimuli._parameters import (
 
 _SIDES = {"square": 4, "triangle": 3}
 _PIXELS_AT_ONCE = 2**20
+_MOST_PLACES, _PLACE_BYTES = 10_000_000, 80
 
 
 @drawn_on(ground)
@@ -78,16 +82,16 @@ def dot_pattern(
     >>> ns.stimuli.dot_pattern(ns.Grid((64, 64)), shape=["disc", "triangle"], jitter=0.2).dims
     ('shape', 'y', 'x')
     """
-    extent = math.hypot(abs(x0) + grid.shape[1] / 2, abs(y0) + grid.shape[0] / 2) + diameter
-    u, v = _places(lattice, extent / spacing, jitter, seed)
-    nearest = np.argsort(np.round(u**2 + v**2, 9), kind="stable")[:count]
-    x, y = across_and_along(spacing * u[nearest], spacing * v[nearest], -orientation)
-    merged = lattice != "random" and not jitter and count is None and diameter >= 2 * spacing
-    covered = (
-        np.ones(grid.shape)
-        if merged
-        else _cover(grid, x + x0, y + y0, diameter, shape, orientation)
-    )
+    if lattice != "random" and not jitter and count is None and diameter >= 2 * spacing:
+        covered = np.ones(grid.shape)  # the dots have merged
+    else:
+        extent = math.hypot(abs(x0) + grid.shape[1] / 2, abs(y0) + grid.shape[0] / 2) + diameter
+        half = math.ceil(1.16 * (extent / spacing)) + 2
+        _require_few_places((2 * half + 1) ** 2, grid)
+        u, v = _places(lattice, half, jitter, seed)
+        nearest = np.argsort(np.round(u**2 + v**2, 9), kind="stable")[:count]
+        x, y = across_and_along(spacing * u[nearest], spacing * v[nearest], -orientation)
+        covered = _cover(grid, x + x0, y + y0, diameter, shape, orientation)
     return figure_on_ground(covered, mean, contrast) + (1 - covered) * ramp * grid.x / grid.shape[1]
 
 
@@ -128,16 +132,25 @@ def ouchi(
         )
     else:
         inner, outer = (
-            2 * dot_pattern(grid, diameter=each, spacing=2 * each, dtype="float64").values - 1
+            2 * Drawing.of(dot_pattern).draw(grid, diameter=each, spacing=2 * each) - 1
             for each in (size, 2 * size)
         )
     inside = coverage.disc(x, y, min(grid.shape) / 2 if inner_diameter is None else inner_diameter)
     return mean * (1 + contrast * (inside * inner + (1 - inside) * outer))
 
 
-def _places(lattice: str, radius: float, jitter: float, seed: int) -> tuple[Array, Array]:
-    """Return places in units of the spacing, out to at least ``radius``."""
-    random, half = np.random.default_rng(seed), math.ceil(1.16 * radius) + 2
+def _require_few_places(count: int, grid: Grid) -> None:
+    what = f"a lattice of {count:.2g} dots, to reach from (x0, y0) across the grid and a diameter,"
+    advice = "use a wider spacing or size, or make those smaller"
+    most = _MOST_PLACES + 4 * math.prod(grid.shape)
+    if count > most:
+        raise ValueError(f"{what} is above the limit of {most:.2g}; {advice}")
+    require_memory(_PLACE_BYTES * count, what, advice)
+
+
+def _places(lattice: str, half: int, jitter: float, seed: int) -> tuple[Array, Array]:
+    """Return places in units of the spacing, in ``half`` rows and columns to each side."""
+    random = np.random.default_rng(seed)
     row, column = np.mgrid[-half : half + 1, -half : half + 1].reshape(2, -1).astype(float)
     if lattice == "hexagonal":
         row, column = row * math.sqrt(3) / 2, column + row % 2 / 2
@@ -155,18 +168,25 @@ def _cover(
     half = math.ceil(diameter * (0.5 if shape == "disc" else 0.8)) + 1
     column, row = x + width // 2, height // 2 - y
     seen = (column > -half) & (column < width + half) & (row > -half) & (row < height + half)
-    column, row, steps = column[seen, None, None], row[seen, None, None], np.arange(-half, half + 1)
-    total, batch = np.zeros(height * width), max(1, _PIXELS_AT_ONCE // len(steps) ** 2)
+    column, row = column[seen, None, None], row[seen, None, None]
+    # Each is drawn in a window of one size, which lies within the grid.
+    tall, wide = min(2 * half + 1, height), min(2 * half + 1, width)
+    require_few_layers(
+        len(row) * tall * wide,
+        grid,
+        f"dot_pattern with a diameter of {diameter:g}",
+        "use a smaller diameter or count, or a wider spacing",
+    )
+    total, batch = np.zeros(height * width), max(1, _PIXELS_AT_ONCE // (tall * wide))
     for start in range(0, len(row), batch):
         part = slice(start, start + batch)
         rows, columns = np.broadcast_arrays(
-            np.rint(row[part]) + steps[:, None], np.rint(column[part]) + steps
+            (np.rint(row[part]) - half).clip(0, height - tall) + np.arange(tall)[:, None],
+            (np.rint(column[part]) - half).clip(0, width - wide) + np.arange(wide),
         )
         covered = _element(columns - column[part], row[part] - rows, diameter, shape, orientation)
-        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        total += np.bincount(
-            (rows * width + columns)[inside].astype(int), covered[inside], len(total)
-        )
+        pixels = (rows * width + columns).astype(int)
+        total += np.bincount(pixels.ravel(), covered.ravel(), len(total))
     return total.reshape(grid.shape).clip(0, 1)
 
 

@@ -19,9 +19,12 @@ from neurosim.numerics._luminance import CHANNELS, to_float
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
+from neurosim.stimuli._limits import LARGEST, MOST_IMAGES, checked, require_few_values
 
 #: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
 IN_DEGREES = {"px": ("_deg", "deg", 1), "cycles/px": ("_cpd", "cycles/deg", -1)}
+
+_WORKING_BYTES = 80  # for each pixel of the image that is being drawn
 
 
 class Setting(NamedTuple):
@@ -91,6 +94,8 @@ class Drawing:
 
     def settings(self, given: Mapping[str, Any], ppd: float | None) -> list[Setting]:
         """Check the parameters that were given, and convert them to pixels."""
+        if ppd is not None:
+            checked(Rule(float, at_least=1 / LARGEST, at_most=LARGEST), "ppd", ppd)
         settings = [self._setting(name, value, ppd) for name, value in given.items()]
         for name in given.keys() & self.aliases.keys():
             if self.aliases[name] in given:
@@ -102,16 +107,13 @@ class Drawing:
     def __call__(self, grid: Grid, settings: list[Setting], dtype: Any) -> xr.DataArray:
         swept = [each for each in settings if each.swept]
         shape = tuple(len(each.values) for each in swept)
-        require_memory(
-            math.prod(shape + grid.shape) * dtype.itemsize,
-            f"{self.name} with {math.prod(shape):,} image(s) of {grid.shape}",
-            "draw a part of the sweep at a time, as protocols.tuning does",
-        )
+        self._require_room(grid, swept, dtype.itemsize)
         backgrounds = np.empty(shape)
         for number in progress(range(math.prod(shape)), "drawing", "image"):
             chosen = self.combination(settings, number)
             image = self.image(grid, chosen)
             if not number:
+                self._require_room(grid, swept, dtype.itemsize * (3 if image.ndim == 3 else 1))
                 images = np.empty(shape + image.shape, dtype)
             index = np.unravel_index(number, shape)
             images[index], backgrounds[index] = image, self.ground(image, chosen)
@@ -139,6 +141,19 @@ class Drawing:
         attrs |= {"stimulus": f"{self.name}({', '.join(shown)})", "neurosim_version": __version__}
         return attrs | ({"ppd": grid.ppd} if grid.ppd else {})
 
+    def _require_room(self, grid: Grid, swept: list[Setting], pixel_bytes: int) -> None:
+        count, pixels = math.prod(len(each.values) for each in swept), math.prod(grid.shape)
+        what = f"{self.name} on a grid of {brief(grid.shape)}"
+        if pixels > LARGEST:
+            raise ValueError(f"{what} would have over {LARGEST:g} pixels; use a smaller grid")
+        require_memory(pixels * _WORKING_BYTES, what, "use a smaller grid")
+        what += f", with {count:,} images over {' × '.join(each.name for each in swept)},"
+        advice = "draw a part of the sweep at a time, as protocols.tuning does"
+        if count > MOST_IMAGES:
+            raise ValueError(f"{what} is above the limit of {MOST_IMAGES:,} images; {advice}")
+        if swept:
+            require_memory(pixels * (count * pixel_bytes + _WORKING_BYTES), what, advice)
+
     def _setting(self, name: str, value: Any, ppd: float | None) -> Setting:
         parameter = self.aliases.get(name, name)
         if parameter not in self.rules and not self.takes_any:
@@ -151,15 +166,18 @@ class Drawing:
                 raise ValueError(f"{self.name}.{name} needs degrees; give the Grid a ppd")
             _, units, power = IN_DEGREES[rule.units or ""]
             rule, scale = rule.rescaled(ppd**-power, units), ppd**power
+        if is_sequence(value):
+            require_few_values(f"{self.name}.{name}", value)
         swept = is_sequence(value) and (rule.kind is Any or not rule.fits(value))
-        if swept:
-            require_memory(100 * len(value), f"{self.name}.{name}", "sweep fewer values")
-        labels = [rule.check(f"{self.name}.{name}", v) for v in (value if swept else [value])]
+        labels = [checked(rule, f"{self.name}.{name}", v) for v in (value if swept else [value])]
         if not labels:
             raise ValueError(f"{self.name}.{name} must not be empty")
         if len(set(labels)) < len(labels):
             raise ValueError(f"{self.name}.{name} must not repeat a value (got {brief(value)})")
         values = labels if scale == 1 else [v if v is None else v * scale for v in labels]
+        if scale != 1:  # the product can still be too large
+            for each in values:
+                checked(Rule(units=rule.units), f"{self.name}.{name}, in pixels,", each)
         return Setting(name, parameter, rule.units, labels, values, swept)
 
     def image(self, grid: Grid, parameters: dict[str, Any]) -> Array:

@@ -1,12 +1,16 @@
 """Periodic patterns."""
 
+import math
+
 import numpy as np
 
 from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._generator import modulation
+from neurosim.stimuli._limits import LARGEST
 from neurosim.stimuli._parameters import (
     Angle,
     CheckSize,
@@ -77,8 +81,10 @@ def square_grating(
     orientation, frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`.
     """
+    Rule(float, at_least=1 / LARGEST).check("square_grating.frequency", frequency)
     across, _ = axes(grid, x0, y0, orientation)
-    stripes = coverage.square_wave(across + phase / 360 / frequency, 1 / frequency, orientation)
+    shift = math.fmod(phase, 360) / 360 / frequency
+    stripes = coverage.square_wave(across + shift, 1 / frequency, orientation)
     return mean * (1 + contrast * stripes)
 
 

@@ -9,6 +9,7 @@ import scipy.fft
 from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._parameters import (
@@ -163,6 +164,11 @@ def band_limited_noise(
     ----------
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), Fig. 5.
     """
+    require_memory(
+        48 * gratings * sum(grid.shape),
+        f"band_limited_noise with {gratings:,} gratings on a grid of {grid.shape}",
+        "use fewer gratings",
+    )
     direction, phase = np.random.default_rng([seed, frame]).uniform(0, 2 * np.pi, (2, gratings))
     wavenumber = 2 * np.pi / wavelength
     rows = np.exp(1j * (wavenumber * np.outer(grid.y, np.sin(direction)) + phase))
@@ -174,5 +180,10 @@ def _checks(grid: Grid, size: float, draw: Callable[[tuple[int, int]], Array]) -
     """Fill the grid with squares of drawn values, one of them centred on the origin."""
     if size == 1:
         return draw(grid.shape)
+    require_memory(
+        int(64 * max(grid.shape) ** 2 / size),
+        f"noise with a check_size of {size:g} on a grid of {grid.shape}",
+        "use a check_size of 1, or a shorter grid",
+    )
     rows, columns = coverage.checks(-grid.y, size), coverage.checks(grid.x, size)
     return rows @ draw((rows.shape[1], columns.shape[1])) @ columns.T

@@ -10,7 +10,8 @@ from neurosim.plumbing._rules import Rule
 _NYQUIST = "the Nyquist limit"
 
 Angle: TypeAlias = Annotated[float, Rule(units="deg")]
-Position: TypeAlias = Annotated[float, Rule(units="px")]
+# Further out, the rim of a disc that reaches the grid is lost to rounding.
+Position: TypeAlias = Annotated[float, Rule(at_least=-1e6, at_most=1e6, units="px")]
 Length: TypeAlias = Annotated[float, Rule(at_least=0, units="px")]
 OptionalLength: TypeAlias = Annotated[float | None, Rule(at_least=0, units="px")]
 Scale: TypeAlias = Annotated[float, Rule(above=0, units="px")]
@@ -24,7 +25,7 @@ Fraction: TypeAlias = Annotated[float, Rule(at_least=0, at_most=1, units="1")]
 Ratio: TypeAlias = Annotated[float, Rule(above=0, units="1")]
 Luminance: TypeAlias = Annotated[float, Rule(at_least=0, units="1")]
 Index: TypeAlias = Annotated[int, Rule(at_least=0)]
-Count: TypeAlias = Annotated[int, Rule(at_least=1)]
+Count: TypeAlias = Annotated[int, Rule(at_least=1, at_most=100_000)]
 
 
 def axes(grid: Grid, x0: float, y0: float, orientation: float = 0) -> tuple[Array, Array]:

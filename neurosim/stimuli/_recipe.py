@@ -11,16 +11,20 @@ import numpy as np
 import xarray as xr
 
 from neurosim.core._grid import Grid
-from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.plumbing._text import read_text
 from neurosim.plumbing._versions import require_readable
 from neurosim.stimuli._catalogue import named_generator
 from neurosim.stimuli._drawing import Drawing
+from neurosim.stimuli._limits import DEEPEST, MOST_IMAGES, checked
 
 FORMAT_VERSION = 1
 
 _KEYS = ("format_version", "description", "generator", "grid", "parameters")
+_MOST_BYTES = 1_000_000
+_MOST_STEPS = 10_000  # of anything but a whole-number parameter, such as a movie's frame
+# Text, a comment, a key with its equals sign, or punctuation.
+_TOKEN = re.compile(r""""(?:\\.|[^"\n])*+"?|'[^'\n]*+'?|#.*|([\w-]++)([ \t]*+=)?|[][{}.,\n]""")
 
 
 def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
@@ -35,11 +39,15 @@ def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
         Parameters, or a ``grid``, to use in place of the recipe's.
     """
     path = Path(path)
+    if path.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"{path}: a recipe must have at most {_MOST_BYTES:,} bytes")
     text = read_text(path)
     try:
         return _draw(_lower_case(_parse(text)), changes)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
+    except OverflowError:
+        raise ValueError(f"{path}: its grid has too large a number") from None
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -49,10 +57,10 @@ def _parse(text: str) -> dict[str, Any]:
     if not re.search(r"[=#\[]", lines[first]):
         lines[first] = ""
     for number, line in enumerate(lines):
-        setting = re.fullmatch(r"(\s*[\w-]+\s*=\s*)([^\"'#]*?)\s*(#.*)?", line)
+        setting = re.fullmatch(r"(\s*+[\w-]++\s*+=\s*+)([^\"'#]*+)(#.*)?", line)
         if not setting:
             continue
-        key, value = setting[1], re.sub(r"(?<![\w.])\.(?=\d)", "0.", setting[2])
+        key, value = setting[1], re.sub(r"(?<![\w.])\.(?=\d)", "0.", setting[2].rstrip())
         lines[number] = key + value
         if ";" in value or re.fullmatch(r"[+-]?\d+,\d+", value):
             lines[number] = key + re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
@@ -63,7 +71,20 @@ def _parse(text: str) -> dict[str, Any]:
             )
         elif value.lower() in ("true", "false"):
             lines[number] = key + value.lower()
-    return tomllib.loads("\n".join(lines))
+    text = "\n".join(lines)
+    _require_shallow(text)
+    return tomllib.loads(text)
+
+
+def _require_shallow(text: str) -> None:
+    """Refuse the deep lists and long dotted keys that would overwhelm the parser."""
+    key, brackets, dots = "the recipe", 0, 0
+    for token in _TOKEN.finditer(re.sub(r"(?s)(\"{3}|'{3}).*?\1", "", text)):
+        key = token[1] if token[2] and not brackets else key
+        brackets += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        dots = 0 if token[0] in (",", "\n") else dots + (token[0] == ".")
+        if max(brackets, dots) > DEEPEST:
+            raise ValueError(f"{key} has lists or tables nested over {DEEPEST} deep")
 
 
 def _may_hold_decimal_commas(value: str) -> bool:
@@ -82,11 +103,14 @@ def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
         if "shape" not in _table(recipe, "grid"):
             raise ValueError("a recipe needs a [grid] table with shape = [height, width]")
         grid = Grid(**recipe["grid"])
+    drawing = Drawing.of(draw)
+    aliases, whole = drawing.aliases, {n for n, rule in drawing.rules.items() if rule.kind is int}
     parameters = {
-        name: _steps(name, value) if isinstance(value, dict) else _lower_text(value)
+        name: _steps(name, value, MOST_IMAGES if name in whole else _MOST_STEPS)
+        if isinstance(value, dict)
+        else _lower_text(value)
         for name, value in _table(recipe, "parameters").items()
     }
-    aliases = Drawing.of(draw).aliases
     changed = {aliases.get(name, name) for name in changes}
     kept = {n: v for n, v in parameters.items() if n in changes or aliases.get(n, n) not in changed}
     stimulus = draw(grid, **kept | changes)
@@ -116,12 +140,18 @@ def _lower_text(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
-def _steps(name: str, span: dict[str, Any]) -> Any:
+def _steps(name: str, span: dict[str, Any], most: int) -> Any:
     if "stop" not in span or span.keys() - {"start", "stop", "step"}:
         raise ValueError(f"{name} must have start, stop and step (got {', '.join(span)})")
     start, stop, step = span.get("start", 0), span["stop"], span.get("step", 1)
-    Rule(tuple[float, float]).check(f"{name}.start and stop", (start, stop))
-    Rule(float, above=0).check(f"{name}.step", step)
-    count = math.ceil(round((stop - start) / step, 9))  # 0.3 / 0.1 is not quite 3
-    require_memory(100 * count, f"the sweep of {name}", "take larger steps")
-    return np.round(start + step * np.arange(count), 12)
+    for part, value in {"start": start, "stop": stop, "step": step}.items():
+        checked(
+            Rule(float, above=0 if part == "step" else None, units="1"), f"{name}.{part}", value
+        )
+    count = max(0, round((stop - start) / step, 9))  # 0.3 / 0.1 is not quite 3
+    if count > most:
+        raise ValueError(
+            f"{name}.step of {step:g} gives {count:.3g} values, above the limit of {most:,}; "
+            "take larger steps"
+        )
+    return np.round(start + step * np.arange(math.ceil(count)), 12)

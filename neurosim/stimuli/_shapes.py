@@ -9,6 +9,7 @@ from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._arrays import Array
 from neurosim.stimuli._generator import drawn_on, modulation
+from neurosim.stimuli._limits import require_few_layers
 from neurosim.stimuli._parameters import (
     Angle,
     Contrast,
@@ -21,6 +22,8 @@ from neurosim.stimuli._parameters import (
     figure_on_ground,
     ground,
 )
+
+_PIXELS_PER_CALL = 5000  # a smaller grid is drawn no faster
 
 
 @modulation
@@ -165,9 +168,15 @@ def bar_texture(
     """
     across, along = axes(grid, x0, y0, orientation)
     column, row = np.round(across / spacing), np.round(along / spacing)
-    neighbours = math.ceil((max(width, length) + 2) / (2 * spacing) - 0.5)
+    beside, beyond = (math.ceil((each + 2) / (2 * spacing) - 0.5) for each in (width, length))
+    require_few_layers(
+        (2 * beside + 1) * (2 * beyond + 1) * max(math.prod(grid.shape), _PIXELS_PER_CALL),
+        grid,
+        f"bar_texture with width {width:g}, length {length:g} and spacing {spacing:g}",
+        "use bars that overlap less",
+    )
     covered = np.zeros(grid.shape)
-    for i, j in itertools.product(range(-neighbours, neighbours + 1), repeat=2):
+    for i, j in itertools.product(range(-beside, beside + 1), range(-beyond, beyond + 1)):
         u, v = (column + i) * spacing, (row + j) * spacing
         one = _within(across - u, width, orientation) * _within(along - v, length, orientation)
         covered += one * (u**2 + v**2 >= clearing**2)
