@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._matching import matched_over_time
 from neurosim.numerics._skeleton import REMOVABLE, thin_in_place
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 
 Tolerance: TypeAlias = Literal["berkeley", "window"]
@@ -19,6 +20,7 @@ COUNTS = ("truth_matched", "truth_total", "detected_matched", "detected_total")
 
 _BERKELEY_RADIUS = 0.0075  # of the image's diagonal
 _WINDOW_RADIUS = 2
+_MOST_SEARCHED, _MOST_PAIRS = 1e10, 5e8
 
 
 class Matching:
@@ -33,10 +35,11 @@ class Matching:
                 f"the map has shape {levels.shape}, and its ground truth {truth.shape[1:]}"
             )
         down, right = _offsets(levels.shape, tolerance)
-        self.margin = max(int(down.max()), 1)
-        padded = np.pad(levels, self.margin, constant_values=-np.inf)
+        self.margins = [(max(int(each.max()), 1),) * 2 for each in (down, right)]
+        _require_room(levels, thresholds, truth, len(down), tolerance)
+        padded = np.pad(levels, self.margins, constant_values=-np.inf)
         self.shape, values = padded.shape, padded.ravel()
-        self.truth = [np.flatnonzero(np.pad(each, self.margin)) for each in truth]
+        self.truth = [np.flatnonzero(np.pad(each, self.margins)) for each in truth]
         self.steps, self.lengths = down * self.shape[1] + right, np.hypot(down, right)
         #: The flat indices of the pixels that reach any threshold.
         self.candidates = np.flatnonzero(values >= thresholds.min())
@@ -74,7 +77,7 @@ class Matching:
             found = self.candidates[paired[0]]
             hits[found] = True
             missed[truth] |= ~self._match(found, truth, np.ones((1, len(truth)), bool))[0]
-        inside = (slice(self.margin, -self.margin),) * 2
+        inside = tuple(slice(before, -after) for before, after in self.margins)
         hits, false, missed = (
             each.reshape(self.shape)[inside] for each in (hits, detected & ~hits, missed)
         )
@@ -126,10 +129,28 @@ def _rarer_level(values: Array) -> Array:
     return contours
 
 
+def _require_room(
+    levels: Array, thresholds: Array, truth: Array, offsets: int, tolerance: Tolerance
+) -> None:
+    """Refuse a matching by the size of its graph, which is estimated for evenly spread pixels."""
+    candidates = int(np.count_nonzero(levels >= thresholds.min()))
+    require_memory(
+        3 * len(thresholds) * candidates,
+        f"scoring {candidates:,} pixels at {len(thresholds):,} thresholds",
+        "use fewer thresholds, or thin the map",
+    )
+    searched = offsets * max(map(np.count_nonzero, truth))
+    pairs = searched * (candidates / levels.size)
+    what = f"matching a map of {levels.shape} within the {tolerance} tolerance"
+    advice = "use a smaller or thinner map" + ", or the window tolerance" * (tolerance != "window")
+    if searched > _MOST_SEARCHED or pairs > _MOST_PAIRS:
+        raise ValueError(f"{what} has too many possible pairs of pixels; {advice}")
+    require_memory(int(32 * pairs), what, advice)
+
+
 def _offsets(shape: tuple[Any, ...], tolerance: Tolerance) -> tuple[Array, Array]:
     radius = _BERKELEY_RADIUS * math.hypot(*shape) if tolerance == "berkeley" else _WINDOW_RADIUS
-    down, right = np.mgrid[-int(radius) : int(radius) + 1, -int(radius) : int(radius) + 1].reshape(
-        2, -1
-    )
+    tall, wide = (min(int(radius), side - 1) for side in shape)  # no pair is further apart
+    down, right = np.mgrid[-tall : tall + 1, -wide : wide + 1].reshape(2, -1)
     near = np.hypot(down, right) <= (radius if tolerance == "berkeley" else np.inf)
     return down[near], right[near]

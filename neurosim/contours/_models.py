@@ -19,7 +19,7 @@ _ORIENTATION = "cell_orientation"
 
 
 def _oriented(cell: Cell, orientations: int = 12, turn: int = 360) -> Population:
-    Rule(int, at_least=2).check("orientations", orientations)
+    Rule(int, at_least=2, at_most=3600).check("orientations", orientations)
     return Population(cell, orientation=[turn * i / orientations for i in range(orientations)])
 
 

@@ -90,7 +90,9 @@ def hysteresis(
     kept = np.empty(values.shape, bool)
     for index in np.ndindex(values.shape[:-2]):
         high = threshold or zeta_threshold(values[index], zeta or 1)
-        kept[index] = survival_levels(values[index], low) >= values.dtype.type(high)
+        with np.errstate(over="ignore"):  # a threshold too high for the type keeps nothing
+            level = np.maximum(values.dtype.type(high), np.finfo(values.dtype).smallest_subnormal)
+        kept[index] = survival_levels(values[index], low) >= level
     settings = {"threshold": threshold} if threshold else {"zeta": zeta}
     contours = labelled.copy(deep=False, data=kept).rename("contours")
     return contours.assign_attrs(settings, low=low, long_name="contour", units="1")

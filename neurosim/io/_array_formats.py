@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neurosim.io._pages import Page, require_pixels
+from neurosim.io._pages import Page, require_few_pages, require_pixels
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import unknown_name
 
@@ -85,4 +85,6 @@ def _pages(array: Array) -> Iterator[Page]:
     samples = array if _has_channels(array.shape) else array[..., None]
     if samples.ndim not in (3, 4) or not array.size:
         raise ValueError(f"it must hold an image or a stack of them (got shape {array.shape})")
-    yield from map(Page.of, samples if samples.ndim == 4 else [samples])
+    stack = samples if samples.ndim == 4 else samples[None]
+    require_few_pages(len(stack))
+    yield from map(Page.of, stack)

@@ -105,6 +105,8 @@ def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
         name, equals, value = pair.partition("=")
         if not (equals and name.strip() and value.strip()):
             raise ValueError(f"a setting must be name=value, as in sigma=3 (got {pair!r})")
+        if re.search(r"(?<![\d.])\d{300}", value):
+            raise ValueError(f"the setting {name.strip()} is too large a number")
         settings[name.strip()] = _parse_value(value.strip())
     return settings
 

@@ -7,7 +7,12 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import luma, to_float
+from neurosim.plumbing._memory import require_memory
 
+MOST_PAGES = 100_000
+
+_MOST_SAMPLES = 1024
+_USUAL_SAMPLES = 5  # CMYK and alpha
 _ROWS_AT_ONCE = 256  # so that a large photograph is never held as floats in every channel
 
 
@@ -15,13 +20,30 @@ class TooManyPixelsError(ValueError):
     """An image is larger than the caller allows."""
 
 
-def require_pixels(count: int, limit: int) -> None:
-    """Refuse an image by the size that its header declares."""
+def require_few_pages(count: int) -> None:
+    """Refuse a stack whose pages, however small, would take long to go through."""
+    if count > MOST_PAGES:
+        raise ValueError(f"it has more pages than the limit of {MOST_PAGES:,}")
+
+
+def require_pixels(count: int, limit: int, *, samples: int = 1, pages: int = 1) -> None:
+    """Refuse an image by what its header declares: pixels in all, and samples in each."""
+    if samples > _MOST_SAMPLES:
+        raise ValueError(
+            f"it has {samples:,} samples a pixel, above the limit of {_MOST_SAMPLES:,}"
+        )
+    require_few_pages(pages)
     if count > limit:
         raise TooManyPixelsError(
             f"it has {count:,} pixels, above the limit of {limit:,}; "
             "raise max_pixels (--max-pixels) to read it"
         )
+    if count * samples > _USUAL_SAMPLES * limit:
+        raise TooManyPixelsError(
+            f"it has {count:,} pixels of {samples:,} samples, which is too many for the limit of "
+            f"{limit:,} pixels; raise max_pixels (--max-pixels) to read it"
+        )
+    require_memory(count * (4 + 2 * samples), f"an image of {count:,} pixels", "use a smaller one")
 
 
 @dataclass(frozen=True)

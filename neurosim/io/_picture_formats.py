@@ -1,6 +1,7 @@
 """Decoders of picture files. Each yields pages, after checking their size against a limit."""
 
 import contextlib
+import itertools
 import logging
 import threading
 import warnings
@@ -11,19 +12,20 @@ from typing import Any
 import numpy as np
 from PIL import ExifTags, Image, ImageSequence
 
-from neurosim.io._pages import Page, require_pixels
+from neurosim.io._pages import MOST_PAGES, Page, require_few_pages, require_pixels
 
 _PILLOW_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP")
 _PNG_BIT_DEPTH = 24  # its offset in the file
+_USUAL_TILE = 4096**2  # which even a small image may have
 _pillow_limit = threading.Lock()
 
 
 def common_pages(path: Path, limit: int) -> Iterator[Page]:
     """Decode PNG, JPEG, BMP, GIF and WebP."""
-    with _open_unlimited(path) as image:
+    with open_unlimited(path) as image:
         # The further pictures in a camera's JPEG are previews or depth maps.
         frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        require_pixels(image.width * image.height * frames, limit)
+        require_pixels(image.width * image.height * frames, limit, pages=frames)
         with warnings.catch_warnings(action="ignore"):  # about damaged tags that we do not need
             orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
         if image.format == "PNG" and frames == 1 and _pillow_would_lose_data(image, path):
@@ -45,9 +47,19 @@ def tiff_pages(path: Path, limit: int) -> Iterator[Page]:
     import tifffile
 
     with _quiet("tifffile") as complaints, tifffile.TiffFile(path) as file:
-        pages = [page.aspage() for page in file.pages]
+        pages = [page.aspage() for page in itertools.islice(file.pages, MOST_PAGES + 1)]
+        require_few_pages(len(pages))
         pages = [page for page in pages if not page.is_reduced] or pages
-        require_pixels(sum(p.imagedepth * p.imagelength * p.imagewidth for p in pages), limit)
+        require_pixels(
+            sum(p.imagedepth * p.imagelength * p.imagewidth for p in pages),
+            limit,
+            samples=max((p.samplesperpixel for p in pages), default=1),
+            pages=sum(p.imagedepth for p in pages),
+        )
+        for page in pages:
+            tile = page.tiledepth * page.tilelength * page.tilewidth
+            if tile > max(limit, _USUAL_TILE):
+                raise ValueError(f"it has tiles of {tile:,} pixels, above max_pixels")
         # tifffile logs a broken chain of pages and goes on, which would drop pages silently.
         for complaint in complaints:
             if "page offset" in complaint or "offset to first page" in complaint:
@@ -63,7 +75,9 @@ def netpbm_pages(path: Path, limit: int) -> Iterator[Page]:
     import netpbmfile
 
     with netpbmfile.NetpbmFile(path) as file:
-        require_pixels(file.frames * file.height * file.width, limit)
+        require_pixels(
+            file.frames * file.height * file.width, limit, samples=file.depth, pages=file.frames
+        )
         for samples in file.asarray().reshape(-1, file.height, file.width, file.depth):
             if file.magicnumber in ("P1", "P4"):
                 yield Page(samples, "inverted grey")
@@ -73,7 +87,7 @@ def netpbm_pages(path: Path, limit: int) -> Iterator[Page]:
                 yield Page.of(samples, maximum=file.maxval)
 
 
-def _open_unlimited(path: Path) -> Image.Image:
+def open_unlimited(path: Path) -> Image.Image:
     """Read the header without Pillow's own size limit, which is global; ours replaces it."""
     with _pillow_limit:
         usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None

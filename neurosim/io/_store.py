@@ -8,10 +8,13 @@ from neurosim import cells  # noqa: F401  (defines the built-in types that files
 from neurosim.core import _model_json
 from neurosim.io import _results
 from neurosim.io._atomic import replacing, write_text
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import brief
 from neurosim.plumbing._text import read_text
 
 _HDF5 = b"\x89HDF"
+_MOST_JSON = 1_000_000_000
+_JSON_GROWTH = 10  # bytes of memory for each byte of the file
 
 
 def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str]) -> None:
@@ -57,11 +60,19 @@ def load(path: str | os.PathLike[str]) -> Any:
         if is_netcdf:
             return _results.read(path)
         return _model_json.from_json(_json_text(path))
-    except (ValueError, TypeError, OSError, RecursionError) as error:
+    except RecursionError:
+        raise ValueError(f"cannot load {path}: its contents are nested too deeply") from None
+    except LookupError as error:
+        raise ValueError(f"cannot load {path}: it is damaged, at {error}") from error
+    except (ValueError, TypeError, OSError, OverflowError) as error:
         raise ValueError(f"cannot load {path}: {error}") from error
 
 
 def _json_text(path: Path) -> str:
+    size = path.stat().st_size
+    if size > _MOST_JSON:
+        raise ValueError(f"it is not a result, and a model has at most {_MOST_JSON:,} bytes")
+    require_memory(_JSON_GROWTH * size, f"reading {path} as a model", "check that it is one")
     try:
         text = read_text(path)
     except ValueError:

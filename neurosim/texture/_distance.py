@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from neurosim.plumbing._rules import Rule
 from neurosim.texture._vectors import as_vectors
 
+_MOST_FEATURES = 4096
+
 
 def mahalanobis(first: ArrayLike, second: ArrayLike, regularization: float = 1e-4) -> float:
     """Measure the distance between two textures' mean features, in units of their spread.
@@ -26,11 +28,16 @@ def mahalanobis(first: ArrayLike, second: ArrayLike, regularization: float = 1e-
     >>> round(ns.texture.mahalanobis([[0.0, 2.0]], [[3.0, 5.0]], regularization=1e-9), 3)
     3.0
     """
-    Rule(float, above=0).check("mahalanobis.regularization", regularization)
+    Rule(float, above=0, at_least=1e-15).check("mahalanobis.regularization", regularization)
     one, other = (as_vectors(each).astype(float) for each in (first, second))
     if one.shape[1] != other.shape[1]:
         raise ValueError(
             f"both textures must have the same features (got {one.shape[1]} and {other.shape[1]})"
+        )
+    if one.shape[1] > _MOST_FEATURES:
+        raise ValueError(
+            f"mahalanobis takes at most {_MOST_FEATURES:,} features (got {one.shape[1]:,}); "
+            "the last two dims must be y and x"
         )
     gap = one.mean(0) - other.mean(0)
     within = np.atleast_2d(np.cov(one.T, bias=True) + np.cov(other.T, bias=True)) / 2

@@ -12,6 +12,7 @@ from neurosim.texture._vectors import as_vectors
 
 _TRAINING_PIXELS = 10_000
 _RESTARTS = 10
+_MOST_OVERLAPS = 20_000_000
 
 
 def segment(
@@ -24,7 +25,8 @@ def segment(
     features : array_like
         From `features`.
     k : int
-        The number of regions. There are fewer if the features have fewer distinct values.
+        The number of regions, at most 256. There are fewer if the features have fewer distinct
+        values.
     standardize : bool
         First scale each feature to unit variance, as features with different units need.
     seed : int
@@ -37,7 +39,7 @@ def segment(
     """
     from scipy.cluster.vq import vq
 
-    Rule(int, at_least=1).check("segment.k", k)
+    Rule(int, at_least=1, at_most=256).check("segment.k", k)
     random = np.random.default_rng(Rule(int, at_least=0).check("segment.seed", seed))
     maps, vectors = as_labelled(features, "features"), as_vectors(features).astype(np.float32)
     if standardize:
@@ -78,6 +80,12 @@ def misclassified(regions: ArrayLike, truth: ArrayLike) -> float:
     if np.shape(regions) != np.shape(truth) or not np.size(truth):
         raise ValueError(
             f"regions and truth must have one shape (got {np.shape(regions)} and {np.shape(truth)})"
+        )
+    counts = [len(np.unique(np.ravel(each))) for each in (regions, truth)]
+    if counts[0] * counts[1] > _MOST_OVERLAPS:
+        raise ValueError(
+            f"regions and truth have {counts[0]:,} and {counts[1]:,} labels, which make over "
+            f"{_MOST_OVERLAPS:,} pairs; each must have one value for each region"
         )
     overlap = crosstab(np.ravel(regions), np.ravel(truth)).count
     return float(1 - overlap[linear_sum_assignment(overlap, maximize=True)].sum() / overlap.sum())

@@ -172,7 +172,8 @@ def test_pickled_arrays_are_never_loaded(tmp_path):
 
 def test_real_files_of_every_format(data):
     folder = data("formats")
-    files = [p for p in folder.glob("*/*") if p.name not in ("LICENSE", "multipage.tiff")]
+    listed = (p for kind in ("assorted", "exif", "pngsuite") for p in (folder / kind).iterdir())
+    files = [p for p in listed if p.name not in ("LICENSE", "multipage.tiff")]
     images = {path.name: ns.read_image(path).values for path in files}
     assert len(images) > 80
     for name, image in images.items():
