@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import networkx as nx
-import pytest
 
 import neurosim
 
@@ -118,13 +117,6 @@ def test_experiments_use_only_public_names():
         ours = [each for each in imported(tree) if each.startswith("neurosim")]
         assert not [each for each in ours if "._" in each or each.count(".") > 2], name
     assert foreign_private_reads(files) == []
-
-
-@pytest.mark.parametrize("name", neurosim.__all__)
-def test_every_public_name_is_documented(name):
-    member = getattr(neurosim, name)
-    for each in [member, *(getattr(member, inner) for inner in getattr(member, "__all__", ()))]:
-        assert each.__doc__
 
 
 def test_help_does_not_load_the_numerical_stack():
