@@ -11,14 +11,18 @@ from neurosim.cli import _options
 @click.argument("models", nargs=-1, required=True, metavar="MODEL...")
 @_options.output_folder
 @_options.settings
-@click.option("--ppd", type=float, help="Pixels per degree, which adds measures in degrees.")
+@click.option(
+    "--ppd",
+    type=click.FloatRange(1e-12, 1e12),
+    help="Pixels per degree, which adds measures in degrees.",
+)
 @click.option(
     "--frames",
-    type=click.IntRange(min=2),
+    type=_options.Whole(min=2),
     help="Of noise, for the receptive field; by default up to 20000.",
 )
 @click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of that noise."
+    "--seed", type=_options.Whole(min=0), default=0, show_default=True, help="Of that noise."
 )
 @_options.scheduler
 @_options.imports
@@ -39,15 +43,14 @@ def characterize(
     Several are shown side by side. A setting applies to all of them, or to one if it is written
     as corf.sigma=3. A model named twice is corf and corf-2.
     """
-    from neurosim import protocols, viz
+    from neurosim import protocols
     from neurosim.cells._catalogue import CELLS
-    from neurosim.io import save
     from neurosim.io._named_models import find_models, parse_settings
+    from neurosim.viz._result_folders import check_characterization, write_characterization
 
     found = find_models(models, CELLS, parse_settings(settings))
-    output.mkdir(parents=True, exist_ok=True)
+    check_characterization(output)
     with _options.connect(scheduler) as client:
         results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd, client=client)
-    save(results, output / "results.nc")
-    viz.write_report(results, output / "report.html", found)
-    click.echo(f"Wrote {output / 'report.html'} and {output / 'results.nc'}")
+    write_characterization(results, found, output)
+    _options.say(f"Wrote {output / 'report.html'} and {output / 'results.nc'}")

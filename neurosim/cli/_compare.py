@@ -1,7 +1,5 @@
 """``neurosim compare``."""
 
-import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -59,9 +57,9 @@ def compare(
     from neurosim import contours, hypotheses
     from neurosim.contours._models import MODELS
     from neurosim.core._wiring import sees_colour
-    from neurosim.io._datasets import open_dataset
+    from neurosim.io._datasets import files_of, open_dataset
     from neurosim.io._named_models import find_in_file, find_models, parse_settings
-    from neurosim.viz._result_folders import write_comparison
+    from neurosim.viz._result_folders import check_comparison, write_comparison
 
     names = {"with": model, "without": baseline}
     models = list(find_models(names, MODELS, parse_settings(settings)).values())
@@ -72,6 +70,7 @@ def compare(
         else contours.Measure(tolerance=tolerance).replace(score=measure.lower())
     )
     dataset = open_dataset(data, truth, split, any(map(sees_colour, models)), needs_truth=not own)
+    check_comparison(output, files_of(dataset))
     with _options.connect(scheduler) as client:
         result = hypotheses.compare(
             models[0],
@@ -87,13 +86,9 @@ def compare(
     figures = {str(name): result[name].item() for name in result if not result[name].ndim}
     low, high = result["interval"].values
     if as_json:
-        finite = {
-            n: None if isinstance(v, float) and not math.isfinite(v) else v
-            for n, v in figures.items()
-        }
-        click.echo(json.dumps(finite | {"interval": [low, high]}))
+        _options.say_json(figures | {"interval": [low, high]})
         return
-    click.echo(
+    _options.say(
         "Hypothesis: {hypothesis}\nVerdict: {verdict}\n"
         "mean {kind} {mean:.4g} (95% interval {low:.4g} to {high:.4g}), SD {sd:.4g}\n"
         "t = {t:.2f}, one-sided p = {p:.2g}; {wins} wins, {losses} losses, {ties} ties, "

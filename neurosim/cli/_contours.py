@@ -52,7 +52,7 @@ def contours(
     from neurosim.contours._detect import ZETA
     from neurosim.contours._models import MODELS
     from neurosim.contours._thinning import check_thresholds
-    from neurosim.io._contour_files import write_contours
+    from neurosim.io._contour_files import earlier_pictures, write_contours
     from neurosim.io._folders import find_images
     from neurosim.io._named_models import find_model, parse_settings
 
@@ -62,6 +62,8 @@ def contours(
     check_thresholds("contours", threshold, zeta)
     network = find_model(model, MODELS, parse_settings(settings))
     images, others = find_images(inputs)
+    earlier = earlier_pictures(images, output) - set(inputs)
+    images = [path for path in images if path not in earlier]
     for path in others:
         why = "is a folder within a folder" if path.is_dir() else "is not named as an image"
         _options.complain(f"{path} {why}", "skipped")
@@ -77,7 +79,7 @@ def contours(
             _options.complain(outcome.problem)
             failures += 1
     if written:
-        click.echo(
+        _options.say(
             f"Wrote {written[0]}"
             if len(written) == 1
             else f"Wrote {len(written)} pictures to {output}"

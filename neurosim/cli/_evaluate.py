@@ -1,6 +1,5 @@
 """``neurosim evaluate``."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from neurosim.cli import _options
 @click.argument("truths", metavar="TRUTH_DIR", type=_options.PATH)
 @click.option(
     "--thresholds",
-    type=click.IntRange(min=1),
+    type=click.IntRange(1, 10_000),
     default=99,
     show_default=True,
     help="How many to try.",
@@ -43,16 +42,19 @@ def evaluate(
     TRUTH_DIR has a file of the same stem for each: BSDS .mat files, or two-level images.
     """
     from neurosim import contours, io
+    from neurosim.io._datasets import files_of
 
     found, drawn = io.read_images(maps), io.read_truths(truths)
+    if output:
+        from neurosim.viz._result_folders import check_evaluation, write_evaluation
+
+        check_evaluation(output, found, files_of(found) + files_of(drawn))
     with _options.connect(scheduler) as client:
         result = contours.evaluate(found, drawn, thresholds, tolerance=tolerance, client=client)
     first = next(iter(found))
     if found[first].median() > 0.5:
         _options.complain(f"{first} is mostly bright; maps must be bright on contours only", "note")
     if output:
-        from neurosim.viz._result_folders import write_evaluation
-
         write_evaluation(result, found, drawn, output)
     figures = {name: float(result[name]) for name in ("ods", "ois", "ap")}
     if as_json:
@@ -64,7 +66,7 @@ def evaluate(
             "tolerance": tolerance,
             "image_f": per_image,
         }
-        click.echo(json.dumps(figures | more))
+        _options.say_json(figures | more)
     else:
         scores = "  ".join(f"{name.upper()} {value:.4f}" for name, value in figures.items())
         click.echo(f"{scores}  ({result.sizes['image']} images, {tolerance} tolerance)")

@@ -1,12 +1,26 @@
 """The options and messages that commands share."""
 
 import contextlib
+import json
+import math
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 PATH = click.Path(path_type=Path)
+
+
+class Whole(click.IntRange):
+    """A range of whole numbers, which if open above still ends before floats do."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        number = super().convert(value, param, ctx)
+        if number > 1e300:
+            self.fail("it is too large a number.", param, ctx)
+        return number
+
 
 output_folder = click.option(
     "-o",
@@ -25,7 +39,7 @@ settings = click.option(
 )
 max_pixels = click.option(
     "--max-pixels",
-    type=click.IntRange(min=1),
+    type=Whole(min=1),
     default=200_000_000,
     show_default=True,
     help="Refuse an image that is larger.",
@@ -51,9 +65,31 @@ imports = click.option(
 )
 
 
+def say(message: str, *, err: bool = False) -> None:
+    """Print a message, spelling out whatever the terminal's encoding lacks."""
+    from neurosim.io._shown_text import printable
+
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    click.echo(printable(message).encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def say_json(figures: dict[str, Any]) -> None:
+    """Print JSON that any parser takes: with valid text, and null for what is not finite."""
+    from neurosim.io._shown_text import printable
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {printable(name): plain(each) for name, each in value.items()}
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    click.echo(json.dumps(plain(figures)))
+
+
 def complain(message: str, kind: str = "error") -> None:
     """Print one line to standard error."""
-    click.echo(f"{kind}: {' '.join(message.splitlines())}", err=True)
+    say(f"{kind}: {' '.join(message.splitlines())}", err=True)
 
 
 scheduler = click.option(

@@ -29,7 +29,7 @@ from neurosim.cli import _options
     "--truth", type=_options.PATH, help="An image with one shade per true region, to score against."
 )
 @click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of K-means."
+    "--seed", type=_options.Whole(min=0), default=0, show_default=True, help="Of K-means."
 )
 @_options.max_pixels
 @_options.imports
@@ -48,13 +48,13 @@ def segment(
 
     from neurosim import texture
     from neurosim.core._wiring import sees_colour
-    from neurosim.io._images import read_image, write_png
+    from neurosim.io._images import read_image
     from neurosim.io._named_models import find_model, parse_settings
+    from neurosim.io._region_files import check_regions, write_regions
     from neurosim.texture._features import BANKS, COOCCURRENCE
 
     path = output / f"{image.stem}-regions.png"
-    if truth and truth.resolve() == path.resolve():
-        raise ValueError(f"{path} is an input and would be overwritten; choose another folder")
+    check_regions(path, [image, truth] if truth else [image])
     known = None if truth is None else read_image(truth, max_pixels=max_pixels)
     parameters, by_matrix = parse_settings(settings), model.lower().replace("-", "") == COOCCURRENCE
     if by_matrix:
@@ -69,8 +69,8 @@ def segment(
             cells, read_image(image, colour=sees_colour(cells), max_pixels=max_pixels)
         )
     regions = texture.segment(features, k, standardize=by_matrix, seed=seed)
-    write_png(path, regions.values / max(k - 1, 1))
-    click.echo(f"Wrote {path}")
+    write_regions(path, regions.values, k)
+    _options.say(f"Wrote {path}")
     if regions.max() + 1 < k:
         _options.complain(
             f"the features tell only {int(regions.max()) + 1} region(s) apart", "note"

@@ -21,6 +21,7 @@ _RESERVED = frozenset(
         "dtype",
         "missing_value",
         "scale_factor",
+        EXTRA,
         "CLASS",
         "DIMENSION_LIST",
         "NAME",
@@ -48,6 +49,8 @@ def _is_plain(name: Any, value: Any) -> bool:
     if not (isinstance(name, str) and name.isidentifier()) or name[0] == "_" or name in _RESERVED:
         return False
     if isinstance(value, str):
+        if name == "units" and "since" in value:  # which xarray would read as a date
+            return False
         return type(value) is str and value.replace("\n", "").isprintable()
     return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
 

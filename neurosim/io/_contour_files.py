@@ -1,8 +1,13 @@
 """Finding the contours of many image files, and writing a picture for each."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
 
 from neurosim.contours import hysteresis, soft_map
 from neurosim.contours._detect import in_fitted_range
@@ -10,6 +15,7 @@ from neurosim.contours._models import ContourModel, readout
 from neurosim.core._wiring import sees_colour
 from neurosim.io._folders import claim, distinct_stems, name_key
 from neurosim.io._images import label_image, read_pages, write_png
+from neurosim.io._overwriting import Guard, is_marked, our_picture
 from neurosim.plumbing._progress import progress
 
 
@@ -32,16 +38,26 @@ def write_contours(
     colour = sees_colour(readout(model))
     stems = distinct_stems(images)
     taken = set(map(name_key, stems))
-    inputs = {name_key(str(path.resolve())) for path in images}
+    guard, jobs = Guard(images), list(zip(images, stems, strict=True))
 
-    def target(stem: str) -> Path:
-        path = folder / f"{stem}.png"
-        if name_key(str(path.resolve())) in inputs:
-            raise ValueError(f"{path} is an input and would be overwritten; choose another folder")
-        return path
+    def targets(stem: str, pages: int, taken: set[str]) -> list[Path]:
+        numbered = (claim(f"{stem}-page{number + 1}", taken) for number in range(pages))
+        paths = [folder / f"{name}.png" for name in ([stem] if pages == 1 else numbered)]
+        for path in paths:
+            guard.check(path, _is_ours)
+        return paths
 
-    jobs = [(path, stem, target(stem)) for path, stem in zip(images, stems, strict=True)]
-    for path, stem, single in progress(jobs, "contours", "image"):
+    # The names depend on the number of pages, so a file is read early if one might be in the way.
+    contested, planned = _contested_stems(folder, taken, guard), set(taken)
+    for path, stem in jobs:
+        if name_key(stem) in contested:
+            try:
+                count = len(read_pages(path, **reading))
+            except (OSError, ValueError, MemoryError):
+                continue  # it is reported in its turn
+            targets(stem, count, planned)
+
+    for path, stem in progress(jobs, "contours", "image"):
         try:
             pages = read_pages(path, colour=colour, **reading)
         except (OSError, ValueError, MemoryError) as error:
@@ -49,8 +65,7 @@ def write_contours(
             continue
         written, note = [], None
         try:
-            for number, page in enumerate(pages, start=1):
-                output = single if len(pages) == 1 else target(claim(f"{stem}-page{number}", taken))
+            for page, output in zip(pages, targets(stem, len(pages), taken), strict=True):
                 image, scaled = in_fitted_range(model, label_image(page, path))
                 note = f"{path}: {scaled}" if scaled else note
                 write_png(output, _picture(model, image, thresholds))
@@ -59,6 +74,40 @@ def write_contours(
             yield Outcome(written, f"{path}: {error}")
         else:
             yield Outcome(written, note=note)
+
+
+def earlier_pictures(images: Sequence[Path], folder: Path) -> set[Path]:
+    """Return those of the images that an earlier run into their own folder made from the rest."""
+    inside = (path for path in images if path.resolve().parent == folder.resolve())
+    ours = {path for path in inside if path.suffix == ".png" and is_marked(path)}
+    stems = set(map(name_key, distinct_stems([path for path in images if path not in ours])))
+    return {path for path in ours if _possible_stems(path) & stems}
+
+
+def _possible_stems(picture: Path) -> set[str]:
+    """Return the stems of the images whose picture could have this name."""
+    stem = name_key(picture.stem)
+    return {stem, re.sub(r"-page\d+(-\d+)?$", "", stem)}
+
+
+def _contested_stems(folder: Path, stems: set[str], guard: Guard) -> set[str]:
+    present = folder.iterdir() if folder.is_dir() else ()
+    return {
+        stem
+        for path in present
+        for stem in _possible_stems(path) & stems
+        if path.suffix.lower() == ".png" and guard.objection(path, _is_ours)
+    }
+
+
+def _looks_like_contours(picture: Image.Image) -> bool:
+    """Say whether it is mostly black, with no bright patch such as thinning never leaves."""
+    drawn = np.asarray(picture) > 0
+    inner = ndimage.binary_erosion(drawn, np.ones((3, 3), bool))
+    return bool(drawn.mean() <= 0.6 and inner.sum() <= 0.05 * drawn.sum())
+
+
+_is_ours = our_picture("L", _looks_like_contours)
 
 
 def _picture(model: ContourModel, image: Any, thresholds: dict[str, Any] | None) -> Any:

@@ -161,6 +161,12 @@ def open_dataset(
     raise FileNotFoundError(f"{problem}. For BSDS: {_BSDS_HELP}. For RuG: {_RUG_HELP}")
 
 
+def files_of(dataset: Deferred[Any]) -> list[Path]:
+    """List the files behind a data set that was opened here."""
+    arguments = (getattr(reader, "args", ()) for reader in dataset.readers.values())
+    return [each for group in arguments for each in group if isinstance(each, Path)]
+
+
 def bsds_folder(root: Path) -> Path | None:
     """Find the data within any level of the BSDS archive."""
     places = (root / inner for inner in ("", "data", "BSDS500/data", "BSR/BSDS500/data"))

@@ -12,6 +12,7 @@ from PIL import Image
 from neurosim.core._grid import Grid
 from neurosim.io import _array_formats, _picture_formats
 from neurosim.io._atomic import replacing
+from neurosim.io._overwriting import mark
 from neurosim.io._pages import Page
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS
@@ -69,10 +70,11 @@ def read_image(
             f"cannot stack {path}: its pages have the sizes {', '.join(map(str, shapes))}; "
             "read one at a time with page="
         )
-    images = [label_image(each, path, ppd) for each in pages]
-    if len(images) == 1:
-        return images[0]
-    return xr.concat(images, "page", join="exact").assign_coords(page=range(len(images)))
+    first = label_image(pages[0], path, ppd)
+    if len(pages) == 1:
+        return first
+    stack = np.stack(pages).reshape(-1, *first.shape)
+    return first.expand_dims(page=range(len(pages))).copy(deep=False, data=stack)
 
 
 def read_pages(
@@ -84,7 +86,7 @@ def read_pages(
     max_pixels: int = MAX_PIXELS,
 ) -> list[Array]:
     """Return each page of a file as (channel, y, x) floats."""
-    ground = Rule(float).check("read_image.ground", ground)
+    ground = Rule(float, at_least=-1e12, at_most=1e12).check("read_image.ground", ground)
     limit = Rule(float, above=0).check("read_image.max_pixels", max_pixels)
     if not path.is_file():
         if path.is_dir():
@@ -92,8 +94,10 @@ def read_pages(
         raise FileNotFoundError(f"cannot read {path}: there is no such file")
     try:
         pages = [each.flattened(colour, ground) for each in _decode(path, int(limit), variable)]
-    except (MemoryError, PermissionError):
+    except PermissionError:
         raise
+    except MemoryError as error:
+        raise MemoryError(f"cannot read {path}: {error}") from None
     except Exception as error:  # each decoder has errors of its own for damaged files
         raise ValueError(f"cannot read {path}: {error or type(error).__name__}") from error
     if not pages or not pages[0].size:
@@ -111,10 +115,11 @@ def label_image(planes: Array, path: Path, ppd: float | None = None) -> xr.DataA
 
 
 def write_png(path: Path, values: Array) -> None:
-    """Write values from 0 to 1, grey or (y, x, RGB), as an 8-bit PNG."""
+    """Write values from 0 to 1, grey or (y, x, RGB), as an 8-bit PNG that is marked as ours."""
     levels = values * np.uint8(255) if values.dtype == bool else np.rint(values.clip(0, 1) * 255)
+    picture = Image.fromarray(levels.astype(np.uint8, copy=False))
     with replacing(path) as temporary:
-        Image.fromarray(levels.astype(np.uint8, copy=False)).save(temporary, "PNG")
+        picture.save(temporary, "PNG", pnginfo=mark(picture))
 
 
 def _decode(path: Path, limit: int, variable: str | None) -> Iterator[Page]:

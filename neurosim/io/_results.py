@@ -1,21 +1,27 @@
 """Results as netCDF files that plain xarray opens."""
 
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xarray as xr
 
 from neurosim.core import _model_json
 from neurosim.core._recording import Recording
-from neurosim.io import _attributes
+from neurosim.io import _attributes, _escapes
+from neurosim.io._sheltered_file import sheltered
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._versions import require_readable
 
-FORMAT_VERSION = 1
+#: Version 2 adds escapes. A file that needs none is written as version 1.
+FORMAT_VERSION = 2
 
 Result = xr.DataArray | xr.Dataset | xr.DataTree | Recording
 
 _VERSION, _KIND, _CONTENT = "neurosim_format_version", "neurosim_kind", "neurosim_content"
+_ESCAPES = "neurosim_escapes"
 _UNNAMED = "__xarray_dataarray_variable__"  # what xarray itself calls a DataArray with no name
 
 
@@ -36,16 +42,19 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
         kind, groups = "Dataset", {"/": thing}
     else:
         kind, content, groups = "model", _model_json.to_json(thing), {"/": xr.Dataset()}
-    groups["/"] = groups["/"].assign_attrs(
-        {_VERSION: FORMAT_VERSION, _KIND: kind, _CONTENT: content}
-    )
-    for name, group in groups.items():
-        stored = _with_attrs(group, _attributes.encode)
-        stored.to_netcdf(path, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
+    groups, escapes = _escapes.escape(groups)
+    header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
+    groups["/"] = groups["/"].assign_attrs(header | ({_ESCAPES: escapes} if escapes else {}))
+    with sheltered(path) as file:
+        for name, group in groups.items():
+            stored = _with_attrs(group, _attributes.encode)
+            stored.to_netcdf(file, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
+            file.raise_any_error()
 
 
 def read(path: Path) -> Any:
     """Read a file into memory. One that another program wrote is a Dataset or a DataTree."""
+    require_memory(_unpacked_size(path), f"loading {path}", "open it lazily, with xarray")
     opened = xr.open_groups(path, engine="h5netcdf", decode_timedelta=False)
     try:
         require_readable("it", opened["/"].attrs.get(_VERSION, 1), FORMAT_VERSION)
@@ -55,7 +64,10 @@ def read(path: Path) -> Any:
     finally:
         for each in opened.values():
             each.close()
-    _, kind, content = (groups["/"].attrs.pop(name, None) for name in (_VERSION, _KIND, _CONTENT))
+    header = groups["/"].attrs
+    version, kind, content = (header.pop(name, None) for name in (_VERSION, _KIND, _CONTENT))
+    if version == 2:
+        groups = _escapes.restore(groups, header.pop(_ESCAPES))
     if kind == "model":
         return _model_json.from_json(content)
     if kind == "Recording":
@@ -68,6 +80,20 @@ def read(path: Path) -> Any:
     if kind == "DataArray":
         return _as_array(groups["/"], content[0])
     return xr.DataTree.from_dict(groups) if kind == "DataTree" or len(groups) > 1 else groups["/"]
+
+
+def _unpacked_size(path: Path) -> int:
+    """Add up what the header declares, since a small file can stand for a huge array."""
+    sizes = []
+
+    def measure(_name: str, item: Any) -> None:
+        # A dim without a coordinate is stored as an array that is never read.
+        if isinstance(item, h5py.Dataset) and "not a netCDF var" not in str(item.attrs.get("NAME")):
+            sizes.append(math.prod(item.shape or ()) * item.dtype.itemsize)
+
+    with h5py.File(path) as file:
+        file.visititems(measure)
+    return sum(sizes)
 
 
 def _group(number: int, name: str) -> str:
@@ -89,8 +115,9 @@ def _as_array(dataset: xr.Dataset, name: Any) -> xr.DataArray:
 
 
 def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping[Any, Any]], Any]) -> xr.Dataset:
-    converted = dataset.drop_encoding()  # which copies; an old encoding could round new values
-    converted.attrs = convert(converted.attrs)
+    converted = dataset.copy(deep=False)
+    # An old encoding could round new values, and drop_encoding() would copy them.
+    converted.attrs, converted.encoding = convert(converted.attrs), {}
     for variable in converted.variables.values():
-        variable.attrs = convert(variable.attrs)
+        variable.attrs, variable.encoding = convert(variable.attrs), {}
     return converted

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from neurosim.io._atomic import replacing
+from neurosim.io._shown_text import printable
 
 
 def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
@@ -20,5 +21,6 @@ def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
 
 def _as_text(value: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)

@@ -10,7 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurosim.core._source import PREFIX
-from neurosim.viz._style import PANEL, axis_label, panels, scale_axis, short, slices
+from neurosim.viz._style import (
+    PANEL,
+    axis_label,
+    legend,
+    panels,
+    positions,
+    scale_axis,
+    short,
+    slices,
+)
 
 _MOST_LINES = 8  # beyond which two stimulus dims make a heat map
 
@@ -86,21 +95,23 @@ def _lines(
         if responses[across].dtype.kind in "iuf"
         else slice(None)
     )
-    x = responses[across].values[order]
+    x = positions(responses[across])[order]
+    entries: list[tuple[Any, str]] = []
     for where, colour in zip(lines, colours if others else ["C0"], strict=True):
-        look: dict[str, Any] = {
-            "color": colour,
-            "label": short(responses[where][others[0]]) if others else None,
-        }
+        label = short(responses[where][others[0]]) if others else ""
+        look: dict[str, Any] = {"color": colour, "label": label or None}
         y = responses[where].values[order]
         if error is None and fitted is None:
-            axes.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3, **look)
+            (curve,) = axes.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3, **look)
+            entries.append((curve, label))
             continue
         bars = None if error is None else error[where].values[order]
         rivals = others == ["fit"]  # which share one set of responses
         points, line = ({"color": "0.2"}, look) if rivals else (look, {"color": colour})
-        axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **points)
-        axes.plot(x, y if fitted is None else fitted[where].values[order], linewidth=1, **line)
+        marks = axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **points)
+        through = y if fitted is None else fitted[where].values[order]
+        (curve,) = axes.plot(x, through, linewidth=1, **line)
+        entries.append((curve if rivals else marks, label))
     scale_axis(axes, "x", responses[across])
     axes.set_ylabel(axis_label(responses))
     if responses.min() >= 0 and responses.max() > 0:
@@ -109,7 +120,9 @@ def _lines(
         axes.autoscale(axis="y")
     if others:
         title = axis_label(responses[others[0]]).replace(" ", "\n", 1)
-        axes.legend(
+        legend(
+            axes,
+            entries,
             title=title,
             loc="upper left",
             bbox_to_anchor=(1, 1),
@@ -123,8 +136,8 @@ def _heat_map(axes: Axes, responses: xr.DataArray, across: Hashable, up: Hashabl
     signed = bool(responses.min() < -1e-3 * abs(responses).max())
     limit = float(abs(responses).max()) or 1
     mesh = axes.pcolormesh(
-        responses[across],
-        responses[up],
+        positions(responses[across]),
+        positions(responses[up]),
         responses,
         cmap="RdBu_r" if signed else "viridis",
         vmin=-limit if signed else 0,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.plumbing._rules import brief
 from neurosim.viz import _curves, _maps, _scores
-from neurosim.viz._style import style
+from neurosim.viz._style import keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
@@ -47,6 +47,7 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
             figure = plt.figure()
         figure.set_layout_engine("constrained")
         draw(figure, _in_degrees(thing))
+        keep_text_literal(figure)
     return figure
 
 

@@ -14,11 +14,19 @@ from matplotlib.figure import Figure
 
 from neurosim.analysis._macaque import HISTOGRAMS, Histogram
 from neurosim.io._atomic import write_text
+from neurosim.io._shown_text import printable
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.battery._battery import named_cells
 from neurosim.protocols.rig._subject import Model
 from neurosim.viz._plot import plot
-from neurosim.viz._style import axis_label, make_logarithmic, panels, style
+from neurosim.viz._style import (
+    axis_label,
+    keep_text_literal,
+    legend,
+    make_logarithmic,
+    panels,
+    style,
+)
 
 #: The title and caption of each recording that is shown.
 _FIGURES = {
@@ -106,7 +114,7 @@ def write_report(
         frames=[results[f"recordings/{name}/receptive_field"].attrs["frames"] for name in names],
         settings=summary.attrs,
     )
-    write_text(Path(path), page)
+    write_text(Path(path), printable(page))
 
 
 def _phenomena(summary: xr.Dataset) -> list[dict[str, Any]]:
@@ -147,6 +155,7 @@ def _plot_among_cells(data: tuple[xr.DataArray, Histogram], figure: Figure) -> N
     measure, histogram = data
     (axes,) = panels(figure, 1, (3.6, 2.4))
     axes.stairs(histogram.counts, histogram.edges, fill=True, color="0.82")
+    entries = []
     for number, (name, value) in enumerate(
         zip(measure["model"].values, measure.values, strict=True)
     ):
@@ -157,8 +166,8 @@ def _plot_among_cells(data: tuple[xr.DataArray, Histogram], figure: Figure) -> N
             "linestyle": ("-", "--", ":")[number % 3],
             "linewidth": 1.8,
         }
-        # A label that starts with an underscore would be left out of the legend.
-        axes.axvline(value, ymax=1 / (1.1 + 0.16 * measure.size), label=f" {name}: {place}", **look)
+        line = axes.axvline(value, ymax=1 / (1.1 + 0.16 * measure.size), **look)
+        entries.append((line, f"{name}: {place}"))
     if histogram.logarithmic:
         make_logarithmic(axes)
     axes.set(
@@ -166,7 +175,7 @@ def _plot_among_cells(data: tuple[xr.DataArray, Histogram], figure: Figure) -> N
         ylabel="cells",
         ylim=(0, max(histogram.counts) * (1.15 + 0.16 * measure.size)),
     )
-    axes.legend(loc="upper left", borderaxespad=0)
+    legend(axes, entries, loc="upper left", borderaxespad=0)
 
 
 def _embedded(draw: Callable[[Any, Figure], Any], thing: Any) -> str:
@@ -175,5 +184,6 @@ def _embedded(draw: Callable[[Any, Figure], Any], thing: Any) -> str:
     with style():
         figure = Figure(layout="constrained")
         draw(thing, figure)
+        keep_text_literal(figure)
         figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

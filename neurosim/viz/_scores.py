@@ -12,7 +12,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.viz._style import panels
 
 # They stay distinct under the common kinds of colour blindness.
-_OVERLAY = {"misses": (0.0, 0.45, 0.85), "false_alarms": (0.9, 0.45, 0.0), "hits": (0.0, 0.0, 0.0)}
+OVERLAY = {"misses": (0.0, 0.45, 0.85), "false_alarms": (0.9, 0.45, 0.0), "hits": (0.0, 0.0, 0.0)}
 
 
 def plot_precision_recall(figure: Figure, results: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
@@ -37,7 +37,7 @@ def plot_precision_recall(figure: Figure, results: xr.Dataset | Mapping[str, xr.
 def overlay(result: xr.Dataset) -> Array:
     """Return a (y, x, RGB) picture of hits in black, misses in blue and false alarms in orange."""
     picture = np.ones((*result["hits"].shape, 3))
-    for name, colour in _OVERLAY.items():
+    for name, colour in OVERLAY.items():
         picture[result[name].values] = colour
     return picture
 
@@ -49,7 +49,7 @@ def plot_overlay(figure: Figure, result: xr.Dataset) -> None:
     axes.imshow(overlay(result))
     scores = (f"{name} {float(result[name]):.2f}" for name in ("precision", "recall"))
     axes.set(xticks=[], yticks=[], title=", ".join(scores))
-    key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in _OVERLAY.items()]
+    key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in OVERLAY.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=3)
 
 

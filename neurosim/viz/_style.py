@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import numbers
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -10,10 +11,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from neurosim.io._shown_text import printable
 
 PANEL = (3.6, 2.8)  # inches
 _MOST_PANELS = 48
 _STYLE: dict[Any, Any] = {
+    "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": "medium",
@@ -23,12 +28,37 @@ _STYLE: dict[Any, Any] = {
     "legend.title_fontsize": "small",
     "svg.hashsalt": "neurosim",  # the same figure gives the same file
     "text.parse_math": False,  # a name with dollar signs stays text
+    "text.usetex": False,
 }
 
 
 def style() -> contextlib.AbstractContextManager[None]:
     """Apply the look for the length of a block."""
     return matplotlib.rc_context(_STYLE)
+
+
+def keep_text_literal(figure: Figure) -> None:
+    """Fix how a figure's text is read, so that it can be saved later, outside `style`."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.have_units():
+                axis.get_majorticklabels()  # which are otherwise made when it is drawn
+    for text in figure.findobj(Text):
+        text.set_text(printable(text.get_text()))
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]], **look: Any) -> None:
+    """Add a legend of (artist, label). Matplotlib would hide a label that starts with _."""
+    key = axes.legend([artist for artist, _ in entries], ["."] * len(entries), **look)
+    for text, (_, label) in zip(key.get_texts(), entries, strict=True):
+        text.set_text(label)
+
+
+def positions(coordinate: xr.DataArray) -> Any:
+    """Return the values of a coordinate in a form that an axis can show."""
+    values = coordinate.values
+    is_text = values.dtype.kind in "OU" and not all(isinstance(v, numbers.Real) for v in values)
+    return np.array([printable(str(each)) for each in values]) if is_text else values
 
 
 def axis_label(array: xr.DataArray) -> str:

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import neurosim as ns
+from neurosim.viz._result_folders import check_characterization
 
 OWN_CELL = """
 import neurosim as ns
@@ -46,10 +47,11 @@ def test_several_models_side_by_side(run, tmp_path):
     assert len(addresses) > 50
     assert all(each.startswith(("data:", "#")) for each in addresses)
     assert "Ringach, Shapley and Hawken (2002)" in page
+    check_characterization(tmp_path)  # a second run may replace both files
 
 
 def test_names_stay_text_in_the_page(tmp_path):
-    models = {r"<script>$\bad$": ns.CORFCell(sigma=2)}
+    models = {"_caf\udce9<script>$\\bad$": ns.CORFCell(sigma=2)}
     results = ns.protocols.characterize(models, frames=300)
     shown = results["phenomenon"][results["verdict"][0] == "shows"].values
     assert {
@@ -60,7 +62,9 @@ def test_names_stay_text_in_the_page(tmp_path):
     ns.viz.write_report(results, tmp_path / "report.html", models)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page
-    assert "&lt;script&gt;" in page
+    assert r"_caf\xe9&lt;script&gt;" in page
+    ns.save(results, tmp_path / "results.nc")
+    assert ns.load(tmp_path / "results.nc").identical(results)
 
 
 @pytest.mark.parametrize(
