@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OUTPUT ?= output
+OLDEST := $(VENV)/oldest
 
-.PHONY: demo test lint docs experiments benchmark
+.PHONY: demo test test-oldest lint docs experiments benchmark
 
 # The photograph is NASA's portrait of Eileen Collins: public domain, shipped with scikit-image.
 demo: $(VENV)/.installed
@@ -16,6 +17,11 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# Old libraries use what their own newer dependencies deprecate, which is no fault of ours.
+test-oldest: $(OLDEST)/.installed
+	NUMBA_CACHE_DIR=$(OLDEST)/compiled $(OLDEST)/bin/python -m pytest -W ignore::DeprecationWarning \
+	  --ignore tests/behaviours --ignore tests/test_docs.py --ignore tests/test_experiments.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -40,6 +46,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable .
+	@touch $@
+
+$(OLDEST)/.installed: pyproject.toml .ci/oldest.py | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(PYTHON) .ci/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --requirement $(OLDEST)/pins.txt --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python

@@ -19,6 +19,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", DeprecationWarning)  # old dependencies warn of one another
     with Path(report).open("w", buffering=1) as outcomes:
         print("ready", file=outcomes)
         for statement in statements:

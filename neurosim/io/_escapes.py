@@ -15,7 +15,7 @@ import xarray as xr
 Groups = dict[str, xr.Dataset]
 
 _NOT_TEXT = "\0\ud800-\udfff"
-_RESERVED = r"\A(?:\.\Z|_(?=nc4_non_coord_))"
+_RESERVED = r"\A\.\Z|_(?=nc4_non_coord_)"
 
 
 def escape(groups: Groups) -> tuple[Groups, dict[str, Any] | None]:
