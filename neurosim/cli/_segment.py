@@ -56,6 +56,10 @@ def segment(
     path = output / f"{image.stem}-regions.png"
     check_regions(path, [image, truth] if truth else [image])
     known = None if truth is None else read_image(truth, max_pixels=max_pixels)
+    if known is not None and known.shape != (
+        shape := read_image(image, max_pixels=max_pixels).shape
+    ):
+        raise ValueError(f"{image} has shape {shape}, and {truth} {known.shape}")
     parameters, by_matrix = parse_settings(settings), model.lower().replace("-", "") == COOCCURRENCE
     if by_matrix:
         features = texture.features(

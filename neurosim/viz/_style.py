@@ -39,10 +39,7 @@ def style() -> contextlib.AbstractContextManager[None]:
 
 def keep_text_literal(figure: Figure) -> None:
     """Fix how a figure's text is read, so that it can be saved later, outside `style`."""
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            if axis.have_units():
-                axis.get_majorticklabels()  # which are otherwise made when it is drawn
+    # The search also makes the tick labels, which would otherwise wait until they are drawn.
     for text in figure.findobj(Text):
         text.set_text(printable(text.get_text()))
 

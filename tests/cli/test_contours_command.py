@@ -121,3 +121,14 @@ def test_a_folder_within_the_input_is_named_as_skipped(run, tmp_path):
     code, _, errors = run("contours", tmp_path / "in", "-o", tmp_path / "out", "--model", "canny")
     assert code == 0
     assert "more is a folder" in errors
+
+
+@pytest.mark.parametrize("option", [{"zeta": 0.9}, {"threshold": 0.002}])
+def test_thresholds_and_the_ground_are_followed(run, tmp_path, option):
+    noise = np.random.default_rng(0).random(DISC.shape)
+    source = picture(tmp_path / "a.png", np.dstack([noise, DISC]))
+    ((name, value),) = option.items()
+    options = ["--model", "canny", "--ground", 0, f"--{name}", value]
+    run("contours", source, "-o", tmp_path / "out", *options)
+    expected = ns.contours.detect("canny", ns.read_image(source, ground=0), **option)
+    np.testing.assert_array_equal(pixels(tmp_path / "out/a.png"), 255 * expected)

@@ -82,3 +82,26 @@ def test_a_data_set_is_found_by_name_and_inverted_maps_are_queried(run, tmp_path
     code, _, errors = run("compare", "corf", "canny", "rug40", "-o", tmp_path / "out")
     assert code == 0, errors
     assert "mostly bright" in run("evaluate", images / "gt", images / "gt")[2]
+
+
+def test_evaluate_follows_its_options_and_its_overlay_shows_the_hits(run, folders):
+    (folders / "maps").mkdir()
+    truths = ns.io.read_truths(folders / "truth")
+    for name, (truth,) in truths.items():
+        Image.fromarray(truth).save(folders / f"maps/{name}.png")
+    options = ["--thresholds", 3, "--tolerance", "window", "-o", folders / "out"]
+    run("evaluate", folders / "maps", folders / "truth", *options)
+    result = ns.load(folders / "out/evaluation.nc")
+    assert (result.sizes["threshold"], result.tolerance) == (3, "window")
+    np.testing.assert_array_equal(ns.read_image(folders / "out/overlays/a.png"), ~truths["a"][0])
+
+
+def test_compare_can_test_differences_and_resumes(run, folders):
+    (folders / "count.py").write_text(
+        "def size(model, image, truth):\n    print('scored')\n    return model.cells[0].sigma\n"
+    )
+    options = ["--measure", f"{folders}/count.py:size", "--absolute", "-o", folders / "out"]
+    options += ["--set", "with.sigma=5", "--set", "without.sigma=2"]
+    first, second = (run("compare", "gabor", "gabor", folders / "images", *options) for _ in "12")
+    assert ns.load(folders / "out/comparison.nc")["mean"] == 3
+    assert ("scored" in first[1], "scored" in second[1]) == (True, False)

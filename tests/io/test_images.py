@@ -1,5 +1,7 @@
+import io
 import struct
 import zlib
+from pathlib import Path
 
 import h5py
 import imagecodecs
@@ -78,11 +80,17 @@ def test_a_truncated_file_is_named(tmp_path, name):
         ns.read_image(path)
 
 
+def tiff_bytes(pixels):
+    file = io.BytesIO()
+    tifffile.imwrite(file, pixels, photometric="rgb", compression="lzw")
+    return file.getvalue()
+
+
 @pytest.mark.parametrize(
     ("name", "encode"),
     [
         ("deep.png", imagecodecs.png_encode),
-        ("deep.tif", imagecodecs.tiff_encode),
+        ("deep.tif", tiff_bytes),
         ("deep.ppm", lambda pixels: b"P6 17 12 65535\n" + pixels.astype(">u2").tobytes()),
     ],
 )
@@ -165,9 +173,33 @@ def test_a_huge_image_is_refused_by_its_header(tmp_path):
 
 
 def test_pickled_arrays_are_never_loaded(tmp_path):
-    np.save(tmp_path / "objects.npy", np.array([[{}, {}]]))
+    class Witness:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "unpickled",)
+
+    np.save(tmp_path / "objects.npy", np.array([[Witness()]]))
     with pytest.raises(ValueError, match="cannot read"):
         ns.read_image(tmp_path / "objects.npy")
+    assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_tiff_with_premultiplied_alpha_and_a_thumbnail(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        pixels = np.full((2, 6, 4), [51, 51, 51, 102], np.uint8)
+        file.write(pixels, photometric="rgb", extrasamples=["assocalpha"])
+        file.write(GREY, subfiletype=1)
+    image = ns.read_image(tmp_path / "a.tif", ppd=2)
+    np.testing.assert_allclose(image, np.full((2, 6), 0.2 + 0.6), atol=1e-6)
+    np.testing.assert_array_equal(image.x_deg, image.x / 2)
+
+
+def test_doubles_that_matlab_packed_as_bytes_keep_their_values(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"a": GREY})
+    packed = bytearray((tmp_path / "a.mat").read_bytes())
+    assert packed[144] == 9  # the array's class: uint8
+    packed[144] = 6  # double
+    (tmp_path / "a.mat").write_bytes(packed)
+    np.testing.assert_array_equal(ns.read_image(tmp_path / "a.mat"), GREY)
 
 
 def test_real_files_of_every_format(data):

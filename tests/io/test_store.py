@@ -168,3 +168,19 @@ for module in pkgutil.walk_packages(ns.__path__, "neurosim."):
 print(set(subclasses(ns.Cell)) - known)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_saving_again_keeps_a_link_and_the_permissions(tmp_path):
+    real, link = tmp_path / "real.json", tmp_path / "link.json"
+    real.touch(0o600)
+    link.symlink_to(real)
+    ns.save(V1, link)
+    assert (ns.load(real), real.stat().st_mode & 0o777) == (V1, 0o600)
+
+
+def test_an_encoding_from_another_file_rounds_nothing(tmp_path):
+    array = xr.DataArray([0.25], dims="a")
+    array.encoding = {"dtype": "int16", "_FillValue": -1}
+    ns.save(array, tmp_path / "a.nc")
+    assert ns.load(tmp_path / "a.nc").item() == 0.25
+    assert array.encoding["dtype"] == "int16"

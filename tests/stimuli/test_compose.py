@@ -8,8 +8,8 @@ GRID = ns.Grid((41, 41), ppd=10)
 
 
 def test_two_gratings_make_a_plaid():
-    parts = (stimuli.sine_grating(GRID, orientation=angle, contrast=0.4) for angle in (20, 110))
-    expected = stimuli.plaid(GRID, orientation=20, contrast=0.8)
+    parts = (stimuli.sine_grating(GRID, orientation=angle, contrast=0.4) for angle in (20, 80))
+    expected = stimuli.plaid(GRID, orientation=20, angle=60, contrast=0.8)
     np.testing.assert_allclose(stimuli.superpose(*parts), expected, atol=1e-6)
 
 

@@ -70,9 +70,9 @@ def test_a_checkerboard_of_single_pixels():
 
 
 def test_a_gabor_patch_is_a_grating_under_a_gaussian():
-    envelope = np.exp(-(GRID.x**2 + GRID.y[:, None] ** 2) / 18)
+    envelope = np.exp(-(GRID.x**2 + (GRID.y[:, None] / 2) ** 2) / 18)
     expected = 0.5 + envelope * (stimuli.sine_grating(GRID).values - 0.5)
-    np.testing.assert_allclose(stimuli.gabor_patch(GRID, sigma=3), expected, atol=1e-6)
+    np.testing.assert_allclose(stimuli.gabor_patch(GRID, sigma=3, gamma=0.5), expected, atol=1e-6)
 
 
 def test_a_bar_texture_is_bars_on_a_lattice():
@@ -122,8 +122,10 @@ def test_noise_has_its_stated_statistics():
     assert (stimuli.sparse_noise(grid, density=0.1) != 0.5).mean() == pytest.approx(0.1, abs=0.005)
     assert stimuli.white_noise(grid, rms_contrast=0.1).std() == pytest.approx(0.05, rel=0.02)
     frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(256)] * 2)).ravel()[1:]
-    amplitude = abs(np.fft.fft2(stimuli.pink_noise(grid))).ravel()[1:]
-    assert np.polyfit(np.log(frequency), np.log(amplitude), 1)[0] == pytest.approx(-1, abs=0.03)
+    for settings, expected in [({}, -1), ({"exponent": 2}, -2)]:
+        amplitude = abs(np.fft.fft2(stimuli.pink_noise(grid, **settings))).ravel()[1:]
+        slope = np.polyfit(np.log(frequency), np.log(amplitude), 1)[0]
+        assert slope == pytest.approx(expected, abs=0.03)
     power = abs(np.fft.fft2(stimuli.band_limited_noise(grid, wavelength=8))).ravel()[1:] ** 2
     assert power[abs(frequency - 1 / 8) < 0.02].sum() > 0.95 * power.sum()
 

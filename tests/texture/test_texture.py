@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import mahalanobis
 from skimage.feature import graycomatrix
 
@@ -109,3 +110,27 @@ def test_the_gaps_between_dots_are_not_taken_for_the_preferred_dots(sigma, polar
     best = ns.protocols.preferred_stimulus(cell, "dot_pattern")
     assert best.contrast == contrast
     assert 2**-0.5 < best.diameter / (1.92 * sigma) < 2**0.5
+
+
+def test_regions_are_numbered_by_area_and_standardizing_lets_a_faint_feature_count():
+    steps = np.repeat([0.0, 1, 2, 3], [5, 20, 15, 10])[None]
+    assert texture.segment(steps, 4).values[0, [0, 5, 25, 40]].tolist() == [3, 0, 1, 2]
+    halves = np.tile(np.arange(40) < 20, (40, 1))
+    features = [np.random.default_rng(0).normal(size=halves.shape), 0.01 * halves]
+    assert texture.misclassified(texture.segment(features, 2), halves) > 0.4
+    assert texture.misclassified(texture.segment(features, 2, standardize=True), halves) == 0
+
+
+def test_pooling_is_a_gaussian_average(image):
+    plain, pooled = (
+        texture.features("gabor-energy", image, sigma=[2], orientation=[0], pooling=each).squeeze()
+        for each in (None, 2)
+    )
+    inner = np.s_[9:-9, 9:-9]
+    np.testing.assert_allclose(pooled[inner], gaussian_filter(plain.values, 2)[inner], rtol=0.02)
+
+
+def test_a_hexagonal_lattice_has_six_nearest_neighbours():
+    dots = stimuli.dot_pattern(ns.Grid((41, 41)), diameter=5, spacing=14, lattice="hexagonal")
+    for angle in np.radians(range(0, 360, 60)):
+        assert dots.sel(x=round(14 * np.cos(angle)), y=round(14 * np.sin(angle))) == 1

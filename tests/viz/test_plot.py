@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -51,6 +52,8 @@ def test_maps_are_upright():
     (image,) = ns.plot(DISC).axes[0].images
     assert list(image.get_extent()) == [-25.5, 25.5, -20.5, 20.5]
     assert image.origin == "upper"
+    bright_on_top = ns.stimuli.edge(ns.Grid((4, 4)), orientation=270)
+    assert ns.plot(bright_on_top).axes[0].images[0].get_array()[0, 0] == 1
 
 
 def test_the_wiring_has_a_box_for_each_stage():
@@ -72,3 +75,19 @@ def test_the_unmasked_level_is_in_view_however_strong_the_suppression():
     assert result.response.max() < 0.8 * result.test_alone
     lowest, highest = ns.plot(result).axes[0].get_ylim()
     assert lowest <= 0 < result.test_alone < highest
+
+
+def test_error_bars_are_standard_errors():
+    trials = xr.DataArray([[1.0, 3], [4, 8]], {"size": [1, 2]}, ("size", "trial"))
+    (bars,) = ns.plot(trials).axes[0].collections
+    np.testing.assert_allclose(bars.get_segments(), [[[1, 1], [1, 3]], [[2, 4], [2, 8]]])
+
+
+def test_scores_lie_along_the_axes_that_name_them():
+    truth = np.eye(20, dtype=bool)
+    half = ns.contours.evaluate({"a": 1.0 * truth * (np.arange(20) < 10)}, {"a": truth}, 1)
+    axes = ns.plot(half).axes[0]
+    assert (axes.get_xlabel(), axes.lines[0].get_xydata().tolist()) == ("recall", [[0.5, 1]])
+    axes = ns.plot(analysis.paired_test([5, 7], [1, 2])).axes[1]
+    points = axes.lines[-1].get_xydata().tolist()
+    assert (axes.get_xlabel(), points) == ("without", [[1, 5], [2, 7]])
