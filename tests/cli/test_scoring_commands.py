@@ -98,10 +98,15 @@ def test_evaluate_follows_its_options_and_its_overlay_shows_the_hits(run, folder
 
 def test_compare_can_test_differences_and_resumes(run, folders):
     (folders / "count.py").write_text(
-        "def size(model, image, truth):\n    print('scored')\n    return model.cells[0].sigma\n"
+        "from pathlib import Path\n"
+        "def size(model, image, truth):\n"
+        f"    Path({str(folders / 'scored')!r}).touch()\n"
+        "    return model.cells[0].sigma\n"
     )
     options = ["--measure", f"{folders}/count.py:size", "--absolute", "-o", folders / "out"]
     options += ["--set", "with.sigma=5", "--set", "without.sigma=2"]
-    first, second = (run("compare", "gabor", "gabor", folders / "images", *options) for _ in "12")
+    for scores in (True, False):
+        (folders / "scored").unlink(missing_ok=True)
+        assert run("compare", "gabor", "gabor", folders / "images", *options)[0] == 0
+        assert (folders / "scored").exists() == scores
     assert ns.load(folders / "out/comparison.nc")["mean"] == 3
-    assert ("scored" in first[1], "scored" in second[1]) == (True, False)
