@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = "import neurosim as ns; print(ns.contours.thin([[0.0, 2, 1]], 0).values.tolist())"
 
 
@@ -29,3 +31,15 @@ def test_it_works_with_nowhere_to_write():
         "tempfile.TemporaryFile = refuse\n"
     )
     assert "compiling" in errors_of(read_only + SCRIPT)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_it_works_with_a_full_disk(tmp_path):
+    full = (
+        "import resource, signal, sys\n"
+        "sys.dont_write_bytecode = True\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    )
+    assert "compiling" in errors_of(full + SCRIPT, NUMBA_CACHE_DIR=str(tmp_path))
+    assert not list(tmp_path.rglob("*.nbc"))

@@ -8,8 +8,7 @@ from neurosim._version import __version__
 from neurosim.core._immutable import ingredients
 from neurosim.core._network import Network
 from neurosim.core._population import Population
-from neurosim.core._value import Value, subclasses
-from neurosim.core._wiring import is_built_in
+from neurosim.core._value import Value, is_built_in, subclasses
 from neurosim.plumbing._rules import brief
 from neurosim.plumbing._versions import require_readable
 

@@ -20,7 +20,7 @@ from neurosim.core._spelling import spell
 from neurosim.core._value import rules
 from neurosim.core._wiring import parameter_units
 from neurosim.plumbing._memory import require_memory
-from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
+from neurosim.plumbing._rules import Rule, brief, is_sequence, length, unknown_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,7 +57,7 @@ class Population(Immutable, Source):
     def __init__(self, cell: Cell, /, **sweeps: Any) -> None:
         Rule(Cell).check("Population.cell", cell)
         owner, known = type(cell).__name__, rules(type(cell))
-        count = math.prod(len(each) for each in sweeps.values() if is_sequence(each))
+        count = math.prod(length(each) for each in sweeps.values() if is_sequence(each))
         require_room(count, f"sweep fewer values of {' or '.join(sweeps)}")
         axes: list[Axis] = []
         values = []
@@ -304,9 +304,9 @@ def as_labels(values: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(map(str, plain))
 
 
-def require_room(cells: float, advice: str) -> None:
+def require_room(cells: int, advice: str) -> None:
     """Refuse to build more cells than memory holds."""
-    require_memory(cells * _BYTES_PER_CELL, f"a population of {cells:,.0f}", advice)
+    require_memory(cells * _BYTES_PER_CELL, f"a population of {brief(cells)}", advice)
 
 
 def _find(axis: Axis, wanted: Iterable[Any]) -> list[int]:

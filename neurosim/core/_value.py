@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import sys
 import typing
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from typing import Any, ClassVar, Self, dataclass_transform
 from neurosim.core._immutable import Immutable
 from neurosim.core._spelling import spell
 from neurosim.plumbing._rules import Rule, unknown_name
+
+_LARGEST = 1e30  # of a built-in cell's numbers; float32 overflows not far beyond
 
 
 def parameter(
@@ -95,6 +98,11 @@ class Value(Immutable):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def is_built_in(kind: type) -> bool:
+    """Say whether a class is one of neurosim's own."""
+    return kind.__module__.partition(".")[0] == "neurosim"
+
+
 def subclasses(kind: type) -> Iterator[type]:
     """Yield every class defined so far that derives from ``kind``."""
     subclass: type
@@ -110,8 +118,11 @@ def rules(cls: type) -> dict[str, Rule]:
 
 @functools.cache
 def _rules(cls: Any) -> dict[str, Rule]:
+    largest = _LARGEST if is_built_in(cls) else math.inf
     return {
-        field.name: dataclasses.replace(field.metadata.get("rule", Rule()), kind=_kind(cls, field))
+        field.name: dataclasses.replace(
+            field.metadata.get("rule", Rule()), kind=_kind(cls, field), largest=largest
+        )
         for field in dataclasses.fields(cls)
     }
 

@@ -2,15 +2,18 @@
 
 import contextlib
 import dataclasses
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from neurosim.core._source import Source, members, nodes_of
-from neurosim.core._value import Value, rules
+import numpy as np
+
+from neurosim.core._source import Source, members, nodes_of, own_dims
+from neurosim.core._value import Value, is_built_in, rules
 from neurosim.engine._graph import with_afferents
 from neurosim.engine._node import Node
 from neurosim.plumbing._rules import brief
+
+_FAR = 100  # pixels; a shorter reach is not what fills the memory
 
 
 def upstream(sources: Iterable[Source]) -> list[Any]:
@@ -28,11 +31,6 @@ def sees_colour(model: Any) -> bool:
     sources = [model] if isinstance(model, Source) else model.outputs.values()
     nodes = with_afferents(node for source in sources for node in nodes_of(source))
     return any(node.channel not in (None, "luminance") for node in nodes)
-
-
-def is_built_in(kind: type) -> bool:
-    """Say whether a type of cell is one of neurosim's own."""
-    return kind.__module__.partition(".")[0] == "neurosim"
 
 
 def never_changes(source: Source) -> bool:
@@ -59,40 +57,43 @@ def parameter_units(source: Source, name: str) -> str | None:
     return None
 
 
-def reach_advice(sources: Iterable[Source]) -> str:
+def reach_advice(sources: Sequence[Source]) -> str:
     """Name the parameter that makes a model reach so far."""
-    spans: dict[Node, float] = {}  # like the total reach, but without what takes the whole image
-    for node in with_afferents(n for source in sources for n in nodes_of(source)):
-        onward = max((spans[each] for each in node.afferents), default=0)
-        spans[node] = node.margin * node.input_stride + onward
+    spans = _spans(sources)
     path = [max(reversed(spans), key=spans.__getitem__)]
-    while path[-1].afferents and spans[path[-1]] > spans[path[0]] / 2:
-        path.append(max(path[-1].afferents, key=spans.__getitem__))
-    if spans[path[0]] < 100:
+    span = spans[path[0]]
+    if span < _FAR:
         return "use a smaller stimulus, or fewer cells"
-    reach = f"the model reaches {brief(float(spans[path[0]]))} px"
-    for node in path:
-        if blamed := _blame(node.cell, node.total_reach):
-            return f"{reach} because of {type(node.cell).__name__}.{blamed}"
-    return f"{reach}, so make its cells smaller"
+    while path[-1].afferents and spans[path[-1]] > span / 2:
+        path.append(max(path[-1].afferents, key=spans.__getitem__))
+    layers = [each for each in sources if isinstance(each, Value) and own_dims(each)]
+    for suspect in [*layers, *(node.cell for node in path)]:
+        if name := _blame(suspect, span):
+            cause = f"{type(suspect).__name__}.{name} = {brief(getattr(suspect, name))}"
+            return f"the model reaches {span:,.6g} px because of {cause}"
+    return f"the model reaches {span:,.6g} px, so make its cells smaller"
 
 
-def _blame(cell: Any, reach: float) -> str | None:
-    """Find a number that, put back to its default, would halve the reach; else a long length."""
-    assert isinstance(cell, Value)
+def _spans(sources: Iterable[Source]) -> dict[Node, float]:
+    """Return each node's total reach, leaving out what takes the whole image."""
+    spans: dict[Node, float] = {}
+    for node in with_afferents(node for source in sources for node in nodes_of(source)):
+        onward = max((spans[each] for each in node.afferents), default=0)
+        spans[node] = (node.margin - 1) * node.input_stride + node.stride + onward
+    return spans
+
+
+def _blame(cell: Any, span: float) -> str | None:
+    """Find a setting that, put back to its default, would halve the span; else a long length."""
     lengths = {}
     for field in dataclasses.fields(cell):
         value = getattr(cell, field.name)
         if isinstance(value, Source) or value == field.default:
             continue
         with contextlib.suppress(ValueError, TypeError, MemoryError):
-            if cell.replace(**{field.name: field.default}).total_reach < reach / 2:  # type: ignore[attr-defined]
-                return f"{field.name} = {brief(value)}"
-        if rules(type(cell))[field.name].units == "px" and isinstance(value, int | float):
-            lengths[f"{field.name} = {brief(value)}"] = abs(value)
+            if max(_spans([cell.replace(**{field.name: field.default})]).values()) < span / 2:
+                return field.name
+        if rules(type(cell))[field.name].units == "px" and value is not None:
+            lengths[field.name] = np.abs(value).max()
     longest = max(lengths, key=lengths.__getitem__, default=None)
-    return (
-        longest
-        if longest and lengths[longest] > (25 if math.isinf(reach) else reach / 100)
-        else None
-    )
+    return longest if longest and lengths[longest] > span / _FAR else None

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 from neurosim import contours
 from neurosim.analysis import cross_validate
 from neurosim.core import Cell, Population
-from neurosim.core._population import as_labels
+from neurosim.core._population import as_labels, require_room
 from neurosim.hypotheses._scoring import CacheFolder, MeasureLike, as_measure, describe, score_all
 from neurosim.plumbing._rules import Rule, brief, is_sequence, require_distinct
 
@@ -60,6 +61,9 @@ def grid_search(
     }
     for name, values in swept.items():
         require_distinct(f"grid_search.{name}", values)
+    require_room(
+        math.prod(map(len, swept.values())), f"search fewer values of {' or '.join(swept)}"
+    )
     build = _builder(model)
     models = [
         build(**grid | dict(zip(swept, each, strict=True)))

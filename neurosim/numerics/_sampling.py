@@ -46,5 +46,5 @@ def interpolate(maps: Array, rows: Array, columns: Array) -> Array:
 
 def mirrored_indices(start: int, stop: int, size: int) -> Array:
     """Fold the indices from ``start`` to ``stop`` into an axis, mirrored at its ends."""
-    indices = np.arange(start, stop) % (2 * size)
+    indices = (start % (2 * size) + np.arange(stop - start)) % (2 * size)
     return np.minimum(indices, 2 * size - 1 - indices)

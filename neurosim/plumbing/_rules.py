@@ -12,6 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from neurosim.plumbing._memory import require_memory
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -24,9 +26,13 @@ class Rule:
     units: str | None = None
     #: What ``at_least`` and ``at_most`` stand for, if they are more than common sense.
     limit: str | None = None
+    #: Bounds the size of a float, whatever its sign.
+    largest: float = math.inf
 
     def check(self, name: str, value: Any) -> Any:
         """Return ``value`` in its plain, hashable form, or raise an error about ``name``."""
+        if isinstance(value, range):  # the one kind of sequence that need not fit in memory
+            require_memory(100 * length(value), name, "give fewer values")
         try:
             plain = _convert(self.kind, value)
         except _WrongKindError:
@@ -43,7 +49,7 @@ class Rule:
     def fits(self, value: Any) -> bool:
         """Say whether ``value`` has the right type, whatever its range."""
         try:
-            _convert(self.kind, value)
+            _convert(self.kind, value[:100] if isinstance(value, range) else value)
         except _WrongKindError:
             return False
         return True
@@ -60,8 +66,10 @@ class Rule:
             return next(filter(None, map(self._broken_by, value)), None)
         if not isinstance(value, int | float):
             return None
-        if not math.isfinite(value):
+        if isinstance(value, float) and not math.isfinite(value):
             return "finite"
+        if type(value) is float and abs(value) > self.largest:
+            return f"within ±{self.largest:g}"
         if self.above is not None and value <= self.above:
             return f"above {self.above:g}"
         why = f" {self.units}, {self.limit}" if self.limit else ""
@@ -75,6 +83,13 @@ class Rule:
 def is_sequence(value: Any) -> bool:
     """Say whether ``value`` is an ordered run of values, as opposed to one value."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def length(values: Any) -> int:
+    """Return the length of a sequence, even of a range that is too long for `len`."""
+    if isinstance(values, range):
+        return max(0, -((values.start - values.stop) // values.step))
+    return len(values)
 
 
 def brief(value: Any) -> str:
@@ -166,7 +181,7 @@ def _describe(kind: Any) -> str:
 def _advice(kind: Any, value: Any) -> str:
     if isinstance(value, type):
         return f"; make an instance with {value.__name__}(...)"
-    if is_sequence(value) and len(value) and all(map(Rule(kind).fits, value)):
+    if is_sequence(value) and length(value) and all(map(Rule(kind).fits, value)):
         return "; to sweep a cell's parameter, use a Population"
     return ""
 

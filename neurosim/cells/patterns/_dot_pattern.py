@@ -13,6 +13,7 @@ from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._spots import sparse_sum
 
+_MOST_PROBES = 10_000
 _PROBE_SPREAD = 0.5  # of a probe's distance, in spot radii
 
 
@@ -39,7 +40,7 @@ class SpotGroup(Cell):
 
     detector: SpotDetector
     zeta: float = parameter(4.0, above=1.5)
-    probes: int = parameter(30, at_least=1)
+    probes: int = parameter(30, at_least=1, at_most=_MOST_PROBES)
     min_spots: int = parameter(3, at_least=1)
     seed: int = parameter(0, at_least=0)
 
@@ -75,11 +76,11 @@ class SpotGroup(Cell):
     def _counted(self) -> Array:
         """How much a spot at each place adds to the count."""
         x = np.arange(-self.reach, self.reach + 1, self.stride)
-        distances = np.array([np.hypot(x - right, x[:, None] + up) for right, up in self.offsets])
+        distances = (np.hypot(x - right, x[:, None] + up) for right, up in self.offsets)
         if self.detector.literal:  # each probe reads its nearest pixel
-            nearest = distances.reshape(self.probes, -1).argmin(1)
+            nearest = [each.argmin() for each in distances]
             return np.bincount(nearest, minlength=x.size**2).reshape(x.size, -1).astype(np.float32)
-        return np.asarray(distances.min(0) <= self._radius, np.float32)
+        return np.asarray(functools.reduce(np.minimum, distances) <= self._radius, np.float32)
 
 
 class DotPatternCell(Cell):
@@ -118,7 +119,7 @@ class DotPatternCell(Cell):
     polarity: Polarity = "on"
     seed: int = parameter(0, at_least=0)
     beta: float = parameter(8.0, above=0)
-    probes: int = parameter(30, at_least=1)
+    probes: int = parameter(30, at_least=1, at_most=_MOST_PROBES)
     min_spots: int = parameter(3, at_least=1)
     semi_saturation: float = parameter(0.05, above=0)
     threshold: float = parameter(0.1, at_least=0, at_most=1)

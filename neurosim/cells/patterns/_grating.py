@@ -50,9 +50,9 @@ class GratingCell(Cell):
     (True, False)
     """
 
-    sigma: float = parameter(4.0, above=0, units="px")
+    sigma: float = parameter(4.0, above=0, at_most=4_000, units="px")
     orientation: float = parameter(0.0, units="deg")
-    wavelength: float | None = parameter(None, above=0, units="px")
+    wavelength: float | None = parameter(None, above=0, at_most=10_000, units="px")
     semi_saturation: float = parameter(0.5, above=0)
     threshold: float = parameter(0.02, at_least=0, at_most=1)
     source: Cell = STIMULUS

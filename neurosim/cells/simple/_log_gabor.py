@@ -96,7 +96,7 @@ class LogGaborBank(Layer):
     """
 
     scales: int = parameter(3, at_least=1, at_most=12)
-    orientations: int = parameter(6, at_least=3)
+    orientations: int = parameter(6, at_least=3, at_most=3600)
     wavelength: float = parameter(4.0, at_least=2, units="px")
     subsample: bool = False
     phase: float = parameter(90.0, units="deg")

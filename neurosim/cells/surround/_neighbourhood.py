@@ -8,6 +8,9 @@ from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._source import on_grid
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+
+_BYTES_PER_WEIGHT = 60  # as an array, and as a cell's parameter
 
 
 class Squared(Cell):
@@ -44,6 +47,8 @@ def neighbourhoods(
     scale_span: int,
 ) -> list[Neighbourhood]:
     """Return the neighbourhood of each member."""
+    weights = len(population) ** 2 * (2 * radius + 1) ** 2
+    require_memory(_BYTES_PER_WEIGHT * weights, "the pool", "use a smaller radius or population")
     near = np.ones((len(population),) * 2, bool)
     for dim, size, ranks in zip(
         population.dims, population.shape, np.indices(population.shape), strict=True

@@ -195,7 +195,10 @@ class NormalizationPool(Layer):
             self.scale_span,
         )
         if not all(around.mask.any() for around in found):
-            raise ValueError("NormalizationPool leaves a cell with no neighbour; raise its radius")
+            raise ValueError(
+                "NormalizationPool leaves a cell with no neighbour; "
+                "raise its radius, or lower its inner_radius"
+            )
         sizes = [1 + int(around.mask.sum()) for around in found]
         if self.learned is not None and list(map(len, self.learned)) != sizes:
             raise ValueError(

@@ -13,6 +13,7 @@ from neurosim.core._wiring import afferents
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._non_negative import Solution, active_set, gradient_descent
 from neurosim.plumbing._deferred import deferred
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
@@ -49,6 +50,10 @@ def fit_pool(
     Rule(int, at_least=0).check("fit.seed", seed)
     if method == "maximum-likelihood" and isinstance(images, Iterator):
         raise TypeError("maximum likelihood reads the images many times; give a list or a data set")
+
+    # Each cell has two matrices of sums, and every image in hand a copy of them.
+    entries = sum(2 * (int(each.mask.sum()) + 2) ** 2 for each in around)
+    require_memory(8 * entries * (_IMAGES_AT_ONCE + 2), "the fit", "use a smaller radius")
 
     def one_pass(weights: Sequence[Array | None]) -> list[Array]:
         return _total(functools.partial(_sums, around, weights, samples, seed), images, client)

@@ -15,7 +15,8 @@ from neurosim.core._grid import Grid
 from neurosim.core._locality import reach_faults
 from neurosim.core._network import Network
 from neurosim.core._source import members
-from neurosim.core._wiring import is_built_in, upstream
+from neurosim.core._value import is_built_in
+from neurosim.core._wiring import upstream
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.battery._findings import summarise

@@ -9,9 +9,10 @@ import numpy as np
 from neurosim.core._grid import Grid
 from neurosim.core._value import Value, parameter
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._electrode import probe
-from neurosim.protocols.rig._subject import Subject, suitable_grid
+from neurosim.protocols.rig._subject import MOST_STIMULI, Subject, suitable_grid
 
 NoiseKind = Literal["binary", "gaussian", "sparse"]
 
@@ -25,7 +26,7 @@ class Noise(Value):
 
     grid: Grid
     noise: NoiseKind
-    frames: int = parameter(at_least=2)
+    frames: int = parameter(at_least=2, at_most=MOST_STIMULI)
     seed: int = parameter(at_least=0)
     check_size: int = parameter(at_least=1)
     contrast: float = parameter(above=0, at_most=1)
@@ -56,6 +57,8 @@ class Noise(Value):
         """Yield (frame, check) departures from the mean, with the (frame, member) responses."""
         patch = [count * self.check_size for count in self.shape]
         field = np.maximum(patch, suitable_grid(subject).shape)
+        advice = "use a smaller grid or check_size, or a cell of shorter reach"
+        require_memory(12 * _BLOCK_FRAMES * math.prod(field.tolist()), "the noise", advice)
         rows, columns = (
             slice(f // 2 - p // 2, f // 2 - p // 2 + p) for f, p in zip(field, patch, strict=True)
         )

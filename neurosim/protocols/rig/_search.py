@@ -10,11 +10,13 @@ import numpy as np
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 from neurosim.protocols.rig._sweep import present
 from neurosim.stimuli._drawing import Drawing
 
 _TIE = 1e-4  # of the response; a smaller gain is rounding, and the earlier candidate stands
 _FINEST = 2**-7  # of the step between candidates
+_BYTES_PER_OPTION = 500
 _MOST_ROUNDS = 40
 _NOTCH = 0.9  # of the peak
 
@@ -42,6 +44,8 @@ def search(
         kept = [each for each in options if admits(drawing.defaults | dict(fixed) | each)]
         return kept or options
 
+    count, names = math.prod(map(len, candidates.values())), " and ".join(candidates)
+    require_memory(_BYTES_PER_OPTION * count, "the search", f"give fewer values of {names}")
     options = admitted(_combinations(candidates))
     index, response = first_best(options)
     if response <= 0:

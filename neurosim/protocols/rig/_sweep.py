@@ -17,10 +17,11 @@ from neurosim.numerics._luminance import luma
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
-from neurosim.plumbing._rules import brief
+from neurosim.plumbing._rules import Rule, brief
 from neurosim.protocols.rig._electrode import probe
 from neurosim.protocols.rig._scenes import through_aperture
 from neurosim.protocols.rig._subject import (
+    MOST_STIMULI,
     Subject,
     protocol_attrs,
     response_labels,
@@ -82,9 +83,9 @@ def sweep(
     swept = [each for each in settings if each.swept]
     shape = tuple(len(each.values) for each in swept)
     count, size = math.prod(shape), _batch_size(grid)
-    require_memory(
-        12 * count * len(members(subject)), f"a sweep of {count:,} stimuli", "sweep fewer"
-    )
+    names = " and ".join(each.name for each in swept)
+    Rule(int, at_most=MOST_STIMULI).check(f"the number of stimuli, from {names},", count)
+    require_memory(12 * count * len(members(subject)), "the sweep", f"give fewer values of {names}")
     work = functools.partial(_record_part, subject, drawing, grid, settings)
     parts = [range(start, min(start + size, count)) for start in range(0, count, size)]
     responses = np.concatenate(all_results(work, parts, client, "recording", "batch"))
