@@ -16,7 +16,7 @@ from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
-from neurosim.core._value import rules
+from neurosim.core._value import rules_with_degrees
 
 
 def _first_of(layer: Any, kind: type[Cell]) -> Callable[..., Cell]:
@@ -25,7 +25,8 @@ def _first_of(layer: Any, kind: type[Cell]) -> Callable[..., Cell]:
     def build(**parameters: Any) -> Cell:
         own = {
             name: parameters.pop(name)
-            for name in rules(layer).keys() & parameters.keys() - {"sigma"}
+            for name in rules_with_degrees(layer).keys() & parameters.keys()
+            if name not in ("sigma", "sigma_deg", "ppd")
         }
         cell = kind(**parameters)
         angles = [cell.parameters["orientation"] + step for step in range(0, 180, 30)]

@@ -14,6 +14,7 @@ from neurosim.core._recording import record_maps
 from neurosim.core._source import Source, nodes_of, own_shape
 from neurosim.core._spelling import spell
 from neurosim.core._value import Value, parameter
+from neurosim.engine._moving import extra_reach
 from neurosim.engine._node import Bundle, Node
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import brief
@@ -37,6 +38,9 @@ class Cell(Value, Source):
     A cell is an immutable value: equal cells are one node of a network and are computed once. To
     add a type, annotate its parameters, and override `respond` and any of `inputs`, `reach`,
     `stride` and `validate`.
+
+    Any parameter in pixels can be given in degrees instead, as ``sigma_deg=0.1, ppd=32``. The cell
+    then keeps that ``ppd``: protocols use it, and a stimulus of another scale is refused.
 
     Attributes
     ----------
@@ -151,9 +155,14 @@ class Cell(Value, Source):
         pairs = list(zip(cells, inputs, strict=True))
         return in_threads(lambda pair: pair[0].respond(*pair[1]), pairs, pixels)
 
-    def shifted(self, x: float = 0, y: float = 0) -> Cell:
-        """Return the same cell with its receptive field ``x`` pixels right and ``y`` pixels up."""
-        return Shifted(self, x, y)
+    def shifted(self, x: float = 0, y: float = 0, **degrees: float) -> Cell:
+        """Return the same cell with its receptive field ``x`` pixels right and ``y`` pixels up.
+
+        A fraction of a pixel leaves the cell as it is: it is computed on a stimulus that is moved
+        the other way, by band-limited interpolation. In degrees, give ``x_deg`` and ``y_deg``.
+        """
+        pixels = {name: each for name, each in (("x", x), ("y", y)) if each != 0}
+        return Shifted(self, **pixels, **degrees)
 
     def resampled(self, stride: int) -> Cell:
         """Return the same cell on a grid with ``stride`` pixels between samples.
@@ -326,6 +335,13 @@ class Shifted(Relay):
     @property
     def offset(self) -> tuple[float, float]:
         return self.x, self.y
+
+    @property
+    def reach(self) -> float:
+        return super().reach + extra_reach(self.offset, self.stride)
+
+    def _role(self, stride: int) -> dict[str, Any]:
+        return super()._role(stride) | {"exact": True}
 
     def _spell(self) -> str:
         return f"{spell(self.source)}.shifted(x={self.x!r}, y={self.y!r})"

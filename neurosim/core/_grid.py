@@ -17,7 +17,7 @@ class Grid(Value):
     Parameters
     ----------
     shape : (int, int)
-        Height and width in pixels.
+        Height and width in pixels; or as ``shape_deg``, in degrees.
     ppd : float, optional
         Pixels per degree of visual angle. With it, stimuli accept degrees, and results carry the
         coordinates ``x_deg`` and ``y_deg``.
@@ -29,7 +29,7 @@ class Grid(Value):
     (array([ 1,  0, -1]), array([-2, -1,  0,  1]))
     """
 
-    shape: tuple[int, int] = parameter(at_least=1)
+    shape: tuple[int, int] = parameter(at_least=1, units="px")
     ppd: float | None = parameter(None, above=0)
 
     @property

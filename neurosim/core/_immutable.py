@@ -1,6 +1,7 @@
 """Objects that are made of others like them, and are compared and sent as the graphs they are."""
 
 import functools
+import math
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -33,16 +34,22 @@ class Immutable(Spelled):
 
     @classmethod
     def _from_contents(cls, contents: dict[str, Any]) -> Self:
-        return cls(**contents)
+        raise NotImplementedError
 
     def _key(self) -> Any:
         return _mapped(_mark, tuple(self._contents().values()))
 
     @functools.cached_property
     def _identity(self) -> _Identity:
-        key = (type(self), self._key())
+        key, _ = (type(self), self._key()), self._scales
         with _lock:
             return _identities.setdefault(key, _Identity())
+
+    @functools.cached_property
+    def _scales(self) -> frozenset[float]:
+        """The pixels per degree that it and its parts were made for."""
+        own = [vars(self)["_ppd"]] if "_ppd" in vars(self) else []
+        return frozenset(own).union(*(p._scales for p in _parts(tuple(self._contents().values()))))
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -67,6 +74,21 @@ def ingredients(model: Immutable) -> list[Any]:
     return depth_first([model], lambda each: list(_parts(tuple(each._contents().values()))))
 
 
+def common_ppd(models: Any, shown: float | None = None) -> float | None:
+    """Return the pixels per degree that some models were made for, or else those of a stimulus."""
+    made = sorted({scale for each in _parts(models) for scale in each._scales})
+    if len(made) > 1:
+        raise ValueError(
+            f"the cells were made for different scales: ppd {made[0]:g} and {made[1]:g}"
+        )
+    if made and shown is not None and not math.isclose(made[0], shown, rel_tol=1e-6):
+        raise ValueError(
+            f"the model was made for a ppd of {made[0]:g}, and the stimulus has {shown:g}, so its "
+            "sizes in degrees would be wrong; use one ppd for both"
+        )
+    return made[0] if made else shown
+
+
 class _Row(NamedTuple):
     number: int
 
@@ -87,7 +109,8 @@ def _parts(value: Any) -> Iterator[Immutable]:
         yield value
     elif type(value) is tuple:
         for each in value:
-            yield from _parts(each)
+            if type(each) is not float:
+                yield from _parts(each)
 
 
 def _mark(value: Any) -> Any:

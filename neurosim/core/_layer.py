@@ -1,7 +1,5 @@
 """Populations that are described by parameters, as cells are."""
 
-from typing import Any, Self
-
 from neurosim.core._population import Population
 from neurosim.core._value import Value
 
@@ -11,10 +9,6 @@ class Layer(Value, Population):
 
     def _build(self) -> Population:
         raise NotImplementedError
-
-    @classmethod
-    def _from_contents(cls, contents: dict[str, Any]) -> Self:
-        return cls(**contents)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -17,7 +17,7 @@ from neurosim.core._pooling import Maximum, Winner
 from neurosim.core._recording import record_maps
 from neurosim.core._source import PREFIX, Axis, Source, nodes_of, own_dims, own_shape
 from neurosim.core._spelling import spell
-from neurosim.core._value import rules
+from neurosim.core._value import rules, rules_with_degrees
 from neurosim.core._wiring import parameter_units
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, brief, is_sequence, length, unknown_name
@@ -41,7 +41,7 @@ class Population(Immutable, Source):
     **sweeps
         A sequence becomes the dim ``cell_<parameter>``, and so does a dict of label to value. A
         population given for an input brings its own dims, with one new cell for each of its
-        members. A single value just sets the parameter.
+        members. A single value just sets the parameter. Lengths may be in degrees, as for a `Cell`.
 
     Examples
     --------
@@ -56,14 +56,14 @@ class Population(Immutable, Source):
 
     def __init__(self, cell: Cell, /, **sweeps: Any) -> None:
         Rule(Cell).check("Population.cell", cell)
-        owner, known = type(cell).__name__, rules(type(cell))
+        owner, known = type(cell).__name__, rules_with_degrees(type(cell))
         count = math.prod(length(each) for each in sweeps.values() if is_sequence(each))
         require_room(count, f"sweep fewer values of {' or '.join(sweeps)}")
         axes: list[Axis] = []
         values = []
         for name, sweep in sweeps.items():
             if name not in known:
-                raise TypeError(unknown_name(owner, "parameter", name, known))
+                raise TypeError(unknown_name(owner, "parameter", name, rules(type(cell))))
             new_axes, options = _expand(owner, name, known[name], sweep)
             axes += new_axes
             values.append(options)

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.core._immutable import common_ppd
 from neurosim.core._source import (
     Source,
     members,
@@ -127,7 +128,8 @@ def respond(
 
 
 def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:
-    """Refuse a stimulus whose dims would collide with a population's."""
+    """Refuse a stimulus of the wrong scale, or whose dims would collide with a population's."""
+    common_ppd(tuple(sources.values()), stimulus.attrs.get("ppd"))
     for source in sources.values():
         for dim in own_dims(source):
             if dim in stimulus.dims:

@@ -30,7 +30,7 @@ class Stage:
         """Each parameter that is in use, with its value or its range."""
         described = []
         for name in self.cells[0].parameters:
-            values = list(dict.fromkeys(getattr(cell, name) for cell in self.cells))
+            values = list(dict.fromkeys(cell.parameters.get(name) for cell in self.cells))
             unused = len(values) == 1 and (values[0] is None or values[0] is False)
             if not unused and not isinstance(values[0], Source):
                 described.append(f"{name}: {_summarise(values)}")

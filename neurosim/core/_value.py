@@ -8,8 +8,9 @@ import typing
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from neurosim.core._immutable import Immutable
+from neurosim.core._immutable import Immutable, common_ppd
 from neurosim.core._spelling import spell
+from neurosim.plumbing._degrees import IN_DEGREES, aliases, in_pixels
 from neurosim.plumbing._rules import Rule, unknown_name
 
 _LARGEST = 1e30  # of a built-in cell's numbers; float32 overflows not far beyond
@@ -60,11 +61,7 @@ class Value(Immutable):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
-
-    def __new__(cls, *_positional: Any, **named: Any) -> Self:
-        for name in named.keys() - rules(cls).keys():
-            raise TypeError(unknown_name(cls.__name__, "parameter", name, rules(cls)))
-        return super().__new__(cls)
+        cls.__init__ = _taking_degrees(cls.__init__)  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
         owner = type(self).__name__
@@ -78,24 +75,53 @@ class Value(Immutable):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Every parameter by name."""
-        return {name: getattr(self, name) for name in rules(type(self))}
+        """Every parameter by name, with any ``ppd`` that was given. Lengths are in pixels."""
+        given = {name: getattr(self, name) for name in rules(type(self))}
+        return given | {"ppd": vars(self)["_ppd"]} if "_ppd" in vars(self) else given
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed."""
-        return type(self)(**self.parameters | changes)
+        known = rules(type(self))
+        replaced = {aliases(known).get(name) for name in changes.keys() - known.keys()}
+        kept = {name: each for name, each in self.parameters.items() if name not in replaced}
+        return type(self)(**kept | changes)
 
     def _contents(self) -> dict[str, Any]:
         return self.parameters
+
+    @classmethod
+    def _from_contents(cls, contents: dict[str, Any]) -> Self:
+        return cls(**contents)
 
     def _spell(self) -> str:
         shown = (
             f"{name}={spell(value)}"
             for name, value in self.parameters.items()
-            if value != self.__dataclass_fields__[name].default
+            if name not in self.__dataclass_fields__
+            or value != self.__dataclass_fields__[name].default
             or (isinstance(value, float) and value != 0)
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _taking_degrees(plain: Any) -> Any:
+    """Let a constructor take a ``ppd``, and each length in degrees."""
+
+    @functools.wraps(plain)
+    def __init__(self: Value, *positional: Any, **named: Any) -> None:
+        owner, known = type(self).__name__, rules(type(self))
+        if not named.keys() <= known.keys():
+            for name in named.keys() - {*known, *aliases(known), "ppd"}:
+                raise TypeError(unknown_name(owner, "parameter", name, known))
+            given = dict(zip(known, positional, strict=False)) | named
+            ppd = given.get("ppd") if "ppd" in known else given.pop("ppd", None)
+            if ppd is not None and "ppd" not in known:
+                vars(self)["_ppd"] = Rule(float, above=0).check(f"{owner}.ppd", ppd)
+            ppd = common_ppd(tuple(given.values())) if ppd is None else ppd
+            positional, named = (), in_pixels(owner, given, known, ppd)
+        plain(self, *positional, **named)
+
+    return __init__
 
 
 def is_built_in(kind: type) -> bool:
@@ -114,6 +140,19 @@ def subclasses(kind: type) -> Iterator[type]:
 def rules(cls: type) -> dict[str, Rule]:
     """Return the rule of each parameter of a `Value` class."""
     return _rules(cls)
+
+
+def rules_with_degrees(cls: type) -> dict[str, Rule]:
+    """Return those rules, and the type and units of each name in degrees."""
+    known = rules(cls)
+    twins = {
+        alias: Rule(
+            float if known[name].kind is int else known[name].kind,
+            units=IN_DEGREES[known[name].units or ""][1],
+        )
+        for alias, name in aliases(known).items()
+    }
+    return {"ppd": Rule(float | None)} | twins | known
 
 
 @functools.cache

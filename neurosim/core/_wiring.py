@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._source import Source, members, nodes_of, own_dims
-from neurosim.core._value import Value, is_built_in, rules
+from neurosim.core._value import Value, is_built_in, rules, rules_with_degrees
 from neurosim.engine._graph import with_afferents
 from neurosim.engine._node import Node
 from neurosim.plumbing._rules import brief
@@ -51,8 +51,8 @@ def parameter_units(source: Source, name: str) -> str | None:
     """Return the units of the first member's parameter, looking upstream if need be."""
     node: Node | None = nodes_of(members(source)[0])[0]
     while node is not None:
-        if name in rules(type(node.cell)):
-            return rules(type(node.cell))[name].units
+        if rule := rules_with_degrees(type(node.cell)).get(name):
+            return rule.units
         node = next(iter(node.afferents), None)
     return None
 

@@ -34,6 +34,27 @@ class Bundle(NamedTuple):
     shape: tuple[int, ...] = ()
 
 
+class Field(NamedTuple):
+    """A square of the visual field, in pixels."""
+
+    x: float
+    y: float
+    radius: float
+    #: Whether every stage behind it has one centre, so that it is no mere bounding square.
+    concentric: bool
+
+    @classmethod
+    def around(cls, fields: Sequence[Field]) -> Field:
+        """Cover some fields: about their common centre, or else about a whole pixel."""
+        xs, ys = {each.x for each in fields}, {each.y for each in fields}
+        x, y = (min(v) if len(v) == 1 else float(round((min(v) + max(v)) / 2)) for v in (xs, ys))
+        radius = max(f.radius + math.ceil(max(abs(f.x - x), abs(f.y - y))) for f in fields)
+        return cls(x, y, radius, len(xs) == len(ys) == 1 and all(f.concentric for f in fields))
+
+    def grown(self, margin: int) -> Field:
+        return self._replace(radius=self.radius + margin)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
     """A cell's place in a graph. Nodes of equal ``identity`` are one, and are computed once."""
@@ -49,13 +70,21 @@ class Node:
     channel: str | None = None
     #: Where it reads its one input, right and up in pixels, if it only passes that on.
     offset: tuple[float, float] | None = None
+    #: Whether an offset between samples is exact, as `_moving` makes it, or read bilinearly.
+    exact: bool = False
+    #: How far the stimulus has been moved under this copy of the cell, in pixels.
+    moved_by: tuple[float, float] = (0.0, 0.0)
     #: Whether ``respond_together`` shares work, and so needs cells at the same positions.
     shares_work: bool = False
     #: Gives a quicker node with the same response, for when nothing else reads this one's inputs.
     fuse: Callable[[], Node | None] = lambda: None
 
     def __post_init__(self) -> None:
-        _ = self.total_reach  # now, while the inputs have theirs, so that nothing recurses
+        _ = (
+            self.total_reach,
+            self.moves,
+            self.field,
+        )  # now, while the inputs have theirs, so that nothing recurses
 
     @functools.cached_property
     def afferents(self) -> tuple[Node, ...]:
@@ -83,6 +112,28 @@ class Node:
         # Interpolating a coarser input reads its next sample too.
         onward = (each.total_reach + each.stride - self.input_stride for each in self.afferents)
         return self.margin * self.input_stride + max(onward, default=0)
+
+    @property
+    def is_between_samples(self) -> bool:
+        return self.exact and any(part % self.stride for part in self.offset or ())
+
+    @functools.cached_property
+    def moves(self) -> int:
+        """The most exact offsets between samples on any path to it. A run of them counts once."""
+        onward = max((each.moves for each in self.afferents), default=0)
+        return onward + (self.is_between_samples and not self.afferents[0].is_between_samples)
+
+    @functools.cached_property
+    def field(self) -> Field:
+        """The square of stimulus that its response at the origin depends on."""
+        if math.isinf(self.reach) or not self.inputs:
+            return Field(0.0, 0.0, math.inf if self.inputs else 0, concentric=not self.inputs)
+        if self.offset is not None:
+            field, (right, up) = self.afferents[0].field, self.offset
+            return field._replace(x=round(field.x + right, 9), y=round(field.y + up, 9))
+        # Interpolating a coarser input reads its next sample too.
+        inputs = Field.around([each.field.grown(each.stride) for each in self.afferents])
+        return inputs.grown((self.margin - 1) * self.input_stride)
 
     def __hash__(self) -> int:
         return hash(self.identity)

@@ -12,6 +12,7 @@ import numpy as np
 
 from neurosim.engine._box import Box
 from neurosim.engine._graph import depth_first, with_afferents
+from neurosim.engine._moving import on_samples
 from neurosim.engine._node import Node
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import ShiftedMaps, interpolate
@@ -96,6 +97,7 @@ class _Request(NamedTuple):
 )
 def plan(targets: tuple[Node, ...], window: Box, image: Box) -> Plan:
     """Plan the responses of ``targets`` within ``window``, a box of the pixels in ``image``."""
+    asked, targets = targets, on_samples(targets)
     fused = _fusions(targets)
     needed = depth_first(targets, lambda node: fused.get(node, node).afferents)
     nodes = list(dict.fromkeys(fused.get(node, node) for node in needed if node.offset is None))
@@ -136,7 +138,7 @@ def plan(targets: tuple[Node, ...], window: Box, image: Box) -> Plan:
     for target, wanted in enumerate(outputs):
         steps[numbers[wanted.node]].outputs.append((target, tap(wanted)))
     calls, widest = _calls(steps), (2 * max(node.margin for node in nodes) + 1) ** 2
-    return Plan(targets, steps, calls, _schedule_releases(steps, calls), widest)
+    return Plan(asked, steps, calls, _schedule_releases(steps, calls), widest)
 
 
 def _fusions(targets: tuple[Node, ...]) -> dict[Node, Node]:
@@ -177,7 +179,7 @@ def _calls(steps: list[Step]) -> list[list[int]]:
         node = step.node
         depths.append(1 + max((depths[each] for each in step.feeders), default=0))
         # Cells that only share the threads need not be at the same positions.
-        place = step.computed if node.shares_work else None
+        place = (step.computed, node.moved_by) if node.shares_work else None
         key = (type(node.cell), depths[-1], node.stride, place) if node.cell.together else number
         if key not in newest or len(teams[newest[key]]) == LARGEST_TEAM:
             newest[key] = len(teams)

@@ -40,4 +40,6 @@ def open_cache(folder: str | os.PathLike[str]) -> Iterator[Cache]:
         with contextlib.closing(sqlite3.connect(path, timeout=60)) as connection:
             yield Cache(connection)
     except sqlite3.DatabaseError as error:
-        raise OSError(f"cannot use the cache {path}: {error}; delete it to start afresh") from None
+        is_disk = any(word in str(error) for word in ("full", "I/O"))
+        advice = "free some space, and run again" if is_disk else "delete it to start afresh"
+        raise OSError(f"cannot use the cache {path}: {error}; {advice}") from None

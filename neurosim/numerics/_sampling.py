@@ -3,8 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from neurosim.numerics._arrays import Array
+
+SINC_RADIUS = 5
+_KAISER_BETA = 6.0
 
 
 class ShiftedMaps(NamedTuple):
@@ -31,6 +35,24 @@ class ShiftedMaps(NamedTuple):
         if self.right:
             maps = (1 - self.right) * maps[:, :, :-1] + self.right * maps[:, :, 1:]
         return np.array(maps, dtype=dtype, copy=copy or None)
+
+
+def sinc_shifted(maps: Array, down: float, right: float) -> Array:
+    """Read maps under a sample away, as band-limited signals. They lose `SINC_RADIUS` all round.
+
+    The gain is within 0.6% for wavelengths of 3 samples and more.
+    """
+    steps = np.arange(-SINC_RADIUS, SINC_RADIUS + 1)
+    for axis, shift in ((1, down), (2, right)):
+        windows = sliding_window_view(maps, len(steps), axis)
+        maps = middle = windows[..., SINC_RADIUS]
+        if shift:
+            taper = np.sqrt(np.maximum(1 - ((steps - shift) / (SINC_RADIUS + 0.5)) ** 2, 0))
+            weights = np.sinc(steps - shift) * np.i0(_KAISER_BETA * taper)
+            maps = middle.copy()
+            for step, weight in enumerate((weights / weights.sum()).tolist()):
+                maps += weight * (windows[..., step] - middle)  # a uniform region stays exactly so
+    return maps
 
 
 def interpolate(maps: Array, rows: Array, columns: Array) -> Array:

@@ -35,6 +35,8 @@ class Rule:
             require_memory(100 * length(value), name, "give fewer values")
         try:
             plain = _convert(self.kind, value)
+        except (OverflowError, RecursionError):
+            raise ValueError(f"{name} is too large a number, or nested too deeply") from None
         except _WrongKindError:
             error = ValueError if typing.get_origin(self.kind) is Literal else TypeError
             raise error(

@@ -2,10 +2,11 @@
 
 Each protocol takes a cell, a population, a network with one output, or a plain function from an
 image to a response (see `~neurosim.FunctionCell`). It returns a labelled Dataset that
-`neurosim.plot` draws. It chooses a grid that covers the model's reach, and holds
-whatever is not swept at the cell's preferred stimulus; for a population, at its first member's.
-A grating is confined to a patch if the cell prefers that; ``diameter=None`` fills the field.
-Any stimulus parameter can be given, as one value or as a sequence to sweep.
+`neurosim.plot` draws. It finds the receptive field, covers it with a grid,
+and holds whatever is not swept at the cell's preferred stimulus. For a population that is its first
+member's, or with ``optimum="each"``, each member's own. A grating is confined to a patch if the
+cell prefers that; ``diameter=None`` fills the field. Any stimulus parameter can be given, as one
+value or as a sequence to sweep, and so can the place, as ``x0`` and ``y0``.
 """
 
 from neurosim.protocols.battery._battery import characterize
@@ -21,6 +22,7 @@ from neurosim.protocols.experiments._masking import (
     texture_masking,
 )
 from neurosim.protocols.experiments._noise_masking import noise_masking
+from neurosim.protocols.experiments._preferred import preferred_stimulus
 from neurosim.protocols.experiments._reverse_correlation import (
     reverse_correlation,
     triggered_covariance,
@@ -38,7 +40,6 @@ from neurosim.protocols.experiments._tuning import (
     tuning,
 )
 from neurosim.protocols.rig._electrode import electrode
-from neurosim.protocols.rig._preference import preferred_stimulus
 
 __all__ = [
     "characterize",

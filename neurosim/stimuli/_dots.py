@@ -85,6 +85,7 @@ def dot_pattern(
     if lattice != "random" and not jitter and count is None and diameter >= 2 * spacing:
         covered = np.ones(grid.shape)  # the dots have merged
     else:
+        x0, y0 = x0 - grid.x[grid.shape[1] // 2], y0 - grid.y[grid.shape[0] // 2]
         extent = math.hypot(abs(x0) + grid.shape[1] / 2, abs(y0) + grid.shape[0] / 2) + diameter
         half = math.ceil(1.16 * (extent / spacing)) + 2
         _require_few_places((2 * half + 1) ** 2, grid)
@@ -92,7 +93,8 @@ def dot_pattern(
         nearest = np.argsort(np.round(u**2 + v**2, 9), kind="stable")[:count]
         x, y = across_and_along(spacing * u[nearest], spacing * v[nearest], -orientation)
         covered = _cover(grid, x + x0, y + y0, diameter, shape, orientation)
-    return figure_on_ground(covered, mean, contrast) + (1 - covered) * ramp * grid.x / grid.shape[1]
+    across = (grid.x - grid.x[grid.shape[1] // 2]) / grid.shape[1]
+    return figure_on_ground(covered, mean, contrast) + (1 - covered) * ramp * across
 
 
 @modulation

@@ -16,13 +16,11 @@ from neurosim.core._grid import Grid
 from neurosim.core._recording import BACKGROUND
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS, to_float
+from neurosim.plumbing._degrees import IN_DEGREES, aliases
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 from neurosim.stimuli._limits import LARGEST, MOST_IMAGES, checked, require_few_values
-
-#: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
-IN_DEGREES = {"px": ("_deg", "deg", 1), "cycles/px": ("_cpd", "cycles/deg", -1)}
 
 _WORKING_BYTES = 80  # for each pixel of the image that is being drawn
 
@@ -74,11 +72,7 @@ class Drawing:
     @functools.cached_property
     def aliases(self) -> dict[str, str]:
         """For each name in degrees, the parameter in pixels."""
-        return {
-            name + IN_DEGREES[rule.units][0]: name
-            for name, rule in self.rules.items()
-            if rule.units in IN_DEGREES
-        }
+        return aliases(self.rules)
 
     def combination(self, settings: list[Setting], number: int) -> dict[str, Any]:
         """Return the parameters of one image of a sweep, the last setting varying fastest."""

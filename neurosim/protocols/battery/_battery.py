@@ -12,6 +12,7 @@ import xarray as xr
 from neurosim._version import __version__
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
+from neurosim.core._immutable import common_ppd
 from neurosim.core._locality import reach_faults
 from neurosim.core._network import Network
 from neurosim.core._source import members
@@ -22,10 +23,11 @@ from neurosim.plumbing._progress import progress
 from neurosim.protocols.battery._findings import summarise
 from neurosim.protocols.experiments import _masking, _tuning
 from neurosim.protocols.experiments._dot_tuning import dot_size_tuning
+from neurosim.protocols.experiments._preferred import preferred_stimulus
 from neurosim.protocols.experiments._reverse_correlation import reverse_correlation
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._preference import preferred_stimulus
-from neurosim.protocols.rig._subject import Model, as_subject, suitable_grid
+from neurosim.protocols.rig._screen import screen_for
+from neurosim.protocols.rig._subject import Model, as_subject
 from neurosim.stimuli import pink_noise
 
 _REACH_TOLERANCE = 0.05  # of the peak; a filter's faint tail may be cut off
@@ -65,6 +67,7 @@ def characterize(
         `neurosim.viz.write_report` makes a page of it.
     """
     cells = named_cells(models)
+    ppd = common_ppd(tuple(cells.values()), ppd)
     for each in cells.values():
         _require_honest_reach(each)
     protocols: dict[str, Callable[[Cell], xr.Dataset]] = {
@@ -130,7 +133,7 @@ def _require_honest_reach(cell: Cell) -> None:
 
 
 def _frames(cell: Cell) -> int:
-    return max(2000, min(20_000, round(_NOISE_PIXELS // math.prod(suitable_grid(cell).shape), -3)))
+    return max(2000, min(20_000, round(_NOISE_PIXELS // math.prod(screen_for(cell).shape), -3)))
 
 
 def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:

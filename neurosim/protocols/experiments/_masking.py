@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,21 +13,27 @@ from neurosim.core._source import members
 from neurosim.numerics._angles import to_cartesian
 from neurosim.plumbing._rules import is_sequence
 from neurosim.protocols.experiments._tuning import tuning
-from neurosim.protocols.rig._preference import held_at_preferred
+from neurosim.protocols.rig._drift import drifting, harmonics
+from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._scenes import through_aperture, with_mask, without_figure
-from neurosim.protocols.rig._subject import Model, Subject, as_subject, suitable_grid
-from neurosim.protocols.rig._sweep import StimulusKind, as_drawing, drifting, mean_rate, sweep
+from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, set_up
+from neurosim.protocols.rig._showing import ROUNDING, StimulusKind, as_drawing
+from neurosim.protocols.rig._subject import Model, Subject, as_subject
+from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
 
 _ANGLES = np.arange(0.0, 181, 15)
+_MODULATED = 3  # times the mean: beyond what rectifying gives, so the mean shows little
 _BAR_SPACING = 1.25  # bar lengths
 
 
+@one_sitting()
 def cross_orientation(
     model: Model,
     stimulus: StimulusKind = "edge",
     *,
     drift: bool = False,
+    optimum: Optimum = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -37,7 +43,7 @@ def cross_orientation(
 
     Parameters
     ----------
-    model, stimulus, drift, grid, ppd, client
+    model, stimulus, drift, optimum, grid, ppd, client
         As for `tuning`. Without ``drift``, the response depends on the phases at which two
         gratings meet.
     **parameters
@@ -49,7 +55,8 @@ def cross_orientation(
     -------
     xarray.Dataset
         The ``response`` to both, to the ``test_alone`` and to the ``mask_alone``, and the ``ratio``
-        of the first two, which is below 1 where the mask suppresses.
+        of the first two, which is below 1 where the mask suppresses. The ratio is of the responses
+        above the ``blank``. With ``drift``, the response to both has its harmonics too.
 
     Examples
     --------
@@ -58,23 +65,23 @@ def cross_orientation(
     True
     """
     subject, test = as_subject(model), as_drawing(stimulus)
-    grid = suitable_grid(subject, grid, ppd)
     if not {"orientation", "contrast"} <= test.rules.keys():
         raise ValueError(f"{test.name} must have an orientation and a contrast to be masked")
     usual = {"mask_contrast": np.arange(6) / 10, "mask_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
     parameters = drifting(test, parameters) if drift else parameters
-    parameters |= held_at_preferred(members(subject)[0], test, grid, parameters)
-    return _mask(
-        "cross_orientation", subject, grid, parameters, test, test, "mask", dict, client, drift
-    )
+    setups = set_up(subject, test, parameters, grid, ppd, optimum)
+    scene = _Scene(test, test, test, "mask", dict)
+    return _mask("cross_orientation", subject, setups, parameters, scene, optimum, client, drift)
 
 
+@one_sitting()
 def surround_masking(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
     *,
     drift: bool = False,
+    optimum: Optimum = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -84,7 +91,7 @@ def surround_masking(
 
     Parameters
     ----------
-    model, stimulus, drift, grid, ppd, client
+    model, stimulus, drift, optimum, grid, ppd, client
         As for `tuning`. Without ``drift``, the response depends on the phases at which two
         gratings meet.
     **parameters
@@ -100,26 +107,27 @@ def surround_masking(
         As for `cross_orientation`.
     """
     subject, plain = as_subject(model), as_drawing(stimulus)
-    grid = suitable_grid(subject, grid, ppd)
     usual = {"surround_contrast": [0, 0.25, 0.5, 1], "surround_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
     parameters = drifting(plain, parameters) if drift else parameters
-    held = held_at_preferred(members(subject)[0], plain, grid, parameters)
-    parameters |= {name: value for name, value in held.items() if name != "diameter"}
-    parameters |= _summation(subject, stimulus, grid, "diameter", parameters, drift)
+    setups = [
+        _at_summation(setup, stimulus, grid, "diameter", parameters, drift)
+        for setup in set_up(subject, plain, parameters, grid, ppd, optimum)
+    ]
     patch = through_aperture(plain)
 
     def ring(centre: dict[str, Any]) -> dict[str, Any]:
         return centre | {"inner_diameter": centre["diameter"] or 0, "diameter": None}
 
-    return _mask(
-        "surround_masking", subject, grid, parameters, patch, patch, "surround", ring, client, drift
-    )
+    scene = _Scene(plain, patch, patch, "surround", ring)
+    return _mask("surround_masking", subject, setups, parameters, scene, optimum, client, drift)
 
 
+@one_sitting()
 def texture_masking(
     model: Model,
     *,
+    optimum: Optimum = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -129,7 +137,7 @@ def texture_masking(
 
     Parameters
     ----------
-    model, grid, ppd, client
+    model, optimum, grid, ppd, client
         As for `tuning`.
     **parameters
         Of the bar, whose ``length`` is by default the shortest that drives the cell almost fully.
@@ -146,10 +154,11 @@ def texture_masking(
     Petkov, Framework for testing biological utility hypotheses, Fig. 1.
     """
     subject, bar = as_subject(model), as_drawing("bar")
-    grid = suitable_grid(subject, grid, ppd)
     parameters = {"surround_angle": _ANGLES} | parameters
-    parameters |= held_at_preferred(members(subject)[0], bar, grid, parameters)
-    parameters |= _summation(subject, "bar", grid, "length", parameters)
+    setups = [
+        _at_summation(setup, "bar", grid, "length", parameters)
+        for setup in set_up(subject, bar, parameters, grid, ppd, optimum)
+    ]
 
     def around(test: dict[str, Any]) -> dict[str, Any]:
         if test["length"] is None:
@@ -163,54 +172,75 @@ def texture_masking(
             "clearing": 1,
         }
 
-    texture = as_drawing("bar_texture")
-    return _mask(
-        "texture_masking", subject, grid, parameters, bar, texture, "surround", around, client
-    )
+    scene = _Scene(bar, bar, as_drawing("bar_texture"), "surround", around)
+    return _mask("texture_masking", subject, setups, parameters, scene, optimum, client)
 
 
-def _summation(
-    subject: Subject,
+class _Scene(NamedTuple):
+    """A test stimulus, made from a ``plain`` one, and its mask; see `with_mask`."""
+
+    plain: Drawing
+    test: Drawing
+    mask: Drawing
+    prefix: str
+    follow: Callable[[dict[str, Any]], dict[str, Any]]
+
+
+def _at_summation(
+    setup: Setup,
     stimulus: StimulusKind,
-    grid: Grid,
+    grid: Grid | None,
     size: str,
     parameters: dict[str, Any],
     drift: bool = False,
-) -> dict[str, float]:
-    """Return the size at which the test stimulus stops adding to the response, if none is given."""
+) -> Setup:
+    """Hold the size at which the test stimulus stops adding to the response, if none is given."""
     if parameters.keys() & {size, f"{size}_deg"}:
-        return {}
-    held = {
+        return setup
+    held = {name: value for name, value in setup.held.items() if name != size}
+    given = {
         n: v for n, v in parameters.items() if not (is_sequence(v) or n.startswith("surround_"))
     }
-    curve = tuning(members(subject)[0], size, stimulus=stimulus, drift=drift, grid=grid, **held)
+    cell, ppd = members(setup.subject)[0], setup.screen.ppd
+    curve = tuning(cell, size, stimulus=stimulus, drift=drift, grid=grid, ppd=ppd, **given | held)
+    if drift and curve["f1"].max() > (curve["f0"] - curve["blank"]).max() * _MODULATED:
+        curve = curve[["f1"]].rename(f1="response")  # as for a linear cell on a high rate
     found = float(summation_diameter(curve, size))
-    return {size: min(grid.shape) / 2 if math.isnan(found) else round(found, 2)}
+    found = min(setup.screen.shape) / 2 if math.isnan(found) else round(found, 2)
+    return setup._replace(held=held | {size: found})
 
 
 def _mask(
     protocol: str,
     subject: Subject,
-    grid: Grid,
+    setups: list[Setup],
     parameters: dict[str, Any],
-    test: Drawing,
-    mask: Drawing,
-    prefix: str,
-    follow: Callable[[dict[str, Any]], dict[str, Any]],
+    scene: _Scene,
+    optimum: Optimum,
     client: Any,
     drift: bool = False,
 ) -> xr.Dataset:
-    def record(drawing: Drawing, shown: dict[str, Any]) -> xr.Dataset:
-        recorded = sweep(protocol, subject, drawing, grid, shown, client)
-        return mean_rate(recorded).assign_attrs(drift=True) if drift else recorded
+    def labelled(sweep: Sweep) -> xr.Dataset:
+        recorded = sweep.result(protocol)
+        return harmonics(recorded).assign_attrs(drift=True) if drift else recorded
 
-    result = record(with_mask(test, mask, prefix, follow), parameters)
-    own = {name: value for name, value in parameters.items() if not name.startswith(f"{prefix}_")}
-    unseen = with_mask(without_figure(test), mask, prefix, follow)
-    for name, drawing, shown in (("test_alone", test, own), ("mask_alone", unseen, parameters)):
-        response = record(drawing, shown)["response"]
+    plain, test, mask = scene.plain, scene.test, (scene.mask, scene.prefix, scene.follow)
+    own = {n: v for n, v in parameters.items() if not n.startswith(f"{scene.prefix}_")}
+    both, alone, unseen = (
+        Sweep(subject, drawing, setups, shown, client)
+        for drawing, shown in (
+            (with_mask(test, *mask), parameters),
+            (test, own),
+            (with_mask(without_figure(test), *mask), parameters),
+        )
+    )
+    result = labelled(both)
+    result.attrs |= note_on_members(setups[0], test, alone.strongest, optimum, plain)
+    for name, sweep in (("test_alone", alone), ("mask_alone", unseen)):
+        response = labelled(sweep)["response"]
         result[name] = response.assign_attrs(long_name=f"response to the {name.replace('_', ' ')}")
-    alone = result["test_alone"]
-    result["ratio"] = result["response"] / alone.where(alone > 0)
+    evoked = result["test_alone"] - result["blank"]
+    is_driven = evoked > ROUNDING * abs(result["blank"])
+    result["ratio"] = (result["response"] - result["blank"]) / evoked.where(is_driven)
     result["ratio"].attrs = {"long_name": "response relative to the test alone", "units": "1"}
     return result

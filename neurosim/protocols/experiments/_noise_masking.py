@@ -7,17 +7,18 @@ import numpy as np
 import xarray as xr
 
 from neurosim.core._grid import Grid
-from neurosim.core._source import members
+from neurosim.core._source import own_dims, own_shape
+from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._rules import Rule, is_sequence, require_distinct
-from neurosim.protocols.rig._preference import held_at_preferred
+from neurosim.protocols.rig._screen import screen_for
+from neurosim.protocols.rig._setups import set_up
+from neurosim.protocols.rig._showing import as_drawing, blank_response
 from neurosim.protocols.rig._subject import (
     Model,
     as_subject,
     protocol_attrs,
     response_labels,
-    suitable_grid,
 )
-from neurosim.protocols.rig._sweep import as_drawing
 from neurosim.stimuli._noise import band_limited_noise
 from neurosim.stimuli._shapes import edge
 
@@ -32,11 +33,13 @@ def noise_masking(
     seed: int = 0,
     grid: Grid | None = None,
     ppd: float | None = None,
+    **degrees: Any,
 ) -> xr.Dataset:
     """Hide an edge in band-limited noise, and measure the signal-to-noise ratio of the response.
 
     The signal is the mean response in the band where the noiseless edge gives over half of its
-    peak, and the noise is the mean elsewhere. Negative responses count as 0.
+    peak, and the noise is the mean elsewhere. Both are taken above the response to a blank
+    screen, and what is below that counts as 0.
 
     Parameters
     ----------
@@ -54,6 +57,8 @@ def noise_masking(
         By default 100×100, or as large as the model's reach needs.
     ppd : float, optional
         Pixels per degree, which labels the maps in degrees too.
+    **degrees
+        ``wavelength_deg``, in place of ``wavelength``.
 
     Returns
     -------
@@ -66,13 +71,17 @@ def noise_masking(
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), Fig. 5 and eq. 6.
     """
     subject = as_subject(model)
-    field = suitable_grid(subject, grid, ppd)
-    grid = field if grid else Grid((max(100, field.shape[0]),) * 2, ppd)
+    field, given = screen_for(subject, grid, ppd, movable=False), grid
+    grid = Grid(field.shape if grid else (max(100, field.shape[0]),) * 2, field.ppd)
+    lengths = {"wavelength": Rule(float | tuple[float, ...], units="px")}
+    wavelength = in_pixels("noise_masking", degrees, lengths, grid.ppd).get(
+        "wavelength", wavelength
+    )
     contrasts = _values("contrast", contrast, Rule(float, above=0))
     wavelengths = _values("wavelength", wavelength, Rule(float, at_least=2))
     if orientation is None:
-        preferred = held_at_preferred(members(subject)[0], as_drawing("edge"), field, {})
-        orientation = preferred.get("orientation", 0.0)
+        (setup,) = set_up(subject, as_drawing("edge"), {}, given, ppd, "first")
+        orientation = setup.held.get("orientation", 0.0)
     step = edge(grid, orientation=Rule(float).check("noise_masking.orientation", orientation))
     noise = band_limited_noise(
         grid, seed=seed, wavelength=wavelengths, contrast=noise_contrast, mean=1
@@ -83,8 +92,11 @@ def noise_masking(
     luminance = luminance.transpose("contrast", "wavelength", "y", "x")
     luminance["contrast"].attrs = {"long_name": "edge contrast", "units": "1"}
     clean, response = subject(step), subject(luminance)
+    blank = blank_response(subject, field, 0.5).reshape(own_shape(subject))
+    spontaneous = xr.DataArray(blank, dims=own_dims(subject))
+    clean, evoked = clean - spontaneous, (response - spontaneous).clip(min=0)
     band = clean > clean.max(("y", "x")) / 2
-    signal, rest = (_mean_within(response.clip(min=0), part) for part in (band, ~band))
+    signal, rest = (_mean_within(evoked, part) for part in (band, ~band))
     snr = 20 * np.log10(signal.where(signal > 0) / rest.where(rest > 0))
     reason = xr.where(
         signal > 0,

@@ -7,16 +7,19 @@ import xarray as xr
 
 from neurosim.core._grid import Grid
 from neurosim.core._source import members, own_coords, own_dims, own_shape
+from neurosim.core._value import rules
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._null_spectrum import null_bounds
+from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._noise_stream import Noise, NoiseKind
+from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._subject import (
     Model,
     Subject,
     as_subject,
     protocol_attrs,
-    suitable_grid,
 )
 
 _CHECKS_ACROSS = {"average": 65, "covariance": 41}  # at most, unless the user says otherwise
@@ -35,6 +38,7 @@ def reverse_correlation(
     alpha: float = 0.05,
     grid: Grid | None = None,
     ppd: float | None = None,
+    **degrees: float,
 ) -> xr.Dataset:
     """Average frames of noise, each weighted by the response to it.
 
@@ -60,6 +64,8 @@ def reverse_correlation(
         The patch of noise; by default it covers the model's reach. Beyond it is the mean, 0.5.
     ppd : float, optional
         Pixels per degree.
+    **degrees
+        ``check_size_deg``, in place of ``check_size``. It is rounded to whole pixels.
 
     Returns
     -------
@@ -78,8 +84,8 @@ def reverse_correlation(
     (True, True)
     """
     subject = as_subject(model)
-    grid = suitable_grid(subject, grid, ppd)
-    movie = _movie("average", grid, noise, frames, seed, check_size, contrast, density)
+    screen = screen_for(subject, grid, ppd)
+    movie = _movie("average", screen, noise, frames, seed, check_size, contrast, density, degrees)
     Rule(float, above=0, at_most=1).check("reverse_correlation.alpha", alpha)
     sums = _Sums(subject, movie)
     for checks, responses in movie.shown_to(subject):
@@ -99,6 +105,7 @@ def triggered_covariance(
     density: float = 0.05,
     grid: Grid | None = None,
     ppd: float | None = None,
+    **degrees: float,
 ) -> xr.Dataset:
     """Find the patterns whose energy changes the response, such as a complex cell's filters.
 
@@ -107,7 +114,7 @@ def triggered_covariance(
 
     Parameters
     ----------
-    model, frames, seed, noise, contrast, density, grid, ppd
+    model, frames, seed, noise, contrast, density, grid, ppd, **degrees
         As for `reverse_correlation`.
     components : int
         How many filters to keep, by the size of their eigenvalue.
@@ -120,22 +127,32 @@ def triggered_covariance(
         What `reverse_correlation` gives; the ``filters``, of unit length, with their
         ``eigenvalue``, positive for an excitatory one; and the whole ``spectrum`` of eigenvalues.
         An eigenvalue is the relative change in the stimulus's variance along the filter.
+        ``null_bounds`` are what the whole spectrum stays within, 95 times in 100, if the responses
+        are shuffled among the frames. Only a filter that ``exceeds_null`` is more than noise.
     """
     import scipy.linalg
 
     subject = as_subject(model)
-    grid = suitable_grid(subject, grid, ppd)
-    movie = _movie("covariance", grid, noise, frames, seed, check_size, contrast, density)
+    screen = screen_for(subject, grid, ppd)
+    movie = _movie(
+        "covariance", screen, noise, frames, seed, check_size, contrast, density, degrees
+    )
     size, count = math.prod(movie.shape), len(members(subject))
     Rule(int, at_least=1, at_most=size).check("triggered_covariance.components", components)
     require_memory(4 * (count + 4) * size**2, "the covariance", "use a larger check_size")
     sums, products = _Sums(subject, movie), np.zeros((count, size, size), np.float32)
+    require_memory(8 * count * frames, "the responses", "use fewer frames")
+    blocks = []
     for checks, responses in movie.shown_to(subject):
-        for product, weights in zip(products, sums.add(checks, responses).T, strict=True):
+        blocks.append(sums.add(checks, responses).astype(np.float32))
+        for product, weights in zip(products, blocks[-1].T, strict=True):
             product += (checks.T * weights.astype(np.float32)) @ checks
     filters = np.full((count, components, size), np.nan, np.float32)
     eigenvalues, spectra = np.full((count, components), np.nan), np.full((count, size), np.nan)
-    for member in np.flatnonzero(sums.magnitude):
+    bounds, all_weights = np.full((count, 2), np.nan), np.concatenate(blocks)
+    for member in np.flatnonzero(sums.square):
+        limits = null_bounds(all_weights[:, member].astype(float), size, movie.kurtosis)
+        bounds[member] = (limits - sums.weight[member]) / sums.magnitude[member]
         spectrum, vectors = scipy.linalg.eigh(products[member], driver="evd")
         # The weights were centred on a first estimate of the mean, which this corrects.
         spectrum = (spectrum / movie.variance - sums.weight[member]) / sums.magnitude[member]
@@ -156,22 +173,35 @@ def triggered_covariance(
         ),
         ("eigenvalue", "eigenvalue", ("component",), eigenvalues),
         ("spectrum", "eigenvalue", ("rank",), spectra),
+        ("null_bounds", "eigenvalues by chance", ("bound",), bounds),
+        (
+            "exceeds_null",
+            "beyond chance",
+            ("component",),
+            (eigenvalues < bounds[:, :1]) | (eigenvalues > bounds[:, 1:]),
+        ),
     ):
         attrs = {"long_name": long_name, "units": "1"}
         result[name] = ((*dims, *more_dims), values.reshape(shape + values.shape[1:]), attrs)
-    return result.assign_coords(component=range(components), rank=range(size))
+    return result.assign_coords(
+        component=range(components), rank=range(size), bound=["lower", "upper"]
+    )
 
 
 def _movie(
     purpose: str,
-    grid: Grid,
+    grid: Screen,
     noise: NoiseKind,
     frames: int,
     seed: int,
     check_size: int | None,
     contrast: float | None,
     density: float,
+    degrees: dict[str, float],
 ) -> Noise:
+    given = degrees if check_size is None else degrees | {"check_size": check_size}
+    sizes = {"check_size": rules(Noise)["check_size"]}
+    check_size = in_pixels("the noise", given, sizes, grid.ppd).get("check_size")
     if check_size is None:
         check_size = math.ceil(max(grid.shape) / _CHECKS_ACROSS[purpose])
     if contrast is None:

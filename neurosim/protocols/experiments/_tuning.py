@@ -8,19 +8,26 @@ import xarray as xr
 from neurosim.core._grid import Grid
 from neurosim.core._source import members
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
-from neurosim.protocols.rig._preference import held_at_preferred
+from neurosim.protocols.rig._drift import drifting, harmonics
+from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._ranges import usual_range
+from neurosim.protocols.rig._refining import SCALES
 from neurosim.protocols.rig._scenes import RIMS, through_aperture
-from neurosim.protocols.rig._subject import Model, as_subject, suitable_grid
-from neurosim.protocols.rig._sweep import StimulusKind, as_drawing, drifting, mean_rate, sweep
+from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, screen_of, set_up
+from neurosim.protocols.rig._showing import StimulusKind, as_drawing
+from neurosim.protocols.rig._subject import Model, Subject, as_subject
+from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
 
 
+@one_sitting()
 def tuning(
     model: Model,
     *over: str,
     stimulus: StimulusKind = "sine_grating",
     drift: bool = False,
+    optimum: Optimum = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     client: Any = None,
@@ -34,11 +41,15 @@ def tuning(
     *over : str
         Parameters to sweep over a range that suits the model: ``"orientation"``, ``"frequency"``,
         ``"phase"``, ``"contrast"``, ``"offset"``, ``"x0"``, ``"y0"``, ``"length"``, ``"width"`` or
-        ``"diameter"``. A stimulus with no diameter of its own is shown through an aperture.
+        ``"diameter"``. A stimulus with no diameter of its own is shown through an aperture. Values
+        are added around a peak that is too narrow for that range's steps.
     stimulus : str or callable
         A generator, its name, or a function ``f(grid, **parameters)`` that draws one image.
     drift : bool
         Drift a grating through a cycle, and give the mean of the rectified response.
+    optimum : {"first", "each"}, optional
+        Whose place and preferred values a population is measured at. By default the first
+        member's, with a warning if others would prefer other values.
     grid : Grid, optional
         By default, one that covers the model's reach.
     ppd : float, optional
@@ -47,12 +58,14 @@ def tuning(
         A cluster to run the sweep on, in place of the local cores.
     **parameters
         Of the stimulus. A sequence is swept, and a single value is held. The others are held at
-        the cell's preferred values, which the result's attributes record.
+        the cell's preferred values, which the result's attributes record, or with
+        ``optimum="each"``, its coordinates.
 
     Returns
     -------
     xarray.Dataset
-        ``response``, with a dim for each swept parameter and then a population's own.
+        ``response``, with a dim for each swept parameter and then a population's own; and the
+        response to a ``blank`` screen. With ``drift``, also ``f0``, ``f1`` and ``f2``.
 
     Examples
     --------
@@ -61,42 +74,50 @@ def tuning(
     ('orientation', 'contrast')
     """
     subject, plain = as_subject(model), as_drawing(stimulus)
-    grid = suitable_grid(subject, grid, ppd)
+    screen = screen_of(subject, plain, grid, ppd)
     over = Rule(tuple[str, ...]).check("tuning.over", over)
     named = {name.removesuffix("_deg") for name in (*over, *parameters)}
     drawing = plain
     if named & set(RIMS) and not (plain.takes_any or plain.rules.keys() & set(RIMS)):
         drawing = through_aperture(plain)
-    if grid.ppd is None and drawing.aliases.keys() & over:
+    if screen.ppd is None and drawing.aliases.keys() & over:
         raise ValueError(f"tuning over {' and '.join(over)} needs degrees; give a ppd")
     given = {drawing.aliases.get(name, name): name for name in parameters}
-    ranges = {}
+    ranges, is_dots = {}, "lattice" in drawing.rules
     for name in (drawing.aliases.get(each, each) for each in over):
         if name not in drawing.rules and not drawing.takes_any:
             raise ValueError(unknown_name(drawing.name, "parameter", name, drawing.rules))
         if name in given and not is_sequence(parameters[given[name]]):
             parameters[given[name]] = [parameters[given[name]]]
         ranges[given.get(name, name)] = (
-            None if name in given else usual_range(name, grid, "lattice" in drawing.rules)
+            None
+            if name in given
+            else usual_range(
+                name, _range_screen(name, subject, plain, screen, grid, optimum), is_dots
+            )
         )
     parameters = ranges | parameters
-    if not any(each.swept for each in drawing.settings(parameters, grid.ppd)):
+    if not any(each.swept for each in drawing.settings(parameters, screen.ppd)):
         raise ValueError("tuning needs something to sweep, as in tuning(cell, 'orientation')")
     if drift:
         parameters = drifting(drawing, parameters)
-    parameters |= held_at_preferred(members(subject)[0], plain, grid, parameters)
+    setups = set_up(subject, plain, parameters, grid, ppd, optimum)
     periods = {"phase": 360, "hue": 360}
     if "orientation" in parameters:
-        periods["orientation"] = (
-            180 if drift or _repeats_at_half_turn(drawing, grid, parameters) else 360
-        )
+        repeats = drift or all(_repeats_at_half_turn(drawing, s, parameters) for s in setups)
+        periods["orientation"] = 180 if repeats else 360
         if ranges.get("orientation") is not None:
             turn = parameters["orientation"]
             parameters["orientation"] = turn[turn < periods["orientation"]]
-    result = sweep("tuning", subject, drawing, grid, parameters, client).assign_attrs(drift=drift)
+    sweep = Sweep(subject, drawing, setups, parameters, client)
+    for name, values in ranges.items():
+        if values is not None and name in SCALES:
+            sweep.refine(name, periods.get(name), drift)
+    result = sweep.result("tuning").assign_attrs(drift=drift)
+    result.attrs |= note_on_members(setups[0], drawing, sweep.strongest, optimum, plain)
     for name in periods.keys() & result.dims:
         result[name].attrs["period"] = periods[name]
-    return mean_rate(result) if drift else result
+    return harmonics(result) if drift else _with_note_on_pixels(result, plain)
 
 
 def orientation_tuning(model: Model, stimulus: StimulusKind = "edge", **options: Any) -> xr.Dataset:
@@ -203,13 +224,52 @@ def hue_tuning(
     return tuning(model, "hue", stimulus=stimulus, **options)
 
 
-def _repeats_at_half_turn(drawing: Drawing, grid: Grid, parameters: dict[str, Any]) -> bool:
+def _range_screen(
+    name: str,
+    subject: Subject,
+    drawing: Drawing,
+    screen: Screen,
+    grid: Grid | None,
+    optimum: Optimum,
+) -> Screen:
+    """Return the screen that a sweep should span: for cells at their own places, the largest."""
+    if optimum != "each" or name in ("x0", "y0"):
+        return screen
+    screens = (screen_of(cell, drawing, grid, screen.ppd) for cell in members(subject))
+    return max(screens, key=lambda each: each.shape)
+
+
+def _with_note_on_pixels(result: xr.Dataset, drawing: Drawing) -> xr.Dataset:
+    """Say so if the pixels have left their mark on the responses to a sharp edge or bar."""
+    if "offset" not in drawing.rules:
+        return result
+    notes, curves = [], result["response"] - result["blank"]
+    if "offset" in curves.dims and (np.diff(curves["offset"]).round(6) % 1).any():
+        notes.append("an edge between pixels is blurred, so steps of part of a pixel can ripple")
+    if curves.sizes.get("orientation", 0) > 2:
+        curves = curves.sortby("orientation")
+        before, after = (curves.roll(orientation=step) for step in (1, -1))
+        beside = before.where(before < after, after)
+        top = curves.max("orientation")
+        dips = (curves < beside - 1e-3 * top) & (curves > 0.8 * top)
+        if (dips & (curves["orientation"] % 45 == 0)).any():
+            notes.append(
+                "the peak is notched where the edge lines up with the pixels, which blur it most "
+                "there; preferred_value takes the middle of the notch"
+            )
+    return result.assign_attrs(sampling="; ".join(notes)) if notes else result
+
+
+def _repeats_at_half_turn(drawing: Drawing, setup: Setup, parameters: dict[str, Any]) -> bool:
     """Say whether turning by 180° changes nothing, at the ends and the middle of the sweep."""
+    grid = setup.screen
     settings = drawing.settings(parameters, grid.ppd)
     for place in (0, 0.3, 0.99):
-        chosen = drawing.defaults | {
-            s.parameter: s.values[int(place * len(s.values))] for s in settings
-        }
+        chosen = (
+            drawing.defaults
+            | setup.held
+            | {s.parameter: s.values[int(place * len(s.values))] for s in settings}
+        )
         turned = chosen | {"orientation": chosen["orientation"] + 180}
         if not np.allclose(drawing.image(grid, chosen), drawing.image(grid, turned), atol=1e-6):
             return False

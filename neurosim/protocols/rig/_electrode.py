@@ -7,10 +7,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core._population import Population
-from neurosim.core._recording import BACKGROUND, check_dims, compute, response_attrs
-from neurosim.core._source import members, on_grid, own_coords, own_dims, own_shape
+from neurosim.core._recording import BACKGROUND, check_dims, compute, respond, response_attrs
+from neurosim.core._source import members, nodes_of, on_grid, own_coords, own_dims, own_shape
 from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
@@ -34,7 +35,7 @@ def electrode(
         Luminance with last dims ``(y, x)``, after any number of others.
     x, y : float, optional
         In pixels, as the stimulus labels them; by default 0, or the middle of a crop that lacks
-        0. Between pixels, the response is interpolated.
+        0. Between pixels, it is the response of the cell `~neurosim.Cell.shifted` there.
     x_deg, y_deg : float, optional
         The position in degrees instead, if the stimulus has a ``ppd``.
 
@@ -53,7 +54,8 @@ def electrode(
     template, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
     check_dims({"model": subject}, template)
     row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
-    values = _record(subject, shown, row + box.top, column + box.left)
+    placed, window = _placed(subject, row + box.top, column + box.left)
+    (values,) = compute([placed], shown, window)
     variables = template.coords.variables
     dropped = {name for name, each in variables.items() if {"y", "x"} & set(each.dims)}
     dropped |= {BACKGROUND} - set(template.dims)
@@ -72,22 +74,26 @@ def electrode(
     )
 
 
-def probe(subject: Subject, frames: Array) -> Array:
-    """Return the (frame, member) responses at the origin of plain frames, grey or in colour."""
-    shown = xr.DataArray(
-        frames, dims=("frame", "channel", "y", "x") if frames.ndim == 4 else ("frame", "y", "x")
-    )
-    return _record(subject, shown, 0, 0)[..., 0, 0]
+def probe(subject: Subject, frames: Array, centre: tuple[float, float] = (0, 0)) -> Array:
+    """Return the (frame, member) responses to plain frames, grey or in colour.
+
+    Their middle pixel lies at ``centre``, measured from the electrode.
+    """
+    planes = list(frames.swapaxes(0, 1)) if frames.ndim == 4 else [frames]
+    placed, window = _placed(subject, centre[1], -centre[0])
+    return respond([placed], Frames(planes), window)[0][..., 0, 0]
 
 
-def _record(subject: Subject, shown: xr.DataArray, down: float, right: float) -> Array:
-    row, column = math.floor(down), math.floor(right)
-    placed = on_grid(subject, 1)
+def _placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:
+    """Return the members on one grid, and moved so that a sample of it lies at the electrode."""
+    stride = min(node.stride for node in nodes_of(subject))
+    placed = on_grid(subject, stride)
+    row, column = (stride * math.floor(each / stride) for each in (down, right))
     if (down, right) != (row, column):
         placed = Population.from_cells(
             c.shifted(right - column, row - down) for c in members(placed)
         )
-    return compute([placed], shown, Box(row, row + 1, column, column + 1))[0]
+    return placed, Box(row, row + 1, column, column + 1)
 
 
 def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:

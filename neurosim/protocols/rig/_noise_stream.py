@@ -12,7 +12,8 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._electrode import probe
-from neurosim.protocols.rig._subject import MOST_STIMULI, Subject, suitable_grid
+from neurosim.protocols.rig._screen import Screen, screen_for
+from neurosim.protocols.rig._subject import MOST_STIMULI, Subject
 
 NoiseKind = Literal["binary", "gaussian", "sparse"]
 
@@ -24,11 +25,11 @@ _MEAN = 0.5
 class Noise(Value):
     """Independent checks on a patch of the mean luminance."""
 
-    grid: Grid
+    grid: Screen
     noise: NoiseKind
     frames: int = parameter(at_least=2, at_most=MOST_STIMULI)
     seed: int = parameter(at_least=0)
-    check_size: int = parameter(at_least=1)
+    check_size: int = parameter(at_least=1, units="px")
     contrast: float = parameter(above=0, at_most=1)
     density: float = parameter(above=0, at_most=1)
 
@@ -44,19 +45,25 @@ class Noise(Value):
         return (_MEAN * self.contrast) ** 2 * (self.density if self.noise == "sparse" else 1)
 
     @property
+    def kurtosis(self) -> float:
+        """The mean fourth power of a check, over its variance squared."""
+        return {"binary": 1.0, "gaussian": 3.0, "sparse": 1 / self.density}[self.noise]
+
+    @property
     def coords(self) -> dict[Hashable, Any]:
         """The centre of each check."""
         # An even check has one more pixel above and to the left of the origin than beyond it.
         lean, coords = 0.5 * (1 - self.check_size % 2), {}
         for name, (dim, values, attrs) in Grid(self.shape, self.grid.ppd).coords.items():
-            shift = (lean if dim == "y" else -lean) / (1 if name == dim else self.grid.ppd or 1)
+            middle = self.grid.centre[1] + lean if dim == "y" else self.grid.centre[0] - lean
+            shift = middle / (1 if name == dim else self.grid.ppd or 1)
             coords[name] = (dim, values * self.check_size + (shift or 0), attrs)
         return dict(coords.items())
 
     def shown_to(self, subject: Subject) -> Iterator[tuple[Array, Array]]:
         """Yield (frame, check) departures from the mean, with the (frame, member) responses."""
         patch = [count * self.check_size for count in self.shape]
-        field = np.maximum(patch, suitable_grid(subject).shape)
+        field = np.maximum(patch, screen_for(subject, movable=any(self.grid.centre)).shape)
         advice = "use a smaller grid or check_size, or a cell of shorter reach"
         require_memory(12 * _BLOCK_FRAMES * math.prod(field.tolist()), "the noise", advice)
         rows, columns = (
@@ -69,7 +76,10 @@ class Noise(Value):
             if self.check_size > 1:
                 pixels = checks.repeat(self.check_size, 1).repeat(self.check_size, 2)
             np.add(pixels, _MEAN, out=images[: len(checks), rows, columns])
-            yield checks.reshape(len(checks), -1), probe(subject, images[: len(checks)])
+            yield (
+                checks.reshape(len(checks), -1),
+                probe(subject, images[: len(checks)], self.grid.centre),
+            )
 
     def _block(self, number: int) -> Array:
         random = np.random.default_rng([self.seed, number])

@@ -1,184 +1,122 @@
-"""The stimulus that drives a cell best."""
+"""The stimulus of one kind that drives a cell best."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from neurosim.core._cell import Cell
-from neurosim.core._grid import Grid
-from neurosim.core._source import members, own_coords, own_dims, own_shape
-from neurosim.plumbing._progress import progress
+from neurosim.protocols.rig._candidates import usual_candidates
+from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._memo import remembered
-from neurosim.protocols.rig._ranges import dot_sizes, frequencies, sizes
-from neurosim.protocols.rig._search import search
-from neurosim.protocols.rig._subject import (
-    Model,
-    as_subject,
-    protocol_attrs,
-    response_labels,
-    suitable_grid,
-)
-from neurosim.protocols.rig._sweep import BUILT_IN, StimulusKind, as_drawing
-from neurosim.stimuli._drawing import Drawing, Setting
+from neurosim.protocols.rig._ranges import sizes
+from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._search import NOTHING, Candidates, Found, best_of, climb, search
+from neurosim.protocols.rig._showing import BUILT_IN, as_drawing
+from neurosim.stimuli._drawing import Drawing
 
 _PATCH_GAIN = 1.1
+_PATCH_ROUNDS = 6
+_BRIGHTER = 4  # times the mean luminance, to lift a cell over its threshold
+_SCATTERED_PIXELS = 20_000_000  # shown at random before a cell is called silent
+_PLACE = ("x0", "y0")
 
 
-def preferred_stimulus(
-    model: Model,
-    stimulus: StimulusKind = "sine_grating",
-    *,
-    grid: Grid | None = None,
-    ppd: float | None = None,
-    **parameters: Any,
-) -> xr.Dataset:
-    """Search for the stimulus that gives the strongest response.
-
-    Every combination of the candidates is tried, and the best is refined between its neighbours.
-
-    Parameters
-    ----------
-    model : Cell, Population or Network
-        Each member of a population has its own search.
-    stimulus : str or callable
-        A generator, its name, or a function ``f(grid, **parameters)`` that draws one image.
-    grid : Grid, optional
-        By default, one that covers the model's reach.
-    ppd : float, optional
-        Pixels per degree, for parameters in degrees.
-    **parameters
-        A sequence gives candidates, and a single value is held. Built-in stimuli have their own
-        candidates for orientation, frequency, phase, offset, size and polarity. A grating fills
-        the field, unless a patch of it gives a tenth more; then its ``diameter`` is searched too.
-        Dots are kept at least two diameters apart, and if light and dark ones both give at least
-        half of the best response, the larger are preferred.
-
-    Returns
-    -------
-    xarray.Dataset
-        The best value of each searched parameter, lengths in pixels; that stimulus's ``luminance``;
-        and the ``response`` to it. For a cell that nothing excites they are NaN, with a
-        ``reason``.
-
-    Examples
-    --------
-    >>> best = ns.protocols.preferred_stimulus(ns.GaborCell(sigma=4, orientation=50))
-    >>> round(float(best.orientation)), round(float(best.frequency), 2)
-    (50, 0.1)
-    """
-    subject, drawing = as_subject(model), as_drawing(stimulus)
-    grid = suitable_grid(subject, grid, ppd)
-    settings = drawing.settings(parameters, grid.ppd)
-    fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
-    given = {each.parameter: each.values for each in settings if each.swept}
-    names = [name for name in _candidates(None, drawing, grid) | given if name not in fixed]
-    if not names:
-        raise ValueError("preferred_stimulus needs candidates, as in radius=[2, 4, 8]")
-    found = [
-        _best(cell, drawing, grid, fixed, given)
-        for cell in progress(members(subject), "searching", "cell")
-    ]
-    if "diameter" not in names and any("diameter" in best for best, _ in found):
-        names.append("diameter")
-    dims, variables = own_dims(subject), {}
-    for name in names:
-        values = np.reshape(
-            [b.get(name, np.inf) if b else np.nan for b, _ in found], own_shape(subject)
-        )
-        units = drawing.rules[name].units if name in drawing.rules else None
-        variables[name] = (dims, values, {"long_name": f"preferred {name}", "units": units or "1"})
-    responses = np.reshape([response for _, response in found], own_shape(subject))
-    variables["response"] = (dims, responses, response_labels(subject))
-    images = [
-        drawing.image(grid, drawing.defaults | fixed | best)
-        if best
-        else np.full(grid.shape, np.nan)
-        for best, _ in found
-    ]
-    luminance = np.array(np.broadcast_arrays(*images), np.float32)
-    picture = ("channel", "y", "x")[4 - luminance.ndim :]
-    luminance = luminance.reshape(own_shape(subject) + luminance.shape[1:])
-    variables["luminance"] = (
-        (*dims, *picture),
-        luminance,
-        {"long_name": "luminance", "units": "1"},
-    )
-    reasons = np.where(np.isnan(responses), "no candidate excites the cell", "")
-    described = [each for each in settings if not each.swept]
-    described += [Setting(name, name, None, [], [], swept=True) for name in names]
-    return xr.Dataset(
-        variables,
-        own_coords(subject) | grid.coords | {"reason": (dims, reasons)},
-        drawing.describe(grid, described) | protocol_attrs("preferred_stimulus", subject, grid),
-    )
-
-
-def held_at_preferred(
-    cell: Cell, drawing: Drawing, grid: Grid, parameters: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the preferred value of each parameter that was not given."""
-    if drawing not in BUILT_IN.values():
-        return {}
-    own = {n: v for n, v in parameters.items() if n in drawing.rules or n in drawing.aliases}
-    settings = drawing.settings(own, grid.ppd)
-    given = {each.parameter for each in settings}
-    # Contrast scales a response but hardly moves its peak, so one search serves every contrast.
-    fixed = tuple(
-        (
-            each.parameter,
-            math.copysign(1, each.values[0]) if each.parameter == "contrast" else each.values[0],
-        )
-        for each in settings
-        if not each.swept
-    )
-    if _candidates(None, drawing, grid).keys() <= given:
-        return {}
-    best = _usual_search(cell, drawing, grid, fixed)
-    return {name: value for name, value in best.items() if name not in given}
+def preference(
+    cell: Cell,
+    drawing: Drawing,
+    screen: Screen,
+    fixed: dict[str, Any],
+    given: Candidates | None = None,
+) -> Found:
+    """Search the usual candidates and the ``given`` ones, at the place that ``fixed`` gives."""
+    searched = usual_candidates(drawing, screen, {}).keys() | {"diameter"}
+    # Leaving out what is at its default lets more protocols share one search.
+    settings = {
+        name: value
+        for name, value in fixed.items()
+        if name in searched or value != drawing.defaults.get(name, ...)
+    }
+    lists = tuple((name, tuple(values)) for name, values in (given or {}).items())
+    run = _search if drawing in BUILT_IN.values() else _search.__wrapped__  # type: ignore[attr-defined]
+    return run(cell, drawing, screen, tuple(sorted(settings.items())), lists)
 
 
 @remembered
-def _usual_search(
-    cell: Cell, drawing: Drawing, grid: Grid, fixed: tuple[tuple[str, Any], ...]
-) -> dict[str, Any]:
-    return _best(cell, drawing, grid, dict(fixed), {})[0]
-
-
-def _best(
-    cell: Cell, drawing: Drawing, grid: Grid, fixed: dict[str, Any], given: dict[str, list[Any]]
-) -> tuple[dict[str, Any], float]:
-    """Search the usual candidates and the given ones, and a grating's diameter if that matters."""
-    usual = _candidates(cell, drawing, grid)
-    candidates = {name: values for name, values in usual.items() if name not in fixed} | given
-    if "spacing" in usual:
-        return _best_lattice(cell, drawing, grid, fixed, candidates)
-    best, response = search(cell, drawing, grid, fixed, candidates)
-    if "frequency" not in usual or "diameter" in fixed | given:
-        return best, response
-    # A strong surround can leave no response to a full field, and so no clue to the preference.
-    diameters = {"diameter": sizes(grid, 12).tolist()}
-    patch, patched = search(cell, drawing, grid, fixed | best, diameters)
-    if best and not patched > _PATCH_GAIN * response:
-        return best, response
-    for _ in range(2):
-        patch = patch or {"diameter": max(grid.shape) / 4}
-        best, _ = search(cell, drawing, grid, fixed | patch, candidates)
-        if not best:
-            return {}, math.nan
-        patch, response = search(cell, drawing, grid, fixed | best, diameters)
-    return best | patch, response
-
-
-def _best_lattice(
+def _search(
     cell: Cell,
     drawing: Drawing,
-    grid: Grid,
-    fixed: dict[str, Any],
-    candidates: dict[str, list[Any]],
-) -> tuple[dict[str, Any], float]:
+    screen: Screen,
+    settings: tuple[tuple[str, Any], ...],
+    lists: tuple[tuple[str, tuple[Any, ...]], ...],
+) -> Found:
+    fixed, given, grating = dict(settings), dict(lists), NOTHING
+    if "offset" in usual_candidates(drawing, screen, {}):
+        place = {name: fixed[name] for name in _PLACE if name in fixed}
+        grating = preference(cell, as_drawing("sine_grating"), screen, place)
+    usual = usual_candidates(drawing, screen, grating.best)
+    candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
+    listener = Listener.to(cell, drawing, screen, fixed, candidates)
+    if "spacing" in usual:
+        return _best_lattice(listener, candidates)
+    # A contrast that the user gave stands. Ours is only a polarity.
+    contrasts = given.get("contrast") or [listener.fixed.get("contrast", 0)]
+    may_dim = bool(usual) and "contrast" not in given and abs(contrasts[0]) == 1
+    found = search(listener, candidates, may_dim=may_dim)
+    if "frequency" in usual and "diameter" not in fixed | given:
+        found = _in_best_patch(listener, candidates, found, may_dim)
+    if usual and not found.best:
+        found = _above_threshold(listener, candidates)
+    return found
+
+
+def _in_best_patch(
+    listener: Listener, candidates: Candidates, found: Found, may_dim: bool
+) -> Found:
+    """Confine a grating to a patch if that gives more than the whole field does.
+
+    A strong surround or very narrow tuning can leave the whole field no response, and so no clue
+    to the preference. A patch gives one, and grows as the grating gets nearer to the best.
+    """
+    diameters = {"diameter": sizes(listener.screen, 12).tolist()}
+    patch = search(listener.holding(**found.best), diameters)
+    if found.best and not patch.response > _PATCH_GAIN * found.response:
+        return found
+    opening = patch.best or {"diameter": max(listener.screen.shape) / 4}
+    found = search(listener.holding(**opening), candidates, may_dim=may_dim)
+    for _ in range(_PATCH_ROUNDS if found.best else 0):
+        patch = search(listener.holding(**found.best), diameters)
+        settled = not patch.response > 1.01 * found.response
+        opening = patch.best or opening
+        if listener([found.best])[0] * _PATCH_GAIN >= patch.response:
+            opening, settled = {}, True
+        _, within = best_of(listener.holding(**opening), [found.best], may_dim)
+        found = climb(within, candidates, found.best, may_dim=may_dim)
+        if settled:
+            break
+    return found._replace(best=found.best | opening) if found.best else NOTHING
+
+
+def _above_threshold(listener: Listener, candidates: Candidates) -> Found:
+    """Look again for a cell whose threshold lets through only what is very near its best."""
+    brighter = search(listener.holding(mean=_BRIGHTER * listener.fixed["mean"]), candidates)
+    options = [brighter.best] if brighter.best else []
+    if "frequency" in candidates and not (options and listener.excites(listener(options)[0])):
+        random = np.random.default_rng(0)
+        count = int(np.clip(_SCATTERED_PIXELS / math.prod(listener.screen.shape), 256, 8192))
+        scattered = {
+            name: np.interp(random.uniform(0, len(each) - 1, count), range(len(each)), sorted(each))
+            for name, each in candidates.items()
+            if all(isinstance(value, float) for value in each)
+        }
+        first = {name: each[0] for name, each in candidates.items()}
+        rows = zip(*(each.tolist() for each in scattered.values()), strict=True)
+        options = [first | dict(zip(scattered, row, strict=True)) for row in rows]
+    start, listener = best_of(listener, options, False) if options else (None, listener)
+    return NOTHING if start is None else climb(listener, candidates, start)
+
+
+def _best_lattice(listener: Listener, candidates: dict[str, Any]) -> Found:
     """Search light and dark dots that lie apart, and of two that both serve take the larger.
 
     The gaps among small dots are larger dots of the other polarity, and can drive a cell as well.
@@ -190,48 +128,6 @@ def _best_lattice(
     contrasts = candidates.get("contrast", [])
     signs = ([c for c in contrasts if c >= 0], [c for c in contrasts if c < 0])
     groups = [candidates | {"contrast": each} for each in signs if each] or [candidates]
-    found = [each for g in groups if (each := search(cell, drawing, grid, fixed, g, apart))[0]]
-    if not found:
-        return {}, math.nan
-    strong = [each for each in found if each[1] >= max(response for _, response in found) / 2]
-    return max(strong, key=lambda each: (each[0].get("diameter", 0), each[1]))
-
-
-def _candidates(cell: Cell | None, drawing: Drawing, grid: Grid) -> dict[str, list[Any]]:
-    """Return where to look for a built-in stimulus, with the plainest values first."""
-    if drawing not in BUILT_IN.values() or "frame" in drawing.rules:
-        return {}
-    rules, turn = drawing.rules, np.arange(0.0, 360, 15)
-    candidates: dict[str, Any] = {}
-    if "frequency" in rules:
-        # Phases beyond 180 are the same gratings at the opposite orientation.
-        candidates = {
-            "orientation": turn,
-            "frequency": frequencies(grid, 2),
-            "phase": [90.0, 45, 135, 0, 180],
-        }
-    elif "offset" in rules:
-        grating = _usual_search(cell, as_drawing("sine_grating"), grid, ()) if cell else {}
-        wavelength = min(1 / grating.get("frequency", 0.1), max(grid.shape) / 2)
-        candidates = {"offset": wavelength / 8 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])}
-        candidates["orientation"] = turn[:12] if "width" in rules else turn
-        if "width" in rules:
-            candidates = {
-                "contrast": [1.0, -1.0],
-                "width": wavelength * np.array([0.5, 0.25, 0.75]),
-                **candidates,
-            }
-    elif "lattice" in rules:
-        diameters = dot_sizes(grid, 2)
-        candidates = {"contrast": [1.0, -1.0], "diameter": diameters, "spacing": 2 * diameters}
-    elif "diameter" in rules:
-        candidates = {"contrast": [1.0, -1.0], "diameter": sizes(grid, 12)}
-    elif "check_size" in rules:
-        candidates = {
-            "contrast": [1.0, -1.0],
-            "orientation": turn[:6],
-            "check_size": sizes(grid, 12),
-        }
-    if "hue" in rules:  # the opposite hues are the opposite orientations
-        candidates["hue"] = turn[:12:3]
-    return {name: list(map(float, values)) for name, values in candidates.items()}
+    found = [each for group in groups if (each := search(listener, group, apart)).best]
+    strong = [each for each in found if each.response >= max(f.response for f in found) / 2]
+    return max(strong, key=lambda f: (f.best.get("diameter", 0), f.response), default=NOTHING)

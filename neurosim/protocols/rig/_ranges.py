@@ -27,6 +27,12 @@ def dot_sizes(grid: Grid, per_octave: int) -> Array:
     return (2 * 2 ** (np.arange(steps + 1) / per_octave)).round(2)
 
 
+def _positions(half: int, most: int) -> Array:
+    """Step by whole pixels, since an edge between them is blurred and would ripple the curve."""
+    step = max(1, math.ceil(half / most))
+    return step * np.arange(-(half // step), half // step + 1.0)
+
+
 def usual_range(name: str, grid: Grid, dots: bool) -> Array:
     """Return the values for a tuning curve over a parameter."""
     half = max(grid.shape) // 2
@@ -40,9 +46,9 @@ def usual_range(name: str, grid: Grid, dots: bool) -> Array:
         "frequency": frequencies(grid, 4),
         "phase": np.arange(0, 360, 11.25),
         "contrast": np.append(0, 2 ** (np.arange(-12, 1) / 2)),
-        "offset": np.linspace(-half, half, min(4 * half, 160) + 1),
-        "x0": np.linspace(-half, half, min(2 * half, 40) + 1),
-        "y0": np.linspace(-half, half, min(2 * half, 40) + 1),
+        "offset": _positions(half, 80),
+        "x0": grid.x[grid.shape[1] // 2] + _positions(half, 20),
+        "y0": grid.y[grid.shape[0] // 2] + _positions(half, 20),
         "count": np.unique(np.geomspace(1, 150, 24).round().astype(int)),
         "jitter": np.arange(11) / 20,
     }

@@ -3,91 +3,147 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from neurosim.core._cell import Cell
-from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
-from neurosim.protocols.rig._sweep import present
-from neurosim.stimuli._drawing import Drawing
+from neurosim.protocols.rig._listener import Listener
 
-_TIE = 1e-4  # of the response; a smaller gain is rounding, and the earlier candidate stands
+Candidates: TypeAlias = Mapping[str, Sequence[Any]]
+Filter: TypeAlias = Callable[[dict[str, Any]], bool]
+
 _FINEST = 2**-7  # of the step between candidates
 _BYTES_PER_OPTION = 500
 _MOST_ROUNDS = 40
 _NOTCH = 0.9  # of the peak
+_SATURATED = 0.8  # of the peak, at half of the contrast
+_DIMMINGS = 2 ** -np.arange(0, 12.1, 0.5)
+_FINALISTS = 48  # that a noisy cell is shown again
+
+
+class Found(NamedTuple):
+    """The best parameters, their evoked response, and the fraction of the contrast searched at."""
+
+    best: dict[str, Any]
+    response: float
+    dimming: float = 1.0
+
+
+NOTHING = Found({}, math.nan)
 
 
 def search(
-    cell: Cell,
-    drawing: Drawing,
-    grid: Grid,
-    fixed: Mapping[str, Any],
-    candidates: Mapping[str, Sequence[Any]],
-    admits: Callable[[dict[str, Any]], bool] = lambda _parameters: True,
-) -> tuple[dict[str, Any], float]:
-    """Return the best parameters and their response, or none and NaN for a silent cell.
+    listener: Listener, candidates: Candidates, admits: Filter | None = None, may_dim: bool = False
+) -> Found:
+    """Search, and if ``may_dim``, at a contrast where the cell is not saturated.
 
     Stimuli that ``admits`` refuses are passed over, unless there are no others.
     """
-
-    def first_best(options: list[dict[str, Any]]) -> tuple[int, float]:
-        images = (drawing.image(grid, drawing.defaults | dict(fixed) | each) for each in options)
-        responses = np.nan_to_num(present(cell, grid, images, len(options))[:, 0])
-        index = int(np.argmax(responses >= responses.max() - _TIE * abs(responses.max())))
-        return index, float(responses[index])
-
-    def admitted(options: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        kept = [each for each in options if admits(drawing.defaults | dict(fixed) | each)]
-        return kept or options
-
     count, names = math.prod(map(len, candidates.values())), " and ".join(candidates)
     require_memory(_BYTES_PER_OPTION * count, "the search", f"give fewer values of {names}")
-    options = admitted(_combinations(candidates))
-    index, response = first_best(options)
-    if response <= 0:
-        return {}, math.nan
-    best = options[index]
-    angles = {
-        name for name in candidates if name in drawing.rules and drawing.rules[name].units == "deg"
-    }
+    options = _admitted(listener, _combinations(candidates), admits)
+    start, listener = best_of(listener, options, may_dim)
+    return NOTHING if start is None else climb(listener, candidates, start, admits, may_dim)
+
+
+def best_of(
+    listener: Listener, options: list[dict[str, Any]], may_dim: bool
+) -> tuple[dict[str, Any] | None, Listener]:
+    """Return the best option, if any excites the cell, and a listener at a contrast that suits."""
+    listener = listener.holding()
+    listener.repeats = 1
+    responses = listener(options)
+    if listener.allow_for_noise(options[responses.argmax()]):
+        options = [options[each] for each in np.sort(np.argsort(-responses)[:_FINALISTS])]
+        responses = listener(options)
+    if not listener.excites(responses.max()):
+        return None, listener
+    # On a plateau the strongest may be far from the peak, so all that are near it get another try.
+    while may_dim and (dimmer := _unsaturated(listener, options[responses.argmax()])):
+        options = [
+            each for each, r in zip(options, responses, strict=True) if r > responses.max() / 4
+        ]
+        listener, responses = dimmer, dimmer(options)
+    top = responses.max()
+    return options[np.argmax(responses >= top - listener.tie(top))], listener
+
+
+def climb(
+    listener: Listener,
+    candidates: Candidates,
+    start: dict[str, Any],
+    admits: Filter | None = None,
+    may_dim: bool = False,
+) -> Found:
+    """Go uphill in ever smaller steps. The response returned is that at the full contrast."""
+    rules, best, step = listener.drawing.rules, start, 0.5
+    angles = {name for name in candidates if name in rules and rules[name].units == "deg"}
     scales = {
-        name: _scale(values, name in angles)
+        name: _scale(values, name in angles, start[name])
         for name, values in candidates.items()
         if len(values) > 2 and all(isinstance(value, float) for value in values)
     }
-    coarse_angles, step = {name: best[name] for name in sorted(angles)}, 0.5
     for _ in range(_MOST_ROUNDS if scales else 0):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        options = admitted([best | each for each in _combinations(nearby)])
-        index, response = first_best(options)
+        options = _admitted(listener, [best | each for each in _combinations(nearby)], admits)
+        index, _ = listener.first_best(options)
         best = options[index]
         if index == 0:  # no neighbour is better
             step /= 2
         if step < _FINEST:
-            break
+            dimmer = may_dim and _unsaturated(listener, best)
+            if not dimmer:
+                break
+            listener, step = dimmer, 0.25
     # Sampling on pixels can notch a peak, and then its middle is the true preference.
-    for name, middle in (coarse_angles | ({"offset": 0.0} if "offset" in scales else {})).items():
-        _, mirrored = first_best([best | {name: 2 * middle - best[name]}])
-        _, between = first_best([best | {name: middle}])
-        if mirrored >= (1 - 10 * _TIE) * response and between >= _NOTCH * response:
+    (response,) = listener([best])
+    middles = {name: start[name] for name in sorted(angles)}
+    for name, middle in (middles | ({"offset": 0.0} if "offset" in scales else {})).items():
+        mirrored, between = listener(
+            [best | {name: 2 * middle - best[name]}, best | {name: middle}]
+        )
+        least = response * (1 if listener.error else _NOTCH)
+        if mirrored >= response - 10 * listener.tie(response) and between >= least:
             best, response = best | {name: middle}, between
-    return best | {name: best[name] % 360 for name in angles}, response
+    if listener.dimming != 1:
+        (response,) = listener.holding(dimming=1)([best])
+    return Found(best | {name: best[name] % 360 for name in angles}, response, listener.dimming)
 
 
-def _combinations(candidates: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def _unsaturated(listener: Listener, option: dict[str, Any]) -> Listener | None:
+    """Return a listener at the contrast of half the response, if this one is on the plateau."""
+    contrast = (listener.fixed | option)["contrast"]
+    own, halved = listener([option, option | {"contrast": contrast / 2}])
+    if not halved > _SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
+        return None
+    responses = listener([option | {"contrast": contrast * each} for each in _DIMMINGS])
+    (strong,) = np.nonzero(responses >= responses.max() / 2)
+    if strong[-1] in (0, len(responses) - 1):  # then the response does not come from the contrast
+        return None
+    return listener.holding(dimming=listener.dimming * float(_DIMMINGS[strong[-1]]))
+
+
+def _admitted(
+    listener: Listener, options: list[dict[str, Any]], admits: Filter | None
+) -> list[dict[str, Any]]:
+    return (admits and [each for each in options if admits(listener.fixed | each)]) or options
+
+
+def _combinations(candidates: Candidates) -> list[dict[str, Any]]:
     return [
         dict(zip(candidates, each, strict=True)) for each in itertools.product(*candidates.values())
     ]
 
 
-def _scale(values: Sequence[float], is_angle: bool) -> Array:
-    """Return the candidates in order. An angle may go a step beyond either end."""
+def _scale(values: Sequence[float], is_angle: bool, start: float) -> Array:
+    """Return the candidates in order. An angle may go a step beyond them, or beyond the start."""
     ordered = np.sort(values)
-    return np.pad(ordered, 1, "reflect", reflect_type="odd") if is_angle else ordered
+    if not is_angle:
+        return ordered
+    beyond = max(ordered[0] - start, start - ordered[-1], 0) / np.diff(ordered).min()
+    return np.pad(ordered, 1 + math.ceil(beyond), "reflect", reflect_type="odd")
 
 
 def _neighbours(value: float, scale: Array, step: float) -> list[float]:

@@ -1,137 +1,185 @@
 """Showing a sweep of stimuli a batch at a time, so that it is never held whole."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from neurosim.core._grid import Grid
 from neurosim.core._source import members, own_coords, own_dims, own_shape
-from neurosim.core._wiring import sees_colour
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._luminance import luma
+from neurosim.plumbing._degrees import IN_DEGREES
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
-from neurosim.plumbing._progress import progress
-from neurosim.plumbing._rules import Rule, brief
-from neurosim.protocols.rig._electrode import probe
-from neurosim.protocols.rig._scenes import through_aperture
-from neurosim.protocols.rig._subject import (
-    MOST_STIMULI,
-    Subject,
-    protocol_attrs,
-    response_labels,
-)
-from neurosim.stimuli._catalogue import GENERATORS, named_generator
-from neurosim.stimuli._drawing import IN_DEGREES, Drawing, Setting, coordinate
+from neurosim.plumbing._rules import Rule
+from neurosim.protocols.rig._refining import more_values
+from neurosim.protocols.rig._setups import Setup
+from neurosim.protocols.rig._showing import batch_size, blank_level, blank_response, present
+from neurosim.protocols.rig._subject import MOST_STIMULI, Subject, protocol_attrs, response_labels
+from neurosim.stimuli._drawing import Drawing, Setting, coordinate
 
-StimulusKind: TypeAlias = str | Callable[..., Any]
-
-_BATCH_PIXELS = 2**21
-
-#: How each built-in generator is shown: a grating always has an aperture, by default wide open.
-BUILT_IN = {
-    drawing: through_aperture(drawing) if "frequency" in drawing.rules else drawing
-    for drawing in map(Drawing.of, GENERATORS.values())
-}
+_MOST_REFINEMENTS = 7
+_MOST_GROWTH = 4  # times the stimuli of a joint sweep
 
 
-def as_drawing(stimulus: StimulusKind) -> Drawing:
-    """Return the drawing of a generator, of its name, or of a user's function."""
-    if isinstance(stimulus, str):
-        stimulus = named_generator(stimulus)
-    if not callable(stimulus):
-        raise TypeError(
-            "stimulus must be the name of a generator, or a function of a grid and parameters "
-            f"(got {brief(stimulus)}); to show finished images, use electrode()"
-        )
-    drawing = Drawing.of(stimulus)
-    return BUILT_IN.get(drawing, drawing)
+@dataclass
+class Sweep:
+    """Every combination of some parameters, with the rest as each setup holds them."""
 
+    subject: Subject
+    drawing: Drawing
+    setups: Sequence[Setup]
+    parameters: Mapping[str, Any]
+    client: Any = None
 
-def present(subject: Subject, grid: Grid, images: Iterable[Array], count: int) -> Array:
-    """Return the (image, member) responses to ``count`` images."""
-    responses = np.empty((count, len(members(subject))), np.float32)
-    images, batch = iter(images), _batch_size(grid)
+    def __post_init__(self) -> None:
+        self.ppd = self.setups[0].screen.ppd
+        self.settings = self.drawing.settings(self.parameters, self.ppd)
+        #: (each swept parameter, member).
+        self.responses = self._record(self.settings)
+        self.blank = self._record_blank()
 
-    is_colour_blind = not sees_colour(subject)
+    @property
+    def swept(self) -> list[Setting]:
+        return [each for each in self.settings if each.swept]
 
-    def seen(image: Array) -> Array:
-        # Rounded first, an isoluminant pattern would keep a trace that a cell could be tuned to.
-        return luma(*image) if image.ndim == 3 and is_colour_blind else image
+    def refine(self, name: str, period: float | None, drift: bool) -> None:
+        """Add values of one parameter until the peaks along it are resolved."""
+        axis = [each.name for each in self.swept].index(name)
+        hints = [each.found.best[name] for each in self.setups if name in each.found.best]
+        most = (_MOST_GROWTH + len(self.setups)) * (self.responses.shape[axis] + 32)
+        for _ in range(_MOST_REFINEMENTS):
+            setting, evoked = self.swept[axis], self.responses - self.blank
+            evoked = evoked.max(-2, keepdims=True) if drift else evoked
+            curves = np.moveaxis(evoked, (-1, axis), (0, -1))
+            curves = curves.reshape(len(curves), -1, len(setting.values))
+            more = more_values(name, np.array(setting.values), curves, period, hints).tolist()
+            if not more or len(setting.values) + len(more) > most:
+                break
+            responses = self._record(self._with(name, more))
+            order = np.argsort(setting.values + more)
+            self.responses = np.concatenate([self.responses, responses], axis).take(order, axis)
+            self.settings = self._with(name, sorted(setting.values + more))
+            self.blank = self._record_blank() if self.blank.shape[axis] > 1 else self.blank
 
-    for start in progress(range(0, count, batch), "recording", "batch"):
-        frames = np.array(list(map(seen, itertools.islice(images, batch))), np.float32)
-        responses[start : start + batch] = probe(subject, frames)
-    return responses
+    def strongest(self) -> list[dict[str, Any]]:
+        """Return each member's best stimulus, for a sweep of one setup."""
+        numbers = np.nan_to_num(self.responses).reshape(-1, self.responses.shape[-1]).argmax(0)
+        return [_stimulus(self.drawing, self.setups[0], self.settings, n) for n in numbers.tolist()]
 
-
-def sweep(
-    protocol: str,
-    subject: Subject,
-    drawing: Drawing,
-    grid: Grid,
-    parameters: Mapping[str, Any],
-    client: Any = None,
-) -> xr.Dataset:
-    """Record the ``response`` to every combination of the parameters."""
-    settings = drawing.settings(parameters, grid.ppd)
-    swept = [each for each in settings if each.swept]
-    shape = tuple(len(each.values) for each in swept)
-    count, size = math.prod(shape), _batch_size(grid)
-    names = " and ".join(each.name for each in swept)
-    Rule(int, at_most=MOST_STIMULI).check(f"the number of stimuli, from {names},", count)
-    require_memory(12 * count * len(members(subject)), "the sweep", f"give fewer values of {names}")
-    work = functools.partial(_record_part, subject, drawing, grid, settings)
-    parts = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    responses = np.concatenate(all_results(work, parts, client, "recording", "batch"))
-    dims = (*(each.name for each in swept), *own_dims(subject))
-    coords: dict[Hashable, Any] = own_coords(subject)
-    for each in swept:
-        coords |= {each.name: coordinate(each)} | _in_degrees(each, grid.ppd)
-    return xr.Dataset(
-        {
-            "response": (
-                dims,
-                responses.reshape(shape + own_shape(subject)),
-                response_labels(subject),
+    def result(self, protocol: str) -> xr.Dataset:
+        """Label the ``response`` and the ``blank``, with where and at what they were recorded."""
+        subject, names = self.subject, [each.name for each in self.swept]
+        coords: dict[Hashable, Any] = own_coords(subject)
+        for each in self.swept:
+            coords |= {each.name: coordinate(each)} | self._in_degrees(each.name, coordinate(each))
+        held = {name: None for setup in self.setups for name in setup.held}
+        if len(self.setups) == 1:
+            settings = self.settings + [self._setting(n, self.setups[0].held[n]) for n in held]
+        else:
+            settings = self.settings + [self._setting(n, None)._replace(swept=True) for n in held]
+            coords |= {n: c for name in held for n, c in self._own_values(name).items()}
+        attrs = self.drawing.describe(self.setups[0].screen, settings)
+        for name, rule in self.drawing.rules.items():
+            if self.ppd and rule.units in IN_DEGREES and isinstance(attrs.get(name), int | float):
+                suffix, _, power = IN_DEGREES[rule.units]
+                attrs[name + suffix] = attrs[name] / self.ppd**power
+        attrs |= protocol_attrs(protocol, subject, self.setups[0].screen)
+        if len(self.setups) == 1 and not math.isnan(self.setups[0].found.response):
+            attrs["search_contrast"] = self.setups[0].found.dimming
+        varying = [size > 1 for size in self.blank.shape[:-1]]
+        variables = {
+            "response": (names, self.responses, response_labels(subject)),
+            "blank": (
+                np.compress(varying, names).tolist(),
+                self.blank.squeeze(tuple(np.flatnonzero(np.logical_not(varying)))),
+                response_labels(subject, "response to a blank"),
+            ),
+        }
+        shaped = {
+            name: (
+                (*dims, *own_dims(subject)),
+                each.reshape(each.shape[:-1] + own_shape(subject)),
+                a,
             )
-        },
-        coords,
-        drawing.describe(grid, settings) | protocol_attrs(protocol, subject, grid),
-    )
+            for name, (dims, each, a) in variables.items()
+        }
+        return xr.Dataset(shaped, coords, attrs)
+
+    def _record(self, settings: list[Setting]) -> Array:
+        shape = tuple(len(each.values) for each in settings if each.swept)
+        count, names = math.prod(shape), " and ".join(e.name for e in settings if e.swept)
+        Rule(int, at_most=MOST_STIMULI).check(f"the number of stimuli, from {names},", count)
+        cells = len(members(self.subject))
+        require_memory(12 * count * cells, "the sweep", f"give fewer values of {names}")
+        jobs = [
+            (number, range(start, min(start + batch_size(setup.screen), count)))
+            for number, setup in enumerate(self.setups)
+            for start in range(0, count, batch_size(setup.screen))
+        ]
+        work = functools.partial(_record_part, self.drawing, self.setups, settings)
+        responses = np.empty((count, cells), np.float32)
+        parts = all_results(work, jobs, self.client, "recording", "batch")
+        for (number, stimuli), part in zip(jobs, parts, strict=True):
+            responses[stimuli.start : stimuli.stop, number : number + part.shape[1]] = part
+        return responses.reshape(*shape, cells)
+
+    def _record_blank(self) -> Array:
+        """Return the blank responses, along those swept parameters that change the background."""
+        lit = [
+            each
+            if each.parameter in ("mean", "contrast")
+            else each._replace(values=each.values[:1])
+            for each in self.settings
+        ]
+        shape, parts = tuple(len(each.values) for each in lit if each.swept), []
+        for setup in self.setups:
+            stimuli = (_stimulus(self.drawing, setup, lit, n) for n in range(math.prod(shape)))
+            levels = [round(blank_level(self.drawing, setup.screen, each), 6) for each in stimuli]
+            shown = {
+                each: blank_response(setup.subject, setup.screen, each) for each in set(levels)
+            }
+            parts.append(np.array([shown[each] for each in levels]))
+        blank = np.concatenate(parts, 1).reshape(*shape, -1)
+        for axis in range(len(shape)):
+            if np.allclose(blank, first := blank.take([0], axis), rtol=1e-5, atol=1e-7):
+                blank = first
+        return blank
+
+    def _with(self, name: str, values: list[float]) -> list[Setting]:
+        changed: dict[str, Any] = {"labels": values, "values": values}
+        return [each._replace(**changed) if each.name == name else each for each in self.settings]
+
+    def _setting(self, name: str, value: Any) -> Setting:
+        return Setting(name, name, self.drawing.rules[name].units, [value], [value], swept=False)
+
+    def _own_values(self, name: str) -> dict[Hashable, Any]:
+        """Return a coordinate of what each member was held at. No aperture is an infinite one."""
+        values = [setup.held.get(name, self.drawing.defaults[name]) for setup in self.setups]
+        held = np.reshape([np.inf if v is None else v for v in values], own_shape(self.subject))
+        own = (own_dims(self.subject), held, coordinate(self._setting(name, 0))[2])
+        return {name: own} | self._in_degrees(name, own)
+
+    def _in_degrees(self, name: str, labels: tuple[Any, Array, dict[str, str]]) -> dict[Any, Any]:
+        dims, pixels, attrs = labels
+        if self.ppd is None or attrs.get("units") not in IN_DEGREES or pixels.dtype.kind == "U":
+            return {}
+        suffix, units, power = IN_DEGREES[attrs["units"]]
+        return {name + suffix: (dims, pixels / self.ppd**power, attrs | {"units": units})}
 
 
-def drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Add one cycle of phases to a sweep."""
-    if "phase" in parameters or "phase" not in drawing.rules:
-        raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
-    return {**parameters, "phase": np.arange(0, 360, 22.5)}
-
-
-def mean_rate(result: xr.Dataset) -> xr.Dataset:
-    """Average the rectified response over a drifting grating's cycle."""
-    return result.clip(min=0).mean("phase", keep_attrs=True)
-
-
-def _batch_size(grid: Grid) -> int:
-    return max(1, _BATCH_PIXELS // math.prod(grid.shape))
+def _stimulus(
+    drawing: Drawing, setup: Setup, settings: list[Setting], number: int
+) -> dict[str, Any]:
+    return drawing.combination(settings, number) | setup.held
 
 
 def _record_part(
-    subject: Subject, drawing: Drawing, grid: Grid, settings: list[Setting], numbers: range
+    drawing: Drawing, setups: Sequence[Setup], settings: list[Setting], job: tuple[int, range]
 ) -> Array:
-    images = (drawing.image(grid, drawing.combination(settings, number)) for number in numbers)
-    return present(subject, grid, images, len(numbers))
-
-
-def _in_degrees(setting: Setting, ppd: float | None) -> dict[Hashable, Any]:
-    if ppd is None or setting.units not in IN_DEGREES or None in setting.labels:
-        return {}
-    suffix, units, power = IN_DEGREES[setting.units]
-    dim, pixels, attrs = coordinate(setting)
-    return {dim + suffix: (dim, pixels / ppd**power, attrs | {"units": units})}
+    setup, numbers = setups[job[0]], job[1]
+    images = (drawing.image(setup.screen, _stimulus(drawing, setup, settings, n)) for n in numbers)
+    return present(setup.subject, setup.screen, images, len(numbers))

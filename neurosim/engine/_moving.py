@@ -1,0 +1,109 @@
+"""Moving a cell by a fraction of a sample, without changing it.
+
+Interpolating a cell's map would blur it, and no kernel can undo a rectifier. So the cell is
+computed on a stimulus that has been moved the other way, which is exact for what pixels can show.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from neurosim.engine._graph import depth_first
+from neurosim.engine._node import Bundle, Node
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._sampling import SINC_RADIUS, sinc_shifted
+
+#: Each level of moves within moves multiplies the copies, so deeper maps are interpolated instead.
+_MOST_MOVES = 1
+_STILL = (0.0, 0.0)
+
+
+class _Copy(NamedTuple):
+    """A node, wanted at its samples' places plus a shift, right and up in pixels."""
+
+    node: Node
+    shift: tuple[float, float]
+
+
+class _Interpolator(NamedTuple):
+    down: float
+    right: float
+    together: bool = True
+    defers_shifts: bool = False
+
+    def respond(self, *maps: Array) -> Array:
+        return sinc_shifted(maps[0], self.down, self.right)
+
+    def respond_together(
+        self, cells: Sequence[Any], inputs: Sequence[tuple[Any, ...]]
+    ) -> Sequence[Array]:
+        return [cell.respond(*each) for cell, each in zip(cells, inputs, strict=True)]
+
+
+def extra_reach(offset: tuple[float, float], stride: int) -> int:
+    """Return the pixels beyond an exact offset that reading there may depend on."""
+    return (SINC_RADIUS + 1) * stride if any(part % stride for part in offset) else 0
+
+
+def on_samples(targets: Sequence[Node], shift: tuple[float, float] = _STILL) -> tuple[Node, ...]:
+    """Return the same graph with every exact offset on a sample, and the fractions at its roots."""
+    built: dict[_Copy, Node] = {}
+    wanted = [_Copy(node, shift) for node in targets]
+    for copy in depth_first(wanted, _needs):
+        built[copy] = _build(copy, [built[each] for each in _needs(copy)])
+    return tuple(built[each] for each in wanted)
+
+
+def _needs(copy: _Copy) -> list[_Copy]:
+    node, shift = copy
+    if shift == _STILL and not node.moves:
+        return []
+    if node.exact:
+        return [_Copy(node.afferents[0], _split(node, shift)[1])]
+    if _is_interpolated(copy):
+        return [_Copy(node, _STILL)]
+    return [_Copy(each, shift) for each in node.afferents]
+
+
+def _is_interpolated(copy: _Copy) -> bool:
+    node, shift = copy
+    return shift != _STILL and not node.exact and (not node.inputs or node.moves > _MOST_MOVES)
+
+
+def _split(node: Node, shift: tuple[float, float]) -> tuple[tuple[float, float], Any]:
+    """Divide a shift, and the node's own offset, into whole samples and the rest."""
+    offset = node.offset if node.exact and node.offset else _STILL
+    total = [own + more for own, more in zip(offset, shift, strict=True)]
+    x, y = (node.stride * math.floor(round(part / node.stride, 9) + 0.5) for part in total)
+    return (x, y), (round(total[0] - x, 9) + 0.0, round(total[1] - y, 9) + 0.0)
+
+
+def _build(copy: _Copy, feeding: list[Node]) -> Node:
+    node, shift = copy
+    if not feeding:
+        return node
+    identity = (node.identity, shift)
+    if _is_interpolated(copy):
+        whole, (right, up) = _split(node, shift)
+        reader = _Interpolator(-up / node.stride, right / node.stride)
+        given, reach = (Bundle(tuple(feeding)),), SINC_RADIUS * node.stride
+        read = Node(reader, (node.identity, "between", right, up), given, node.stride, reach)
+        return Node(
+            reader, identity, (Bundle((read,)),), node.stride, max(map(abs, whole)), None, whole
+        )
+    remaining = iter(feeding)
+    inputs = tuple(Bundle(tuple(next(remaining) for _ in b.nodes), b.shape) for b in node.inputs)
+    return dataclasses.replace(
+        node,
+        identity=identity,
+        inputs=inputs,
+        offset=_split(node, shift)[0] if node.exact else node.offset,
+        moved_by=shift,
+        fuse=functools.partial(_fused, copy),
+    )
+
+
+def _fused(copy: _Copy) -> Node | None:
+    return copy.node.fused and on_samples([copy.node.fused], copy.shift)[0]

@@ -1,0 +1,46 @@
+"""How far the eigenvalues of a weighted covariance reach when the weights have no bearing on it."""
+
+import math
+
+import numpy as np
+
+from neurosim.numerics._arrays import Array
+
+_TRACY_WIDOM = 1.45  # its 97.5th percentile, for real matrices
+
+
+def null_bounds(weights: Array, size: int, kurtosis: float = 3.0) -> Array:
+    """Bound the spectrum of ``Σ w x xᵀ``, 95 times in 100, for ``size`` independent unit values x.
+
+    Each edge is the turning point of ``1/g + Σ w / (1 − size · w · g)``, as for Marchenko and
+    Pastur's law, and the extreme eigenvalue scatters about it by Tracy and Widom's.
+    """
+    from scipy.special import ndtri
+
+    # Values with heavy tails scatter the diagonal, and an outlying entry there moves an edge.
+    scatter = math.sqrt(max(kurtosis - 3, 0) * np.sum(weights**2))
+    outlier = -ndtri(0.025 / size) * scatter
+    edges = []
+    for sign in (-1, 1):
+        edge = _upper_edge(sign * weights, size)
+        bulk = size * np.sum(weights**2)
+        if outlier**2 > bulk / 4:
+            edge += outlier**2 / (outlier + math.sqrt(bulk))
+        edges.append(sign * edge)
+    return np.array(edges)
+
+
+def _upper_edge(weights: Array, size: int) -> float:
+    from scipy.optimize import minimize_scalar
+
+    largest = size * weights.max()
+    if largest <= 0:
+        return 0.0
+
+    def edge(fraction: float) -> float:
+        return largest / fraction + np.sum(weights / (1 - size * weights * fraction / largest))
+
+    turn = minimize_scalar(edge, bounds=(1e-9, 1 - 1e-9), options={"xatol": 1e-7}).x
+    g = turn / largest
+    bend = 2 / g**3 + 2 * size**2 * np.sum((weights / (1 - size * weights * g)) ** 3)
+    return edge(turn) + _TRACY_WIDOM * np.cbrt(bend / 2) / size ** (2 / 3)

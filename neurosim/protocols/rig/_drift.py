@@ -1,0 +1,37 @@
+"""Taking a grating through a cycle, and the harmonics of the response."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim.stimuli._drawing import Drawing
+
+_HARMONICS = ("mean rate, F0", "first harmonic, F1", "second harmonic, F2")
+
+
+def drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Add one cycle of phases to a sweep."""
+    if "phase" in parameters or "phase" not in drawing.rules:
+        raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
+    return {**parameters, "phase": np.arange(0, 360, 22.5)}
+
+
+def harmonics(result: xr.Dataset) -> xr.Dataset:
+    """Replace a cycle of responses by its rectified mean, and add ``f0``, ``f1`` and ``f2``."""
+    cycle = result["response"].transpose(..., "phase")
+    spectrum = np.abs(np.fft.rfft(cycle.values.clip(min=0).astype(float))) / cycle.shape[-1]
+    spectrum[..., 1:] *= 2
+    spectrum[spectrum < 1e-6 * spectrum[..., :1]] = 0  # rounding
+    dims, amplitudes = cycle.dims[:-1], spectrum.astype(cycle.dtype)
+    variables = {
+        f"f{order}": (dims, amplitudes[..., order], cycle.attrs | {"long_name": name})
+        for order, name in enumerate(_HARMONICS)
+    }
+    rest = result.drop_dims("phase")
+    mean = (dims, amplitudes[..., 0].copy(), cycle.attrs)
+    blank = rest["blank"].clip(min=0, keep_attrs=True)
+    return rest.assign({"response": mean, "blank": blank} | variables)[
+        ["response", "blank", *variables]
+    ]

@@ -1,0 +1,53 @@
+"""The patch of the visual field that stimuli are drawn on."""
+
+import math
+
+from neurosim.core._grid import Grid
+from neurosim.core._immutable import common_ppd
+from neurosim.core._source import nodes_of
+from neurosim.core._wiring import reach_advice
+from neurosim.engine._node import Field
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import Rule
+from neurosim.protocols.rig._subject import Subject
+
+_BYTES_PER_PIXEL = 100  # to draw a stimulus in float64, and respond to it
+_LEAST_REACH = 8  # pixels; a smaller field would hold no pattern to be tuned to
+_UNBOUNDED_REACH = 64  # pixels shown to a model that takes the whole image
+
+
+class Screen(Grid):
+    """A grid whose middle pixel lies at ``centre``, measured from the electrode."""
+
+    centre: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def x(self) -> Array:
+        return super().x + (self.centre[0] or 0)
+
+    @property
+    def y(self) -> Array:
+        return super().y + (self.centre[1] or 0)
+
+
+def screen_for(
+    subject: Subject, grid: Grid | None = None, ppd: float | None = None, movable: bool = True
+) -> Screen:
+    """Return the given grid, or the smallest screen that covers all that the subject depends on.
+
+    Unless it is ``movable``, it is centred on the electrode.
+    """
+    if grid is not None:
+        grid = Rule(Grid).check("grid", grid)
+        if ppd is not None and grid.ppd not in (None, ppd):
+            raise ValueError(f"ppd must be the grid's, {grid.ppd:g}, or be left out (got {ppd})")
+        require_memory(_BYTES_PER_PIXEL * math.prod(grid.shape), "a stimulus", "use a smaller grid")
+        return Screen(grid.shape, common_ppd(subject, grid.ppd or ppd))
+    field = Field.around([node.field for node in nodes_of(subject)])
+    centre, reach = (field.x, field.y), field.radius
+    if math.isinf(reach) or not movable:
+        centre, reach = (0.0, 0.0), subject.total_reach
+    side = 2 * (_UNBOUNDED_REACH if math.isinf(reach) else max(int(reach), _LEAST_REACH)) + 1
+    require_memory(_BYTES_PER_PIXEL * side**2, "a stimulus", lambda: reach_advice([subject]))
+    return Screen((side, side), common_ppd(subject, ppd), centre)

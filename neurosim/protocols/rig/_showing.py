@@ -1,0 +1,100 @@
+"""Putting stimuli on the screen: which drawing a name stands for, and the responses to images."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from neurosim.core._source import members
+from neurosim.core._wiring import sees_colour
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import luma
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import brief
+from neurosim.protocols.rig._electrode import probe
+from neurosim.protocols.rig._scenes import through_aperture
+from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._subject import Subject
+from neurosim.stimuli._catalogue import GENERATORS, named_generator
+from neurosim.stimuli._drawing import Drawing
+
+StimulusKind: TypeAlias = str | Callable[..., Any]
+
+#: Of a response: differences below this are rounding.
+ROUNDING = 1e-4
+
+_BATCH_PIXELS = 2**21
+_BLANKS, _NOISY_BLANKS = 4, 64
+
+#: How each built-in generator is shown: a grating always has an aperture, by default wide open.
+BUILT_IN = {
+    drawing: through_aperture(drawing) if "frequency" in drawing.rules else drawing
+    for drawing in map(Drawing.of, GENERATORS.values())
+}
+
+
+def as_drawing(stimulus: StimulusKind) -> Drawing:
+    """Return the drawing of a generator, of its name, or of a user's function."""
+    if isinstance(stimulus, str):
+        stimulus = named_generator(stimulus)
+    if not callable(stimulus):
+        raise TypeError(
+            "stimulus must be the name of a generator, or a function of a grid and parameters "
+            f"(got {brief(stimulus)}); to show finished images, use electrode()"
+        )
+    drawing = Drawing.of(stimulus)
+    return BUILT_IN.get(drawing, drawing)
+
+
+def has_a_place(drawing: Drawing) -> bool:
+    """Say whether a stimulus can be centred on a receptive field."""
+    return {"x0", "y0"} <= drawing.rules.keys()
+
+
+def batch_size(screen: Screen) -> int:
+    """Return how many images are drawn and shown at once."""
+    return max(1, _BATCH_PIXELS // math.prod(screen.shape))
+
+
+def present(subject: Subject, screen: Screen, images: Iterable[Array], count: int) -> Array:
+    """Return the (image, member) responses to ``count`` images."""
+    responses = np.empty((count, len(members(subject))), np.float32)
+    images, batch = iter(images), batch_size(screen)
+
+    def seen(image: Array) -> Array:
+        # Rounded first, an isoluminant pattern would keep a trace that a cell could be tuned to.
+        return luma(*image) if image.ndim == 3 and is_colour_blind else image
+
+    is_colour_blind = not sees_colour(subject)
+    for start in progress(range(0, count, batch), "recording", "batch"):
+        frames = np.array(list(map(seen, itertools.islice(images, batch))), np.float32)
+        responses[start : start + batch] = probe(subject, frames, screen.centre)
+    return responses
+
+
+def blank_level(drawing: Drawing, screen: Screen, parameters: Mapping[str, Any]) -> float:
+    """Return the luminance that a stimulus is drawn on; failing that, the usual one at its rim."""
+    if drawing.background:
+        return drawing.background(**parameters)
+    image = drawing.image(screen, dict(parameters))
+    image = luma(*image) if image.ndim == 3 else image
+    rim = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+    # A pattern that runs off the screen has no one luminance there.
+    return float(
+        np.median(rim) if np.mean(abs(rim - np.median(rim)) < 0.01) > 0.7 else image.mean()
+    )
+
+
+def blank_response(subject: Subject, screen: Screen, level: float) -> Array:
+    """Return each member's mean response to a uniform screen."""
+
+    def shown(count: int) -> Array:
+        return present(
+            subject, screen, itertools.repeat(np.full(screen.shape, level), count), count
+        )
+
+    first = shown(_BLANKS)
+    is_noisy = (np.ptp(first, axis=0) > ROUNDING * abs(first).max(0)).any()
+    return shown(_NOISY_BLANKS).mean(0) if is_noisy else first[0]
