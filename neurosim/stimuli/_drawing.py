@@ -22,7 +22,7 @@ from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 from neurosim.stimuli._limits import LARGEST, MOST_IMAGES, checked, require_few_values
 
-_WORKING_BYTES = 80  # for each pixel of the image that is being drawn
+_WORKING_BYTES = 40  # for each pixel of the image that is being drawn
 
 
 class Setting(NamedTuple):

@@ -1,13 +1,16 @@
 """The kinds of parameter that generators share, each with its range and units."""
 
+import math
 from typing import Annotated, TypeAlias
 
 from neurosim.core._grid import Grid
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 
 _NYQUIST = "the Nyquist limit"
+_SHAPE_BYTES = 140  # the most, for each pixel, that anti-aliasing a shape takes
 
 Angle: TypeAlias = Annotated[float, Rule(units="deg")]
 # Further out, the rim of a disc that reaches the grid is lost to rounding.
@@ -30,6 +33,8 @@ Count: TypeAlias = Annotated[int, Rule(at_least=1, at_most=100_000)]
 
 def axes(grid: Grid, x0: float, y0: float, orientation: float = 0) -> tuple[Array, Array]:
     """Return each pixel's position from (x0, y0), across an edge of this orientation and along."""
+    size = _SHAPE_BYTES * math.prod(grid.shape)
+    require_memory(size, f"a shape on a grid of {grid.shape}", "use a smaller grid")
     return across_and_along(grid.x - x0, (grid.y - y0)[:, None], orientation)
 
 

@@ -73,6 +73,7 @@ REFUSED = {
     "S.dot_pattern(ns.Grid((200, 200)), diameter=500, spacing=2, jitter=0.1)": "diameter",
     "S.bar_texture(grid, width=3000, length=3000, spacing=2)": "length",
     "S.white_noise(ns.Grid((2000, 2000)), frame=range(50_000))": "frame",
+    "S.bar_texture(ns.Grid((4000, 4000)), orientation=20)": "grid",
     "S.aperture(S.edge(grid), diameter=1e300)": "diameter",
     "S.aperture(S.edge(grid), background=1e300)": "background",
     "S.isoluminant(S.edge(grid), hue=range(10**12))": "hue",

@@ -78,7 +78,7 @@ def test_the_unmasked_level_is_in_view_however_strong_the_suppression():
 
 
 def test_error_bars_are_standard_errors():
-    trials = xr.DataArray([[1.0, 3], [4, 8]], {"size": [1, 2]}, ("size", "trial"))
+    trials = xr.DataArray([[1.0, 1, 1, 5], [4, 4, 4, 12]], {"size": [1, 2]}, ("size", "trial"))
     (bars,) = ns.plot(trials).axes[0].collections
     np.testing.assert_allclose(bars.get_segments(), [[[1, 1], [1, 3]], [[2, 4], [2, 8]]])
 
