@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from neurosim.numerics._arrays import Array
 
 SINC_RADIUS = 5
-_KAISER_BETA = 6.0
+_BAND = 0.3  # cycles per sample
 
 
 class ShiftedMaps(NamedTuple):
@@ -40,15 +40,16 @@ class ShiftedMaps(NamedTuple):
 def sinc_shifted(maps: Array, down: float, right: float) -> Array:
     """Read maps under a sample away, as band-limited signals. They lose `SINC_RADIUS` all round.
 
-    The gain is within 0.6% for wavelengths of 3 samples and more.
+    The gain is within 0.1% for wavelengths of 3.4 samples and more.
     """
     steps = np.arange(-SINC_RADIUS, SINC_RADIUS + 1)
     for axis, shift in ((1, down), (2, right)):
         windows = sliding_window_view(maps, len(steps), axis)
         maps = middle = windows[..., SINC_RADIUS]
         if shift:
-            taper = np.sqrt(np.maximum(1 - ((steps - shift) / (SINC_RADIUS + 0.5)) ** 2, 0))
-            weights = np.sinc(steps - shift) * np.i0(_KAISER_BETA * taper)
+            # The weights with the least squared error over the band.
+            overlaps = np.sinc(2 * _BAND * (steps - steps[:, None]))
+            weights = np.linalg.solve(overlaps, np.sinc(2 * _BAND * (steps - shift)))
             maps = middle.copy()
             for step, weight in enumerate((weights / weights.sum()).tolist()):
                 maps += weight * (windows[..., step] - middle)  # a uniform region stays exactly so
