@@ -2,7 +2,15 @@
 
 Each takes ``responses``, which is a protocol's result, a DataArray or a plain array, and
 ``along``, which is the name of the stimulus dim or the stimulus values themselves. ``along`` can be
-left out where there is only one choice. Every other dim is kept, and a ``trial`` dim is averaged.
+left out where there is only one choice. Every other dim is kept. Values are read in the units of
+their label, and a result in pixels or radians also comes in degrees where those are known.
+
+``blank`` is the spontaneous rate: a number or a DataArray, True for the recorded one, or False for
+none. None takes the recorded one if there is one. The attribute ``blank_subtracted`` says what was
+done.
+
+A ``trial`` dim, or the counts from `~neurosim.protocols.spike_counts`, gives 95% intervals. Those
+of a measure are coordinates, such as ``suppression_index_lower`` and ``suppression_index_upper``.
 
 A measure that is undefined is NaN, and its ``reason`` coordinate says why. Measures count a
 negative response as 0, as a firing rate would.
@@ -12,7 +20,6 @@ from neurosim.analysis._cross_validation import cross_validate
 from neurosim.analysis._gabor_fit import fit_gabor
 from neurosim.analysis._measures import (
     circular_variance,
-    f1_f0,
     full_width_half_height,
     half_width_root_two,
     octave_bandwidth,
@@ -21,10 +28,12 @@ from neurosim.analysis._measures import (
     summation_diameter,
     suppression_index,
 )
+from neurosim.analysis._modulation import f1_f0
+from neurosim.analysis._naka_rushton import fit_naka_rushton
 from neurosim.analysis._paired import paired_test
 from neurosim.analysis._separability import separability
 from neurosim.analysis._surround_fits import compare_fits, fit_size_tuning, fit_surround_contrast
-from neurosim.analysis._tuning_fits import fit_naka_rushton, fit_von_mises
+from neurosim.analysis._von_mises import fit_von_mises
 
 __all__ = [
     "circular_variance",

@@ -1,208 +1,170 @@
-"""Taking tuning curves from whatever holds them, and labelling what is measured on each."""
+"""A tuning curve beside its resamples, and what can be read off them all at once."""
 
-import re
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
 
-from neurosim._version import __version__
-from neurosim.core._source import PREFIX
+from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._rules import Rule, brief, unknown_name
 
-Responses: TypeAlias = xr.Dataset | xr.DataArray | ArrayLike
-Along: TypeAlias = str | ArrayLike | None
-
-SILENT = "the cell is silent"
-_ORIENTATION = re.compile(r"(orientations?|(\b|_)(ori|theta))(_deg(rees)?)?$", re.IGNORECASE)
-_FULL_TURN = re.compile(r"(direction|phase|hue|(\b|_)dir)s?(_deg(rees)?)?$", re.IGNORECASE)
-
-
-class UndefinedError(Exception):
-    """Raised with the reason why a curve has no such measure."""
+_TOP = 0.9  # of the peak
+_FOOT = 0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
+_GAP = 2.5  # usual steps
 
 
 class Curve(NamedTuple):
-    """Responses ``y`` at increasing stimulus values ``x``, which repeat after any ``period``."""
+    """Responses ``y`` at increasing stimulus values ``x``, which repeat after any ``period``.
+
+    The first row of ``y`` was observed, and only it can make a measure undefined. Any others are
+    resamples. Angles that cover part of a cycle run on unbroken, as 340, 360, 380.
+    """
 
     x: Array
     y: Array
-    period: float | None
-
-    @classmethod
-    def of(cls, x: Array, y: Array, period: float | None) -> "Curve":
-        """Leave out missing responses, and average those to the same stimulus."""
-        recorded = ~np.isnan(y)
-        x, y = x[recorded], y[recorded]
-        if not len(x):
-            raise UndefinedError("every response is missing")
-        if period:
-            x = x.min() + np.round(x - x.min(), 9) % period
-        values, group = np.unique(np.round(x, 12), return_inverse=True)
-        return cls(values, np.bincount(group, y) / np.bincount(group), period)
-
-    def rectified(self) -> "Curve":
-        if self.y.max() <= 0:
-            raise UndefinedError(SILENT)
-        return self._replace(y=np.maximum(self.y, 0))
+    period: float | None = None
+    #: Whether ``x`` might be angles that were not labelled as such.
+    unlabelled: bool = False
 
     @property
     def is_closed(self) -> bool:
         """Whether the samples go all the way round the period."""
-        if not self.period or len(self.x) < 3:
-            return False
-        steps = np.sort(self._steps)
-        # One sample may be missing from a well-sampled cycle, but not a part of the cycle.
-        return bool(steps[-1] <= max(1.5 * steps[-2], self.period / 6) + 1e-9)
+        return bool(self.period and covers_cycle(self.x, self.period))
 
     @property
-    def shares(self) -> Array:
-        """The part of the cycle that each sample stands for."""
-        return (self._steps + np.roll(self._steps, 1)) / (2 * self._steps.sum())
+    def is_logarithmic(self) -> bool:
+        """Whether the stimulus values were stepped by ratios more than by differences."""
+        positive = self.x[self.x > 0]
+        if self.period or self.x[0] < 0 or len(positive) < 3:
+            return False
+        by_ratio, by_difference = (
+            np.median(np.abs(np.diff(np.log(np.diff(each)))))
+            for each in (np.log(positive), positive)
+        )
+        return bool(by_ratio < by_difference - 1e-3)
 
-    def around_peak(self) -> tuple[Array, Array, int]:
-        """Return x, y and the index of the peak; a closed curve runs a cycle to either side."""
-        peak = int(self.y.argmax())
+    def in_octaves(self) -> "Curve":
+        positive = self.x > 0
+        return Curve(np.log2(self.x[positive]), self.y[:, positive])
+
+    def around_peak(self) -> tuple[Array, Array, Array]:
+        """Return x, y and each row's peak index; a closed curve runs a cycle to either side."""
+        peak = self.y.argmax(1)
         if not (self.is_closed and self.period):
             return self.x, self.y, peak
         x = np.concatenate([self.x - self.period, self.x, self.x + self.period])
         return x, np.tile(self.y, 3), peak + len(self.x)
 
-    @property
-    def _steps(self) -> Array:
-        return np.diff(self.x, append=self.x[0] + self.period)
+    def crossings(self, height: float) -> tuple[Array, Array]:
+        """Find where each row first falls to a fraction of its peak, on each side, or ±∞."""
+        x, y, peak = self.around_peak()
+        rows, index = np.arange(len(y)), np.arange(len(x))
+        level = height * y[rows, peak]
+        below, ends = y <= level[:, None], []
+        for side in (-1, 1):
+            distance = side * (index - peak[:, None])
+            steps = np.where(below & (distance > 0), distance, len(x)).min(1)
+            found = (steps < len(x)) & (level > 0)
+            outer = np.where(found, peak + side * steps, peak)
+            inner = outer - side * found
+            fall = np.where(found, y[rows, inner] - y[rows, outer], 1)
+            place = x[inner] + (x[outer] - x[inner]) * (y[rows, inner] - level) / fall
+            ends.append(np.where(found, place, side * np.inf))
+        return ends[0], ends[1]
 
-
-def as_responses(responses: Responses, variable: str = "response") -> xr.DataArray:
-    """Return the responses in a result or an array, as floats, averaged over any trials."""
-    if isinstance(responses, xr.Dataset):
-        if variable not in responses:
-            names = map(str, responses.data_vars)
-            raise ValueError(unknown_name("the Dataset", "variable", variable, names))
-        responses = responses[variable].assign_attrs(responses.attrs | responses[variable].attrs)
-    labelled = responses if isinstance(responses, xr.DataArray) else xr.DataArray(responses)
-    if labelled.dtype.kind not in "biuf" or not labelled.size or not labelled.ndim:
-        raise ValueError(
-            f"responses must be one or more curves of numbers (got {brief(responses)})"
-        )
-    if np.isinf(labelled.values).any():
-        raise ValueError("responses must not be infinite; mark a missing one as NaN")
-    labelled = labelled.astype(float)
-    return labelled.mean("trial", keep_attrs=True) if "trial" in labelled.dims else labelled
-
-
-def select(responses: Responses, along: Along, usual: str = "") -> tuple[xr.DataArray, Hashable]:
-    """Return labelled responses and their stimulus dim, by default the one named ``usual``."""
-    labelled = as_responses(responses)
-    if along is not None and not isinstance(along, str):
-        values, dim = np.asarray(along), usual or "stimulus"
-        if values.shape != labelled.shape[-1:]:
-            raise ValueError(
-                f"along must give the stimulus value of each of the {labelled.shape[-1]} "
-                f"responses (got shape {values.shape})"
+    def edges(self, height: float) -> tuple[Array, Array]:
+        """Return the `crossings`, if the samples are close enough together to place them."""
+        start, end = self.crossings(height)
+        if np.isinf(end[0] - start[0]):
+            raise UndefinedError(
+                f"the response does not fall to {height:.0%} on both sides" + self._advice
             )
-        dim = dim if dim not in labelled.dims else str(labelled.dims[-1])
-        labelled = labelled.rename({labelled.dims[-1]: dim}).assign_coords({dim: values})
-    else:
-        dim = along or _only_dim(labelled, usual)
-        if dim not in labelled.coords:
-            if along and along not in labelled.dims:
-                raise ValueError(unknown_name("responses", "dim", dim, map(str, labelled.dims)))
-            raise ValueError("responses have no stimulus values; give them as along=[...]")
-        if dim not in labelled.dims and labelled[dim].ndim == 1:  # such as frequency_cpd
-            labelled = labelled.swap_dims({labelled[dim].dims[0]: dim})
-    if labelled[dim].dtype.kind not in "iuf" or not np.isfinite(labelled[dim]).all():
-        raise ValueError(f"{dim} must be finite numbers (got {brief(labelled[dim].values)})")
-    if dim not in labelled.dims:
-        raise ValueError(f"responses must vary along {dim} (got the one value)")
-    return labelled.transpose(..., dim), dim
+        observed = self._replace(y=self.y[:1])
+        x = observed.around_peak()[0]
+        low, high = observed.crossings(min(_FOOT, height))
+        steps = np.diff(x)[(x[1:] > start[0]) & (x[:-1] < end[0])]
+        at_half_height = (end[0] - start[0]) * np.sqrt(np.log(0.5) / np.log(height))
+        if np.sum((x > low) & (x < high)) < 3 or steps.max() > 0.85 * at_half_height:
+            raise UndefinedError("the peak is too narrow for the steps between stimuli")
+        self.require_peak()
+        return start, end
+
+    def require_peak(self) -> None:
+        """Refuse a curve whose true peak may lie beyond the samples, or in a gap among them."""
+        x, _, (peak, *_) = self.around_peak()
+        if peak in (0, len(x) - 1):
+            raise UndefinedError("the response is greatest at an end of the range" + self._advice)
+        step = np.diff(x[peak - 1 : peak + 2]).max()
+        if step > _GAP * np.median(np.diff(x)):
+            above_trough = self._replace(y=self.y[:1] - max(self.y[0].min(), 0))
+            start, end = above_trough.crossings(0.5)
+            if step > 0.4 * min(end[0] - start[0], np.ptp(self.x)):
+                raise UndefinedError("the peak may lie in a gap between the stimuli")
+
+    def top(self) -> Array:
+        """Return the place of each row's peak, or the middle of one that is notched or level."""
+        if np.ptp(self.y[0]) <= FLAT * self.y[0].max():
+            raise UndefinedError("the curve is flat")
+        self.require_peak()
+        x, y, peak = self.around_peak()
+        three = peak.clip(1, len(x) - 2)[:, None] + np.array([-1, 0, 1])
+        up, down = (np.diff(np.take_along_axis(y, three, 1)) / np.diff(x[three])).T
+        left, right = (x[three[:, 1:]] + x[three[:, :-1]]).T / 2
+        vertex = left + (right - left) * up / np.where(up == down, 1, up - down)
+        vertex = np.where((up == down) | (peak != three[:, 1]), x[peak], vertex)
+        start, end = self.crossings(_TOP)
+        inside = (x > start[:, None]) & (x < end[:, None])
+        rises = np.where(inside[:, 1:] & inside[:, :-1], np.sign(np.diff(y)), np.nan)
+        uneven = ((np.diff(rises) > 0).any(1) | (rises == 0).any(1)) & np.isfinite(end - start)
+        vertex[uneven] = (start[uneven] + end[uneven]) / 2
+        return vertex
+
+    @property
+    def _advice(self) -> str:
+        could_wrap = self.unlabelled and 120 <= np.ptp(self.x) <= 360
+        return "; if these are angles, give period=" if could_wrap else ""
 
 
-def magnitudes(coordinate: xr.DataArray) -> Array:
-    """Return the positive stimulus values in order, such as sizes or contrasts."""
-    values = np.sort(coordinate.values)
-    if values[0] < 0 or values[-1] == 0:
-        raise ValueError(
-            f"{coordinate.name} must be 0 or more, and not all 0 "
-            f"(got {values[0]:g} to {values[-1]:g})"
-        )
-    return values[values > 0]
+def steps_round(x: Array, period: float) -> Array:
+    """Return the step after each of the sorted angles, the last back to the first."""
+    return np.diff(x, append=x[0] + period)
 
 
-def period_of(coordinate: xr.DataArray, period: float | None, oriented: bool) -> float | None:
-    """Return the given period, or the one that a protocol recorded, or guess it for an angle.
-
-    An angle is known by its name, or because what is measured is ``oriented``.
-    """
-    if period is not None:
-        return Rule(float, above=0).check("period", period)
-    name = str(coordinate.name)
-    if "period" in coordinate.attrs:
-        return coordinate.attrs["period"]
-    if _FULL_TURN.search(name):
-        return 360
-    if oriented or _ORIENTATION.search(name):
-        return 180 if np.ptp(coordinate.values) <= 180 else 360
-    return None
+def covers_cycle(x: Array, period: float) -> bool:
+    """Say whether sorted angles go all the way round."""
+    if len(x) < 3:
+        return False
+    steps = np.sort(steps_round(x, period))
+    # One sample may be missing from a well-sampled cycle, but not a part of the cycle.
+    usual = steps[-min(3, len(x) - 1)]
+    return bool(steps[-1] <= max(1.5 * usual, period / 6) + 1e-3 * period)
 
 
-def measure(
-    compute: Callable[[Curve], float],
-    name: str,
-    responses: Responses,
-    along: Along,
-    *,
-    usual: str = "",
-    period: float | None = None,
-    oriented: bool = False,
-    units: str | None = "1",
-) -> xr.DataArray:
-    """Apply ``compute`` to each curve. With no ``units``, the measure has the stimulus's."""
-    labelled, dim = select(responses, along, usual)
-    x, period = labelled[dim].values.astype(float), period_of(labelled[dim], period, oriented)
-    values, reasons = each_with_reason(
-        lambda y: compute(Curve.of(x, y, period).rectified()), labelled.values, 1
-    )
-    units = units or labelled[dim].attrs.get("units")
-    attrs = {"long_name": name.replace("_", " ")} | ({"units": units} if units else {})
-    coords = remaining_coords(labelled, [dim]) | {"reason": (labelled.dims[:-1], reasons)}
-    return xr.DataArray(values, coords, labelled.dims[:-1], name, attrs | origin(labelled))
+def arranged(x: Array, period: float | None) -> tuple[Array, Array]:
+    """Return the distinct stimulus values in order, and where each of ``x`` is among them."""
+    if period:
+        # The margin joins the ends of a cycle whose radians were rounded.
+        turns = np.floor((x - x.min()) / period + 1e-3)
+        x = np.round(np.maximum(x - turns * period, x.min()), 9)
+        values = np.unique(x)
+        if not covers_cycle(values, period):
+            after_gap = values[np.roll(steps_round(values, period), 1).round(6).argmax()]
+            x = np.where(x < after_gap, x + period, x)
+    return np.unique(np.round(x, 12), return_inverse=True)
 
 
-def each_with_reason(
-    compute: Callable[[Array], Any], data: Array, core_dims: int, shape: tuple[int, ...] = ()
-) -> tuple[Array, Array]:
-    """Loop over the leading dims, giving NaN and the reason wherever the result is undefined."""
-    leading = data.shape[:-core_dims]
-    values, reasons = np.full(leading + shape, np.nan), np.full(leading, "", object)
-    for index in np.ndindex(leading):
-        try:
-            values[index] = compute(data[index])
-        except UndefinedError as error:
-            reasons[index] = str(error)
-    return values, reasons.astype(str)
+def mean_and_amplitude(angles: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """Fit a level and a sinusoid to each row, which on even steps gives its Fourier terms."""
+    design = np.stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
+    mean, cosine, sine = np.linalg.solve((design * weights) @ design.T, (design * weights) @ y.T)
+    return mean, np.hypot(cosine, sine)
 
 
-def remaining_coords(labelled: xr.DataArray, dims: Sequence[Hashable]) -> dict[Hashable, Any]:
-    """Return the coordinates that do not lie along any of ``dims``."""
-    return {n: c.variable for n, c in labelled.coords.items() if not set(c.dims) & set(dims)}
-
-
-def origin(labelled: xr.DataArray) -> dict[str, Any]:
-    """Return the attributes that say where responses came from."""
-    kept = {
-        key: labelled.attrs[key] for key in ("model", "stimulus", "seed") if key in labelled.attrs
-    }
-    return kept | {"neurosim_version": __version__}
-
-
-def _only_dim(labelled: xr.DataArray, usual: str) -> str:
-    dims = list(map(str, labelled.dims))
-    named = [dim for dim in dims if dim in (usual, f"{usual}_deg", f"{usual}_cpd")]
-    choices = named or [dim for dim in dims if not dim.startswith(PREFIX)] or dims
-    if len(choices) > 1 and any(dim in labelled.coords for dim in choices):
-        raise ValueError(f"responses vary along {' and '.join(choices)}; choose one with along=")
-    return choices[-1]
+def harmonic(curve: Curve, period: float, what: str) -> tuple[Array, Array]:
+    """Return the mean over a cycle, and the amplitude of the sinusoid that has ``period``."""
+    if not (curve.is_closed and curve.period):
+        radians = ", in degrees" if np.ptp(curve.x) <= 2 * np.pi < period else ""
+        raise UndefinedError(f"the {what} do not cover a full cycle{radians}")
+    if steps_round(np.sort(curve.x % period), period).max() > 0.4 * period:
+        raise UndefinedError(f"the {what} are too far apart")
+    steps = steps_round(curve.x, curve.period)
+    return mean_and_amplitude(2 * np.pi * curve.x / period, curve.y, steps + np.roll(steps, 1))

@@ -1,157 +1,136 @@
-"""Least-squares fits from several starts, with intervals and goodness of fit."""
+"""Fitting every curve of a recording, judging each fit, and labelling the results."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import (
-    SILENT,
-    UndefinedError,
-    each_with_reason,
-    origin,
-    remaining_coords,
-)
+from neurosim.analysis._fit_intervals import intervals
+from neurosim.analysis._least_squares import RESPONSE, Function, Solution
+from neurosim.analysis._responses import mean_of, origin, remaining_coords
+from neurosim.analysis._samples import Sample, each_sample, stacked, stimulus_values
+from neurosim.analysis._units import Twin, in_twin_units, twins
 from neurosim.numerics._arrays import Array
 
-#: Stands for the units of the response, in which a parameter scales with the data.
-RESPONSE = "response"
-
-_REFINED_STARTS = 4
-_ROUNDS = 4
-_SETTLED = 1e-3  # the share of the squared error that one more round may still remove
 _STATISTICS = {"r_squared": "r²", "aicc": "corrected Akaike information criterion"}
+_CLOSE_FIT = 0.9  # r²
 
 
-class Parameter(NamedTuple):
-    """The units and bounds of a fitted parameter."""
-
-    units: str = "1"
-    lower: float = -np.inf
-    upper: float = np.inf
-
-
-@dataclass(frozen=True)
-class Function:
-    """A function to fit. ``x`` is (stimulus dim, sample), and ``y`` is scaled to peak at ±1."""
-
-    name: str
-    parameters: Mapping[str, Parameter]
-    #: ``predict(x, *parameters)``.
-    predict: Callable[..., Array]
-    #: ``starts(x, y)`` gives parameters to start from.
-    starts: Callable[[Array, Array], Iterable[Sequence[float]]]
-    #: Picks one among equivalent sets of parameters, such as angles a turn apart.
-    canonical: Callable[..., Sequence[float]] = lambda *values: values
+class _Outcome(NamedTuple):
+    values: dict[str, float]
+    intervals: dict[str, Array]
+    evoked: Array
+    reason: str
 
 
-def fit(function: Function, labelled: xr.DataArray, dims: Sequence[Hashable]) -> xr.Dataset:
-    """Fit each curve or surface along ``dims``."""
-    labelled = labelled.transpose(..., *dims)
-    others, names = labelled.dims[: -len(dims)], list(function.parameters)
-    grids = np.meshgrid(*(labelled[dim].values for dim in dims), indexing="ij")
-    x = np.reshape(grids, (len(dims), -1)).astype(float)
-    count = len(names)
-    packed, reasons = each_with_reason(
-        lambda y: np.concatenate(_fit_one(function, x, y.ravel())),
-        labelled.values,
-        len(dims),
-        (2 * count + len(_STATISTICS) + x.shape[1],),
-    )
-    best, margin, statistics, fitted = np.split(
-        packed, [count, 2 * count, 2 * count + len(_STATISTICS)], axis=-1
-    )
-    response_units = labelled.attrs.get("units", "a.u.")
-    variables: dict[str, Any] = {}
-    for number, (name, parameter) in enumerate(function.parameters.items()):
-        units = response_units if parameter.units == RESPONSE else parameter.units
-        variables[name] = (others, best[..., number], _labels(name.replace("_", " "), units))
-    for number, (name, long_name) in enumerate(_STATISTICS.items()):
-        variables[name] = (others, statistics[..., number], _labels(long_name, "1"))
-    _, lower, upper = zip(*function.parameters.values(), strict=True)
-    interval = np.stack([np.maximum(best - margin, lower), np.minimum(best + margin, upper)], -1)
-    variables |= {
-        "interval": ((*others, "parameter", "bound"), interval, _labels("95% interval", "various")),
-        "response": (labelled.dims, labelled.values, _labels("response", response_units)),
-        "fitted": (labelled.dims, fitted.reshape(labelled.shape), _labels("fit", response_units)),
+def fit(
+    name: str,
+    function: Function,
+    recorded: xr.Dataset,
+    dims: Sequence[Hashable],
+    *,
+    derived: Mapping[str, str] | None = None,
+    solve: Callable[[Sample], Solution] | None = None,
+    second_units: dict[str, Twin] | None = None,
+) -> xr.Dataset:
+    """Fit each curve or surface along ``dims``.
+
+    ``derived`` has the units of what follows from the parameters. ``solve`` may choose another
+    function for a curve, whose extra parameters are among those.
+    """
+    x = stimulus_values(recorded, dims)
+    # Among the many places of a map, noise alone will offer a good one.
+    chance = 0.01 / (x.shape[1] if set(dims) == {"y", "x"} else 1)
+
+    def one(sample: Sample) -> _Outcome:
+        return _judged(solve(sample) if solve else Solution(function, sample), x, chance)
+
+    outcomes, failures = each_sample(one, recorded, dims)
+    others, response_units = failures.dims, recorded.attrs.get("units", "a.u.")
+    units = {key: each.units for key, each in function.parameters.items()} | dict(derived or {})
+    units = {key: response_units if each == RESPONSE else each for key, each in units.items()}
+    known = twins(recorded, dims) if second_units is None else second_units
+    variables: dict[Hashable, Any] = {}
+    for key in (*units, *_STATISTICS):
+        values = stacked([each and each.values.get(key) for each in outcomes], failures)
+        long_name = _STATISTICS.get(key, key.replace("_", " "))
+        variables[key] = xr.Variable(others, values, _labels(long_name, units.get(key, "1")))
+        variables |= in_twin_units(key, variables[key], known)
+    used = {*function.parameters, *(key for each in outcomes if each for key in each.intervals)}
+    names = [key for key in units if key in used]
+    ends = [stacked([o and o.intervals.get(key) for o in outcomes], failures, 2) for key in names]
+    interval_dims, labels = (*others, "parameter", "bound"), _labels("95% interval", "various")
+    variables["interval"] = (interval_dims, np.stack(ends, -2), labels)
+    if converted := [known[units[key]] for key in names if units[key] in known]:
+        factors = [known[units[key]].factor if units[key] in known else 1 for key in names]
+        ending = "_rad" if converted[0].suffix == "_rad" else "_deg"
+        variables[f"interval{ending}"] = (
+            interval_dims,
+            np.stack(ends, -2) * np.c_[factors],
+            labels,
+        )
+    subtracted = function.on_blank and "blank" in recorded
+    evoked = stacked([each and each.evoked for each in outcomes], failures, x.shape[1])
+    variables |= _curves(recorded, (*others, *dims), evoked, subtracted, response_units)
+    reasons = [
+        each.reason if each else failure
+        for each, failure in zip(outcomes, failures.values.flat, strict=True)
+    ]
+    # A held stimulus parameter, such as each cell's orientation, may have a fitted one's name.
+    coords = {
+        f"stimulus_{key}" if key in variables else key: coordinate
+        for key, coordinate in remaining_coords(recorded, []).items()
     }
-    coords = remaining_coords(labelled, []) | {"reason": (others, reasons)}
+    coords |= {"reason": (others, np.reshape(reasons, failures.shape))}
     coords |= {"parameter": names, "bound": ["lower", "upper"]}
-    return xr.Dataset(variables, coords, origin(labelled) | {"fit": function.name})
+    return xr.Dataset(variables, coords, origin(recorded, subtracted) | {"fit": name})
 
 
 def _labels(long_name: str, units: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
-def _fit_one(function: Function, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the parameters, their 95% margins, the statistics and the fitted values."""
-    from scipy.optimize import least_squares
-
-    recorded = ~np.isnan(y)
-    known_x, known_y, count = x[:, recorded], y[recorded], len(function.parameters)
-    if len(known_y) <= count:
-        raise UndefinedError(f"{count} parameters need more than {len(known_y)} responses")
-    scale = np.abs(known_y).max()
-    if not scale:
-        raise UndefinedError(SILENT)
-    if np.ptp(known_y) <= 1e-4 * scale:
-        raise UndefinedError("the responses are flat")
-    known_y = known_y / scale
-    units, lower, upper = zip(*function.parameters.values(), strict=True)
-
-    def residuals(values: Array) -> Array:
-        return function.predict(known_x, *values) - known_y
-
-    def refine(start: Array) -> Any:
-        # Along a valley with no lowest point, the parameters drift on after the curve has settled.
-        cost = np.inf
-        for _ in range(_ROUNDS):
-            found = least_squares(
-                residuals, start, bounds=(lower, upper), x_scale="jac", max_nfev=200
-            )
-            if found.success or found.cost > (1 - _SETTLED) * cost:
-                return found
-            start, cost = found.x, found.cost
-        return None
-
-    with np.errstate(all="ignore"):  # trial steps may overflow, and are then rejected
-        starts = [np.clip(each, lower, upper) for each in function.starts(known_x, known_y)]
-        starts = [each for each in starts if np.isfinite(residuals(each)).all()]
-        starts.sort(key=lambda each: np.sum(residuals(each) ** 2))
-        tries = [refine(each) for each in starts[:_REFINED_STARTS]]
-        converged = [each for each in tries if each is not None]
-        if not converged:
-            raise UndefinedError("the fit did not converge")
-        best = min(converged, key=lambda each: each.cost)
-        fitted = scale * function.predict(x, *best.x)
-    scales = np.where(np.array(units) == RESPONSE, scale, 1)
-    squares, n = 2 * best.cost, len(known_y)
-    r_squared = 1 - squares / np.sum((known_y - known_y.mean()) ** 2)
-    k = count + 1  # the noise is fitted too
-    aicc = (
-        n * np.log(max(squares / n, 1e-14) * scale**2) + 2 * k * n / (n - k - 1)
-        if n > k + 1
-        else np.nan
-    )
-    values = np.array(function.canonical(*best.x))
-    return (
-        scales * values,
-        scales * _margins(best.jac, squares),
-        np.array([r_squared, aicc]),
-        fitted,
-    )
+def _curves(
+    recorded: xr.Dataset, dims: Sequence[Hashable], evoked: Array, on_blank: bool, units: str
+) -> dict[Hashable, Any]:
+    """Return the mean responses beside the fitted ones."""
+    response = mean_of(recorded["trials"].variable.transpose(*dims, "trial").values)
+    fitted = xr.Variable(dims, evoked.reshape(response.shape))
+    if on_blank:
+        blank = recorded["blank"].variable.transpose(..., "blank_trial")
+        fitted = fitted + xr.Variable(blank.dims[:-1], mean_of(blank.values))
+    return {
+        "response": (dims, response, _labels("response", units)),
+        "fitted": (dims, fitted.values, _labels("fit", units)),
+    }
 
 
-def _margins(jacobian: Array, squares: float) -> Array:
-    """Return half of each 95% interval, from the curvature at the optimum."""
-    from scipy.special import stdtrit
+def _judged(solution: Solution, x: Array, chance: float) -> _Outcome:
+    """Return a fit's figures, without its parameters if noise alone could have given them."""
+    sample = solution.sample
+    with np.errstate(all="ignore"):
+        evoked = solution.evoked(x, solution.values)
+        squares = np.sum(
+            (solution.evoked(sample.x, solution.values) + solution.blank - sample.y) ** 2
+        )
+    r_squared = 1 - squares / np.sum((sample.y - sample.y.mean()) ** 2)
+    values, reason = {"r_squared": r_squared, "aicc": _aicc(solution)}, ""
+    if not solution.beats_a_constant(chance if sample.noise else 5 * chance):
+        if sample.noise or r_squared < _CLOSE_FIT:
+            return _Outcome(values, {}, evoked, "the fit explains no more than noise would")
+        reason = "there are too few responses to tell this fit from noise"
+    named = solution.named
+    ends = dict(zip(named, intervals(solution), strict=True))
+    return _Outcome(values | named | dict(solution.function.derive(**named)), ends, evoked, reason)
 
-    freedom = jacobian.shape[0] - jacobian.shape[1]
-    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
-    _, singular, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    # The floor makes the interval vast for a parameter that the data do not determine.
-    spread = np.linalg.norm(directions / np.maximum(singular, 1e-12)[:, None], axis=0) / norms
-    return stdtrit(freedom, 0.975) * np.sqrt(squares / freedom) * spread
+
+def _aicc(solution: Solution) -> float:
+    sample, k = solution.sample, len(solution.parameters) + 1  # the noise is fitted too
+    n = sample.repeats.sum() if sample.noise else len(sample.y)
+    if n <= k + 1:
+        return np.nan
+    misfit = solution.cost
+    if not sample.noise:
+        misfit = n * np.log(max(solution.cost / n, 1e-14) * solution.scale**2)
+    return misfit + 2 * k * n / (n - k - 1)

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import Responses, as_responses
-from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
+from neurosim.analysis._fitting import fit
+from neurosim.analysis._least_squares import RESPONSE, Function, Parameter
+from neurosim.analysis._responses import Responses, gather
+from neurosim.analysis._units import units_of
+from neurosim.core._rules import unknown_name
 from neurosim.core._stimulus import as_labelled
-from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 
 
@@ -25,8 +27,9 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
     -------
     xarray.Dataset
         ``amplitude``, ``orientation`` and ``phase`` (degrees, the phase from 0 to 180),
-        ``frequency`` (cycles per pixel), and ``sigma_across``, ``sigma_along``, ``x0`` and ``y0``
-        (pixels); the rest as for `fit_von_mises`.
+        ``frequency``, ``sigma_across``, ``sigma_along``, ``x0`` and ``y0``, in the units of ``x``
+        and ``y`` or else in pixels; and the rest as for `fit_von_mises`. A map that has ``x_deg``
+        and ``y_deg`` also gives ``frequency_cpd``, ``sigma_across_deg`` and so on.
 
     Examples
     --------
@@ -34,38 +37,54 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
     >>> round(float(fit.orientation), 2), round(float(fit.sigma_along), 2)
     (30.0, 6.0)
     """
-    if isinstance(receptive_field, xr.Dataset):
-        receptive_field = as_responses(receptive_field, "receptive_field")
-    maps = as_responses(as_labelled(receptive_field, "receptive_field"))
+    maps = _as_maps(receptive_field)
     if min(maps.shape[-2:]) < 3:
         raise ValueError(f"receptive_field must be at least 3×3 (got {maps.shape[-2:]})")
+    units, vertical = (units_of(maps[dim]) for dim in "xy")
+    if units and vertical and units != vertical:
+        raise ValueError(f"x and y must have the same units (got {units} and {vertical})")
+    units = units or vertical or "px"
     step = abs(float(maps["x"][1] - maps["x"][0]))
     side = step * max(maps.shape[-2:])
     parameters = {
         "amplitude": Parameter(RESPONSE, 0),
-        "orientation": Parameter("deg"),
-        "frequency": Parameter("cycles/px", 0.1 / side, 0.71 / step),
-        "phase": Parameter("deg"),
-        "sigma_across": Parameter("px", step / 4, 2 * side),
-        "sigma_along": Parameter("px", step / 4, 2 * side),
-        "x0": Parameter("px"),
-        "y0": Parameter("px"),
+        "orientation": Parameter("deg", period=360),
+        "frequency": Parameter(f"cycles/{units}", 0.1 / side, 0.71 / step),
+        "phase": Parameter("deg", period=360),
+        "sigma_across": Parameter(units, step / 4, 2 * side),
+        "sigma_along": Parameter(units, step / 4, 2 * side),
+        "x0": Parameter(units),
+        "y0": Parameter(units),
     }
-    return fit(Function("Gabor", parameters, _gabor, _starts, _canonical), maps, ["y", "x"])
+    function = Function(parameters, _gabor, _starts, _canonical)
+    return fit("Gabor", function, gather(maps, blank=False), ["y", "x"])
+
+
+def _as_maps(given: Responses) -> xr.DataArray:
+    name = "receptive_field"
+    if isinstance(given, xr.Dataset):
+        if name not in given:
+            raise ValueError(unknown_name("the Dataset", "variable", name, map(str, given)))
+        given = given[name].assign_attrs(given.attrs | given[name].attrs)
+    if isinstance(given, xr.DataArray) and {"y_deg", "x_deg"} <= set(given.dims):
+        given = given.drop_vars(["y", "x"], errors="ignore").rename(y_deg="y", x_deg="x")
+        given = given.assign_coords({dim: given[dim].assign_attrs(units="deg") for dim in "xy"})
+    return as_labelled(given, name)
 
 
 def _gabor(
     positions: Array,
-    amplitude: float,
-    orientation: float,
-    frequency: float,
-    phase: float,
-    sigma_across: float,
-    sigma_along: float,
-    x0: float,
-    y0: float,
+    amplitude: Array,
+    orientation: Array,
+    frequency: Array,
+    phase: Array,
+    sigma_across: Array,
+    sigma_along: Array,
+    x0: Array,
+    y0: Array,
 ) -> Array:
-    u, v = across_and_along(positions[1] - x0, positions[0] - y0, orientation)
+    turned = (positions[1] - x0 + 1j * (positions[0] - y0)) * np.exp(-1j * np.radians(orientation))
+    u, v = turned.real, turned.imag
     envelope = np.exp(-((u / sigma_across) ** 2 + (v / sigma_along) ** 2) / 2)
     return amplitude * envelope * np.cos(2 * np.pi * frequency * u + np.radians(phase))
 

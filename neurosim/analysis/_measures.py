@@ -1,28 +1,30 @@
 """Numbers that describe a tuning curve."""
 
-import contextlib
 import math
 
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import Along, Curve, Responses, UndefinedError, measure
-from neurosim.plumbing._rules import Rule
-
-_FLAT = 1e-4  # of the peak: variation that is only rounding
-_TOP = 0.9  # of the peak
+from neurosim.analysis._curves import Curve, harmonic
+from neurosim.analysis._measuring import Measure, corrected_in_ratio, measure, percentiles
+from neurosim.analysis._responses import Along, Blank, Responses, gather, select
+from neurosim.analysis._samples import UndefinedError
+from neurosim.analysis._units import degrees_in, period_of
+from neurosim.core._rules import Rule
+from neurosim.numerics._arrays import Array
 
 
 def preferred_value(
-    responses: Responses, along: Along = None, *, period: float | None = None
+    responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
     """Find the stimulus value at the peak, between samples by a parabola through the top three.
 
-    A peak that is notched or level within its top tenth gives the middle of that part.
+    A peak that is notched or level within its top tenth gives the middle of that part. Values that
+    were stepped by ratios are read on a logarithmic axis. A peak at an end of the range is undefined.
 
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`.
     period : float, optional
         After which the stimulus repeats. Protocols record it. For a dim that is named as an angle
@@ -33,26 +35,31 @@ def preferred_value(
     >>> float(ns.analysis.preferred_value([0, 3, 4, 3, 0], along=[10, 20, 30, 40, 50]))
     30.0
     """
+    recorded, dim = select(gather(responses, blank), along)
+    period, least = period_of(recorded[dim], period, oriented=False), float(recorded[dim].min())
 
-    def compute(curve: Curve) -> float:
-        if np.ptp(curve.y) <= _FLAT * curve.y.max():
-            raise UndefinedError("the curve is flat")
-        top = _middle_of_top(curve)
-        if not curve.period:
+    def compute(curve: Curve) -> Array:
+        if _peaks_on_log_axis(curve):
+            return 2 ** curve.in_octaves().top()
+        top = curve.top()
+        if not period:
             return top
-        return curve.x[0] + round(top - curve.x[0], 3) % curve.period
+        # Resamples stay beside the observed peak, so an interval may pass the end of the cycle.
+        observed = least + round(top[0] - least, 3 if period > 10 else 5) % period
+        return observed + (top - top[0] + period / 2) % period - period / 2
 
-    return measure(compute, "preferred_value", responses, along, period=period, units=None)
+    what = Measure("preferred_value", compute, None, percentiles, (-np.inf, np.inf), True)
+    return measure(what, recorded, dim, period)
 
 
 def full_width_half_height(
-    responses: Responses, along: Along = None, *, period: float | None = None
+    responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
     """Measure the whole width of the main peak at half its height, in units of the stimulus.
 
     Parameters
     ----------
-    responses, along, period
+    responses, along, period, blank
         As for `preferred_value`.
 
     Examples
@@ -60,135 +67,123 @@ def full_width_half_height(
     >>> float(ns.analysis.full_width_half_height([0, 2, 4, 2, 0], along=[0, 10, 20, 30, 40]))
     20.0
     """
-    return measure(
-        lambda curve: _width(curve, 0.5),
-        "full_width_half_height",
-        responses,
-        along,
-        usual="orientation" if _is_named(along) else "",
-        period=period,
-        units=None,
-    )
+    return _width("full_width_half_height", 0.5, 1, gather(responses, blank), along, period)
 
 
 def half_width_root_two(
-    responses: Responses, along: Along = None, *, period: float | None = None
+    responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
     """Measure half the width of the main peak at 1/√2 of its height, in units of the stimulus.
 
     Parameters
     ----------
-    responses, along, period
+    responses, along, period, blank
         As for `preferred_value`.
 
     References
     ----------
     Ringach, Shapley and Hawken (2002), Orientation selectivity in macaque V1.
     """
-    return measure(
-        lambda curve: _width(curve, math.sqrt(0.5)) / 2,
-        "half_width_root_two",
-        responses,
-        along,
-        usual="orientation" if _is_named(along) else "",
-        period=period,
-        units=None,
-    )
+    recorded = gather(responses, blank)
+    return _width("half_width_root_two", math.sqrt(0.5), 0.5, recorded, along, period)
 
 
 def octave_bandwidth(
-    responses: Responses, along: Along = None, *, height: float = 0.5
+    responses: Responses, along: Along = None, *, height: float = 0.5, blank: Blank = None
 ) -> xr.DataArray:
     """Measure the whole width of a spatial frequency tuning curve, in octaves.
 
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`.
     height : float
         The fraction of the peak at which to measure.
     """
     Rule(float, above=0, at_most=0.99).check("octave_bandwidth.height", height)
 
-    def compute(curve: Curve) -> float:
-        positive = curve.x > 0
-        if not positive.any():
+    def compute(curve: Curve) -> Array:
+        if curve.x[-1] <= 0:
             raise UndefinedError("no frequency is above 0")
-        return _width(Curve(np.log2(curve.x[positive]), curve.y[positive], None), height)
+        start, end = curve.in_octaves().edges(height)
+        return end - start
 
-    return measure(
-        compute, "octave_bandwidth", responses, along, usual="frequency", units="octaves"
-    )
+    what = Measure("octave_bandwidth", compute, "octaves", corrected_in_ratio, needs_tuning=True)
+    return measure(what, *select(gather(responses, blank), along, "frequency"))
 
 
-def circular_variance(responses: Responses, along: Along = None) -> xr.DataArray:
+def circular_variance(
+    responses: Responses, along: Along = None, *, blank: Blank = False
+) -> xr.DataArray:
     """Measure ``1 − |Σ r e^{2iθ}| / Σ r``: 0 for one orientation alone, and 1 for no preference.
 
     Parameters
     ----------
-    responses, along
-        See `neurosim.analysis`. Orientations are in degrees, and must cover 180 or 360.
+    responses, along, blank
+        See `neurosim.analysis`. Orientations must cover a half or a whole turn. As in Ringach,
+        Shapley and Hawken (2002), the blank is subtracted only on request.
 
     Examples
     --------
     >>> float(ns.analysis.circular_variance([2, 1, 0, 1], along=[0, 45, 90, 135]))
     0.5
     """
+    recorded, dim = select(gather(responses, blank), along, "orientation")
+    half_turn = 180 / degrees_in(recorded[dim])
 
-    def compute(curve: Curve) -> float:
-        _require_closed(curve, "orientations")
-        return float(np.clip(1 - abs(_harmonic(curve, 2)) / _harmonic(curve, 0).real, 0, 1))
+    def compute(curve: Curve) -> Array:
+        mean, amplitude = harmonic(curve._replace(y=curve.y.clip(0)), half_turn, "orientations")
+        if np.ptp(curve.y[0]) > 0.1 * curve.y[0].max():
+            curve.require_peak()
+        return np.clip(1 - amplitude / (2 * mean), 0, 1)
 
-    return measure(
-        compute, "circular_variance", responses, along, usual="orientation", oriented=True
-    )
+    what = Measure("circular_variance", compute, limits=(0, 1))
+    return measure(what, recorded, dim, period_of(recorded[dim], None, oriented=True))
 
 
-def orthogonal_ratio(responses: Responses, along: Along = None) -> xr.DataArray:
+def orthogonal_ratio(
+    responses: Responses, along: Along = None, *, blank: Blank = False
+) -> xr.DataArray:
     """Divide the mean response at 90° to either side of the peak by the peak response.
 
     Parameters
     ----------
-    responses, along
-        See `neurosim.analysis`. Orientations are in degrees.
+    responses, along, blank
+        See `neurosim.analysis`. As for `circular_variance`, the blank is subtracted only on request.
     """
+    recorded, dim = select(gather(responses, blank), along, "orientation")
+    quarter_turn = 90 / degrees_in(recorded[dim])
 
-    def compute(curve: Curve) -> float:
+    def compute(curve: Curve) -> Array:
         x, y, peak = curve.around_peak()
-        orthogonal = [each for each in (x[peak] - 90, x[peak] + 90) if x[0] <= each <= x[-1]]
-        if not orthogonal:
+        sides = x[peak, None] + np.array([-quarter_turn, quarter_turn])
+        reached = np.abs(sides - sides.clip(x[0], x[-1])) < 0.01 * quarter_turn
+        if not reached[0].any():
             raise UndefinedError("the orientations do not reach 90° from the peak")
-        return float(np.interp(orthogonal, x, y).mean() / y[peak])
+        # Two orientations at right angles are a common test, with no peak to look for.
+        if len(x) > 3 and np.ptp(y[0]) > 0.1 * y[0].max():
+            curve.require_peak()
+        place = np.interp(sides, x, np.arange(len(x)))
+        before, after = (
+            np.take_along_axis(y, f(place).astype(int), 1) for f in (np.floor, np.ceil)
+        )
+        orthogonal = before + (after - before) * (place % 1)
+        return (orthogonal * reached).sum(1) / reached.sum(1) / y.max(1)
 
-    return measure(
-        compute, "orthogonal_ratio", responses, along, usual="orientation", oriented=True
-    )
-
-
-def f1_f0(responses: Responses, along: Along = None) -> xr.DataArray:
-    """Divide the amplitude at a drifting grating's own frequency by the mean response.
-
-    A simple cell is above 1, and a complex cell below. A rectified linear cell gives π/2.
-
-    Parameters
-    ----------
-    responses, along
-        See `neurosim.analysis`. Phases are in degrees, and must cover a full cycle.
-    """
-
-    def compute(curve: Curve) -> float:
-        _require_closed(curve, "phases")
-        return 2 * abs(_harmonic(curve, 1)) / _harmonic(curve, 0).real
-
-    return measure(compute, "f1_f0", responses, along, usual="phase", period=360)
+    what = Measure("orthogonal_ratio", compute, limits=(-np.inf if "blank" in recorded else 0, 1))
+    return measure(what, recorded, dim, period_of(recorded[dim], None, oriented=True))
 
 
-def suppression_index(responses: Responses, along: Along = None) -> xr.DataArray:
+def suppression_index(
+    responses: Responses, along: Along = None, *, blank: Blank = None
+) -> xr.DataArray:
     """Measure the fraction of the peak response that is lost at the largest size.
 
+    It passes 1 if the largest size takes the response below the blank.
+
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`. The stimulus values are diameters or lengths.
 
     Examples
@@ -196,81 +191,57 @@ def suppression_index(responses: Responses, along: Along = None) -> xr.DataArray
     >>> float(ns.analysis.suppression_index([5, 20, 16, 15], along=[1, 2, 4, 8]))
     0.25
     """
-    return measure(
-        lambda curve: 1 - curve.y[-1] / curve.y.max(),
-        "suppression_index",
-        responses,
-        along,
-        usual="diameter",
-    )
+    what = Measure("suppression_index", lambda curve: 1 - curve.y[:, -1] / curve.y.max(1))
+    return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
-def summation_diameter(responses: Responses, along: Along = None) -> xr.DataArray:
+def summation_diameter(
+    responses: Responses, along: Along = None, *, blank: Blank = None
+) -> xr.DataArray:
     """Find the smallest size that gives 95% of the peak response, in units of the stimulus.
 
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`. The stimulus values are diameters or lengths.
     """
 
-    def compute(curve: Curve) -> float:
-        level = 0.95 * curve.y.max()
-        first = int(np.argmax(curve.y >= level))
-        if first == len(curve.x) - 1:
+    def compute(curve: Curve) -> Array:
+        x, y, rows = curve.x, curve.y, np.arange(len(curve.y))
+        level = 0.95 * y.max(1)
+        first = np.argmax(y >= level[:, None], 1)
+        if first[0] == len(x) - 1:
             raise UndefinedError("the response is still rising at the largest size")
-        rise = slice(max(first - 1, 0), first + 1)
-        return float(np.interp(level, curve.y[rise], curve.x[rise]))
+        if not first[0]:
+            raise UndefinedError("the response is already at its peak at the smallest size")
+        before = np.maximum(first - 1, 0)
+        short = (y[rows, first] - level) / (y[rows, first] - y[rows, before])
+        return np.where(first, x[first] - short * (x[first] - x[before]), 0)
 
-    return measure(compute, "summation_diameter", responses, along, usual="diameter", units=None)
-
-
-def _is_named(along: Along) -> bool:
-    """Bare stimulus values need not be angles, so they must not be called orientations."""
-    return along is None or isinstance(along, str)
-
-
-def _middle_of_top(curve: Curve) -> float:
-    x, y, peak = curve.around_peak()
-    if peak in (0, len(x) - 1):
-        return x[peak]
-    with contextlib.suppress(UndefinedError):
-        start, end = _crossings(curve, _TOP)
-        rises = np.diff(y[(x > start) & (x < end)])
-        if np.any(np.diff(np.sign(rises)) > 0) or not rises.all():
-            return (start + end) / 2
-    x, y = x[peak - 1 : peak + 2], y[peak - 1 : peak + 2]
-    (up, down), (left, right) = np.diff(y) / np.diff(x), (x[1:] + x[:-1]) / 2
-    return x[1] if up == down else left + (right - left) * up / (up - down)
+    what = Measure("summation_diameter", compute, None, percentiles)
+    return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
-def _crossings(curve: Curve, height: float) -> list[float]:
-    """Find where the response first falls to a fraction of the peak, on each side."""
-    x, y, peak = curve.around_peak()
-    level, ends = height * y[peak], []
-    for side in (slice(peak, None, -1), slice(peak, None)):
-        below = np.flatnonzero(y[side] <= level)
-        if not below.size or not below[0]:
-            could_wrap = not curve.period and bool(120 <= np.ptp(x) <= 360)
-            raise UndefinedError(
-                f"the response does not fall to {height:.0%} on both sides"
-                + "; if these are angles, give period=" * could_wrap
-            )
-        crossing = [below[0], below[0] - 1]
-        ends.append(float(np.interp(level, y[side][crossing], x[side][crossing])))
-    return ends
+def _width(
+    name: str, height: float, share: float, recorded: xr.Dataset, along: Along, period: float | None
+) -> xr.DataArray:
+    # Bare stimulus values need not be angles, so they must not be called orientations.
+    named = along is None or isinstance(along, str)
+    recorded, dim = select(recorded, along, "orientation" if named else "")
+
+    def compute(curve: Curve) -> Array:
+        if _peaks_on_log_axis(curve) and (
+            curve.x[0] or curve.crossings(height)[0][0] >= curve.x[1]
+        ):
+            start, end = np.exp2(curve.in_octaves().edges(height))
+        else:
+            start, end = curve.edges(height)
+        return share * (end - start)
+
+    what = Measure(name, compute, None, corrected_in_ratio, needs_tuning=True)
+    return measure(what, recorded, dim, period_of(recorded[dim], period, oriented=False))
 
 
-def _width(curve: Curve, height: float) -> float:
-    start, end = _crossings(curve, height)
-    return end - start
-
-
-def _harmonic(curve: Curve, order: int) -> complex:
-    return complex(np.sum(curve.shares * curve.y * np.exp(1j * order * np.radians(curve.x))))
-
-
-def _require_closed(curve: Curve, what: str) -> None:
-    if not curve.is_closed:
-        radians = ", in degrees" if np.ptp(curve.x) <= 2 * np.pi else ""
-        raise UndefinedError(f"the {what} do not cover a full cycle{radians}")
+def _peaks_on_log_axis(curve: Curve) -> bool:
+    """A value of 0, which such an axis cannot hold, is left out unless it is beside the peak."""
+    return curve.is_logarithmic and curve.x[max(curve.y[0].argmax() - 1, 0)] > 0

@@ -5,20 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import (
-    SILENT,
+from neurosim.analysis._responses import (
+    Blank,
     Responses,
-    UndefinedError,
-    as_responses,
-    each_with_reason,
+    curve_dims,
+    gather,
     origin,
     remaining_coords,
 )
-from neurosim.core._source import PREFIX
-from neurosim.numerics._arrays import Array
+from neurosim.analysis._samples import (
+    AT_BLANK,
+    FLAT,
+    SILENT,
+    Sample,
+    UndefinedError,
+    each_sample,
+    stacked,
+)
+from neurosim.core._population import PREFIX
 
 
-def separability(responses: Responses, along: Sequence[str] | None = None) -> xr.Dataset:
+def separability(
+    responses: Responses, along: Sequence[str] | None = None, *, blank: Blank = None
+) -> xr.Dataset:
     """Measure how well two separate tuning curves account for the joint tuning.
 
     Parameters
@@ -27,6 +36,8 @@ def separability(responses: Responses, along: Sequence[str] | None = None) -> xr
         A protocol's result, a DataArray or a matrix.
     along : (str, str), optional
         The two stimulus dims, if there are more.
+    blank
+        See `neurosim.analysis`.
 
     Returns
     -------
@@ -44,30 +55,33 @@ def separability(responses: Responses, along: Sequence[str] | None = None) -> xr
     >>> round(float(ns.analysis.separability(np.outer([1, 3, 2], [1, 2])).svd_index), 6)
     1.0
     """
-    labelled = as_responses(responses)
-    dims = list(along or [dim for dim in map(str, labelled.dims) if not dim.startswith(PREFIX)])
-    if len(dims) != 2 or not set(dims) <= set(labelled.dims):
-        raise ValueError(f"separability needs two of the dims {labelled.dims} (got {dims})")
-    labelled = labelled.transpose(..., *dims)
-    values, reasons = each_with_reason(_indices, labelled.values, 2, (2,))
-    others = labelled.dims[:-2]
+    recorded = gather(responses, blank)
+    every = tuple(curve_dims(recorded))
+    dims = list(along or [dim for dim in every if not dim.startswith(PREFIX)])
+    if len(dims) != 2 or not set(dims) <= set(every):
+        raise ValueError(f"separability needs two of the dims {every} (got {dims})")
+    rows, columns = (recorded.sizes[dim] for dim in dims)
+    # The stimulus values play no part, and need not be numbers.
+    numbered = recorded.drop_vars(dims, errors="ignore")
+    results, reasons = each_sample(lambda each: _indices(each, rows, columns), numbered, dims)
+    values, others = stacked(results, reasons, 2), reasons.dims
     return xr.Dataset(
         {
             "r_squared": (others, values[..., 0], {"long_name": "r²", "units": "1"}),
             "svd_index": (others, values[..., 1], {"long_name": "SVD index", "units": "1"}),
         },
-        remaining_coords(labelled, dims) | {"reason": (others, reasons)},
-        origin(labelled),
+        remaining_coords(recorded, dims) | {"reason": reasons},
+        origin(recorded, "blank" in recorded),
     )
 
 
-def _indices(matrix: Array) -> tuple[float, float]:
-    if np.isnan(matrix).any():
+def _indices(sample: Sample, rows: int, columns: int) -> tuple[float, float]:
+    if len(sample.y) < rows * columns:
         raise UndefinedError("some responses are missing")
-    matrix = np.maximum(matrix, 0)
-    if not matrix.any():
-        raise UndefinedError(SILENT)
-    matrix = matrix / matrix.max()
+    matrix = (sample.y.clip(0) - sample.blank.clip(0)).reshape(rows, columns)
+    if np.abs(matrix).max() <= FLAT * sample.blank.clip(0).max():
+        raise UndefinedError(AT_BLANK if sample.y.max() > 0 else SILENT)
+    matrix = matrix / np.abs(matrix).max()
     predicted = np.outer(matrix.sum(1), matrix.sum(0))
     if np.ptp(matrix) < 1e-6:
         raise UndefinedError("the tuning is flat")

@@ -2,35 +2,45 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from neurosim.analysis._curves import Along, Responses, magnitudes, select
-from neurosim.analysis._fitting import RESPONSE, Function, Parameter, fit
+from neurosim.analysis._fitting import fit
+from neurosim.analysis._least_squares import RESPONSE, Function, Parameter
+from neurosim.analysis._responses import (
+    Along,
+    Blank,
+    Responses,
+    curve_dims,
+    gather,
+    magnitudes,
+    select,
+)
+from neurosim.analysis._units import units_of
+from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._rules import Rule
 
 SizeModel = Literal["ratio", "difference"]
 ContrastModel = Literal["response-gain", "contrast-gain", "subtraction"]
 
 
 def fit_size_tuning(
-    responses: Responses, along: Along = None, *, model: SizeModel = "ratio"
+    responses: Responses, along: Along = None, *, model: SizeModel = "ratio", blank: Blank = None
 ) -> xr.Dataset:
     """Fit a ratio or a difference of Gaussians to responses against size ``x``.
 
     With ``L = erf(x / σ)`` for the centre and for the wider surround, the ratio is
     ``K_c L_c² / (1 + K_s L_s²)`` and the difference is ``K_c L_c − K_s L_s``. Each ``L`` rises to
     1, so that the suppression is ``1 − 1 / (1 + K_s)`` for the ratio and ``K_s / K_c`` for the
-    difference.
+    difference. Either is added to the blank.
 
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`. The widths come out in the units of the sizes.
     model : {"ratio", "difference"}
 
@@ -46,10 +56,10 @@ def fit_size_tuning(
     Gbenro (2009), eqs. 5–14.
     """
     Rule(SizeModel).check("fit_size_tuning.model", model)
-    labelled, dim = select(responses, along, "diameter")
-    sizes, units = magnitudes(labelled[dim]), labelled[dim].attrs.get("units", "1")
+    recorded, dim = select(gather(responses, blank), along, "diameter")
+    sizes, units = magnitudes(recorded[dim]), units_of(recorded[dim]) or "1"
 
-    def predict(x: Array, gain: float, width: float, suppression: float, ratio: float) -> Array:
+    def predict(x: Array, gain: Any, width: Any, suppression: Any, ratio: Any) -> Array:
         centre, surround = erf(x[0] / width), erf(x[0] / (width * ratio))
         if model == "difference":
             return gain * (centre - suppression * surround)
@@ -68,15 +78,16 @@ def fit_size_tuning(
         "suppression": Parameter("1", 0, 0.999 if model == "ratio" else 2),
         "width_ratio": Parameter("1", 1, 100),
     }
-    result = fit(Function(f"{model} of Gaussians", parameters, predict, starts), labelled, [dim])
-    lost = result["suppression"]
-    gain = lost / (1 - lost) if model == "ratio" else lost * result["centre_gain"]
-    gain_units = "1" if model == "ratio" else result["centre_gain"].attrs["units"]
-    width = result["centre_width"] * result["width_ratio"]
-    return result.assign(
-        surround_gain=gain.assign_attrs(long_name="surround gain", units=gain_units),
-        surround_width=width.assign_attrs(long_name="surround width", units=units),
-    )
+
+    def derive(
+        centre_gain: float, centre_width: float, suppression: float, width_ratio: float
+    ) -> dict[str, float]:
+        gain = suppression / (1 - suppression) if model == "ratio" else suppression * centre_gain
+        return {"surround_gain": gain, "surround_width": centre_width * width_ratio}
+
+    function = Function(parameters, predict, starts, derive=derive, on_blank=True)
+    derived = {"surround_gain": "1" if model == "ratio" else RESPONSE, "surround_width": units}
+    return fit(f"{model} of Gaussians", function, recorded, [dim], derived=derived)
 
 
 def fit_surround_contrast(
@@ -85,12 +96,15 @@ def fit_surround_contrast(
     surround: str | ArrayLike = "surround_contrast",
     *,
     model: ContrastModel = "response-gain",
+    blank: Blank = None,
 ) -> xr.Dataset:
     """Fit ``K · (c / √(σ + c²))^β`` to contrast curves that were recorded under several surrounds.
 
+    The function is added to the blank.
+
     Parameters
     ----------
-    responses, along
+    responses, along, blank
         See `neurosim.analysis`. ``along`` gives the centre's contrasts ``c``.
     surround : str or array_like
         The dim of the surround's contrast, or its value for each row of a plain matrix.
@@ -109,23 +123,26 @@ def fit_surround_contrast(
     Gbenro (2009), eqs. 2–4, with the centre's contrast in the numerator.
     """
     Rule(ContrastModel).check("fit_surround_contrast.model", model)
-    labelled, dim = select(responses, along, "contrast")
+    recorded, dim = select(gather(responses, blank), along, "contrast")
     if not isinstance(surround, str):
-        if labelled.ndim < 2 or np.shape(surround) != labelled.shape[-2:-1]:
+        rows = curve_dims(recorded, [dim])
+        if not rows or np.shape(surround) != (recorded.sizes[rows[-1]],):
             raise ValueError(
                 "surround must have a value for each row of responses "
                 f"(got shape {np.shape(surround)})"
             )
-        labelled = labelled.rename({labelled.dims[-2]: "surround_contrast"}).assign_coords(
+        recorded = recorded.rename({rows[-1]: "surround_contrast"}).assign_coords(
             surround_contrast=np.asarray(surround)
         )
         surround = "surround_contrast"
-    labelled, _ = select(labelled, surround)
-    labelled = labelled.sortby(surround)
-    levels, highest = labelled[surround].values, magnitudes(labelled[dim])[-1]
+    recorded = select(recorded, surround)[0].sortby(surround)
+    levels, highest = recorded[surround].values, magnitudes(recorded[dim])[-1]
+    units = units_of(recorded[dim]) or "1"
     shared = {
         "gain": Parameter(RESPONSE, 0),
-        "sigma": Parameter("1", 1e-8 * highest**2, 100 * highest**2),
+        "sigma": Parameter(
+            "1" if units == "1" else f"{units}²", 1e-8 * highest**2, 100 * highest**2
+        ),
         "exponent": Parameter("1", 0.1, 20),
         "offset": Parameter(RESPONSE, 0),
     }
@@ -133,8 +150,8 @@ def fit_surround_contrast(
     fixed = [name for name in ("gain", "sigma", "exponent") if name != varying]
     names = [f"{varying}_{number}" for number in range(len(levels))]
 
-    def predict(x: Array, *values: float) -> Array:
-        own = np.array(values[len(fixed) :])[np.searchsorted(levels, x[0])]
+    def predict(x: Array, *values: Array) -> Array:
+        own = np.concatenate(values[len(fixed) :], -1)[..., np.searchsorted(levels, x[0])]
         p = {"offset": 0.0} | dict(zip(fixed, values, strict=False)) | {varying: own}
         return np.maximum(
             p["gain"] * (x[1] / np.sqrt(p["sigma"] + x[1] ** 2)) ** p["exponent"] - p["offset"], 0
@@ -151,7 +168,8 @@ def fit_surround_contrast(
             yield [start[name] for name in (*fixed, *[varying] * len(levels))]
 
     parameters = {name: shared[name] for name in fixed} | dict.fromkeys(names, shared[varying])
-    result = fit(Function(model, parameters, predict, starts), labelled, [surround, dim])
+    function = Function(parameters, predict, starts, on_blank=True)
+    result = fit(model, function, recorded, [surround, dim])
     gathered = result[names].to_dataarray(surround).assign_coords({surround: result[surround]})
     gathered.attrs = {"long_name": varying, "units": result[names[0]].attrs["units"]}
     return result.drop_vars(names).assign({varying: gathered})

@@ -1,13 +1,19 @@
 """Turning responses into the noisy spike counts of a real recording."""
 
 import zlib
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import as_responses
-from neurosim.core._source import PREFIX
-from neurosim.plumbing._rules import Rule
+from neurosim.analysis._responses import gather
+from neurosim.analysis._units import standard
+from neurosim.core._memory import require_memory
+from neurosim.core._population import PREFIX
+from neurosim.core._rules import Rule
+
+_PEAK_RATE = 50.0  # spikes/s
+_MOST_SPIKES = 1e15  # in one trial; counts stay exact as floats
 
 
 def spike_counts(
@@ -16,7 +22,7 @@ def spike_counts(
     seed: int = 0,
     *,
     duration: float = 1.0,
-    peak_rate: float = 50.0,
+    peak_rate: float | None = None,
     gain: float | None = None,
     spontaneous_rate: float = 0.0,
 ) -> xr.Dataset:
@@ -29,19 +35,22 @@ def spike_counts(
     trials, seed : int
     duration : float
         Of a trial, in seconds.
-    peak_rate : float
-        What each cell's strongest response stands for, in spikes per second.
+    peak_rate : float, optional
+        What each cell's strongest response stands for, in spikes per second. By default 50, except
+        that a response which is already in spikes per second keeps its rate.
     gain : float, optional
         Spikes per second for a response of 1, in place of ``peak_rate``. It keeps cells and
         protocols on one scale.
     spontaneous_rate : float
-        Added to every stimulus, in spikes per second.
+        Added to every stimulus and to the blank, in spikes per second.
 
     Returns
     -------
     xarray.Dataset
         The ``counts`` on each ``trial``; their mean rate as ``response``, with its
-        ``standard_error``; and the true ``rate``. Measures and plots take it like any result.
+        ``standard_error``; and the true ``rate``. A result that has a blank, or a spontaneous rate,
+        also gives ``blank_counts`` and their mean rate, ``blank``. Measures and plots take it like
+        any result, and the trials give them intervals.
 
     Examples
     --------
@@ -49,33 +58,44 @@ def spike_counts(
     >>> ns.protocols.spike_counts(curve, trials=10, seed=0).counts.dims
     ('orientation', 'trial')
     """
-    Rule(int, at_least=2).check("spike_counts.trials", trials)
+    Rule(int, at_least=1).check("spike_counts.trials", trials)
     Rule(int, at_least=0).check("spike_counts.seed", seed)
     Rule(float, above=0).check("spike_counts.duration", duration)
-    Rule(float, above=0).check("spike_counts.peak_rate", peak_rate)
+    Rule(float | None, above=0).check("spike_counts.peak_rate", peak_rate)
     Rule(float | None, above=0).check("spike_counts.gain", gain)
     Rule(float, at_least=0).check("spike_counts.spontaneous_rate", spontaneous_rate)
-    drive = as_responses(result).clip(min=0)
-    if drive.isnull().any():
+    recorded = gather(result)
+    drive = recorded["trials"].mean("trial").clip(min=0)
+    blank = recorded["blank"].mean("blank_trial").clip(min=0) if "blank" in recorded else None
+    if drive.isnull().any() or (blank is not None and blank.isnull().any()):
         raise ValueError("spike_counts needs a response to every stimulus (got NaN)")
+    require_memory(32 * drive.size * trials, f"spike_counts with trials={trials:,}", "use fewer")
+    if not (gain or peak_rate):
+        in_spikes = standard(recorded.attrs.get("units")) == "spikes/s"
+        gain, peak_rate = (1.0, None) if in_spikes else (None, _PEAK_RATE)
     cell_dims = [dim for dim in drive.dims if str(dim).startswith(PREFIX)]
     peak = drive.max([dim for dim in drive.dims if dim not in cell_dims])
-    rate = spontaneous_rate + drive * (gain or peak_rate / peak.where(peak > 0, 1))
-    counts = rate.expand_dims(trial=range(trials), axis=-1).astype(np.int64)
-    for index in np.ndindex(*(rate.sizes[dim] for dim in cell_dims)):
-        member = dict(zip(cell_dims, index, strict=True))
-        # Seeding by label keeps a cell's spikes the same whichever others are recorded with it.
-        labels = repr([rate[dim].values[at].item() for dim, at in member.items()])
-        random = np.random.default_rng([seed, zlib.crc32(labels.encode())])
-        expected = duration * rate[member].values[..., None]
-        counts[member] = random.poisson(expected, (*expected.shape[:-1], trials))
-    error = counts.std("trial", ddof=1) / np.sqrt(trials)
+    scale = gain or peak_rate / peak.where(peak > 0, 1)
+    rates = [spontaneous_rate + drive * scale]
+    if blank is not None or spontaneous_rate:
+        rates.append(
+            spontaneous_rate + (xr.zeros_like(peak) + (0 if blank is None else blank)) * scale
+        )
+    if (most := duration * max(float(each.max()) for each in rates)) > _MOST_SPIKES:
+        raise ValueError(f"the rate and duration give {most:.2g} spikes in a trial; lower them")
+    counts, *blank_counts = _draw([duration * each for each in rates], cell_dims, trials, seed)
+    mean = counts.mean("trial")
+    # One trial shows no spread, so its error is that of a Poisson count.
+    error = counts.std("trial", ddof=1) / np.sqrt(trials) if trials > 1 else mean**0.5
     variables = {
-        "response": (counts.mean("trial") / duration, "firing rate", "spikes/s"),
+        "response": (mean / duration, "firing rate", "spikes/s"),
         "standard_error": (error / duration, "standard error", "spikes/s"),
-        "rate": (rate, "expected firing rate", "spikes/s"),
+        "rate": (rates[0], "expected firing rate", "spikes/s"),
         "counts": (counts, "spike count", "1"),
     }
+    for each in blank_counts:
+        variables["blank"] = (each.mean("trial") / duration, "firing rate to a blank", "spikes/s")
+        variables["blank_counts"] = (each, "spike count to a blank", "1")
     settings = {"trials": trials, "spike_seed": seed, "duration": duration, "gain": gain}
     settings |= {"peak_rate": None if gain else peak_rate, "spontaneous_rate": spontaneous_rate}
     inherited = {k: v for k, v in result.attrs.items() if k not in ("long_name", "units")}
@@ -87,3 +107,19 @@ def spike_counts(
         counts.coords,
         {"seed": seed} | inherited | settings,
     )
+
+
+def _draw(
+    expected: list[xr.DataArray], cell_dims: list[Hashable], trials: int, seed: int
+) -> list[xr.DataArray]:
+    """Return Poisson counts about each array of expected counts."""
+    counts = [each.expand_dims(trial=range(trials), axis=-1).astype(np.int64) for each in expected]
+    for index in np.ndindex(*(expected[0].sizes[dim] for dim in cell_dims)):
+        member = dict(zip(cell_dims, index, strict=True))
+        # Seeding by label keeps a cell's spikes the same whichever others are recorded with it.
+        labels = repr([expected[0][dim].values[at].item() for dim, at in member.items()])
+        random = np.random.default_rng([seed, zlib.crc32(labels.encode())])
+        for means, drawn in zip(expected, counts, strict=True):
+            own = means.variable[member].values
+            drawn.variable[member] = random.poisson(own[..., None], (*own.shape, trials))
+    return counts

@@ -1,0 +1,97 @@
+"""How strongly a drifting grating modulates the response."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from neurosim.analysis._curves import Curve, harmonic, mean_and_amplitude
+from neurosim.analysis._measuring import Measure, measure, percentiles
+from neurosim.analysis._responses import Along, Blank, Responses, gather, select
+from neurosim.analysis._samples import UndefinedError
+from neurosim.analysis._units import degrees_in, is_time, seconds_in
+from neurosim.core._rules import Rule
+from neurosim.numerics._arrays import Array
+
+
+def f1_f0(
+    responses: Responses,
+    along: Along = None,
+    *,
+    temporal_frequency: float | None = None,
+    blank: Blank = None,
+) -> xr.DataArray:
+    """Divide the amplitude at a drifting grating's own frequency by the mean above the blank.
+
+    A simple cell is above 1, and a complex cell below. A rectified linear cell gives π/2.
+
+    Parameters
+    ----------
+    responses, along, blank
+        See `neurosim.analysis`. The stimulus values are phases or times, and must cover a full
+        cycle. Unless labelled otherwise they are in degrees or seconds.
+    temporal_frequency : float, optional
+        Of the grating, in hertz. A response in time needs it, unless it has an attribute of that
+        name. Whole cycles are used, from the start.
+
+    Examples
+    --------
+    >>> times = np.arange(0, 1, 0.01)
+    >>> rates = 10 + 4 * np.cos(2 * np.pi * 3 * times)
+    >>> round(float(ns.analysis.f1_f0(rates, times, temporal_frequency=3, blank=2)), 3)
+    0.5
+    """
+    rule = Rule(float | None, above=0)
+    hertz = rule.check("f1_f0.temporal_frequency", temporal_frequency)
+    recorded = gather(responses, blank)
+    if "f1" in recorded:
+        raise ValueError(
+            "this result is already averaged over the drift; divide its f1 by its f0 less its "
+            "blank, or measure phase_tuning"
+        )
+    in_time = hertz or (along is None and "time" in recorded.dims and "phase" not in recorded.dims)
+    recorded, dim = select(recorded, along, "time" if in_time else "phase")
+    if hertz or is_time(recorded[dim]):
+        hertz = hertz or rule.check("temporal_frequency", _recorded_frequency(recorded, dim))
+        cycle, period = 1 / (hertz * seconds_in(recorded[dim])), None
+    else:
+        cycle = period = 360 / degrees_in(recorded[dim])
+
+    def compute(curve: Curve) -> Array:
+        mean, amplitude = harmonic(curve, cycle, "phases") if period else _in_time(curve, cycle)
+        if mean[0] <= 1e-3 * amplitude[0] or np.mean(mean <= 0) > 0.05:
+            raise UndefinedError(
+                "the mean rate does not rise above the blank; blank=False divides by the whole rate"
+            )
+        return np.where(mean > 0, amplitude / mean, np.inf)
+
+    return measure(Measure("f1_f0", compute), recorded, dim, period)
+
+
+def _recorded_frequency(recorded: xr.Dataset, dim: Hashable) -> object:
+    frequency = recorded.coords.get("temporal_frequency", recorded.attrs.get("temporal_frequency"))
+    if frequency is None:
+        raise ValueError(
+            f"f1_f0 along {dim} needs the stimulus's frequency in hertz, as in temporal_frequency=4"
+        )
+    return frequency
+
+
+def _in_time(curve: Curve, cycle: float) -> tuple[Array, Array]:
+    """Return the mean and the amplitude over as many whole cycles as were recorded."""
+    times = curve.x - curve.x[0]
+    step = np.median(np.diff(times)) if len(times) > 1 else 0
+    if step > 0.4 * cycle:
+        raise UndefinedError("the times are too far apart for that frequency; are they in seconds?")
+    end = cycle * np.floor((times[-1] + 1.01 * step) / cycle)
+    if not end:
+        raise UndefinedError("the times do not cover a full cycle")
+    lasts = np.minimum(np.diff(times, append=times[-1] + step), end - times).clip(0)
+    phases, place = np.unique((times[lasts > 0] / cycle).round(6) % 1, return_inverse=True)
+    steps = np.diff(phases, append=phases[0] + 1)
+    if steps.max() > max(1.5 * step / cycle, 1 / 6) + 1e-3:
+        raise UndefinedError("the times do not cover a full cycle")
+    if lasts.max() > 1.5 * step:  # with gaps, each phase counts once however often it was seen
+        shares = (steps + np.roll(steps, 1)) / np.bincount(place)
+        lasts[lasts > 0] = shares[place]
+    return mean_and_amplitude(2 * np.pi * times / cycle, curve.y, lasts)

@@ -1,0 +1,81 @@
+"""How much a response varies from trial to trial, pooled over the stimuli of one curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.numerics._arrays import Array
+
+_LEAST_FREEDOM = 3
+_LEAST_LEVEL = 0.005  # of the peak; below it, a curve's tails would outweigh all the rest
+_REWEIGHTINGS = 5
+_NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # Gauss-Legendre, from 0 to 1
+_WEIGHTS = 2 * (1 - _NODES) * np.array([5, 8, 5]) / 18
+
+
+class Noise(NamedTuple):
+    """The variance of one trial, as ``a + b·m + c·m²`` of its mean ``m``.
+
+    The terms are those of additive noise, of Poisson spikes and of a gain that fluctuates. A few
+    trials say little about one stimulus's variance, but together they fix these three.
+    """
+
+    terms: Array
+    #: The mean from which ``m`` is counted, which is 0 unless responses are negative.
+    origin: float
+    #: The least ``m``. No spikes in a few trials do not show that the rate is 0.
+    floor: float
+    #: The degrees of freedom among the trials.
+    freedom: float
+
+    @classmethod
+    def of(cls, values: Array, stimuli: Array) -> "Noise | None":
+        """Estimate from responses and the number of each one's stimulus, if they repeat and vary."""
+        from scipy.optimize import nnls
+
+        recorded = ~np.isnan(values)
+        values, group = values[recorded], np.unique(stimuli[recorded], return_inverse=True)[1]
+        counts = np.bincount(group)
+        if (counts - 1).sum() < _LEAST_FREEDOM:
+            return None
+        means = np.bincount(group, values) / counts
+        squares = np.bincount(group, (values - means[group]) ** 2)
+        if squares.sum() <= 1e-12 * np.sum(values**2):
+            return None
+        origin = min(means.min(), 0)
+        peak = means.max() - origin or np.ptp(values)
+        one_spike = np.diff(np.unique(values)).min() / counts.max()
+        floor = max(one_spike / 2, _LEAST_LEVEL * peak)
+        freedom, levels = counts[counts > 1] - 1, means[counts > 1] - origin
+        variances, powers = squares[counts > 1] / freedom, np.arange(3)
+        design, floored = ((m[:, None] / peak) ** powers for m in (levels, levels.clip(floor)))
+        expected = np.full(len(levels), variances.mean())
+        for _ in range(_REWEIGHTINGS):
+            weights = np.sqrt(freedom) / expected
+            terms = nnls(design * weights[:, None], variances * weights)[0]
+            expected = np.sqrt(expected * (floored @ terms))  # half steps, since whole ones cycle
+        return cls(terms / peak**powers, origin, floor, float(freedom.sum()))
+
+    @property
+    def effective_freedom(self) -> float:
+        """The degrees of freedom behind the variance at any one mean, shared among the terms."""
+        return max(self.freedom / 3, _LEAST_FREEDOM)
+
+    def variance(self, mean: Array) -> Array:
+        level = np.maximum(mean - self.origin, self.floor)
+        return self.terms[0] + level * (self.terms[1] + level * self.terms[2])
+
+    def residuals(self, expected: Array, observed: Array, repeats: Array) -> Array:
+        """Return the signed roots of the quasi-likelihood deviance of each mean of trials."""
+        error = expected - observed
+        between = expected[..., None] - error[..., None] * _NODES
+        return error * np.sqrt(repeats * ((1 / self.variance(between)) @ _WEIGHTS))
+
+
+def beyond_chance(
+    gain: float, extra: int, dispersion: float, freedom: float, chance: float
+) -> bool:
+    """Say whether ``extra`` parameters remove more squared error than they would from noise."""
+    from scipy.special import fdtrc
+
+    return gain > 0 and bool(fdtrc(extra, freedom, gain / extra / max(dispersion, 1e-30)) < chance)

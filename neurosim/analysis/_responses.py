@@ -1,0 +1,166 @@
+"""Taking trials and the blank from whatever holds them."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim._version import __version__
+from neurosim.analysis._units import quantity
+from neurosim.core._population import PREFIX
+from neurosim.core._rules import Rule, brief, unknown_name
+from neurosim.numerics._arrays import Array
+
+Responses: TypeAlias = xr.Dataset | xr.DataArray | ArrayLike
+Along: TypeAlias = str | ArrayLike | None
+Blank: TypeAlias = bool | float | xr.DataArray | None
+
+_CELL_DIMS = ("cell", "neuron", "unit")
+
+
+def gather(responses: Responses, blank: Blank = None, variable: str = "response") -> xr.Dataset:
+    """Return the ``trials`` along ``trial``, any ``blank`` along ``blank_trial``, and any ``f1``.
+
+    Responses without trials have one. The attributes are those of the responses.
+    """
+    beside: dict[str, xr.DataArray] = {}
+    if isinstance(responses, xr.Dataset):
+        if variable not in responses:
+            names = map(str, responses.data_vars)
+            raise ValueError(unknown_name("the Dataset", "variable", variable, names))
+        if "f1" in responses:
+            beside["f1"] = responses["f1"].reset_coords(drop=True)
+        recorded = _counted(responses, "blank", "blank_counts") if "blank" in responses else None
+        attrs = responses.attrs | responses[variable].attrs
+        labelled = _counted(responses, variable, "counts").assign_attrs(attrs)
+    else:
+        labelled = responses if isinstance(responses, xr.DataArray) else xr.DataArray(responses)
+        # A blank screen modulates nothing, so the spontaneous rate is no part of a harmonic.
+        recorded = None if labelled.name in ("f1", "f2") else labelled.coords.get("blank")
+    if labelled.dtype.kind not in "biuf" or not labelled.size or not labelled.ndim:
+        raise ValueError(
+            f"responses must be one or more curves of numbers (got {brief(responses)})"
+        )
+    if np.isinf(labelled.values).any():
+        raise ValueError("responses must not be infinite; mark a missing one as NaN")
+    trials = _along_trials(labelled.drop_vars("blank", errors="ignore"), "trial")
+    if (chosen := _chosen_blank(blank, recorded)) is not None:
+        beside["blank"] = _matched(_along_trials(chosen, "blank_trial"), trials)
+    variables = {name: each.variable for name, each in (beside | {"trials": trials}).items()}
+    return xr.Dataset(variables, trials.coords, labelled.attrs)
+
+
+def select(recorded: xr.Dataset, along: Along, usual: str = "") -> tuple[xr.Dataset, Hashable]:
+    """Find the stimulus dim, by default the one named ``usual``, or label the last with values."""
+    dims = curve_dims(recorded)
+    if not dims:
+        raise ValueError("responses must vary along a stimulus (got only trials)")
+    if along is not None and not isinstance(along, str):
+        values, dim = np.asarray(along), usual or "stimulus"
+        if values.shape != (recorded.sizes[dims[-1]],):
+            raise ValueError(
+                f"along must give the stimulus value of each of the {recorded.sizes[dims[-1]]} "
+                f"responses (got shape {values.shape})"
+            )
+        dim = dim if dim not in recorded.coords and dim not in dims else dims[-1]
+        labels = (dim, values, getattr(along, "attrs", {}))
+        recorded = recorded.rename({dims[-1]: dim}).assign_coords({dim: labels})
+    else:
+        dim = along or _only_dim(recorded, usual)
+        if dim not in recorded.coords:
+            if along and along not in dims:
+                raise ValueError(unknown_name("responses", "dim", dim, dims))
+            raise ValueError("responses have no stimulus values; give them as along=[...]")
+        if dim not in dims and recorded[dim].ndim == 1:  # such as frequency_cpd
+            recorded = recorded.swap_dims({recorded[dim].dims[0]: dim})
+    if recorded[dim].dtype.kind == "m":
+        seconds = recorded[dim].values / np.timedelta64(1, "s")
+        recorded = recorded.assign_coords({dim: (dim, seconds, {"units": "s"})})
+    if recorded[dim].dtype.kind not in "iuf" or not np.isfinite(recorded[dim].values).all():
+        raise ValueError(f"{dim} must be finite numbers (got {brief(recorded[dim].values)})")
+    if dim not in recorded.dims:
+        raise ValueError(f"responses must vary along {dim} (got the one value)")
+    return recorded, dim
+
+
+def curve_dims(recorded: xr.Dataset, without: Sequence[Hashable] = ()) -> list[str]:
+    """Return the dims of the mean responses."""
+    return [str(dim) for dim in recorded["trials"].dims if dim not in ("trial", *without)]
+
+
+def mean_of(trials: Array) -> Array:
+    """Average over the last axis, leaving out what is missing."""
+    counts = np.sum(~np.isnan(trials), -1)
+    return np.nansum(trials, -1) / np.where(counts, counts, np.nan)
+
+
+def magnitudes(coordinate: xr.DataArray) -> Array:
+    """Return the positive stimulus values in order, such as sizes or contrasts."""
+    values = np.sort(coordinate.values)
+    if values[0] < 0 or values[-1] == 0:
+        raise ValueError(
+            f"{coordinate.name} must be 0 or more, and not all 0 "
+            f"(got {values[0]:g} to {values[-1]:g})"
+        )
+    return values[values > 0]
+
+
+def remaining_coords(recorded: xr.Dataset, dims: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """Return the coordinates that do not lie along any of ``dims``."""
+    return {n: c.variable for n, c in recorded.coords.items() if not set(c.dims) & set(dims)}
+
+
+def origin(recorded: xr.Dataset, subtracted: bool) -> dict[str, Any]:
+    """Return the attributes that say where responses came from, and what was done to them."""
+    kept = {
+        key: recorded.attrs[key] for key in ("model", "stimulus", "seed") if key in recorded.attrs
+    }
+    return kept | {"blank_subtracted": subtracted, "neurosim_version": __version__}
+
+
+def _counted(result: xr.Dataset, name: str, counts: str) -> xr.DataArray:
+    """Return the rate on each trial behind a mean rate, unless that has since been changed."""
+    mean = result[name]
+    if counts not in result or set(result[counts].dims) != {*mean.dims, "trial"}:
+        return mean
+    rates = result[counts].transpose(*mean.dims, "trial") / result.attrs.get("duration", 1)
+    chosen_trials = result.sizes["trial"] != result.attrs.get("trials", result.sizes["trial"])
+    agree = np.allclose(mean_of(rates.values), mean.values, equal_nan=True)
+    return rates if agree or chosen_trials else mean
+
+
+def _along_trials(values: xr.DataArray, name: str) -> xr.DataArray:
+    values = values.drop_vars([n for n, c in values.coords.items() if "trial" in (n, *c.dims)])
+    values = values if "trial" in values.dims else values.expand_dims("trial")
+    return values.astype(float).transpose(..., "trial").rename({"trial": name})
+
+
+def _chosen_blank(blank: Blank, recorded: xr.DataArray | None) -> xr.DataArray | None:
+    if not isinstance(blank, xr.DataArray):
+        blank = Rule(bool | float | None).check("blank", blank)
+    if blank is True and recorded is None:
+        raise ValueError("these responses have no blank; give the spontaneous rate, as in blank=4")
+    if blank is None or isinstance(blank, bool):
+        return None if blank is False else recorded
+    return xr.DataArray(blank)
+
+
+def _matched(blank: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
+    """Put a blank's cells in the order of the responses'."""
+    if extra := set(blank.dims) - {*trials.dims, "blank_trial"}:
+        raise ValueError(f"blank varies along {brief(extra)}, which the responses do not")
+    if np.isinf(blank.values).any():
+        raise ValueError("blank must not be infinite")
+    return blank.reindex_like(trials)
+
+
+def _only_dim(recorded: xr.Dataset, usual: str) -> str:
+    dims = curve_dims(recorded)
+    named = [dim for dim in dims if quantity(dim) == usual]
+    stimuli = [dim for dim in dims if not dim.startswith(PREFIX) and dim not in _CELL_DIMS]
+    choices = named or stimuli or dims
+    if len(choices) > 1 and any(dim in recorded.coords for dim in choices):
+        raise ValueError(f"responses vary along {' and '.join(choices)}; choose one with along=")
+    return choices[-1]

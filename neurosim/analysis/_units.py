@@ -1,0 +1,134 @@
+"""Reading a stimulus axis in the units of its label, and giving results in a second unit."""
+
+import math
+import re
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._rules import Rule
+
+_DEGREES_IN = {"deg": 1.0, "rad": 180 / math.pi, "cycles": 360.0}
+_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
+_SPELLINGS = {
+    "deg": "deg|degs|degrees?|°|º|dva",
+    "rad": "rads?|radians?",
+    "cycles": "cycles?",
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|milliseconds?",
+    "µs": "[uµμ]s|microseconds?",
+    "%": "%|pct|per ?cent",
+    "cycles/deg": "cpd|(c|cyc|cycles?) ?(/|per) ?(deg|degree|°)",
+    "spikes/s": "hz|ips|(sp|spk|spks|spikes?|imp|impulses) ?(/|per) ?(s|sec|second)",
+}
+_ORIENTATION = re.compile(r"(orientations?|(\b|_)(ori|theta|(?<!visual_)angles?))$")
+_DIRECTION = re.compile(r"(direction|(\b|_)dir)s?$")
+_FULL_TURN = re.compile(r"(phase|hue)s?$")
+_ROUNDING = 1.0  # degrees by which radians written to two places may miss a half turn
+
+
+class Twin(NamedTuple):
+    """A second unit for a quantity, and the ending of its name in that unit."""
+
+    suffix: str
+    units: str
+    factor: float
+
+
+def standard(units: object) -> str | None:
+    """Return the usual spelling of a unit, if it is one that is known."""
+    text = str(units).strip().lower()
+    return next((name for name, ways in _SPELLINGS.items() if re.fullmatch(ways, text)), None)
+
+
+def units_of(coordinate: xr.DataArray) -> str | None:
+    """Return the units of a coordinate, or those that its name ends in, as ``time_ms`` does."""
+    return coordinate.attrs.get("units") or _split(coordinate.name)[1]
+
+
+def quantity(name: Hashable) -> str:
+    """Return a name without any units at its end."""
+    return _split(name)[0]
+
+
+def degrees_in(coordinate: xr.DataArray) -> float:
+    """Return the degrees in one unit of an angle."""
+    return _DEGREES_IN.get(standard(units_of(coordinate)) or "", 1.0)
+
+
+def is_direction(coordinate: xr.DataArray) -> bool:
+    """Say whether a coordinate is named as a direction of motion."""
+    return bool(_DIRECTION.search(quantity(coordinate.name)))
+
+
+def is_time(coordinate: xr.DataArray) -> bool:
+    """Say whether a coordinate is named or labelled as a time."""
+    named = quantity(coordinate.name) in ("time", "times", "t")
+    return named or standard(units_of(coordinate)) in _SECONDS_IN
+
+
+def seconds_in(coordinate: xr.DataArray) -> float:
+    """Return the seconds in one unit of a time."""
+    units = units_of(coordinate) or "s"
+    if (known := standard(units)) not in _SECONDS_IN:
+        raise ValueError(f"{coordinate.name} must be a time in s or ms (got {units!r})")
+    return _SECONDS_IN[str(known)]
+
+
+def period_of(coordinate: xr.DataArray, period: float | None, oriented: bool) -> float | None:
+    """Return the period in the coordinate's units: as given, as recorded, or guessed for an angle.
+
+    An angle is known by its label, by values that step through 360 to 0, or because what is
+    measured is ``oriented``.
+    """
+    name, degrees = quantity(coordinate.name), degrees_in(coordinate)
+    if period is not None:
+        period = Rule(float, above=0).check("period", period)
+    if period := period or coordinate.attrs.get("period"):
+        return period / degrees if period in (180, 360) else period
+    if is_direction(coordinate) or _FULL_TURN.search(name):
+        return 360 / degrees
+    if oriented or _ORIENTATION.search(name) or standard(units_of(coordinate)) == "rad":
+        return (180 if degrees * np.ptp(coordinate.values) <= 180 + _ROUNDING else 360) / degrees
+    steps = np.diff(coordinate.values.astype(float))
+    wraps = len(steps) > 2 and (steps < 0).sum() == 1 and np.ptp(steps % 360) < 1e-6
+    return 360 if wraps else None
+
+
+def twins(labelled: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, Twin]:
+    """Return the second unit of each unit that has one, from coordinates such as ``x_deg``."""
+    found = {}
+    for dim in dims:
+        own, units = labelled[dim].values, units_of(labelled[dim]) or "px"
+        if standard(units) == "rad":
+            found[units] = Twin("_deg", "deg", _DEGREES_IN["rad"])
+        for suffix, other_units in (("_deg", "deg"), ("_cpd", "cycles/deg")):
+            other = labelled.coords.get(f"{dim}{suffix}")
+            if other is None or other.dims != (dim,) or not np.ptp(own):
+                continue
+            factor = float(np.ptp(other.values) / np.ptp(own))
+            if np.allclose(factor * own, other.values):
+                found[units] = Twin(suffix, other_units, factor)
+                found[f"cycles/{units}"] = Twin("_cpd", f"cycles/{other_units}", 1 / factor)
+    return found
+
+
+def in_twin_units(
+    name: str, variable: xr.Variable, known: dict[str, Twin], ending: str = ""
+) -> dict[Hashable, xr.Variable]:
+    """Return a variable in its second unit under its name there, or nothing if it has none."""
+    twin = known.get(variable.attrs.get("units", ""))
+    if twin is None:
+        return {}
+    attrs = variable.attrs | {"units": twin.units}
+    converted = xr.Variable(variable.dims, twin.factor * variable.values, attrs)
+    return {name + twin.suffix + ending: converted}
+
+
+def _split(name: Hashable) -> tuple[str, str | None]:
+    text = str(name).strip().lower()
+    parts = re.fullmatch(r"(.+?)[ _]*[(\[](.+)[)\]]", text) or re.fullmatch(r"(.+)[ _](.+)", text)
+    units = standard(parts[2]) if parts else None
+    return (parts[1], units) if parts and units else (text, None)
