@@ -118,6 +118,14 @@ class Curve(NamedTuple):
         vertex[uneven] = (start[uneven] + end[uneven]) / 2
         return vertex
 
+    def lopsidedness(self) -> float:
+        """Return how far the observed peak is from the middle of its flanks, in widths, or 0."""
+        observed = self._replace(y=self.y[:1] - max(self.y[0].min(), 0))
+        (start,), (end,) = observed.crossings(0.5)
+        if np.isinf(end - start):
+            return 0
+        return abs(observed.top()[0] - (start + end) / 2) / (end - start)
+
     @property
     def _advice(self) -> str:
         could_wrap = self.unlabelled and 120 <= np.ptp(self.x) <= 360

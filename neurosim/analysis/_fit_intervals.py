@@ -6,7 +6,7 @@ from neurosim.analysis._least_squares import Solution
 from neurosim.numerics._arrays import Array
 
 _MOST_PROFILED = 400  # responses; with more, the curvature is as good and far quicker
-_SEARCH_STEPS = 24
+_SEARCH_STEPS = 40
 _DESCENT_STEPS = 25
 _TOLERANCE = 0.02  # standard errors
 _DAMPINGS = np.array([0.03, 1, 30])
@@ -98,12 +98,21 @@ class _Profile:
                 root[within],
             )
             far[passed], far_root[passed] = distance[passed], root[~within]
-            going &= (near_root < limit - _TOLERANCE) & (near < room) & (near < 0.99 * far)
+            # Where one search has passed another in its own direction, that one had stalled.
+            reached = sides * (inside[:, held] - self.best[held])
+            leader = reached.argmax(0)
+            overtaken = np.isinf(periods) & (reached[leader, rows] > 1.02 * near)
+            inside[overtaken], slope[overtaken] = inside[leader[overtaken]], 0
+            near[overtaken], near_root[overtaken] = reached.max(0)[overtaken], 0.8 * limit
+            # The cost cannot jump, so a point just beyond a good one was not fully refitted.
+            stale = near > 0.97 * far
+            far[stale], far_root[stale] = np.inf, np.inf
+            going = (near_root < limit - _TOLERANCE) & (near < room - 1e-9)
             share = np.clip((limit - near_root) / (far_root - near_root), 0.1, 0.9)
             growth = np.clip(limit / near_root, 1.02, 2.5)
             distance = np.where(np.isinf(far), near * growth, near + share * (far - near))
             distance = np.minimum(distance, room)
-        reach = np.where((going & np.isinf(far)) | (near >= room), room, near)
+        reach = np.where((going & np.isinf(far)) | (near >= room - 1e-9), room, near)
         ends = self.best[held] + sides * np.where(reach >= 1e4, np.inf, reach)
         return np.where(self.logarithmic[held], np.exp(ends), ends).reshape(count, 2)
 

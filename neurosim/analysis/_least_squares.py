@@ -120,6 +120,8 @@ class Solution:
     def beats_a_constant(self, chance: float) -> bool:
         level = np.average(self._evoked, weights=self.sample.repeats)
         cost = float(np.sum(self._errors(np.full_like(self._evoked, level)) ** 2))
+        if self.sample.noise:  # a shift of the whole curve hides none of its shape
+            cost = self.cost + (cost - self.cost) / max(self.sample.noise.unshared, 1e-9)
         return self.improves_on(cost, len(self.function.parameters) - 1, chance)
 
     def _errors(self, evoked: Array) -> Array:

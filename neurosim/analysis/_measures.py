@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._curves import Curve, harmonic
-from neurosim.analysis._measuring import Measure, corrected_in_ratio, measure, percentiles
+from neurosim.analysis._measuring import Measure, measure
+from neurosim.analysis._resampling import corrected, corrected_in_ratio, could_be_peak, percentiles
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import UndefinedError
 from neurosim.analysis._units import degrees_in, period_of
@@ -20,7 +21,8 @@ def preferred_value(
     """Find the stimulus value at the peak, between samples by a parabola through the top three.
 
     A peak that is notched or level within its top tenth gives the middle of that part. Values that
-    were stepped by ratios are read on a logarithmic axis. A peak at an end of the range is undefined.
+    were stepped by ratios are read on a logarithmic axis, unless the peak is more symmetric on a
+    linear one. A peak at an end of the range is undefined.
 
     Parameters
     ----------
@@ -39,9 +41,9 @@ def preferred_value(
     period, least = period_of(recorded[dim], period, oriented=False), float(recorded[dim].min())
 
     def compute(curve: Curve) -> Array:
-        if _peaks_on_log_axis(curve):
-            return 2 ** curve.in_octaves().top()
         top = curve.top()
+        if _peaks_on_log_axis(curve) and curve.in_octaves().lopsidedness() <= curve.lopsidedness():
+            return 2 ** curve.in_octaves().top()
         if not period:
             return top
         # Resamples stay beside the observed peak, so an interval may pass the end of the cycle.
@@ -135,7 +137,7 @@ def circular_variance(
         mean, amplitude = harmonic(curve._replace(y=curve.y.clip(0)), half_turn, "orientations")
         if np.ptp(curve.y[0]) > 0.1 * curve.y[0].max():
             curve.require_peak()
-        return np.clip(1 - amplitude / (2 * mean), 0, 1)
+        return np.clip(1 - amplitude / (2 * mean), 0, 1).round(14)
 
     what = Measure("circular_variance", compute, limits=(0, 1))
     return measure(what, recorded, dim, period_of(recorded[dim], None, oriented=True))
@@ -191,7 +193,17 @@ def suppression_index(
     >>> float(ns.analysis.suppression_index([5, 20, 16, 15], along=[1, 2, 4, 8]))
     0.25
     """
-    what = Measure("suppression_index", lambda curve: 1 - curve.y[:, -1] / curve.y.max(1))
+
+    def interval(values: Array, curve: Curve) -> Array:
+        # Along a plateau, any of the responses might have been the one that noise lifted most.
+        top = curve.y[:, could_be_peak(curve)]
+        lowered = top[0].max() - (top - top[0]).max(1)
+        least = 1 - curve.y[:, -1] / lowered.clip(1e-300)
+        return np.array([percentiles(least, curve)[0], corrected(values, curve)[1]])
+
+    what = Measure(
+        "suppression_index", lambda curve: 1 - curve.y[:, -1] / curve.y.max(1), "1", interval
+    )
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
@@ -207,19 +219,29 @@ def summation_diameter(
     """
 
     def compute(curve: Curve) -> Array:
-        x, y, rows = curve.x, curve.y, np.arange(len(curve.y))
-        level = 0.95 * y.max(1)
-        first = np.argmax(y >= level[:, None], 1)
-        if first[0] == len(x) - 1:
+        sizes = _first_reaching(curve, 0.95 * curve.y.max(1))
+        if len(curve.x) == 1 or sizes[0] > curve.x[-2]:
             raise UndefinedError("the response is still rising at the largest size")
-        if not first[0]:
+        if not sizes[0]:
             raise UndefinedError("the response is already at its peak at the smallest size")
-        before = np.maximum(first - 1, 0)
-        short = (y[rows, first] - level) / (y[rows, first] - y[rows, before])
-        return np.where(first, x[first] - short * (x[first] - x[before]), 0)
+        return sizes
 
-    what = Measure("summation_diameter", compute, None, percentiles)
+    def interval(values: Array, curve: Curve) -> Array:
+        # The highest response of a plateau is too high, and is reached too late; its mean is not.
+        early = _first_reaching(curve, 0.95 * curve.y[:, could_be_peak(curve)].mean(1))
+        return np.array([percentiles(early, curve)[0], percentiles(values, curve)[1]])
+
+    what = Measure("summation_diameter", compute, None, interval)
     return measure(what, *select(gather(responses, blank), along, "diameter"))
+
+
+def _first_reaching(curve: Curve, level: Array) -> Array:
+    """Return where each row first rises to its level, or 0 if it starts there."""
+    x, y, rows = curve.x, curve.y, np.arange(len(curve.y))
+    first = np.argmax(y >= level[:, None], 1)
+    before = np.maximum(first - 1, 0)
+    short = (y[rows, first] - level) / (y[rows, first] - y[rows, before])
+    return np.where(first, x[first] - short * (x[first] - x[before]), 0)
 
 
 def _width(

@@ -8,6 +8,7 @@ import xarray as xr
 
 from neurosim.analysis._curves import Curve, arranged
 from neurosim.analysis._noise import beyond_chance
+from neurosim.analysis._resampling import corrected, resampled
 from neurosim.analysis._responses import origin, remaining_coords
 from neurosim.analysis._samples import (
     AT_BLANK,
@@ -21,7 +22,6 @@ from neurosim.analysis._samples import (
 from neurosim.analysis._units import in_twin_units, twins, units_of
 from neurosim.numerics._arrays import Array
 
-_RESAMPLES = 1000
 _CHANCE = 0.05  # of taking noise for a response
 
 
@@ -33,8 +33,8 @@ class Measure(NamedTuple):
     compute: Callable[[Curve], Array]
     #: None for those of the stimulus.
     units: str | None = "1"
-    #: Gives the interval from the observed value and those of the resamples.
-    interval: Callable[[float, Array], Array] = lambda value, others: corrected(value, others)
+    #: Gives the interval from those values and their curve.
+    interval: Callable[[Array, Curve], Array] = corrected
     limits: tuple[float, float] = (0, np.inf)
     #: Whether it means nothing unless the responses differ among the stimuli.
     needs_tuning: bool = False
@@ -47,11 +47,10 @@ def measure(
     unlabelled = not period and not units_of(recorded[dim])
 
     def one(sample: Sample) -> Array:
-        x, y = _from_blank(sample, period, what.needs_tuning)
+        curve = Curve(*_from_blank(sample, period, what.needs_tuning), period, unlabelled)
         with np.errstate(divide="ignore", invalid="ignore"):  # a resample may be silent
-            values = what.compute(Curve(x, y, period, unlabelled))
-            others = values[1:][~np.isnan(values[1:])]
-            bounds = what.interval(values[0], others) if len(others) else np.full(2, np.nan)
+            values = what.compute(curve)
+            bounds = what.interval(values, curve) if sample.noise else np.full(2, np.nan)
         lower, upper = np.clip(bounds, *what.limits)
         return np.array([values[0], np.minimum(lower, values[0]), np.maximum(upper, values[0])])
 
@@ -73,41 +72,6 @@ def measure(
     return xr.DataArray(values, coords, reasons.dims, what.name, attrs)
 
 
-def percentiles(_value: float, others: Array) -> Array:
-    """Return the range of the middle 95% of the resamples."""
-    return np.quantile(others, [0.025, 0.975], method="nearest")
-
-
-def corrected(value: float, others: Array) -> Array:
-    """Return the `percentiles`, less the bias that noise gives to the value and again to them.
-
-    The highest of some noisy responses is too high, which narrows widths and feigns suppression.
-    """
-    bias = np.median(others) - value
-    return percentiles(value, others) - (2 * bias if np.isfinite(bias) else 0)
-
-
-def corrected_in_ratio(value: float, others: Array) -> Array:
-    """Return the `corrected` interval of a positive measure, whose errors grow with it."""
-    return np.exp(corrected(np.log(value), np.log(others)))
-
-
-def resampled(sample: Sample, y: Array, repeats: Array) -> tuple[Array, Array]:
-    """Return rows of responses and of blanks: as observed, then as other trials might give."""
-    if sample.noise is None:
-        return y[None], sample.blank[None]
-    random, freedom = np.random.default_rng(0), sample.noise.effective_freedom
-    # The size of the noise is itself uncertain, which makes each row's errors Student's t.
-    doubt = np.sqrt(freedom / random.chisquare(freedom, (_RESAMPLES, 1)))
-    rows = []
-    for means, count in ((y, repeats), (sample.blank, sample.blank_repeats)):
-        errors = doubt * random.standard_normal((_RESAMPLES, len(means)))
-        rows.append(
-            np.vstack([means, means + errors * np.sqrt(sample.noise.variance(means) / count)])
-        )
-    return rows[0], rows[1]
-
-
 def _from_blank(sample: Sample, period: float | None, needs_tuning: bool) -> tuple[Array, Array]:
     """Return the distinct stimuli and rows of rates above the blank, if there is a response."""
     x, place = arranged(sample.x[0], period)
@@ -126,7 +90,9 @@ def _from_blank(sample: Sample, period: float | None, needs_tuning: bool) -> tup
     if sample.noise and needs_tuning and len(x) > 1:
         level = np.average(y - sample.blank, weights=repeats) + sample.blank
         gain = np.sum(sample.noise.residuals(level, y, repeats) ** 2)
-        if not beyond_chance(gain, len(x) - 1, 1, sample.noise.freedom, _CHANCE):
+        if not beyond_chance(
+            gain, len(x) - 1, sample.noise.unshared, sample.noise.freedom, _CHANCE
+        ):
             raise UndefinedError("the responses differ no more than their noise")
     return x, evoked
 

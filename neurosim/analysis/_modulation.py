@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._curves import Curve, harmonic, mean_and_amplitude
-from neurosim.analysis._measuring import Measure, measure, percentiles
+from neurosim.analysis._measuring import Measure, measure
+from neurosim.analysis._resampling import corrected, percentiles
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import UndefinedError
 from neurosim.analysis._units import degrees_in, is_time, seconds_in
@@ -65,7 +66,13 @@ def f1_f0(
             )
         return np.where(mean > 0, amplitude / mean, np.inf)
 
-    return measure(Measure("f1_f0", compute), recorded, dim, period)
+    return measure(Measure("f1_f0", compute, "1", _interval), recorded, dim, period)
+
+
+def _interval(ratios: Array, curve: Curve) -> Array:
+    """Noise adds to a small amplitude, which matters only to the lower end."""
+    plain = percentiles(ratios, curve)
+    return np.array([min(plain[0], corrected(ratios, curve)[0]), plain[1]])
 
 
 def _recorded_frequency(recorded: xr.Dataset, dim: Hashable) -> object:

@@ -27,6 +27,8 @@ class Noise(NamedTuple):
     floor: float
     #: The degrees of freedom among the trials.
     freedom: float
+    #: The part of the variance that is left without each trial's shift of the whole curve.
+    unshared: float = 1
 
     @classmethod
     def of(cls, values: Array, stimuli: Array) -> "Noise | None":
@@ -70,6 +72,21 @@ class Noise(NamedTuple):
         error = expected - observed
         between = expected[..., None] - error[..., None] * _NODES
         return error * np.sqrt(repeats * ((1 / self.variance(between)) @ _WEIGHTS))
+
+
+def unshared_part(trials: Array) -> float:
+    """Return `Noise.unshared` from (stimulus, trial) responses; 1 unless trials clearly shift."""
+    complete = trials[~np.isnan(trials).any(1)]
+    stimuli, count = complete.shape
+    if min(stimuli, count) < 2:
+        return 1
+    errors = complete - complete.mean(1, keepdims=True)
+    freedom = (stimuli - 1) * (count - 1)
+    left = np.sum((errors - errors.mean(0)) ** 2) / freedom
+    shifts = stimuli * np.sum(errors.mean(0) ** 2)
+    if not beyond_chance(shifts, count - 1, left, freedom, 1e-4):
+        return 1
+    return left * stimuli * (count - 1) / np.sum(errors**2)
 
 
 def beyond_chance(

@@ -50,4 +50,4 @@ def corrected_in_ratio(values: Array, curve: Curve) -> Array:
 def could_be_peak(curve: Curve) -> Array:
     """Say which responses are too close to the highest for the trials to tell them apart."""
     behind = curve.y[:, [curve.y[0].argmax()]] - curve.y
-    return np.quantile(behind, 0.01, axis=0) <= 0
+    return np.quantile(behind, 0.06, axis=0) <= 0

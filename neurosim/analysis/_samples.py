@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._noise import Noise
+from neurosim.analysis._noise import Noise, unshared_part
 from neurosim.analysis._responses import curve_dims, mean_of
 from neurosim.core._progress import progress
 from neurosim.numerics._arrays import Array
@@ -95,13 +95,14 @@ def _sample(x: Array, stimuli: Array, trials: Array, blanks: Array) -> Sample:
     if blank_repeats > 1:
         values = np.append(values, blanks)
         numbers = np.append(numbers, np.repeat(-1 - np.arange(len(blanks)), blanks.shape[-1]))
+    noise = Noise.of(values, numbers) if len(values) > stimuli.max() + 1 else None
     return Sample(
         x[:, known],
         y[known],
         np.sum(~np.isnan(trials[known]), -1),
         blank,
         blank_repeats if blank_repeats > 1 else np.inf,
-        Noise.of(values, numbers) if len(values) > stimuli.max() + 1 else None,
+        noise and noise._replace(unshared=unshared_part(trials)),
     )
 
 
