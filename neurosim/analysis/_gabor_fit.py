@@ -10,9 +10,9 @@ from neurosim.analysis._fitting import fit
 from neurosim.analysis._least_squares import RESPONSE, Function, Parameter
 from neurosim.analysis._responses import Responses, gather
 from neurosim.analysis._units import units_of
-from neurosim.core._rules import unknown_name
 from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import unknown_name
 
 
 def fit_gabor(receptive_field: Responses) -> xr.Dataset:

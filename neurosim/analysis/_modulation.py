@@ -11,8 +11,8 @@ from neurosim.analysis._resampling import corrected, percentiles
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import UndefinedError
 from neurosim.analysis._units import degrees_in, is_time, seconds_in
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 
 def f1_f0(

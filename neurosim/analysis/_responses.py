@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
 from neurosim.analysis._units import quantity
-from neurosim.core._population import PREFIX
-from neurosim.core._rules import Rule, brief, unknown_name
+from neurosim.core._source import PREFIX
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule, brief, unknown_name
 
 Responses: TypeAlias = xr.Dataset | xr.DataArray | ArrayLike
 Along: TypeAlias = str | ArrayLike | None

@@ -9,8 +9,8 @@ import xarray as xr
 
 from neurosim.analysis._noise import Noise, unshared_part
 from neurosim.analysis._responses import curve_dims, mean_of
-from neurosim.core._progress import progress
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._progress import progress
 
 T = TypeVar("T")
 

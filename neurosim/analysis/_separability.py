@@ -22,7 +22,7 @@ from neurosim.analysis._samples import (
     each_sample,
     stacked,
 )
-from neurosim.core._population import PREFIX
+from neurosim.core._source import PREFIX
 
 
 def separability(

@@ -21,8 +21,8 @@ from neurosim.analysis._responses import (
     select,
 )
 from neurosim.analysis._units import units_of
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 SizeModel = Literal["ratio", "difference"]
 ContrastModel = Literal["response-gain", "contrast-gain", "subtraction"]

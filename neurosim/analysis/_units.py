@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.core._rules import Rule
+from neurosim.plumbing._rules import Rule
 
 _DEGREES_IN = {"deg": 1.0, "rad": 180 / math.pi, "cycles": 360.0}
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}

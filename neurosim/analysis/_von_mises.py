@@ -16,8 +16,8 @@ from neurosim.analysis._least_squares import RESPONSE, Function, Parameter, Solu
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import Sample, UndefinedError
 from neurosim.analysis._units import Twin, degrees_in, is_direction, period_of, units_of
-from neurosim.core._rules import Rule
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 
 _LEAST_LOBE = 0.02  # of the main one; also the least difference between two lobes
 _DERIVED = {"opposite_amplitude": RESPONSE, "half_width": "deg", "lobes": "1", "period": "deg"}

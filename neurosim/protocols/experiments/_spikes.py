@@ -8,9 +8,9 @@ import xarray as xr
 
 from neurosim.analysis._responses import gather
 from neurosim.analysis._units import standard
-from neurosim.core._memory import require_memory
-from neurosim.core._population import PREFIX
-from neurosim.core._rules import Rule
+from neurosim.core._source import PREFIX
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import Rule
 
 _PEAK_RATE = 50.0  # spikes/s
 _MOST_SPIKES = 1e15  # in one trial; counts stay exact as floats
