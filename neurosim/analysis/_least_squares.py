@@ -131,12 +131,16 @@ class Solution:
             )
         return (evoked - self._evoked) / self.scale
 
-    def _search(self) -> Array:
+    def starts(self) -> Array:
+        """Return rows of parameters to start from."""
         given = np.array(
             list(self.function.starts(self.sample.x, self._evoked / self.scale)), float
         )
         starts = np.pad(given, [(0, 0), (0, len(self.parameters) - given.shape[1])])
-        starts = starts.clip(self.lower, self.upper)
+        return starts.clip(self.lower, self.upper)
+
+    def _search(self) -> Array:
+        starts = self.starts()
         costs = np.sum(self.residuals(starts) ** 2, -1)
         order = [each for each in np.argsort(costs, kind="stable") if np.isfinite(costs[each])]
         tries = [self._refine(starts[each]) for each in order[:_REFINED_STARTS]]

@@ -106,7 +106,7 @@ def twins(labelled: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, Twin]:
             found[units] = Twin("_deg", "deg", _DEGREES_IN["rad"])
         for suffix, other_units in (("_deg", "deg"), ("_cpd", "cycles/deg")):
             other = labelled.coords.get(f"{dim}{suffix}")
-            if other is None or other.dims != (dim,) or not np.ptp(own):
+            if other is None or other.dims != (dim,) or units == other_units or not np.ptp(own):
                 continue
             factor = float(np.ptp(other.values) / np.ptp(own))
             if np.allclose(factor * own, other.values):

@@ -91,7 +91,7 @@ def test_orientation_measures_do_not_depend_on_the_heading(tmp_path, heading):
     variance = 1 - abs(rates @ np.exp(2j * np.radians(angles))) / rates.sum()
     assert ns.analysis.circular_variance(responses) == pytest.approx(variance)
     width = ns.analysis.full_width_half_height(responses)
-    if heading in ("angle", "stim"):
+    if heading == "stim":
         assert "give period=" in width.reason.item()
     else:
         unwrapped = ns.analysis.full_width_half_height(np.roll(rates, 6), along=angles)
