@@ -13,6 +13,8 @@ from neurosim import analysis
 
 
 class Trials(NamedTuple):
+    """How a cell is recorded."""
+
     count: int
     #: Spikes in a trial at the peak, above a spontaneous tenth of that.
     peak: float
@@ -150,8 +152,8 @@ def experiment(run: Run) -> None:
     conditions = list(CONDITIONS)[: run.size(4, 1)]
     figure, (left, right) = panels(1, 2, (5.5, 4.5), sharex=True)
     for axes, cases, cells in (
-        (left, FITS, run.size(400, 2)),
-        (right, MEASURES, run.size(2000, 4)),
+        (left, FITS, run.size(300, 2)),
+        (right, MEASURES, run.size(1000, 4)),
     ):
         for row, (name, (analyse, shape)) in enumerate(cases.items()):
             figures = {}

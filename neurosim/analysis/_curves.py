@@ -31,10 +31,12 @@ class Curve(NamedTuple):
         return bool(self.period and covers_cycle(self.x, self.period))
 
     @property
-    def is_logarithmic(self) -> bool:
-        """Whether the stimulus values were stepped by ratios more than by differences."""
+    def peaks_on_log_axis(self) -> bool:
+        """Whether the stimuli were stepped by ratios, and any 0 among them is far from the peak."""
         positive = self.x[self.x > 0]
         if self.period or self.x[0] < 0 or len(positive) < 3:
+            return False
+        if not self.x[0] and self.y[0].argmax() < 2:
             return False
         by_ratio, by_difference = (
             np.median(np.abs(np.diff(np.log(np.diff(each)))))
@@ -93,6 +95,9 @@ class Curve(NamedTuple):
         x, _, (peak, *_) = self.around_peak()
         if peak in (0, len(x) - 1):
             raise UndefinedError("the response is greatest at an end of the range" + self._advice)
+        if self.peaks_on_log_axis:
+            self.in_octaves().require_peak()
+            return
         step = np.diff(x[peak - 1 : peak + 2]).max()
         if step > _GAP * np.median(np.diff(x)):
             above_trough = self._replace(y=self.y[:1] - max(self.y[0].min(), 0))

@@ -42,7 +42,7 @@ def preferred_value(
 
     def compute(curve: Curve) -> Array:
         top = curve.top()
-        if _peaks_on_log_axis(curve) and curve.in_octaves().lopsidedness() <= curve.lopsidedness():
+        if curve.peaks_on_log_axis and curve.in_octaves().lopsidedness() <= curve.lopsidedness():
             return 2 ** curve.in_octaves().top()
         if not period:
             return top
@@ -151,7 +151,7 @@ def orthogonal_ratio(
     Parameters
     ----------
     responses, along, blank
-        See `neurosim.analysis`. As for `circular_variance`, the blank is subtracted only on request.
+        See `neurosim.analysis`. The blank is subtracted only on request.
     """
     recorded, dim = select(gather(responses, blank), along, "orientation")
     quarter_turn = 90 / degrees_in(recorded[dim])
@@ -252,9 +252,7 @@ def _width(
     recorded, dim = select(recorded, along, "orientation" if named else "")
 
     def compute(curve: Curve) -> Array:
-        if _peaks_on_log_axis(curve) and (
-            curve.x[0] or curve.crossings(height)[0][0] >= curve.x[1]
-        ):
+        if curve.peaks_on_log_axis and (curve.x[0] or curve.crossings(height)[0][0] >= curve.x[1]):
             start, end = np.exp2(curve.in_octaves().edges(height))
         else:
             start, end = curve.edges(height)
@@ -262,8 +260,3 @@ def _width(
 
     what = Measure(name, compute, None, corrected_in_ratio, needs_tuning=True)
     return measure(what, recorded, dim, period_of(recorded[dim], period, oriented=False))
-
-
-def _peaks_on_log_axis(curve: Curve) -> bool:
-    """A value of 0, which such an axis cannot hold, is left out unless it is beside the peak."""
-    return curve.is_logarithmic and curve.x[max(curve.y[0].argmax() - 1, 0)] > 0

@@ -32,7 +32,7 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, stimuli: Array) -> "Noise | None":
-        """Estimate from responses and the number of each one's stimulus, if they repeat and vary."""
+        """Estimate from responses and the number of each one's stimulus, if they vary."""
         from scipy.optimize import nnls
 
         recorded = ~np.isnan(values)
@@ -67,7 +67,7 @@ class Noise(NamedTuple):
         level = np.maximum(mean - self.origin, self.floor)
         return self.terms[0] + level * (self.terms[1] + level * self.terms[2])
 
-    def residuals(self, expected: Array, observed: Array, repeats: Array) -> Array:
+    def residuals(self, expected: Array, observed: Array, repeats: Array | float) -> Array:
         """Return the signed roots of the quasi-likelihood deviance of each mean of trials."""
         error = expected - observed
         between = expected[..., None] - error[..., None] * _NODES

@@ -59,7 +59,7 @@ def test_tuning_for_an_angle(data, peak, kappa, count, first, units, period, sca
     check(
         analysis.preferred_value(curve),
         peak / unit,
-        (0.2 * width + 0.3 * step * hard) / unit,
+        max(0.2 * width, 0.5 * step * hard) / unit,
         hard,
         period / unit,
     )

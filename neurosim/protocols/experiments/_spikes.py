@@ -75,7 +75,7 @@ def spike_counts(
         gain, peak_rate = (1.0, None) if in_spikes else (None, _PEAK_RATE)
     cell_dims = [dim for dim in drive.dims if str(dim).startswith(PREFIX)]
     peak = drive.max([dim for dim in drive.dims if dim not in cell_dims])
-    scale = gain or peak_rate / peak.where(peak > 0, 1)
+    scale = gain or (peak_rate or _PEAK_RATE) / peak.where(peak > 0, 1)
     rates = [spontaneous_rate + drive * scale]
     if blank is not None or spontaneous_rate:
         rates.append(
