@@ -111,6 +111,9 @@ MEASURES = {
     "suppression index": (analysis.suppression_index, SUPPRESSED),
     "suppression index, none": (analysis.suppression_index, CENTRE**2),
     "summation diameter": (analysis.summation_diameter, SUPPRESSED),
+    "summation diameter, plateau": (analysis.summation_diameter, CENTRE**2),
+    "circular variance, untuned": (analysis.circular_variance, 1 + 0 * TUNED),
+    "F1/F0, unmodulated": (analysis.f1_f0, 1 + 0 * PHASE),
 }
 
 

@@ -139,7 +139,7 @@ def circular_variance(
             curve.require_peak()
         return np.clip(1 - amplitude / (2 * mean), 0, 1).round(14)
 
-    what = Measure("circular_variance", compute, limits=(0, 1))
+    what = Measure("circular_variance", compute, limits=(0, 1), when_flat=1)
     return measure(what, recorded, dim, period_of(recorded[dim], None, oriented=True))
 
 

@@ -1,5 +1,6 @@
 """Applying a measure to each curve: the blank, the interval from the trials, and the labels."""
 
+import contextlib
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -38,6 +39,8 @@ class Measure(NamedTuple):
     limits: tuple[float, float] = (0, np.inf)
     #: Whether it means nothing unless the responses differ among the stimuli.
     needs_tuning: bool = False
+    #: Its value on a flat curve, if noise can only move it away from that.
+    when_flat: float | None = None
 
 
 def measure(
@@ -51,6 +54,8 @@ def measure(
         with np.errstate(divide="ignore", invalid="ignore"):  # a resample may be silent
             values = what.compute(curve)
             bounds = what.interval(values, curve) if sample.noise else np.full(2, np.nan)
+            if sample.noise and _could_be_flat(what, values[0], curve):
+                bounds = np.sort(np.append(bounds, what.when_flat or 0))[[0, -1]]
         lower, upper = np.clip(bounds, *what.limits)
         return np.array([values[0], np.minimum(lower, values[0]), np.maximum(upper, values[0])])
 
@@ -70,6 +75,17 @@ def measure(
         coords |= in_twin_units(what.name, part, known, ending)
     attrs = labels | origin(recorded, "blank" in recorded)
     return xr.DataArray(values, coords, reasons.dims, what.name, attrs)
+
+
+def _could_be_flat(what: Measure, value: float, curve: Curve) -> bool:
+    """Say whether the resamples' errors alone, on a flat curve, would give such a value."""
+    if what.when_flat is None:
+        return False
+    with contextlib.suppress(UndefinedError):
+        chance = what.compute(curve._replace(y=curve.y - curve.y[0] + curve.y[0].mean()))
+        usual = np.nanquantile(np.abs(chance - what.when_flat), 0.95, method="nearest")
+        return bool(abs(value - what.when_flat) < usual)
+    return False
 
 
 def _from_blank(sample: Sample, period: float | None, needs_tuning: bool) -> tuple[Array, Array]:

@@ -66,7 +66,7 @@ def f1_f0(
             )
         return np.where(mean > 0, amplitude / mean, np.inf)
 
-    return measure(Measure("f1_f0", compute, "1", _interval), recorded, dim, period)
+    return measure(Measure("f1_f0", compute, "1", _interval, when_flat=0), recorded, dim, period)
 
 
 def _interval(ratios: Array, curve: Curve) -> Array:

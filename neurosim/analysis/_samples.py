@@ -66,7 +66,7 @@ def each_sample(
     for number in progress(range(count), "measuring", "curve"):
         try:
             sample = _sample(x, stimuli, trials[number], blanks[number])
-            if modulation is not None and np.ptp(sample.y) < 0.01 * _depth(modulation[number]):
+            if modulation is not None and _is_tuned_only_in(modulation[number], sample.y):
                 raise UndefinedError(
                     "the mean rate is flat, but F1 is not; measure the result's f1"
                 )
@@ -106,7 +106,7 @@ def _sample(x: Array, stimuli: Array, trials: Array, blanks: Array) -> Sample:
     )
 
 
-def _depth(values: Array) -> float:
-    """Return how much values vary, or 0 if that is only rounding."""
-    values = np.nan_to_num(values)
-    return float(np.ptp(values)) if np.ptp(values) > 0.01 * values.max() else 0
+def _is_tuned_only_in(f1: Array, mean: Array) -> bool:
+    f1 = np.nan_to_num(f1)
+    rounding = max(0.01 * f1.max(), FLAT * np.abs(mean).max())
+    return bool(np.ptp(f1) > max(rounding, 100 * np.ptp(mean)))

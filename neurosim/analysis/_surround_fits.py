@@ -202,6 +202,8 @@ def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
     data = [each["response"].drop_vars("reason") for each in fits]
     if not all(each.equals(data[0]) for each in data):
         raise ValueError("fits can be compared only on the same responses")
+    if len({each.attrs.get("blank_subtracted", False) for each in fits}) > 1:
+        raise ValueError("fits can be compared only if all or none of them take the blank")
     parts = [each[["aicc", "r_squared", "fitted"]].drop_vars("reason") for each in fits]
     result = xr.concat(parts, "fit").assign_coords(fit=names).assign(response=data[0])
     evidence = np.e ** ((result["aicc"].min("fit") - result["aicc"]) / 2)

@@ -24,8 +24,8 @@ _SPELLINGS = {
     "spikes/s": "hz|ips|(sp|spk|spks|spikes?|imp|impulses) ?(/|per) ?(s|sec|second)",
 }
 _ORIENTATION = re.compile(r"(orientations?|(\b|_)(ori|theta|(?<!visual_)angles?))$")
-_DIRECTION = re.compile(r"(direction|(\b|_)dir)s?$")
-_FULL_TURN = re.compile(r"(phase|hue)s?$")
+_DIRECTION = re.compile(r"(direction|(\b|_)dir)s?(_angle)?$")
+_FULL_TURN = re.compile(r"(phase|hue|polar)s?(_angle)?$")
 _ROUNDING = 1.0  # degrees by which radians written to two places may miss a half turn
 
 

@@ -96,6 +96,7 @@ def test_a_map_of_noise_is_no_gabor():
 
 def test_an_untuned_cell_has_no_peak():
     assert analysis.preferred_value(trials(0 * TUNED + 10, 100)).isnull().mean() > 0.88
+    assert coverage(analysis.circular_variance(trials(0 * TUNED + 10, 200)), 1) > 0.91
 
 
 def test_repeated_values_are_trials():
