@@ -12,8 +12,10 @@ from .cells import BoundaryCell as BoundaryCell
 from .cells import CentreSurround as CentreSurround
 from .cells import Compressed as Compressed
 from .cells import CORFCell as CORFCell
+from .cells import DelayedNormalization as DelayedNormalization
 from .cells import DotPatternCell as DotPatternCell
 from .cells import DoubleOpponentCell as DoubleOpponentCell
+from .cells import DynamicLGNCell as DynamicLGNCell
 from .cells import FlankPool as FlankPool
 from .cells import FunctionCell as FunctionCell
 from .cells import GaborCell as GaborCell
@@ -24,6 +26,7 @@ from .cells import LGNCell as LGNCell
 from .cells import LogGaborBank as LogGaborBank
 from .cells import LogGaborCell as LogGaborCell
 from .cells import Magnitude as Magnitude
+from .cells import MotionEnergyCell as MotionEnergyCell
 from .cells import NormalizationPool as NormalizationPool
 from .cells import NormalizedLGNCell as NormalizedLGNCell
 from .cells import OpponentChannel as OpponentChannel
@@ -31,11 +34,13 @@ from .cells import PushPullCell as PushPullCell
 from .cells import SingleOpponentCell as SingleOpponentCell
 from .cells import Slope as Slope
 from .cells import Smoothed as Smoothed
+from .cells import SpaceTimeGaborCell as SpaceTimeGaborCell
 from .cells import SpotDetector as SpotDetector
 from .cells import SpotGroup as SpotGroup
 from .cells import SteerablePyramid as SteerablePyramid
 from .cells import SubUnit as SubUnit
 from .cells import SurroundInhibition as SurroundInhibition
+from .cells import TemporalFilter as TemporalFilter
 from .cells import WaveletPyramid as WaveletPyramid
 from .cells import WeightedSum as WeightedSum
 from .core import Cell as Cell

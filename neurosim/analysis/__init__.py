@@ -17,6 +17,7 @@ negative response as 0, as a firing rate would.
 """
 
 from neurosim.analysis._cross_validation import cross_validate
+from neurosim.analysis._dynamics import direction_index, latency, transience
 from neurosim.analysis._gabor_fit import fit_gabor
 from neurosim.analysis._measures import (
     circular_variance,
@@ -39,6 +40,7 @@ __all__ = [
     "circular_variance",
     "compare_fits",
     "cross_validate",
+    "direction_index",
     "f1_f0",
     "fit_gabor",
     "fit_naka_rushton",
@@ -47,6 +49,7 @@ __all__ = [
     "fit_von_mises",
     "full_width_half_height",
     "half_width_root_two",
+    "latency",
     "octave_bandwidth",
     "orthogonal_ratio",
     "paired_test",
@@ -54,4 +57,5 @@ __all__ = [
     "separability",
     "summation_diameter",
     "suppression_index",
+    "transience",
 ]

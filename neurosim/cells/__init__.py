@@ -6,11 +6,14 @@ Each is at the top level too, as in ``neurosim.CORFCell``.
 from neurosim.cells._function import FunctionCell
 from neurosim.cells.colour._opponent import DoubleOpponentCell, OpponentChannel, SingleOpponentCell
 from neurosim.cells.complex._energy import GaborEnergyCell
+from neurosim.cells.complex._motion_energy import MotionEnergyCell
 from neurosim.cells.filters._blur import Smoothed
 from neurosim.cells.filters._boundary import BoundaryCell, Compressed, FlankPool
 from neurosim.cells.filters._gradient import Magnitude, Slope
 from neurosim.cells.filters._pyramids import LaplacianPyramid, SteerablePyramid, WaveletPyramid
+from neurosim.cells.filters._temporal import TemporalFilter
 from neurosim.cells.filters._weighted_sum import WeightedSum
+from neurosim.cells.lgn._dynamic import DynamicLGNCell
 from neurosim.cells.lgn._lgn import CentreSurround, LGNCell
 from neurosim.cells.lgn._normalized_lgn import NormalizedLGNCell
 from neurosim.cells.patterns._dot_pattern import DotPatternCell, SpotGroup
@@ -20,7 +23,9 @@ from neurosim.cells.simple._corf import CORFCell
 from neurosim.cells.simple._gabor import GaborCell
 from neurosim.cells.simple._log_gabor import LogGaborBank, LogGaborCell
 from neurosim.cells.simple._push_pull import PushPullCell
+from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.simple._subunit import SubUnit
+from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
 
@@ -29,8 +34,10 @@ __all__ = [
     "CORFCell",
     "CentreSurround",
     "Compressed",
+    "DelayedNormalization",
     "DotPatternCell",
     "DoubleOpponentCell",
+    "DynamicLGNCell",
     "FlankPool",
     "FunctionCell",
     "GaborCell",
@@ -41,6 +48,7 @@ __all__ = [
     "LogGaborBank",
     "LogGaborCell",
     "Magnitude",
+    "MotionEnergyCell",
     "NormalizationPool",
     "NormalizedLGNCell",
     "OpponentChannel",
@@ -48,11 +56,13 @@ __all__ = [
     "SingleOpponentCell",
     "Slope",
     "Smoothed",
+    "SpaceTimeGaborCell",
     "SpotDetector",
     "SpotGroup",
     "SteerablePyramid",
     "SubUnit",
     "SurroundInhibition",
+    "TemporalFilter",
     "WaveletPyramid",
     "WeightedSum",
 ]

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from neurosim.cells.complex._energy import GaborEnergyCell
+from neurosim.cells.complex._motion_energy import MotionEnergyCell
+from neurosim.cells.lgn._dynamic import DynamicLGNCell
 from neurosim.cells.lgn._lgn import LGNCell
 from neurosim.cells.patterns._dot_pattern import DotPatternCell
 from neurosim.cells.patterns._grating import GratingCell
@@ -12,6 +14,7 @@ from neurosim.cells.patterns._spot import SpotDetector
 from neurosim.cells.simple._corf import CORFCell
 from neurosim.cells.simple._gabor import GaborCell
 from neurosim.cells.simple._push_pull import PushPullCell
+from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
 from neurosim.core._cell import Cell
@@ -46,4 +49,8 @@ CELLS: dict[str, Callable[..., Cell]] = {
     "spot": SpotDetector,
     "dot-pattern": DotPatternCell,
     "grating": GratingCell,
+    "parvo": DynamicLGNCell,
+    "magno": functools.partial(DynamicLGNCell, kind="magno"),
+    "space-time-gabor": functools.partial(SpaceTimeGaborCell, rectify=True),
+    "motion-energy": MotionEnergyCell,
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import contextvars
 import functools
 import inspect
@@ -13,11 +14,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from neurosim.core._recording import record_maps
 from neurosim.core._source import Source, nodes_of, own_shape
 from neurosim.core._spelling import spell
-from neurosim.core._value import Value, parameter
+from neurosim.core._value import Value, is_built_in, parameter
 from neurosim.engine._moving import extra_reach
 from neurosim.engine._node import Bundle, Node
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._rules import brief
+from neurosim.plumbing._rules import Rule, brief
 from neurosim.plumbing._threads import in_threads
 
 if TYPE_CHECKING:
@@ -46,6 +47,9 @@ class Cell(Value, Source):
     ----------
     units : str
         Units of the response.
+    memory : float
+        For a cell that responds in time: how far `respond` looks into the past of its inputs, in
+        seconds. Define it as a property, and give `respond` the keyword ``dt``.
     defers_shifts : bool
         If true, each input of `respond` has a ``shape`` but is yet to be cut out and interpolated,
         which `numpy.asarray` does. It saves memory in a cell with many shifted inputs.
@@ -83,7 +87,8 @@ class Cell(Value, Source):
         Parameters
         ----------
         stimulus : array_like or xarray.DataArray
-            Luminance with last dims ``(y, x)``, after any number of others.
+            Luminance with last dims ``(y, x)``, after any number of others. A cell with memory
+            follows the dim ``time``, and without it gives its steady state.
 
         Returns
         -------
@@ -122,11 +127,14 @@ class Cell(Value, Source):
         *inputs : numpy.ndarray
             One read-only array per input, shaped ``(frame, y, x)``; a population's own dims come
             before those. All are on one grid, and extend `reach` beyond the wanted positions.
+        dt : float
+            Only for a cell with a ``memory``: the seconds between frames. The frames are then
+            consecutive, and begin with the ``ceil(memory / dt)`` before those that are wanted.
 
         Returns
         -------
         numpy.ndarray
-            ``(frame, y, x)``, with the margin or without it.
+            ``(frame, y, x)``, with the margin and the earlier frames, or without them.
         """
         raise NotImplementedError
 
@@ -222,11 +230,23 @@ class Cell(Value, Source):
     def _role(self, stride: int) -> dict[str, Any]:
         """Return what sets this kind of node apart, after checking that the cell can play it."""
         kind: Any = type(self)
-        _check_respond(kind, len(self._inputs))
+        takes_dt = _check_respond(kind, len(self._inputs))
         return {
+            "memory": self._memory(takes_dt),
+            "steady": getattr(self, "_steady", None) if is_built_in(kind) else None,
             "shares_work": getattr(kind.respond_together, "__func__", None) is not _IN_THREADS,
             "fuse": lambda: None if (fused := self._fused) is None else fused._node,
         }
+
+    def _memory(self, takes_dt: bool) -> float | None:
+        name = type(self).__name__
+        if not takes_dt:
+            if hasattr(self, "memory") and "memory" not in self.parameters:
+                raise TypeError(f"{name}.respond must take dt, as it has a memory; add `*, dt`")
+            return None
+        if not hasattr(self, "memory"):
+            raise TypeError(f"{name} must define memory, in seconds, since its respond takes dt")
+        return Rule(float, at_least=0).check(f"{name}.memory", self._hook("memory"))
 
     def _hook(self, name: str) -> Any:
         value = getattr(self, name)
@@ -269,15 +289,16 @@ def is_power_of_two(number: int) -> bool:
 
 
 @functools.cache
-def _check_respond(cls: Any, inputs: int) -> None:
+def _check_respond(cls: Any, inputs: int) -> bool:
+    """Refuse a `respond` that does not fit the inputs, and say whether it takes ``dt``."""
     if cls.respond is Cell.respond:
         raise TypeError(f"{cls.__name__} must define respond()")
-    try:
-        inspect.signature(cls.respond).bind(cls, *range(inputs))
-    except TypeError:
-        raise TypeError(
-            f"{cls.__name__}.respond must take one array for each of its {inputs} input(s)"
-        ) from None
+    signature = inspect.signature(cls.respond)
+    for more in [{"dt": 0}] * ("dt" in signature.parameters) + [{}]:
+        with contextlib.suppress(TypeError):
+            signature.bind(cls, *range(inputs), **more)
+            return bool(more)
+    raise TypeError(f"{cls.__name__}.respond must take one array for each of its {inputs} input(s)")
 
 
 class Input(Cell):

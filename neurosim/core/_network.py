@@ -124,7 +124,9 @@ class Network(Immutable):
 
     def _headline(self) -> str:
         reach = max(output.total_reach for output in self._outputs.values())
-        return f"Network of {len(self.graph)} cells, reaching {reach:g} px"
+        memory = max(output.total_memory for output in self._outputs.values())
+        back = f" and {memory:.3g} s back" if memory else ""
+        return f"Network of {len(self.graph)} cells, reaching {reach:g} px{back}"
 
     def _table(self) -> list[tuple[str, ...]]:
         stages = stage_graph(self.graph, self._outputs)

@@ -5,6 +5,7 @@ import html
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
@@ -20,6 +21,7 @@ from neurosim.core._source import (
 )
 from neurosim.core._spelling import described
 from neurosim.core._stimulus import as_labelled, colour_planes, without_channels
+from neurosim.core._time import frame_interval
 from neurosim.core._wiring import reach_advice
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
@@ -108,15 +110,29 @@ def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
 
 def compute(sources: list[Source], stimulus: xr.DataArray, window: Box | None = None) -> list[Any]:
     """Run the engine: now, or for a Dask-backed stimulus when the result is asked for."""
-    if stimulus.chunks is not None:
+    interval = frame_interval(stimulus) if any(each.total_memory for each in sources) else None
+    order = [dim for dim in stimulus.dims[:-2] if dim != "channel"]
+    if interval:
+        stimulus = stimulus.transpose(..., "time", "y", "x")
+    if stimulus.chunks is None:
+        results = respond(sources, frames_of(stimulus, interval), window)
+    else:
         groups, planes = list(map(nodes_of, sources)), [p.data for p in colour_planes(stimulus)]
-        return lazy_responses(groups, functools.partial(respond, sources), planes, window)
-    return respond(sources, frames_of(stimulus), window)
+        work = functools.partial(respond, sources)
+        results = lazy_responses(groups, work, planes, window, interval)
+    if not interval or order[-1] == "time":
+        return results
+    leading = without_channels(stimulus).shape[:-2]
+    shaped = (each.reshape(*leading, *each.shape[-3:]) for each in results)
+    return [np.moveaxis(each, len(leading) - 1, order.index("time")) for each in shaped]
 
 
-def frames_of(stimulus: Any) -> Frames:
+def frames_of(stimulus: Any, interval: float | None = None) -> Frames:
     """Check a stimulus, and return it as the engine reads it."""
-    return Frames([plane.values for plane in colour_planes(as_labelled(stimulus))])
+    planes = colour_planes(as_labelled(stimulus))
+    # A single movie may still be in its file, and is then read a chunk at a time.
+    streams = planes[0].dims == ("time", "y", "x")
+    return Frames([p.variable if streams else p.values for p in planes], interval=interval)
 
 
 def respond(

@@ -36,6 +36,11 @@ class Source:
         """How far from its position a response depends on the stimulus, in pixels along x or y."""
         return max(node.total_reach for node in nodes_of(self))
 
+    @property
+    def total_memory(self) -> float:
+        """How far back a response depends on the stimulus, in seconds."""
+        return max(node.total_memory for node in nodes_of(self))
+
 
 def members(source: Source) -> tuple[Any, ...]:
     """Return a population's cells, or a cell alone."""

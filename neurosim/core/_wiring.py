@@ -62,6 +62,8 @@ def reach_advice(sources: Sequence[Source]) -> str:
     spans = _spans(sources)
     path = [max(reversed(spans), key=spans.__getitem__)]
     span = spans[path[0]]
+    if span < _FAR and (memory := max(each.total_memory for each in sources)) > 1:
+        return f"the model remembers {memory:g} s, so lower its tau or delay, or the frame rate"
     if span < _FAR:
         return "use a smaller stimulus, or fewer cells"
     while path[-1].afferents and spans[path[-1]] > span / 2:

@@ -16,16 +16,25 @@ class Frames:
     """A run of frames that extend without end by mirroring.
 
     ``planes`` are one grey (..., y, x) array, or red, green and blue ones. They may be only the
-    part ``held`` of a larger ``image``.
+    part ``held`` of a larger ``image``, and may be read from a file as they are indexed. Given the
+    ``interval`` between frames, in seconds, the dim before ``y`` is time; otherwise each frame is
+    a still image.
     """
 
     def __init__(
-        self, planes: Sequence[Array], held: Box | None = None, image: Box | None = None
+        self,
+        planes: Sequence[Any],
+        held: Box | None = None,
+        image: Box | None = None,
+        interval: float | None = None,
     ) -> None:
         self._planes = planes
         self.box = image or Box.of_image(*planes[0].shape[-2:])
         self._corner = [span.start for span in (held or self.box).within(self.box)]
         self.count = math.prod(planes[0].shape[:-2])
+        self.interval = interval
+        #: The frames in each movie.
+        self.length = planes[0].shape[-3] if interval else 1
         self.dtype = to_float(np.empty(0, planes[0].dtype)).dtype
 
     def read(self, frames: slice, box: Box, channel: str) -> Array:
@@ -36,7 +45,7 @@ class Frames:
             return luma(*(self._read_plane(plane, frames, box) for plane in self._planes))
         return self._read_plane(self._planes[CHANNELS.index(channel)], frames, box)
 
-    def _read_plane(self, plane: Array, frames: slice, box: Box) -> Array:
+    def _read_plane(self, plane: Any, frames: slice, box: Box) -> Array:
         indices = [
             mirrored_indices(span.start, span.stop, size) - first
             for span, size, first in zip(
@@ -51,7 +60,7 @@ class Frames:
             leading = np.unravel_index(np.arange(frames.start, frames.stop), plane.shape[:-2])
             index: tuple[Any, ...] = (*leading, *crop)
             part = plane[index]
-        part = np.ascontiguousarray(to_float(part))
+        part = np.ascontiguousarray(to_float(np.asarray(part)))
         require_finite(part)
         for axis, each in enumerate(indices, start=1):
             if len(each) != part.shape[axis] or each[0] > each[-1]:

@@ -28,3 +28,11 @@ def depth_first(nodes: Iterable[T], inputs: Callable[[T], Sequence[T]]) -> list[
 def with_afferents(nodes: Iterable[Node]) -> list[Node]:
     """List nodes and all that feed them, each once and after its inputs."""
     return depth_first(nodes, lambda node: node.afferents)
+
+
+def total_lag(nodes: Iterable[Node], interval: float) -> int:
+    """Return how many earlier frames any of these nodes' responses depend on."""
+    lags: dict[Node, int] = {}
+    for node in with_afferents(nodes):
+        lags[node] = node.lag(interval) + max((lags[each] for each in node.afferents), default=0)
+    return max(lags.values())

@@ -9,7 +9,7 @@ import numpy as np
 
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
-from neurosim.engine._graph import with_afferents
+from neurosim.engine._graph import total_lag, with_afferents
 from neurosim.engine._node import Node
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import to_float
@@ -22,11 +22,12 @@ def lazy_responses(
     respond: Callable[[Frames, Box], list[Array]],
     planes: Sequence[Any],
     window: Box | None = None,
+    interval: float | None = None,
 ) -> list[Any]:
     """Return (..., member, y, x) Dask arrays, chunked as the planes of the stimulus are.
 
     ``respond`` runs the groups, and is what travels to the workers. Each chunk reads the stimulus
-    as far around it as they reach, so seams are exact.
+    as far around it as they reach, and in a movie as far back as they remember, so seams are exact.
     """
     import dask
     import dask.array as da
@@ -40,15 +41,18 @@ def lazy_responses(
     whole = window or (image if math.isinf(reach) else None)
     rows = [whole[:2]] if whole else _spans(data.chunks[-2], image.top)
     columns = [whole[2:]] if whole else _spans(data.chunks[-1], image.left)
+    lag = total_lag(targets, interval) if interval else 0
     parcel = Parcel(respond)
     blocks = np.empty((len(groups), *map(len, leading), 1, len(rows), len(columns)), object)
     for index in np.ndindex(blocks.shape[1:]):
         frames = [slice(*spans[i]) for spans, i in zip(leading, index, strict=False)]
         tile = Box(*rows[index[-2]], *columns[index[-1]])
         needed = image if math.isinf(reach) else tile.grown(int(reach)).mirrored_into(image)
-        pieces = [plane[(*frames, *needed.within(image))] for plane in planes]
+        early = min(lag, frames[-1].start) if lag else 0
+        read = [*frames[:-1], slice(frames[-1].start - early, frames[-1].stop)] if lag else frames
+        pieces = [plane[(*read, *needed.within(image))] for plane in planes]
         boxes = list(map(list, (tile, needed, image)))
-        results = dask.delayed(_respond, pure=False)(parcel, pieces, boxes)
+        results = dask.delayed(_respond, pure=False)(parcel, pieces, boxes, interval, early)
         for number, group in enumerate(groups):
             size = (len(group), *tile.sampled(group[0].stride).shape)
             shape = (*(each.stop - each.start for each in frames), *size)
@@ -60,8 +64,11 @@ def _spans(sizes: tuple[int, ...], start: int) -> list[tuple[int, ...]]:
     return list(itertools.pairwise(itertools.accumulate(sizes, initial=start)))
 
 
-def _respond(respond: Parcel, pieces: list[Array], boxes: list[list[int]]) -> list[Array]:
+def _respond(
+    respond: Parcel, pieces: list[Array], boxes: list[list[int]], interval: float | None, early: int
+) -> list[Array]:
     tile, held, image = itertools.starmap(Box, boxes)
     with one_thread():  # Dask has its own threads
-        results = respond.content(Frames(pieces, held, image), tile)
-    return [each.reshape(*pieces[0].shape[:-2], *each.shape[1:]) for each in results]
+        results = respond.content(Frames(pieces, held, image, interval), tile)
+    shaped = [each.reshape(*pieces[0].shape[:-2], *each.shape[1:]) for each in results]
+    return [each[..., early:, :, :, :] for each in shaped] if early else shaped

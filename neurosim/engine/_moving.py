@@ -91,7 +91,7 @@ def _build(copy: _Copy, feeding: list[Node]) -> Node:
         given, reach = (Bundle(tuple(feeding)),), SINC_RADIUS * node.stride
         read = Node(reader, (node.identity, "between", right, up), given, node.stride, reach)
         return Node(
-            reader, identity, (Bundle((read,)),), node.stride, max(map(abs, whole)), None, whole
+            reader, identity, (Bundle((read,)),), node.stride, max(map(abs, whole)), offset=whole
         )
     remaining = iter(feeding)
     inputs = tuple(Bundle(tuple(next(remaining) for _ in b.nodes), b.shape) for b in node.inputs)

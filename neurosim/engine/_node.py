@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._temporal import frames_in
 
 
 class Responder(Protocol):
@@ -20,7 +21,8 @@ class Responder(Protocol):
     @property
     def defers_shifts(self) -> bool: ...
 
-    def respond(self, *inputs: Any) -> Array: ...
+    @property
+    def respond(self) -> Callable[..., Array]: ...
 
     def respond_together(
         self, cells: Sequence[Any], inputs: Sequence[tuple[Any, ...]]
@@ -66,6 +68,10 @@ class Node:
     stride: int
     #: How far it looks into its inputs, in pixels; infinite if it takes the whole image.
     reach: float
+    #: How far it looks into their past, in seconds; None if it takes no account of time.
+    memory: float | None = None
+    #: Gives its steady response to inputs that never change, if that is known outright.
+    steady: Callable[..., Array] | None = None
     #: The part of the stimulus that it stands for, if it has no inputs.
     channel: str | None = None
     #: Where it reads its one input, right and up in pixels, if it only passes that on.
@@ -80,11 +86,8 @@ class Node:
     fuse: Callable[[], Node | None] = lambda: None
 
     def __post_init__(self) -> None:
-        _ = (
-            self.total_reach,
-            self.moves,
-            self.field,
-        )  # now, while the inputs have theirs, so that nothing recurses
+        # Now, while the inputs have theirs, so that nothing recurses.
+        _ = self.total_reach, self.total_memory, self.moves, self.field
 
     @functools.cached_property
     def afferents(self) -> tuple[Node, ...]:
@@ -112,6 +115,15 @@ class Node:
         # Interpolating a coarser input reads its next sample too.
         onward = (each.total_reach + each.stride - self.input_stride for each in self.afferents)
         return self.margin * self.input_stride + max(onward, default=0)
+
+    @functools.cached_property
+    def total_memory(self) -> float:
+        """How far its response depends on the past of the stimulus, in seconds."""
+        return (self.memory or 0) + max((each.total_memory for each in self.afferents), default=0)
+
+    def lag(self, interval: float) -> int:
+        """Return the earlier frames that the cell is given, when each lasts so many seconds."""
+        return frames_in(self.memory or 0, interval)
 
     @property
     def is_between_samples(self) -> bool:

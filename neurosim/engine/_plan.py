@@ -180,7 +180,8 @@ def _calls(steps: list[Step]) -> list[list[int]]:
         depths.append(1 + max((depths[each] for each in step.feeders), default=0))
         # Cells that only share the threads need not be at the same positions.
         place = (step.computed, node.moved_by) if node.shares_work else None
-        key = (type(node.cell), depths[-1], node.stride, place) if node.cell.together else number
+        is_teamed = node.cell.together and node.memory is None
+        key = (type(node.cell), depths[-1], node.stride, place) if is_teamed else number
         if key not in newest or len(teams[newest[key]]) == LARGEST_TEAM:
             newest[key] = len(teams)
             teams.append([])

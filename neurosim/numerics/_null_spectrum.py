@@ -20,14 +20,22 @@ def null_bounds(weights: Array, size: int, kurtosis: float = 3.0) -> Array:
     # Values with heavy tails scatter the diagonal, and an outlying entry there moves an edge.
     scatter = math.sqrt(max(kurtosis - 3, 0) * np.sum(weights**2))
     outlier = -ndtri(0.025 / size) * scatter
-    edges = []
-    for sign in (-1, 1):
-        edge = _upper_edge(sign * weights, size)
-        bulk = size * np.sum(weights**2)
-        if outlier**2 > bulk / 4:
-            edge += outlier**2 / (outlier + math.sqrt(bulk))
-        edges.append(sign * edge)
-    return np.array(edges)
+    radius = math.sqrt(size * np.sum(weights**2))
+    beyond = (outlier - radius) ** 2 / outlier if outlier > radius else 0
+    return np.array([sign * (_upper_edge(sign * weights, size) + beyond) for sign in (-1, 1)])
+
+
+def diagonal_bias(eigenvalues: Array, filters: Array, bounds: Array, kurtosis: float) -> float:
+    """Bound the false eigenvalues that real filters bring with them, unless the noise is Gaussian.
+
+    Other noise scales the diagonal by ``(kurtosis − 1) / 2``. The filters come strongest first.
+    """
+    diagonal, bias = np.zeros(filters.shape[1]), 0.0
+    for eigenvalue, pattern in zip(eigenvalues, filters, strict=True):
+        if not bounds[0] - bias <= eigenvalue <= bounds[1] + bias:
+            diagonal += abs(eigenvalue) * pattern**2
+            bias = abs(kurtosis - 3) / max(kurtosis - 1, 2) * float(diagonal.max())
+    return bias
 
 
 def _upper_edge(weights: Array, size: int) -> float:

@@ -16,6 +16,13 @@ from neurosim.protocols.experiments._dot_tuning import (
     dot_regularity_tuning,
     dot_size_tuning,
 )
+from neurosim.protocols.experiments._dynamics import (
+    adaptation,
+    direction_tuning,
+    flash_response,
+    speed_tuning,
+    temporal_frequency_tuning,
+)
 from neurosim.protocols.experiments._masking import (
     cross_orientation,
     surround_masking,
@@ -42,14 +49,17 @@ from neurosim.protocols.experiments._tuning import (
 from neurosim.protocols.rig._electrode import electrode
 
 __all__ = [
+    "adaptation",
     "characterize",
     "contrast_tuning",
     "cross_orientation",
+    "direction_tuning",
     "dot_density_tuning",
     "dot_number_tuning",
     "dot_regularity_tuning",
     "dot_size_tuning",
     "electrode",
+    "flash_response",
     "frequency_tuning",
     "hue_tuning",
     "length_tuning",
@@ -60,8 +70,10 @@ __all__ = [
     "preferred_stimulus",
     "reverse_correlation",
     "size_tuning",
+    "speed_tuning",
     "spike_counts",
     "surround_masking",
+    "temporal_frequency_tuning",
     "texture_masking",
     "triggered_covariance",
     "tuning",

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from neurosim.cells.filters._temporal import TemporalFilter
 from neurosim.cells.lgn._lgn import Polarity
 from neurosim.cells.simple._layout import (
     Layout,
@@ -55,6 +56,10 @@ class CORFCell(Cell):
         The sub-units at orientation 0, in place of those that an edge gives on ``radii``.
     source : Cell
         The input of the LGN cells; by default the stimulus.
+    delay : float
+        By how much the on sub-units lag the off ones, in seconds; negative if the off ones lag.
+        With rows that are ``beta`` apart, a delay of ``beta / speed`` brings them together for an
+        edge that moves along ``orientation``, and so makes the cell direction selective.
 
     References
     ----------
@@ -76,6 +81,7 @@ class CORFCell(Cell):
     saturation: float | None = parameter(None, above=0)
     layout: Layout | None = None
     source: Cell = STIMULUS
+    delay: float = parameter(0.0, units="s")
 
     defers_shifts = True
     together = True
@@ -123,6 +129,10 @@ class CORFCell(Cell):
     def subunits(self) -> tuple[SubUnit, ...]:
         """The sub-units, turned to the cell's orientation."""
         layout = self.layout or edge_layout(self.sigma, self.radii or default_radii(self.sigma))
+        sources = dict.fromkeys(_OPPOSITE, self.source)
+        if self.delay:  # the rows keep their delays when the cell is inverted
+            late = TemporalFilter(self.source, "delay", delay=abs(self.delay))
+            sources["on" if self.delay > 0 else "off"] = late
         return tuple(
             SubUnit(
                 polarity=_OPPOSITE[polarity] if self.inverted else polarity,
@@ -130,7 +140,7 @@ class CORFCell(Cell):
                 rho=rho,
                 phi=round((phi + self.orientation) % 360, 9) % 360,
                 saturation=self.saturation,
-                source=self.source,
+                source=sources[polarity],
             )
             for polarity, rho, phi in (separated(layout, self.beta) if self.beta else layout)
         )

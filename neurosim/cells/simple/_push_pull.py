@@ -34,6 +34,9 @@ class PushPullCell(Cell):
         The push cell's sub-units, such as ``CORFCell.from_prototype(image).layout``.
     source : Cell
         The input of the LGN cells; by default the stimulus.
+    delay : float
+        Of the push cell's on row and of the pull cell's row on that side, in seconds; see
+        `CORFCell`.
 
     References
     ----------
@@ -55,6 +58,7 @@ class PushPullCell(Cell):
     saturation: float | None = parameter(None, above=0)
     layout: Layout | None = None
     source: Cell = STIMULUS
+    delay: float = parameter(0.0, units="s")
 
     together = True
 
@@ -71,6 +75,7 @@ class PushPullCell(Cell):
             saturation=self.saturation,
             layout=self.layout,
             source=self.source,
+            delay=self.delay,
         )
 
     @property

@@ -13,7 +13,7 @@ from neurosim.core._source import members
 from neurosim.numerics._angles import to_cartesian
 from neurosim.plumbing._rules import is_sequence
 from neurosim.protocols.experiments._tuning import tuning
-from neurosim.protocols.rig._drift import drifting, harmonics
+from neurosim.protocols.rig._drift import harmonics, with_timing
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._scenes import through_aperture, with_mask, without_figure
 from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, set_up
@@ -64,14 +64,15 @@ def cross_orientation(
     >>> bool(masked.ratio < 0.8)
     True
     """
-    subject, test = as_subject(model), as_drawing(stimulus)
+    subject = as_subject(model)
+    test = as_drawing(stimulus, subject.total_memory)
     if not {"orientation", "contrast"} <= test.rules.keys():
         raise ValueError(f"{test.name} must have an orientation and a contrast to be masked")
     usual = {"mask_contrast": np.arange(6) / 10, "mask_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
-    parameters = drifting(test, parameters) if drift else parameters
+    parameters, drift = with_timing(test, parameters, drift)
     setups = set_up(subject, test, parameters, grid, ppd, optimum)
-    scene = _Scene(test, test, test, "mask", dict)
+    scene = _Scene(test, test, as_drawing(stimulus), "mask", dict)
     return _mask("cross_orientation", subject, setups, parameters, scene, optimum, client, drift)
 
 
@@ -106,20 +107,21 @@ def surround_masking(
     xarray.Dataset
         As for `cross_orientation`.
     """
-    subject, plain = as_subject(model), as_drawing(stimulus)
+    subject = as_subject(model)
+    plain = as_drawing(stimulus, subject.total_memory)
     usual = {"surround_contrast": [0, 0.25, 0.5, 1], "surround_angle": _ANGLES, "contrast": 0.5}
     parameters = usual | parameters
-    parameters = drifting(plain, parameters) if drift else parameters
+    parameters, drift = with_timing(plain, parameters, drift)
     setups = [
         _at_summation(setup, stimulus, grid, "diameter", parameters, drift)
         for setup in set_up(subject, plain, parameters, grid, ppd, optimum)
     ]
-    patch = through_aperture(plain)
+    patch, still = through_aperture(plain), through_aperture(as_drawing(stimulus))
 
     def ring(centre: dict[str, Any]) -> dict[str, Any]:
         return centre | {"inner_diameter": centre["diameter"] or 0, "diameter": None}
 
-    scene = _Scene(plain, patch, patch, "surround", ring)
+    scene = _Scene(plain, patch, still, "surround", ring)
     return _mask("surround_masking", subject, setups, parameters, scene, optimum, client, drift)
 
 
@@ -153,7 +155,8 @@ def texture_masking(
     ----------
     Petkov, Framework for testing biological utility hypotheses, Fig. 1.
     """
-    subject, bar = as_subject(model), as_drawing("bar")
+    subject = as_subject(model)
+    bar = as_drawing("bar", subject.total_memory)
     parameters = {"surround_angle": _ANGLES} | parameters
     setups = [
         _at_summation(setup, "bar", grid, "length", parameters)
@@ -224,6 +227,8 @@ def _mask(
         recorded = sweep.result(protocol)
         return harmonics(recorded).assign_attrs(drift=True) if drift else recorded
 
+    if scene.plain.is_movie:
+        raise ValueError(f"{protocol} takes a still stimulus, which it drifts or flashes itself")
     plain, test, mask = scene.plain, scene.test, (scene.mask, scene.prefix, scene.follow)
     own = {n: v for n, v in parameters.items() if not n.startswith(f"{scene.prefix}_")}
     both, alone, unseen = (

@@ -8,16 +8,19 @@ import xarray as xr
 
 from neurosim.core._grid import Grid
 from neurosim.core._source import members, own_coords, own_dims, own_shape
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import IN_DEGREES
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._candidates import usual_candidates
+from neurosim.protocols.rig._clips import Clip
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._preference import preference
+from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import place_of, screen_of
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing
+from neurosim.protocols.rig._showing import StimulusKind, as_drawing, play
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs, response_labels
-from neurosim.stimuli._drawing import Setting
+from neurosim.stimuli._drawing import Drawing, Setting
 
 
 @one_sitting()
@@ -65,7 +68,8 @@ def preferred_stimulus(
     >>> round(float(best.orientation)), round(float(best.frequency), 2)
     (50, 0.1)
     """
-    subject, drawing = as_subject(model), as_drawing(stimulus)
+    subject = as_subject(model)
+    drawing = as_drawing(stimulus, subject.total_memory)
     screen = screen_of(subject, drawing, grid, ppd)
     settings = drawing.settings(parameters, screen.ppd)
     fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
@@ -82,12 +86,14 @@ def preferred_stimulus(
         shown = fixed | {name: each[0] for name, each in given.items()} | found[-1]
         listener = Listener.to(cell, drawing, own, shown, {})
         listener.allow_for_noise({})
-        rates.append((listener([{}])[0], listener.blank))
+        rates.append((_evoked(listener), listener.blank))
         images.append(
-            drawing.image(screen, listener.fixed) if best else np.full(screen.shape, np.nan)
+            _picture(drawing, screen, listener.fixed) if best else np.full(screen.shape, np.nan)
         )
-    names += [name for name in ("diameter", "x0", "y0") if any(name in each for each in found)]
-    names = list(dict.fromkeys(names))
+    if any(found):
+        names = list(
+            dict.fromkeys(name for each in found for name in (*names, *each) if name in each)
+        )
     dims, shape = own_dims(subject), own_shape(subject)
     variables: dict[Hashable, Any] = {}
     for name in names:
@@ -124,3 +130,17 @@ def preferred_stimulus(
         own_coords(subject) | screen.coords | {"reason": (dims, reasons)},
         drawing.describe(screen, described) | protocol_attrs("preferred_stimulus", subject, screen),
     )
+
+
+def _evoked(listener: Listener) -> float:
+    """Return the response above the blank; for a drifting grating, the mean rate's."""
+    clip = listener.image({})
+    if isinstance(clip, Clip) and clip.summary == "cycle":
+        cycle = play(listener.cell, listener.screen, clip)[-clip.scored :]
+        return float(cycle.clip(min=0).mean()) - listener.blank
+    return float(listener([{}])[0])
+
+
+def _picture(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Array:
+    image = drawing.image(screen, parameters)
+    return image[len(image) // 2] if drawing.is_movie else image

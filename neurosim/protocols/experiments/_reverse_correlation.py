@@ -9,7 +9,7 @@ from neurosim.core._grid import Grid
 from neurosim.core._source import members, own_coords, own_dims, own_shape
 from neurosim.core._value import rules
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._null_spectrum import null_bounds
+from neurosim.numerics._null_spectrum import diagonal_bias, null_bounds
 from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
@@ -162,6 +162,8 @@ def triggered_covariance(
             chosen[range(components), np.abs(chosen).argmax(1), None]
         )
         eigenvalues[member], spectra[member] = spectrum[kept], spectrum[::-1]
+        bias = diagonal_bias(spectrum[kept], chosen, bounds[member], movie.kurtosis)
+        bounds[member] += -bias, bias
     dims, shape = own_dims(subject), own_shape(subject)
     result = sums.average("triggered_covariance", 0.05)
     for name, long_name, more_dims, values in (

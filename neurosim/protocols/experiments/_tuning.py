@@ -8,17 +8,20 @@ import xarray as xr
 from neurosim.core._grid import Grid
 from neurosim.core._source import members
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
-from neurosim.protocols.rig._drift import drifting, harmonics
+from neurosim.protocols.rig._clips import Timed
+from neurosim.protocols.rig._drift import harmonics, with_timing
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._ranges import usual_range
 from neurosim.protocols.rig._refining import SCALES
 from neurosim.protocols.rig._scenes import RIMS, through_aperture
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, screen_of, set_up
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing
+from neurosim.protocols.rig._showing import StimulusKind, as_drawing, is_built_in
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
+
+_IN_TIME = ("temporal_frequency", "speed")
 
 
 @one_sitting()
@@ -46,7 +49,9 @@ def tuning(
     stimulus : str or callable
         A generator, its name, or a function ``f(grid, **parameters)`` that draws one image.
     drift : bool
-        Drift a grating through a cycle, and give the mean of the rectified response.
+        Drift a grating through a cycle, and give the mean of the rectified response. For a cell
+        with memory it drifts anyway, at a ``temporal_frequency`` or a ``speed``, unless it is given
+        one ``phase``. Other stimuli are then flashed for a ``duration``, and give their peak.
     optimum : {"first", "each"}, optional
         Whose place and preferred values a population is measured at. By default the first
         member's, with a warning if others would prefer other values.
@@ -73,7 +78,11 @@ def tuning(
     >>> joint.response.dims
     ('orientation', 'contrast')
     """
-    subject, plain = as_subject(model), as_drawing(stimulus)
+    subject = as_subject(model)
+    about_time = any(str(name).startswith(_IN_TIME) for name in (*over, *parameters))
+    plain = as_drawing(stimulus)
+    if subject.total_memory or (about_time and is_built_in(plain)):
+        plain = as_drawing(stimulus, timed=True)
     screen = screen_of(subject, plain, grid, ppd)
     over = Rule(tuple[str, ...]).check("tuning.over", over)
     named = {name.removesuffix("_deg") for name in (*over, *parameters)}
@@ -99,12 +108,14 @@ def tuning(
     parameters = ranges | parameters
     if not any(each.swept for each in drawing.settings(parameters, screen.ppd)):
         raise ValueError("tuning needs something to sweep, as in tuning(cell, 'orientation')")
-    if drift:
-        parameters = drifting(drawing, parameters)
+    parameters, drift = with_timing(drawing, parameters, drift)
     setups = set_up(subject, plain, parameters, grid, ppd, optimum)
-    periods = {"phase": 360, "hue": 360}
+    periods = {"phase": 360, "hue": 360, "direction": 360}
     if "orientation" in parameters:
-        repeats = drift or all(_repeats_at_half_turn(drawing, s, parameters) for s in setups)
+        moves = isinstance(drawing, Timed) and is_sequence(parameters.get("phase"))
+        repeats = not moves and (
+            drift or all(_repeats_at_half_turn(drawing, s, parameters) for s in setups)
+        )
         periods["orientation"] = 180 if repeats else 360
         if ranges.get("orientation") is not None:
             turn = parameters["orientation"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from neurosim.core._grid import Grid
 from neurosim.protocols.rig._ranges import dot_sizes, frequencies, sizes
-from neurosim.protocols.rig._showing import BUILT_IN
+from neurosim.protocols.rig._showing import is_built_in
 from neurosim.stimuli._drawing import Drawing
 
 
@@ -19,7 +19,7 @@ def usual_candidates(
 
     The cell's best ``grating`` says where to look for its edge or bar.
     """
-    if drawing not in BUILT_IN.values() or "frame" in drawing.rules:
+    if not is_built_in(drawing) or "frame" in drawing.rules:
         return {}
     rules, turn = drawing.rules, np.arange(0.0, 360, 15)
     candidates: dict[str, Any] = {}

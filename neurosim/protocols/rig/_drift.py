@@ -6,16 +6,41 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurosim.plumbing._rules import is_sequence
+from neurosim.protocols.rig._clips import Timed
 from neurosim.stimuli._drawing import Drawing
 
+_RATES = ("temporal_frequency", "speed")
 _HARMONICS = ("mean rate, F0", "first harmonic, F1", "second harmonic, F2")
 
 
-def drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def _drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Add one cycle of phases to a sweep."""
     if "phase" in parameters or "phase" not in drawing.rules:
         raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
     return {**parameters, "phase": np.arange(0, 360, 22.5)}
+
+
+def with_timing(
+    drawing: Drawing, parameters: Mapping[str, Any], drift: bool
+) -> tuple[dict[str, Any], bool]:
+    """Return the parameters of a sweep, with one cycle of phases if it drifts, and whether it does.
+
+    Shown in time, a grating drifts unless it is given one phase, and then it is flashed.
+    """
+    if isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules:
+        rates = np.atleast_1d(parameters.get("temporal_frequency", 1))
+        if (rates == 0).any() and rates.any():
+            raise ValueError(
+                "a temporal_frequency of 0 is a flash, so it cannot be in a sweep of drifts"
+            )
+        if "phase" not in parameters:
+            drift = drift or bool(rates.all())
+        elif not is_sequence(parameters["phase"]) and not drift:
+            if rates.any() and any(name.startswith(_RATES) for name in parameters):
+                raise ValueError("a drifting grating goes through every phase; leave the phase out")
+            parameters = {"temporal_frequency": 0.0, **parameters}
+    return (_drifting(drawing, parameters) if drift else dict(parameters)), drift
 
 
 def harmonics(result: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Recording one position, from only the pixels in reach of it."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -74,14 +75,36 @@ def electrode(
     )
 
 
-def probe(subject: Subject, frames: Array, centre: tuple[float, float] = (0, 0)) -> Array:
+def probe(
+    subject: Subject,
+    frames: Array,
+    centre: tuple[float, float] = (0, 0),
+    interval: float | None = None,
+    order: Array | None = None,
+) -> Array:
     """Return the (frame, member) responses to plain frames, grey or in colour.
 
-    Their middle pixel lies at ``centre``, measured from the electrode.
+    Their middle pixel lies at ``centre``, measured from the electrode. Given the ``interval`` in
+    seconds, they are a movie, which may show them in an ``order``.
     """
-    planes = list(frames.swapaxes(0, 1)) if frames.ndim == 4 else [frames]
+    planes: list[Any] = list(frames.swapaxes(0, 1)) if frames.ndim == 4 else [frames]
+    if order is not None:
+        planes = [_Reordered(plane, order) for plane in planes]
     placed, window = _placed(subject, centre[1], -centre[0])
-    return respond([placed], Frames(planes), window)[0][..., 0, 0]
+    return respond([placed], Frames(planes, interval=interval), window)[0][..., 0, 0]
+
+
+class _Reordered:
+    """A movie that looks its frames up as they are read, and so is never held whole."""
+
+    ndim = 3
+
+    def __init__(self, pictures: Array, order: Array) -> None:
+        self.pictures, self.order = pictures, order
+        self.shape, self.dtype = (len(order), *pictures.shape[1:]), pictures.dtype
+
+    def __getitem__(self, index: tuple[slice, slice, slice]) -> Array:
+        return self.pictures[self.order[index[0]], *index[1:]]
 
 
 def _placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:

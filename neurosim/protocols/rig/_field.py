@@ -51,18 +51,21 @@ def _driven(cell: Cell, screen: Screen, centre: Array) -> Listener | None:
     """Return a listener that holds the best grating about a centre, if there is one."""
     place = dict(zip(("x0", "y0"), centre.tolist(), strict=True))
     for name in ["sine_grating", *["isoluminant_grating"] * sees_colour(cell)]:
-        drawing = as_drawing(name)
+        drawing = as_drawing(name, cell.total_memory)
         if (found := preference(cell, drawing, screen, place)).best:
             listener = Listener.to(cell, drawing, screen, place | found.best, {})
-            return best_of(listener.holding(found.dimming), [{}], False)[1]
+            listener = best_of(listener.holding(found.dimming), [{}], False)[1]
+            if listener.error:  # a strip holds only a part of the response
+                listener.repeats, listener.error = 9 * listener.repeats, listener.error / 3
+            return listener
     return None
 
 
 def _recentred(listener: Listener, centre: Array) -> Array | None:
     """Dim the grating in one strip at a time, and take the centroid of what that costs."""
-    screen, image, mean = listener.screen, listener.image({}), listener.fixed["mean"]
+    screen = listener.screen
     depth = 1.0 if listener.error else 0.1  # a small change keeps the cell nearly linear
-    (whole,) = listener.evoked([image], 1)
+    (whole,) = listener([{}])
     found, spreads = [], []
     for positions in (screen.x, screen.y[:, None]):
         middle, half = positions.mean(), np.ptp(positions) / 2
@@ -70,8 +73,7 @@ def _recentred(listener: Listener, centre: Array) -> Array | None:
             places, step = np.linspace(middle - half, middle + half, _STRIPS, retstep=True)
             # Triangles that sum to 1 give the centroid exactly, however wide they are.
             strips = (np.maximum(1 - abs(positions - each) / (step or 1), 0) for each in places)
-            dimmed = (image - depth * strip * (image - mean) for strip in strips)
-            losses = whole - listener.evoked(dimmed, _STRIPS)
+            losses = whole - listener.through((1 - depth * each for each in strips), _STRIPS)
             losses = np.maximum(losses - 2 * listener.error, 0)
             if not losses.any():
                 return None
@@ -83,18 +85,15 @@ def _recentred(listener: Listener, centre: Array) -> Array | None:
     moved = np.array(found)
     if np.hypot(*(moved - centre)) < _NEAR:
         return None
-    return moved if _is_better(listener, image, moved, centre, min(spreads), whole) else None
+    return moved if _is_better(listener, moved, centre, min(spreads), whole) else None
 
 
-def _is_better(
-    listener: Listener, image: Array, new: Array, old: Array, spread: float, whole: float
-) -> bool:
+def _is_better(listener: Listener, new: Array, old: Array, spread: float, whole: float) -> bool:
     """Compare two places by the smallest patch that drives the cell well at either."""
-    screen, mean = listener.screen, listener.fixed["mean"]
+    screen = listener.screen
     for width in spread * 2 ** np.arange(0, 4, 0.5):
         squares = ((screen.x - x) ** 2 + (screen.y[:, None] - y) ** 2 for x, y in (new, old))
-        patches = (mean + (image - mean) * np.exp(-each / (2 * width**2)) for each in squares)
-        there, here = listener.evoked(patches, 2)
+        there, here = listener.through((np.exp(-each / (2 * width**2)) for each in squares), 2)
         if max(there, here) > whole / 4:
             return bool(there > _WORTH_MOVING * here + 2 * listener.error)
     return False
@@ -103,7 +102,7 @@ def _is_better(
 def _by_spots(cell: Cell, screen: Screen, centre: Array) -> Array | None:
     """Map a cell that gratings do not drive with spots, if none drives it where it should be."""
     spots = {"contrast": [1.0, -1.0], "diameter": sizes(screen, 12)[2:7].tolist()}
-    listener = Listener.to(cell, as_drawing("disc"), screen, {}, spots)
+    listener = Listener.to(cell, as_drawing("disc", cell.total_memory), screen, {}, spots)
     if search(listener.holding(x0=centre[0], y0=centre[1]), spots).best:
         return None
     xs, ys = (np.linspace(each.min(), each.max(), 11)[1:-1] for each in (screen.x, screen.y))

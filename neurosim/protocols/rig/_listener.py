@@ -9,8 +9,9 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.numerics._arrays import Array
+from neurosim.protocols.rig._clips import QUICK_CYCLE, Clip, blank_level, shown
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._showing import ROUNDING, blank_level, blank_response, present
+from neurosim.protocols.rig._showing import ROUNDING, blank_response, present
 from neurosim.stimuli._drawing import Drawing
 
 _TRIALS = 6  # that tell whether a cell is noisy
@@ -55,19 +56,27 @@ class Listener:
         other.fixed, other.dimming = self.fixed | fixed, dimming or self.dimming
         return other
 
-    def image(self, option: Mapping[str, Any]) -> Array:
+    def image(self, option: Mapping[str, Any]) -> Array | Clip:
         parameters = self.fixed | dict(option)
         if self.dimming != 1:
             parameters["contrast"] *= self.dimming
-        return self.drawing.image(self.screen, parameters)
+        return shown(self.drawing, self.screen, parameters, QUICK_CYCLE)
 
     def __call__(self, options: Sequence[Mapping[str, Any]]) -> Array:
         return self.evoked(map(self.image, options), len(options))
 
-    def evoked(self, images: Iterable[Array], count: int) -> Array:
+    def evoked(self, images: Iterable[Array | Clip], count: int) -> Array:
         repeated = (image for image in images for _ in range(self.repeats))
         responses = present(self.cell, self.screen, repeated, count * self.repeats).astype(float)
         return np.nan_to_num(responses.reshape(count, -1).mean(1) - self.blank)
+
+    def through(self, windows: Iterable[Array], count: int) -> Array:
+        """Return the responses to the stimulus with its contrast scaled by each window."""
+        whole, mean = self.image({}), self.fixed["mean"]
+        if isinstance(whole, Clip):
+            seen = ((mean + each * (whole.pictures - mean)).astype("f4") for each in windows)
+            return self.evoked((whole._replace(pictures=each) for each in seen), count)
+        return self.evoked((mean + each * (whole - mean) for each in windows), count)
 
     def first_best(self, options: Sequence[Mapping[str, Any]]) -> tuple[int, float]:
         """Return the earliest option that is as good as any, and its response."""

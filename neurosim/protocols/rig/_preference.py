@@ -7,18 +7,21 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.protocols.rig._candidates import usual_candidates
+from neurosim.protocols.rig._clips import Timed
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._memo import remembered
 from neurosim.protocols.rig._ranges import sizes
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._search import NOTHING, Candidates, Found, best_of, climb, search
-from neurosim.protocols.rig._showing import BUILT_IN, as_drawing
+from neurosim.protocols.rig._showing import as_drawing, is_built_in
 from neurosim.stimuli._drawing import Drawing
 
 _PATCH_GAIN = 1.1
 _PATCH_ROUNDS = 6
 _BRIGHTER = 4  # times the mean luminance, to lift a cell over its threshold
 _SCATTERED_PIXELS = 20_000_000  # shown at random before a cell is called silent
+_FIRST_RATES = [4.0, 12.0, 1.0]  # hertz
+_RATES = [2.0**power for power in range(-1, 7)]
 _PLACE = ("x0", "y0")
 
 
@@ -30,7 +33,7 @@ def preference(
     given: Candidates | None = None,
 ) -> Found:
     """Search the usual candidates and the ``given`` ones, at the place that ``fixed`` gives."""
-    searched = usual_candidates(drawing, screen, {}).keys() | {"diameter"}
+    searched = usual_candidates(drawing, screen, {}).keys() | {"diameter", "temporal_frequency"}
     # Leaving out what is at its default lets more protocols share one search.
     settings = {
         name: value
@@ -38,7 +41,7 @@ def preference(
         if name in searched or value != drawing.defaults.get(name, ...)
     }
     lists = tuple((name, tuple(values)) for name, values in (given or {}).items())
-    run = _search if drawing in BUILT_IN.values() else _search.__wrapped__  # type: ignore[attr-defined]
+    run = _search if is_built_in(drawing) else _search.__wrapped__  # type: ignore[attr-defined]
     return run(cell, drawing, screen, tuple(sorted(settings.items())), lists)
 
 
@@ -53,21 +56,51 @@ def _search(
     fixed, given, grating = dict(settings), dict(lists), NOTHING
     if "offset" in usual_candidates(drawing, screen, {}):
         place = {name: fixed[name] for name in _PLACE if name in fixed}
-        grating = preference(cell, as_drawing("sine_grating"), screen, place)
+        grating = preference(cell, as_drawing("sine_grating", cell.total_memory), screen, place)
     usual = usual_candidates(drawing, screen, grating.best)
     candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
+    rates = _drift_rates(drawing, fixed | given) if "frequency" in usual else None
+    if rates is not None and "phase" not in given:  # a drifting grating goes through every phase
+        candidates.pop("phase", None)
     listener = Listener.to(cell, drawing, screen, fixed, candidates)
     if "spacing" in usual:
         return _best_lattice(listener, candidates)
     # A contrast that the user gave stands. Ours is only a polarity.
     contrasts = given.get("contrast") or [listener.fixed.get("contrast", 0)]
     may_dim = bool(usual) and "contrast" not in given and abs(contrasts[0]) == 1
-    found = search(listener, candidates, may_dim=may_dim)
+    if rates:
+        found, candidates = _at_best_rate(listener, candidates, rates, may_dim)
+    else:
+        found = search(listener, candidates, may_dim=may_dim)
     if "frequency" in usual and "diameter" not in fixed | given:
         found = _in_best_patch(listener, candidates, found, may_dim)
     if usual and not found.best:
         found = _above_threshold(listener, candidates)
     return found
+
+
+def _drift_rates(drawing: Drawing, given: dict[str, Any]) -> list[float] | None:
+    """Return the temporal frequencies to search: none if one was given, and None if it is still."""
+    if not isinstance(drawing, Timed) or given.get("temporal_frequency") == 0:
+        return None
+    return [] if given.keys() & {"temporal_frequency", "speed"} else _RATES
+
+
+def _at_best_rate(
+    listener: Listener, candidates: Candidates, rates: list[float], may_dim: bool
+) -> tuple[Found, Candidates]:
+    """Search at one temporal frequency that drives the cell, then for the best one as well."""
+    for rate in _FIRST_RATES:
+        found = search(
+            listener.holding(temporal_frequency=rate), candidates, may_dim=may_dim, fine=False
+        )
+        if found.best:
+            options = [found.best | {"temporal_frequency": each} for each in rates]
+            start, within = best_of(listener, options, may_dim)
+            every = {**candidates, "temporal_frequency": rates}
+            found = climb(within, every, start or options[0], may_dim=may_dim)
+            return found, {**candidates, "temporal_frequency": [found.best["temporal_frequency"]]}
+    return NOTHING, {**candidates, "temporal_frequency": _FIRST_RATES[:1]}
 
 
 def _in_best_patch(
@@ -103,7 +136,8 @@ def _above_threshold(listener: Listener, candidates: Candidates) -> Found:
     options = [brighter.best] if brighter.best else []
     if "frequency" in candidates and not (options and listener.excites(listener(options)[0])):
         random = np.random.default_rng(0)
-        count = int(np.clip(_SCATTERED_PIXELS / math.prod(listener.screen.shape), 256, 8192))
+        pixels = math.prod(listener.screen.shape) * (32 if listener.screen.memory else 1)
+        count = int(np.clip(_SCATTERED_PIXELS / pixels, 256, 8192))
         scattered = {
             name: np.interp(random.uniform(0, len(each) - 1, count), range(len(each)), sorted(each))
             for name, each in candidates.items()

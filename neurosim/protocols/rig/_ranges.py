@@ -42,6 +42,9 @@ def usual_range(name: str, grid: Grid, dots: bool) -> Array:
         return sizes(grid, 32)
     ranges = {
         "orientation": np.arange(0.0, 360, 5),
+        "direction": np.arange(0.0, 360, 15),
+        "temporal_frequency": 2 ** (np.arange(-4, 13) / 2),
+        "speed": 2 ** (np.arange(2, 21) / 2),
         "hue": np.arange(0.0, 360, 10),
         "frequency": frequencies(grid, 4),
         "phase": np.arange(0, 360, 11.25),

@@ -21,6 +21,8 @@ class Screen(Grid):
     """A grid whose middle pixel lies at ``centre``, measured from the electrode."""
 
     centre: tuple[float, float] = (0.0, 0.0)
+    #: How long a stimulus must have been shown before the response is steady, in seconds.
+    memory: float = 0.0
 
     @property
     def x(self) -> Array:
@@ -43,11 +45,11 @@ def screen_for(
         if ppd is not None and grid.ppd not in (None, ppd):
             raise ValueError(f"ppd must be the grid's, {grid.ppd:g}, or be left out (got {ppd})")
         require_memory(_BYTES_PER_PIXEL * math.prod(grid.shape), "a stimulus", "use a smaller grid")
-        return Screen(grid.shape, common_ppd(subject, grid.ppd or ppd))
+        return Screen(grid.shape, common_ppd(subject, grid.ppd or ppd), memory=subject.total_memory)
     field = Field.around([node.field for node in nodes_of(subject)])
     centre, reach = (field.x, field.y), field.radius
     if math.isinf(reach) or not movable:
         centre, reach = (0.0, 0.0), subject.total_reach
     side = 2 * (_UNBOUNDED_REACH if math.isinf(reach) else max(int(reach), _LEAST_REACH)) + 1
     require_memory(_BYTES_PER_PIXEL * side**2, "a stimulus", lambda: reach_advice([subject]))
-    return Screen((side, side), common_ppd(subject, ppd), centre)
+    return Screen((side, side), common_ppd(subject, ppd), centre, subject.total_memory)

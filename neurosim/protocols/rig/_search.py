@@ -35,17 +35,24 @@ NOTHING = Found({}, math.nan)
 
 
 def search(
-    listener: Listener, candidates: Candidates, admits: Filter | None = None, may_dim: bool = False
+    listener: Listener,
+    candidates: Candidates,
+    admits: Filter | None = None,
+    may_dim: bool = False,
+    fine: bool = True,
 ) -> Found:
     """Search, and if ``may_dim``, at a contrast where the cell is not saturated.
 
-    Stimuli that ``admits`` refuses are passed over, unless there are no others.
+    Stimuli that ``admits`` refuses are passed over, unless there are no others. Unless it is
+    ``fine``, the best candidate is returned as it is.
     """
     count, names = math.prod(map(len, candidates.values())), " and ".join(candidates)
     require_memory(_BYTES_PER_OPTION * count, "the search", f"give fewer values of {names}")
     options = _admitted(listener, _combinations(candidates), admits)
     start, listener = best_of(listener, options, may_dim)
-    return NOTHING if start is None else climb(listener, candidates, start, admits, may_dim)
+    if start is None:
+        return NOTHING
+    return climb(listener, candidates if fine else {}, start, admits, may_dim)
 
 
 def best_of(
@@ -87,7 +94,10 @@ def climb(
     }
     for _ in range(_MOST_ROUNDS if scales else 0):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        options = _admitted(listener, [best | each for each in _combinations(nearby)], admits)
+        moves = _combinations(nearby)
+        if listener.screen.memory:  # movies are slow, so move along one parameter at a time
+            moves = [each for each in moves if sum(each[n] != best[n] for n in each) < 2]
+        options = _admitted(listener, [best | each for each in moves], admits)
         index, _ = listener.first_best(options)
         best = options[index]
         if index == 0:  # no neighbour is better

@@ -13,17 +13,19 @@ from neurosim.core._source import members, nodes_of, own_dims
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._candidates import usual_candidates
+from neurosim.protocols.rig._clips import QUICK_CYCLE, Timed, shown
 from neurosim.protocols.rig._field import field_centre
 from neurosim.protocols.rig._preference import preference
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._search import NOTHING, Found
-from neurosim.protocols.rig._showing import BUILT_IN, has_a_place, present
+from neurosim.protocols.rig._showing import has_a_place, is_built_in, present
 from neurosim.protocols.rig._subject import Subject
 from neurosim.stimuli._drawing import Drawing
 
 Optimum: TypeAlias = Literal["first", "each"] | None
 
 _MOST_CHECKED = 24  # members of a population
+_RATES = {"temporal_frequency", "speed"}  # either sets the other
 _BETTER = 1.1  # times the response
 
 
@@ -57,7 +59,7 @@ def set_up(
 
 def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float | None) -> Screen:
     """Return the screen for a stimulus. A user's own may count its pixels from the middle."""
-    return screen_for(subject, grid, ppd, drawing in BUILT_IN.values() and has_a_place(drawing))
+    return screen_for(subject, grid, ppd, is_built_in(drawing) and has_a_place(drawing))
 
 
 def place_of(
@@ -81,9 +83,11 @@ def _set_up(
     if "contrast" in fixed:  # the search picks its own, so one serves every contrast
         fixed["contrast"] = math.copysign(1, fixed["contrast"] or 1)
     place, found = place_of(cell, drawing, screen, fixed), NOTHING
-    if not usual_candidates(drawing, screen, {}).keys() <= given:
+    open_rate = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
+    if (open_rate and not given & _RATES) or usual_candidates(drawing, screen, {}).keys() - given:
         found = preference(cell, drawing, screen, fixed | place)
     found = found._replace(best=place | found.best)
+    given |= _RATES if given & _RATES else set()
     return Setup(cell, screen, {n: v for n, v in found.best.items() if n not in given}, found)
 
 
@@ -122,11 +126,11 @@ def note_on_members(
 
 
 def _gain(
-    setup: Setup, cell: Cell, drawing: Drawing, shown: dict[str, Any], name: str, values: list[Any]
+    setup: Setup, cell: Cell, drawing: Drawing, usual: dict[str, Any], name: str, values: list[Any]
 ) -> float:
     """Return how much more a cell gives, above its least, at the best value than the held one."""
-    options = [shown[name], *values]
-    images = (drawing.image(setup.screen, shown | {name: each}) for each in options)
+    options = [usual[name], *values]
+    images = (shown(drawing, setup.screen, usual | {name: each}, QUICK_CYCLE) for each in options)
     responses = np.nan_to_num(present(cell, setup.screen, images, len(options))[:, 0])
     floor = max(responses.min(), 0) if np.ptp(responses) > 0.1 * abs(responses).max() else 0
     held, best = responses[0] - floor, responses.max() - floor

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +11,10 @@ from neurosim.core._source import members
 from neurosim.core._wiring import sees_colour
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import luma
+from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import brief
+from neurosim.protocols.rig._clips import Clip, in_time
 from neurosim.protocols.rig._electrode import probe
 from neurosim.protocols.rig._scenes import through_aperture
 from neurosim.protocols.rig._screen import Screen
@@ -35,8 +37,19 @@ BUILT_IN = {
 }
 
 
-def as_drawing(stimulus: StimulusKind) -> Drawing:
-    """Return the drawing of a generator, of its name, or of a user's function."""
+_TIMED = {drawing: in_time(drawing) for drawing in BUILT_IN.values()}
+
+
+def is_built_in(drawing: Drawing) -> bool:
+    """Say whether a drawing is one of ours, just as `as_drawing` gives it."""
+    return drawing in _TIMED or drawing in _TIMED.values()
+
+
+def as_drawing(stimulus: StimulusKind, timed: object = False) -> Drawing:
+    """Return the drawing of a generator, of its name, or of a user's function.
+
+    If ``timed``, a still stimulus drifts or is flashed.
+    """
     if isinstance(stimulus, str):
         stimulus = named_generator(stimulus)
     if not callable(stimulus):
@@ -45,7 +58,8 @@ def as_drawing(stimulus: StimulusKind) -> Drawing:
             f"(got {brief(stimulus)}); to show finished images, use electrode()"
         )
     drawing = Drawing.of(stimulus)
-    return BUILT_IN.get(drawing, drawing)
+    drawing = BUILT_IN.get(drawing, drawing)
+    return (_TIMED.get(drawing) or in_time(drawing)) if timed else drawing
 
 
 def has_a_place(drawing: Drawing) -> bool:
@@ -58,10 +72,14 @@ def batch_size(screen: Screen) -> int:
     return max(1, _BATCH_PIXELS // math.prod(screen.shape))
 
 
-def present(subject: Subject, screen: Screen, images: Iterable[Array], count: int) -> Array:
-    """Return the (image, member) responses to ``count`` images."""
-    responses = np.empty((count, len(members(subject))), np.float32)
-    images, batch = iter(images), batch_size(screen)
+def present(subject: Subject, screen: Screen, images: Iterable[Any], count: int) -> Array:
+    """Return the (stimulus, member) responses to ``count`` images, or strengths for clips."""
+    first = next(rest := iter(images))
+    images = itertools.chain([first], rest)
+    if isinstance(first, Clip):
+        clips = progress(images, "recording", "movie") if count > 1 else images
+        return np.array([clip.strength(play(subject, screen, clip)) for clip in clips], np.float32)
+    responses, batch = np.empty((count, len(members(subject))), np.float32), batch_size(screen)
 
     def seen(image: Array) -> Array:
         # Rounded first, an isoluminant pattern would keep a trace that a cell could be tuned to.
@@ -74,17 +92,14 @@ def present(subject: Subject, screen: Screen, images: Iterable[Array], count: in
     return responses
 
 
-def blank_level(drawing: Drawing, screen: Screen, parameters: Mapping[str, Any]) -> float:
-    """Return the luminance that a stimulus is drawn on; failing that, the usual one at its rim."""
-    if drawing.background:
-        return drawing.background(**parameters)
-    image = drawing.image(screen, dict(parameters))
-    image = luma(*image) if image.ndim == 3 else image
-    rim = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
-    # A pattern that runs off the screen has no one luminance there.
-    return float(
-        np.median(rim) if np.mean(abs(rim - np.median(rim)) < 0.01) > 0.7 else image.mean()
-    )
+def play(subject: Subject, screen: Screen, clip: Clip) -> Array:
+    """Return the (frame, member) responses to a clip."""
+    size = 4 * len(clip.order) * len(members(subject))
+    require_memory(size, "the movie", "lower its temporal_frequency, frame_rate or duration")
+    pictures = clip.pictures
+    if pictures.ndim == 4 and not sees_colour(subject):
+        pictures = luma(*pictures.swapaxes(0, 1))
+    return probe(subject, pictures, screen.centre, clip.interval, clip.order)
 
 
 def blank_response(subject: Subject, screen: Screen, level: float) -> Array:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +15,11 @@ from neurosim.plumbing._degrees import IN_DEGREES
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._rules import Rule
+from neurosim.protocols.rig._clips import CYCLE, Clip, Timed, blank_level, drift_rate, shown
 from neurosim.protocols.rig._refining import more_values
+from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import Setup
-from neurosim.protocols.rig._showing import batch_size, blank_level, blank_response, present
+from neurosim.protocols.rig._showing import batch_size, blank_response, play, present
 from neurosim.protocols.rig._subject import MOST_STIMULI, Subject, protocol_attrs, response_labels
 from neurosim.stimuli._drawing import Drawing, Setting, coordinate
 
@@ -34,11 +36,13 @@ class Sweep:
     setups: Sequence[Setup]
     parameters: Mapping[str, Any]
     client: Any = None
+    #: Gives the clips to show for each stimulus, if the whole of their ``time`` is to be kept.
+    clips: Callable[[Screen, dict[str, Any]], list[Clip]] | None = None
 
     def __post_init__(self) -> None:
         self.ppd = self.setups[0].screen.ppd
         self.settings = self.drawing.settings(self.parameters, self.ppd)
-        #: (each swept parameter, member).
+        #: (each swept parameter, any time, member).
         self.responses = self._record(self.settings)
         self.blank = self._record_blank()
 
@@ -67,7 +71,8 @@ class Sweep:
 
     def strongest(self) -> list[dict[str, Any]]:
         """Return each member's best stimulus, for a sweep of one setup."""
-        numbers = np.nan_to_num(self.responses).reshape(-1, self.responses.shape[-1]).argmax(0)
+        peaks = np.nan_to_num(self.responses.max(-2) if self.clips else self.responses)
+        numbers = peaks.reshape(-1, peaks.shape[-1]).argmax(0)
         return [_stimulus(self.drawing, self.setups[0], self.settings, n) for n in numbers.tolist()]
 
     def result(self, protocol: str) -> xr.Dataset:
@@ -92,7 +97,11 @@ class Sweep:
             attrs["search_contrast"] = self.setups[0].found.dimming
         varying = [size > 1 for size in self.blank.shape[:-1]]
         variables = {
-            "response": (names, self.responses, response_labels(subject)),
+            "response": (
+                names + ["time"] * bool(self.clips),
+                self.responses,
+                response_labels(subject),
+            ),
             "blank": (
                 np.compress(varying, names).tolist(),
                 self.blank.squeeze(tuple(np.flatnonzero(np.logical_not(varying)))),
@@ -115,17 +124,19 @@ class Sweep:
         Rule(int, at_most=MOST_STIMULI).check(f"the number of stimuli, from {names},", count)
         cells = len(members(self.subject))
         require_memory(12 * count * cells, "the sweep", f"give fewer values of {names}")
+        in_time = self.drawing.is_movie or isinstance(self.drawing, Timed)
+        sizes = [4 * CYCLE if in_time else batch_size(setup.screen) for setup in self.setups]
         jobs = [
-            (number, range(start, min(start + batch_size(setup.screen), count)))
-            for number, setup in enumerate(self.setups)
-            for start in range(0, count, batch_size(setup.screen))
+            (number, range(start, min(start + size, count)))
+            for number, size in enumerate(sizes)
+            for start in range(0, count, size)
         ]
-        work = functools.partial(_record_part, self.drawing, self.setups, settings)
-        responses = np.empty((count, cells), np.float32)
+        work = functools.partial(_record_part, self.drawing, self.setups, settings, self.clips)
         parts = all_results(work, jobs, self.client, "recording", "batch")
+        responses = np.empty((count, *parts[0].shape[1:-1], cells), np.float32)
         for (number, stimuli), part in zip(jobs, parts, strict=True):
-            responses[stimuli.start : stimuli.stop, number : number + part.shape[1]] = part
-        return responses.reshape(*shape, cells)
+            responses[stimuli.start : stimuli.stop, ..., number : number + part.shape[-1]] = part
+        return responses.reshape(*shape, *responses.shape[1:])
 
     def _record_blank(self) -> Array:
         """Return the blank responses, along those swept parameters that change the background."""
@@ -178,8 +189,35 @@ def _stimulus(
 
 
 def _record_part(
-    drawing: Drawing, setups: Sequence[Setup], settings: list[Setting], job: tuple[int, range]
+    drawing: Drawing,
+    setups: Sequence[Setup],
+    settings: list[Setting],
+    clips: Any,
+    job: tuple[int, range],
 ) -> Array:
     setup, numbers = setups[job[0]], job[1]
-    images = (drawing.image(setup.screen, _stimulus(drawing, setup, settings, n)) for n in numbers)
-    return present(setup.subject, setup.screen, images, len(numbers))
+    stimuli = [_stimulus(drawing, setup, settings, number) for number in numbers]
+    if clips:
+        runs = (clips(setup.screen, each) for each in stimuli)
+        played = ([play(setup.subject, setup.screen, c)[-c.scored :] for c in run] for run in runs)
+        return np.array(list(map(np.concatenate, played)))
+    if not isinstance(drawing, Timed):
+        images = (shown(drawing, setup.screen, each, CYCLE) for each in stimuli)
+        return present(setup.subject, setup.screen, images, len(numbers))
+    cycles: dict[tuple[Any, ...], tuple[float, Array]] = {}
+
+    def response(stimulus: dict[str, Any]) -> Array:
+        """Return a flash's peak, or the response as a drifting grating passes through its phase."""
+        key = tuple(value for name, value in stimulus.items() if name != "phase")
+        if key not in cycles:
+            clip = shown(drawing, setup.screen, stimulus, CYCLE)
+            assert isinstance(clip, Clip)
+            responses = play(setup.subject, setup.screen, clip)
+            if not drift_rate(drawing, stimulus):
+                return clip.strength(responses)
+            cycles[key] = stimulus["phase"], responses[-CYCLE:]
+        start, cycle = cycles[key]
+        frame, later = divmod(round((start - stimulus["phase"]) * CYCLE / 360, 9), 1)
+        return (1 - later) * cycle[int(frame) % CYCLE] + later * cycle[int(frame + 1) % CYCLE]
+
+    return np.array(list(map(response, stimuli)))

@@ -1,0 +1,125 @@
+"""Filtering any cell's response in time."""
+
+import functools
+import math
+
+import numpy as np
+
+from neurosim.cells.filters._kernels import DEFAULTS, KernelName, kernel_masses
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._value import parameter
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._temporal import filter_frames, frame_weights, frames_in
+
+
+class TemporalFilter(Cell):
+    """A cell's response under a causal, linear filter in time.
+
+    ================= =========================================================================
+    kernel            impulse response
+    ================= =========================================================================
+    ``"gamma"``       ``order`` leaky integrators in a row, of unit gain; by default 4 of 10 ms
+    ``"exponential"`` one of them; by default of 50 ms
+    ``"delay"``       nothing but the ``delay``
+    ``"biphasic"``    ``k (kt)ⁿ e^(−kt) [1/n! − (kt)²/(n + 2)!]``, with k = 1/τ and n the order
+    ``"parvo"``       a retinal P cell's centre; τ is that of its high-pass stage
+    ``"magno"``       an M cell's; at a contrast c its τ is 37.3 ms / (1 + (c / 0.051)²)
+    ``"cat-lgn"``     a difference of two gamma functions, the first of unit area
+    ``"macaque-lgn"`` likewise, with no response to a steady input
+    ================= =========================================================================
+
+    Parameters
+    ----------
+    source : Cell
+        The input; by default the stimulus.
+    kernel : str or sequence of float
+        One of those names, or your own weight for each lag, starting at 0.
+    tau : float, optional
+        In seconds.
+    order : int, optional
+    delay : float
+        Added to any kernel, in seconds.
+    sample_rate : float, optional
+        Of your own weights, in hertz. Movies may have any other frame rate.
+    frequency, phase : float
+        Multiply the kernel by ``cos(2π · frequency · t + phase)``, in hertz and degrees.
+
+    References
+    ----------
+    Adelson and Bergen (1985); Benardete and Kaplan (1997, 1999); Cai, DeAngelis and Freeman (1997);
+    Chariker, Shapley, Hawken and Young (2021).
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> step = xr.DataArray([0.0, 1, 1, 1], {"time": [0, 1, 2, 3]}).expand_dims(("y", "x"))
+    >>> ns.TemporalFilter(kernel="delay", delay=1.5)(step).values.ravel()
+    array([0. , 0. , 0.5, 1. ])
+    """
+
+    source: Cell = STIMULUS
+    kernel: KernelName | tuple[float, ...] = "gamma"
+    tau: float | None = parameter(None, at_least=1e-6, units="s")
+    order: int | None = parameter(None, at_least=1, at_most=1000)
+    delay: float = parameter(0.0, at_least=0, units="s")
+    sample_rate: float | None = parameter(None, above=0, units="Hz")
+    frequency: float = parameter(0.0, at_least=0, units="Hz")
+    phase: float = parameter(0.0, units="deg")
+
+    together = True
+
+    def validate(self) -> None:
+        name, is_own = type(self).__name__, isinstance(self.kernel, tuple)
+        if not self.kernel or is_own != (self.sample_rate is not None):
+            raise ValueError(f"{name} takes a sample_rate with your own weights, and only then")
+        usual = (None, None) if is_own else DEFAULTS[str(self.kernel)]
+        for setting, default in zip(("tau", "order"), usual, strict=True):
+            if default is None and getattr(self, setting) is not None:
+                raise ValueError(f"{name}.{setting} does not apply to this kernel")
+
+    @property
+    def units(self) -> str:  # type: ignore[override]
+        return self.source.units
+
+    @property
+    def memory(self) -> float:
+        if isinstance(self.kernel, tuple):  # at a higher frame rate, the last weight spreads too
+            return self.delay + len(self.kernel) / (self.sample_rate or 1)
+        return self.delay + float(self._masses[0][-1])
+
+    def respond(self, maps: Array, *, dt: float) -> Array:  # type: ignore[override]
+        made, weights = vars(self).get("_latest", (None, None))
+        if made != dt:
+            weights = self._at_lags(dt)
+            vars(self)["_latest"] = dt, weights
+        return filter_frames(maps, weights, self._gain)
+
+    def _steady(self, maps: Array) -> Array:
+        return self._gain * maps
+
+    @functools.cached_property
+    def _gain(self) -> float:
+        masses = self._masses[1]
+        return 0.0 if abs(masses.sum()) < 1e-9 * np.abs(masses).sum() else float(masses.sum())
+
+    @functools.cached_property
+    def _masses(self) -> tuple[Array, Array]:
+        if isinstance(self.kernel, tuple):
+            times, masses = (
+                np.arange(len(self.kernel)) / (self.sample_rate or 1),
+                np.array(self.kernel),
+            )
+        else:
+            tau, order = DEFAULTS[self.kernel]
+            times, masses = kernel_masses(self.kernel, self.tau or tau, self.order or order)
+        return times, masses * np.cos(2 * np.pi * self.frequency * times + np.radians(self.phase))
+
+    def _at_lags(self, dt: float) -> Array:
+        times, masses = self._masses
+        if self.sample_rate and dt * self.sample_rate < 1 - 1e-6:
+            # Between your weights the kernel is a straight line, and not a row of spikes.
+            parts = 2 * math.ceil(4 / (dt * self.sample_rate))
+            spread = (np.arange(2 * parts) + 0.5) / parts - 1
+            times = np.abs(times[:, None] + spread / self.sample_rate).ravel()
+            masses = np.outer(masses, (1 - np.abs(spread)) / parts).ravel()
+        return frame_weights(times + self.delay, masses, dt, frames_in(self.memory, dt))

@@ -1,0 +1,49 @@
+"""Reading the time axis of a movie."""
+
+import numpy as np
+import xarray as xr
+
+from neurosim.plumbing._rules import brief
+
+_SECONDS_IN = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
+_EVEN = 0.01  # of a frame
+_ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) / frame_rate)"
+
+
+def frame_interval(stimulus: xr.DataArray) -> float | None:
+    """Return the seconds between frames, or None for still images."""
+    if "time" not in stimulus.dims:
+        if unnamed := [dim for dim in stimulus.dims if dim == "frame" or str(dim)[:4] == "dim_"]:
+            raise ValueError(
+                f"a cell with memory needs to know when each frame is shown, and {unnamed[-1]!r} "
+                "does not say; for a movie, give xarray.DataArray(frames, {'time': seconds}, "
+                "('time', 'y', 'x')), and for still images, another name for that dim"
+            )
+        return None
+    if "time" not in stimulus.coords:
+        raise ValueError(f"the movie's dim time has no coordinate; {_ADVICE}")
+    times = _in_seconds(stimulus["time"])
+    if len(times) == 1:
+        return None
+    interval = (times[-1] - times[0]) / (len(times) - 1)
+    errors = np.abs(times - times[0] - interval * np.arange(len(times)))
+    # Single precision cannot place a late frame exactly.
+    slack = np.abs(times).max() * 2e-7 * (stimulus["time"].dtype == np.float32)
+    if not (interval > 0 and errors.max() <= _EVEN * interval + slack):
+        steps = np.diff(times)
+        raise ValueError(
+            f"the movie's time must rise in even steps (got steps from {steps.min():.6g} to "
+            f"{steps.max():.6g} s); if it only jitters, {_ADVICE}"
+        )
+    return float(f"{interval:.10g}")
+
+
+def _in_seconds(time: xr.DataArray) -> np.ndarray:
+    if time.dtype.kind in "mM":
+        return (time.values - time.values[0]) / np.timedelta64(1, "s")
+    units = str(time.attrs.get("units", "s")).strip().lower()
+    scale = _SECONDS_IN.get(units) or _SECONDS_IN.get(units.removesuffix("s"))
+    if time.dtype.kind not in "iuf" or scale is None:
+        got = repr(units) if scale is None else brief(time.values)
+        raise ValueError(f"the movie's time must be numbers in s or ms (got {got}); {_ADVICE}")
+    return time.values.astype(float) * scale

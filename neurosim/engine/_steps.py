@@ -1,0 +1,136 @@
+"""Carrying out a plan on one batch of frames."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from neurosim.engine._frames import Frames
+from neurosim.engine._past import Past
+from neurosim.engine._plan import Plan, Step
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._sampling import ShiftedMaps, mirrored_indices
+
+Responses: TypeAlias = Sequence[Array] | Array
+
+_STEADY_LAG = 100  # frames over a cell's memory, to find its steady state
+_STEADY_SAMPLES = 2**22
+
+
+def execute(
+    planned: Plan, stimulus: Frames, frames: slice, past: Past | None
+) -> Iterator[tuple[Responses, list[tuple[int, ShiftedMaps]]]]:
+    """After each call that finishes targets, yield what it returned and the maps of those.
+
+    Without a ``past``, each frame is a still image.
+    """
+    held: dict[int, Array] = {}
+    for call in planned.calls:
+        team, outputs = [planned.steps[number] for number in call], []
+        responses = _respond(team, held, stimulus, frames, past)
+        for number, step, response in zip(call, team, responses, strict=True):
+            maps = _fit(step, response, frames.stop - frames.start, stimulus.dtype)
+            held[number] = maps.view()
+            held[number].flags.writeable = False  # other cells share it
+            outputs += [(target, tap.read(maps)) for target, tap in step.outputs]
+            for finished in step.finished:
+                del held[finished]
+        if outputs:
+            yield responses, outputs
+
+
+def _respond(
+    team: list[Step], held: dict[int, Array], stimulus: Frames, frames: slice, past: Past | None
+) -> Responses:
+    first, channel = team[0].node.cell, team[0].node.channel
+    if channel:
+        return [stimulus.read(frames, team[0].box, channel)]
+    inputs = [tuple(_gather_inputs(step, held)) for step in team]
+    try:
+        if team[0].node.memory is not None:
+            arrays = list(map(np.asarray, inputs[0]))
+            return [_in_time(team[0], arrays, past) if past else _steady(team[0], arrays)]
+        if len(team) == 1:
+            return [first.respond(*inputs[0])]
+        return first.respond_together([step.node.cell for step in team], inputs)
+    except ValueError as error:
+        if "read-only" not in str(error):
+            raise
+        raise ValueError(
+            f"{type(first).__name__}.respond must not change its inputs, which are read-only "
+            "because other cells share them; write x = x - 1, not x -= 1"
+        ) from error
+
+
+def _in_time(step: Step, inputs: list[Array], past: Past) -> Array:
+    lag = step.node.lag(past.interval)
+    extended = (
+        past.extended((*taps, maps.shape[:-3], lag), maps, lag)
+        for taps, maps in zip(step.taps, inputs, strict=True)
+    )
+    response = step.node.cell.respond(*extended, dt=past.interval)
+    return _without_lag(step, response, inputs[0].shape[-3], lag)
+
+
+def _steady(step: Step, inputs: list[Array]) -> Array:
+    """Respond to still images, by holding each for as long as the cell remembers."""
+    node = step.node
+    if node.steady:
+        return node.steady(*inputs)
+    interval = (node.memory or 1) / _STEADY_LAG
+    held, count = node.lag(interval) + 1, inputs[0].shape[-3]
+    size = max(1, _STEADY_SAMPLES * count // (held * sum(each.size for each in inputs)))
+    parts = []
+    for start in range(0, count, size):
+        movies = [each[..., start : start + size, :, :].repeat(held, -3) for each in inputs]
+        frames = movies[0].shape[-3] - held + 1
+        response = node.cell.respond(*movies, dt=interval)
+        parts.append(_without_lag(step, response, frames, held - 1)[::held])
+    return np.concatenate(parts)
+
+
+def _without_lag(step: Step, response: Any, frames: int, lag: int) -> Array:
+    if np.ndim(response) != 3 or len(response) not in (frames, frames + lag):
+        raise ValueError(
+            f"{type(step.node.cell).__name__}.respond must return its {frames + lag} frames, "
+            f"with or without the first {lag} of its memory (got shape {np.shape(response)})"
+        )
+    return response[-frames:]
+
+
+def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
+    for bundle, taps in zip(step.node.inputs, step.taps, strict=True):
+        if bundle.shape:
+            stacked = np.stack([np.asarray(tap.read(held[tap.step])) for tap in taps])
+            yield stacked.reshape(bundle.shape + stacked.shape[1:])
+        else:
+            part = taps[0].read(held[taps[0].step])
+            yield part if step.node.cell.defers_shifts else np.asarray(part)
+
+
+def _fit(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
+    """Trim what a cell returned to the samples that later steps read."""
+    cell, factor = step.node.cell, step.node.stride // step.node.input_stride
+    maps = np.asarray(response)
+    if maps.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{type(cell).__name__}.respond must return an array of real numbers "
+            f"(got {'None' if response is None else maps.dtype})"
+        )
+    if maps.shape != (frames, *step.computed.shape):
+        interior = step.computed.refined(factor)
+        given = interior.grown(step.node.margin)
+        if maps.shape == (frames, *given.shape):
+            maps = maps[:, *interior.within(given)]
+        elif maps.shape != (frames, *interior.shape):
+            raise ValueError(
+                f"{type(cell).__name__}.respond must return the shape of its inputs, "
+                f"{(frames, *given.shape)}, with or without the margin of its reach "
+                f"(got {maps.shape})"
+            )
+        maps = maps[:, ::factor, ::factor]
+    if step.box != step.computed:
+        rows, columns = step.box.within(step.computed)
+        maps = maps.take(mirrored_indices(rows.start, rows.stop, maps.shape[1]), 1)
+        maps = maps.take(mirrored_indices(columns.start, columns.stop, maps.shape[2]), 2)
+    return maps.astype(dtype, copy=False)
