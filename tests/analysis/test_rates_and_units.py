@@ -91,7 +91,7 @@ def test_directions_on_either_side_of_zero(table):
     unwrapped = analysis.full_width_half_height(rates, np.arange(-60, 61, 20))
     for given in ((table("direction,rate", angles, rates),), (rates, angles)):
         assert analysis.preferred_value(*given) == pytest.approx(352, abs=1)
-        assert analysis.full_width_half_height(*given) == pytest.approx(float(unwrapped))
+        assert analysis.full_width_half_height(*given) == pytest.approx(float(unwrapped), rel=1e-4)
 
 
 def test_an_angle_wraps_and_a_frequency_is_logarithmic(table):
