@@ -21,8 +21,8 @@ def preferred_value(
     """Find the stimulus value at the peak, between samples by a parabola through the top three.
 
     A peak that is notched or level within its top tenth gives the middle of that part. Values that
-    were stepped by ratios are read on a logarithmic axis, unless the peak is more symmetric on a
-    linear one. A peak at an end of the range is undefined.
+    were stepped by ratios are read on a logarithmic axis, unless a peak without trials is more
+    symmetric on a linear one. A peak at an end of the range is undefined.
 
     Parameters
     ----------
@@ -42,7 +42,10 @@ def preferred_value(
 
     def compute(curve: Curve) -> Array:
         top = curve.top()
-        if curve.peaks_on_log_axis and curve.in_octaves().lopsidedness() <= curve.lopsidedness():
+        # With trials, noise would choose the axis, and no interval would allow for that.
+        if curve.peaks_on_log_axis and (
+            len(curve.y) > 1 or curve.in_octaves().lopsidedness() <= curve.lopsidedness()
+        ):
             return 2 ** curve.in_octaves().top()
         if not period:
             return top
