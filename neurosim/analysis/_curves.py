@@ -9,7 +9,7 @@ from neurosim.numerics._arrays import Array
 
 _TOP = 0.9  # of the peak
 _FOOT = 0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
-_GAP = 2.5  # usual steps
+_GAP = 1.9  # usual steps, so that one missing sample counts
 
 
 class Curve(NamedTuple):

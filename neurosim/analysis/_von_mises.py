@@ -156,6 +156,15 @@ def _function(degrees: float, sign: int, cycle: float, lobes: int, twice: bool =
         peaks = degrees * x[0, np.argsort(sign * y)[-3:]]
         for peak, kappa, second in itertools.product(peaks, (1, 4, 16, 64), seconds):
             yield peak, kappa, height, baseline, *second
+        # The peak may lie in a gap, where no response points to it.
+        angles = np.unique(degrees * x[0] % cycle)
+        steps = steps_round(angles, cycle)
+        if steps.max() > 1.9 * np.median(steps):
+            within = angles[steps.argmax()] + steps.max() * np.arange(1, 8) / 8
+            for peak, kappa in itertools.product(within, (1, 2, 4, 8)):
+                shape = _lobe(degrees * x[0] - peak, np.array(kappa), cycle)
+                main = np.cov(shape, y)[0, 1] / max(shape.var(ddof=1), 1e-30)
+                yield peak, kappa, main, y.mean() - main * shape.mean(), *[0.0] * (lobes - 1)
 
     def canonical(
         at: float, kappa: float, main: float, baseline: float, *opposite: float

@@ -145,6 +145,12 @@ def test_two_equal_lobes_are_one_orientation():
     )
 
 
+def test_a_lobe_is_fitted_across_a_gap():
+    angles = np.r_[220:300:20, 420:580:20]
+    fit = analysis.fit_von_mises(np.exp(2 * np.cos(np.radians(angles - 3))), angles)
+    assert [fit.preferred, fit.kappa] == pytest.approx([3, 2], rel=1e-3)
+
+
 def test_a_falling_contrast_curve():
     fit = analysis.fit_naka_rushton([50, 47.6, 42, 30, 18, 12.4], along=[0, 5, 10, 20, 40, 80])
     assert [fit.c50, fit.r_max] == pytest.approx([20, -40], rel=0.01)
