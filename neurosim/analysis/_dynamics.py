@@ -18,7 +18,7 @@ _SUSTAINED = 0.2  # the last part of a flash
 def direction_index(
     responses: Responses, along: Along = None, *, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure ``(preferred − null) / (preferred + null)``: 0 for no preference, and 1 for a total one.
+    """Measure ``(preferred − null) / (preferred + null)``: 0 for no preference, and 1 at most.
 
     The null direction is opposite the best one. It counts as 0 if it falls below the blank.
 

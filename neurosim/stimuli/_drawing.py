@@ -50,6 +50,7 @@ class Drawing:
     #: Gives the luminance that the stimulus is drawn on, from the same parameters.
     background: Callable[..., float] | None = None
     takes_any: bool = False
+    is_movie: bool = False
 
     @classmethod
     def of(

@@ -209,8 +209,11 @@ def _at_summation(
     if drift and curve["f1"].max() > (curve["f0"] - curve["blank"]).max() * _MODULATED:
         curve = curve[["f1"]].rename(f1="response")  # as for a linear cell on a high rate
     found = float(summation_diameter(curve, size))
-    found = min(setup.screen.shape) / 2 if math.isnan(found) else round(found, 2)
-    return setup._replace(held=held | {size: found})
+    if math.isnan(found):  # it is still rising at the largest size, or has no more to gain at all
+        evoked = curve["response"] - curve.get("blank", 0)
+        is_tiny = evoked[0] >= 0.95 * evoked.max() > 0
+        found = float(curve[size][0]) if is_tiny else min(setup.screen.shape) / 2
+    return setup._replace(held=held | {size: round(found, 2)})
 
 
 def _mask(

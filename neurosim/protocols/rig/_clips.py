@@ -43,7 +43,7 @@ class Clip(NamedTuple):
     summary: Literal["cycle", "peak", "mean"]
 
     def strength(self, responses: Array) -> Array:
-        """Reduce (frame, member) responses. A cycle gives F0 + F1, as either may carry the signal."""
+        """Reduce (frame, member) responses. A cycle gives F0 + F1, as either may be tuned."""
         scored = responses[-self.scored :]
         if self.summary == "peak":
             return scored.max(0)
