@@ -134,5 +134,5 @@ def _from_onset(responses: Responses, along: Along, blank: Blank) -> tuple[xr.Da
         raise ValueError(f"responses must have at least 3 times (got {recorded.sizes[dim]})")
     before = recorded["trials"].isel({dim: recorded[dim].values < 0})
     if "blank" not in recorded and blank is None and before.size:
-        recorded["blank"] = before.mean(dim).rename(trial="blank_trial").variable
+        recorded["blank"] = before.mean([dim]).rename(trial="blank_trial").variable
     return recorded, str(dim), seconds_in(recorded[dim])

@@ -49,7 +49,7 @@ def filter_frames(maps: Array, weights: Array, gain: float) -> Array:
 
 
 def paired_energy(a: Array, b: Array, c: Array, d: Array, sign: int, gain: float) -> Array:
-    """Return ``gain · √((a − sign · d)² + (sign · b + c)²)``, in one pass."""
+    """Return ``gain · √((a + sign · d)² + (sign · b − c)²)``, in one pass."""
     out, like = np.empty(a.shape, a.dtype), a.dtype.type
     flat = (np.ascontiguousarray(each).ravel() for each in (a, b, c, d))
     _energy(*flat, like(sign), like(gain), out.ravel())
@@ -59,7 +59,7 @@ def paired_energy(a: Array, b: Array, c: Array, d: Array, sign: int, gain: float
 @compiled
 def _energy(a: Array, b: Array, c: Array, d: Array, sign: float, gain: float, out: Array) -> None:
     for x in range(len(out)):
-        even, odd = a[x] - sign * d[x], sign * b[x] + c[x]
+        even, odd = a[x] + sign * d[x], sign * b[x] - c[x]
         out[x] = gain * np.sqrt(even * even + odd * odd)
 
 

@@ -23,6 +23,7 @@ from neurosim.engine._box import Box
 from neurosim.numerics._luminance import CHANNELS, to_float
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.protocols import electrode
+from neurosim.testing._time_checks import causality, drifting, frame_rate, memory
 
 _TOLERANCE = 1e-6  # of the strongest response, in float64
 
@@ -33,7 +34,8 @@ def check_cell(
     """Check that a cell behaves as the engine, the protocols and the files need it to.
 
     The checks are ``labels``, ``finite``, ``input``, ``repeatable``, ``batch``, ``translation``,
-    ``reach``, ``tiles``, ``electrode``, ``repr`` and ``saving``.
+    ``reach``, ``tiles``, ``electrode``, ``repr`` and ``saving``; and for a cell with memory,
+    ``causality``, ``memory`` and ``frame_rate``.
 
     Parameters
     ----------
@@ -115,7 +117,8 @@ def _finite(model: Any, image: xr.DataArray) -> Iterator[str]:
         # An angle, such as the winning orientation, is rightly NaN where nothing responds.
         if np.isinf(values).any() or (np.isnan(values).any() and members(model)[0].units != "deg"):
             yield f"the response to {name} is not finite; guard any division, root or logarithm"
-    if not np.nan_to_num(model(image).values).any():
+    driving = drifting(model, image) if model.total_memory else image
+    if not np.nan_to_num(model(driving).values).any():
         yield (
             "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
         )
@@ -232,6 +235,9 @@ _CHECKS: dict[str, Callable[[Any, xr.DataArray], Iterator[str]]] = {
     "reach": _reach,
     "tiles": _tiles,
     "electrode": _electrode,
+    "causality": causality,
+    "memory": memory,
+    "frame_rate": frame_rate,
     "repr": _repr,
     "saving": _saving,
 }

@@ -23,6 +23,7 @@ ARGUMENTS = {
     "SteerablePyramid": [2, 2],
     "WaveletPyramid": [2],
     "Smoothed": [2],
+    "DelayedNormalization": [ns.LGNCell()],
     "CentreSurround": [2],
     "Slope": [ns.Input(), 30],
     "Magnitude": V1.cells,

@@ -80,7 +80,7 @@ class SpaceTimeGaborCell(Cell):
         (cos, sin), (sign, gain) = to_cartesian(1, self.phase), sign_and_gain(self)
         first = cos * even_a + sign * sin * odd_a
         second = sign * cos * odd_b - sin * even_b
-        linear = gain * (first - self.selectivity * second)
+        linear = gain * (first + self.selectivity * second)
         return (linear - self.threshold).clip(0, np.inf) if self.rectify else linear
 
 
@@ -93,6 +93,7 @@ def separable_parts(cell: Any) -> tuple[Cell, ...]:
         cell.sigma, cell.direction % 180, cell.wavelength, 0, cell.gamma, source=cell.source
     )
     rate = cell.temporal_frequency
+    courses: list[dict[str, Any]]
     if cell.time_course == "gabor":
         wave: dict[str, Any] = {
             "tau": 1 / (2 * math.pi * rate),

@@ -69,7 +69,7 @@ def in_time(drawing: Drawing) -> Drawing:
         )
 
     defaults = dict.fromkeys(more) | ({"temporal_frequency": 4.0} if drifts else {})
-    changes = {"draw": still(drawing.draw), "rules": drawing.rules | more}
+    changes: dict[str, Any] = {"draw": still(drawing.draw), "rules": drawing.rules | more}
     changes |= {"defaults": drawing.defaults | defaults}
     changes |= {"background": drawing.background and still(drawing.background)}
     given = {each.name: getattr(drawing, each.name) for each in dataclasses.fields(drawing)}
