@@ -21,7 +21,7 @@ def null_bounds(weights: Array, size: int, kurtosis: float = 3.0) -> Array:
     scatter = math.sqrt(max(kurtosis - 3, 0) * np.sum(weights**2))
     outlier = -ndtri(0.025 / size) * scatter
     radius = math.sqrt(size * np.sum(weights**2))
-    beyond = (outlier - radius) ** 2 / outlier if outlier > radius else 0
+    beyond = outlier**2 / (outlier + radius) if outlier else 0  # which errs on the safe side
     return np.array([sign * (_upper_edge(sign * weights, size) + beyond) for sign in (-1, 1)])
 
 

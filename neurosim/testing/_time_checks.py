@@ -17,7 +17,7 @@ _RATE_ERROR = 0.08
 
 
 def drifting(model: Any, image: xr.DataArray, frames: int = _FRAMES) -> xr.DataArray:
-    """Return a movie, two memories long, in which a part of the image fades into its mirror image."""
+    """Return a movie, two memories long, of a part of the image fading into its mirror image."""
     part = image[..., :_SIDE, -_SIDE:]
     times = np.arange(2 * frames) / frames
     # It starts smoothly, and has both slow and quick changes.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import neurosim as ns
 import neurosim.cells
@@ -57,6 +57,10 @@ def changes_its_input(_self, maps):
     return maps
 
 
+def leaky(maps, kept):
+    return maps[0] + signal.lfilter([1 - kept], [1, -kept], maps - maps[0], axis=0)
+
+
 class HiddenGain(ns.Cell):
     def respond(self, maps):
         return maps * vars(self).get("gain", 1)
@@ -99,6 +103,18 @@ FAULTS = {
     "electrode": (
         lambda: broken("Scales", lambda self, x: x / (1 + x.std((1, 2), keepdims=True))),
         "whole array",
+    ),
+    "causality": (
+        lambda: broken("Foresees", lambda self, x, dt: np.roll(x, -3, 0), memory=0.1),
+        "depends on later frames",
+    ),
+    "memory": (
+        lambda: broken("Lingers", lambda self, x, dt: leaky(x, np.exp(-dt / 0.1)), memory=0.1),
+        "frames before its memory",
+    ),
+    "frame_rate": (
+        lambda: broken("CountsFrames", lambda self, x, dt: leaky(x, 0.92), memory=0.1),
+        "changes with the frame rate",
     ),
     "repr": (lambda: broken("Coy", __repr__=lambda self: "<a cell>"), "__repr__"),
     "saving": (with_hidden_state, "annotated parameter"),

@@ -1,6 +1,5 @@
 """The standard impulse responses, each as masses at times in seconds."""
 
-import functools
 import math
 from typing import Literal, TypeAlias
 
@@ -29,7 +28,6 @@ _STEPS = 4096
 _TAIL = 1e-4  # of a kernel's area, which is left out
 
 
-@functools.lru_cache(maxsize=256)
 def kernel_masses(name: KernelName, tau: float, order: int) -> tuple[Array, Array]:
     """Return the middle of each short step of a kernel, and its area within that step."""
     if name == "delay":

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -85,41 +86,60 @@ class TemporalFilter(Cell):
     def memory(self) -> float:
         if isinstance(self.kernel, tuple):  # at a higher frame rate, the last weight spreads too
             return self.delay + len(self.kernel) / (self.sample_rate or 1)
-        return self.delay + float(self._masses[0][-1])
+        return self.delay + float(_masses(self._form)[0][-1])
 
     def respond(self, maps: Array, *, dt: float) -> Array:  # type: ignore[override]
-        made, weights = vars(self).get("_latest", (None, None))
-        if made != dt:
-            weights = self._at_lags(dt)
-            vars(self)["_latest"] = dt, weights
-        return filter_frames(maps, weights, self._gain)
+        weights = _weights(self._form, self.delay, dt, frames_in(self.memory, dt))
+        return filter_frames(maps, weights, _gain(self._form))
 
     def _steady(self, maps: Array) -> Array:
-        return self._gain * maps
+        return _gain(self._form) * maps
 
-    @functools.cached_property
-    def _gain(self) -> float:
-        masses = self._masses[1]
-        return 0.0 if abs(masses.sum()) < 1e-9 * np.abs(masses).sum() else float(masses.sum())
+    @property
+    def _form(self) -> "_Shape":
+        return _Shape(
+            self.kernel, self.tau, self.order, self.sample_rate, self.frequency, self.phase
+        )
 
-    @functools.cached_property
-    def _masses(self) -> tuple[Array, Array]:
-        if isinstance(self.kernel, tuple):
-            times, masses = (
-                np.arange(len(self.kernel)) / (self.sample_rate or 1),
-                np.array(self.kernel),
-            )
-        else:
-            tau, order = DEFAULTS[self.kernel]
-            times, masses = kernel_masses(self.kernel, self.tau or tau, self.order or order)
-        return times, masses * np.cos(2 * np.pi * self.frequency * times + np.radians(self.phase))
 
-    def _at_lags(self, dt: float) -> Array:
-        times, masses = self._masses
-        if self.sample_rate and dt * self.sample_rate < 1 - 1e-6:
-            # Between your weights the kernel is a straight line, and not a row of spikes.
-            parts = 2 * math.ceil(4 / (dt * self.sample_rate))
-            spread = (np.arange(2 * parts) + 0.5) / parts - 1
-            times = np.abs(times[:, None] + spread / self.sample_rate).ravel()
-            masses = np.outer(masses, (1 - np.abs(spread)) / parts).ravel()
-        return frame_weights(times + self.delay, masses, dt, frames_in(self.memory, dt))
+class _Shape(NamedTuple):
+    """What filters on different cells have in common, so that they share their weights."""
+
+    kernel: KernelName | tuple[float, ...]
+    tau: float | None
+    order: int | None
+    sample_rate: float | None
+    frequency: float
+    phase: float
+
+
+@functools.lru_cache(maxsize=256)
+def _masses(shape: _Shape) -> tuple[Array, Array]:
+    if isinstance(shape.kernel, tuple):
+        masses = np.array(shape.kernel)
+        times = np.arange(len(masses)) / (shape.sample_rate or 1)
+    else:
+        tau, order = DEFAULTS[shape.kernel]
+        times, masses = kernel_masses(
+            shape.kernel, shape.tau or tau or 0, shape.order or order or 0
+        )
+    return times, masses * np.cos(2 * np.pi * shape.frequency * times + np.radians(shape.phase))
+
+
+@functools.lru_cache(maxsize=256)
+def _gain(shape: _Shape) -> float:
+    masses = _masses(shape)[1]
+    return 0.0 if abs(masses.sum()) < 1e-9 * np.abs(masses).sum() else float(masses.sum())
+
+
+@functools.lru_cache(maxsize=256)
+def _weights(shape: _Shape, delay: float, dt: float, lags: int) -> Array:
+    times, masses = _masses(shape)
+    step = 1 / shape.sample_rate if shape.sample_rate else 2 * times[0]
+    # Between samples that the frames can resolve, a kernel is a line and not a row of spikes.
+    if dt < step * (1 - 1e-6 if shape.sample_rate else 32):
+        parts = 8 * math.ceil(step / dt)
+        spread = (np.arange(2 * parts) + 0.5) / parts - 1
+        times = np.abs(times[:, None] + spread * step).ravel()
+        masses = np.outer(masses, (1 - np.abs(spread)) / parts).ravel()
+    return frame_weights(times + delay, masses, dt, lags)

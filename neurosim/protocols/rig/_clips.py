@@ -22,6 +22,7 @@ _DRIFT_RULES = {
     "speed": Rule(float | None, above=0, units="px/s"),
 }
 _FLASH_STEPS = 2  # for each frame of a cycle
+_MOST_PARTS = 32
 _SHORTEST_FLASH = 0.05  # seconds
 
 
@@ -33,7 +34,7 @@ class Clip(NamedTuple):
     """A movie that is made of a few pictures."""
 
     pictures: Array
-    #: The number of the picture in each frame.
+    #: The number of the picture in each frame. A fraction blends it with the next.
     order: Array
     #: Seconds between frames.
     interval: float
@@ -41,6 +42,8 @@ class Clip(NamedTuple):
     scored: int
     #: What stands for them: those of a cycle, the peak of what comes and goes, or the mean.
     summary: Literal["cycle", "peak", "mean"]
+    #: Only one frame in so many is recorded.
+    every: int = 1
 
     def strength(self, responses: Array) -> Array:
         """Reduce (frame, member) responses. A cycle gives F0 + F1, as either may be tuned."""
@@ -102,16 +105,24 @@ def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: i
         pictures = np.array(
             [drawing.image(screen, parameters | {"phase": p}) for p in phases], "f4"
         )
-        order = np.arange(-frames_in(screen.memory, interval) - 2, cycle) % cycle
-        return Clip(pictures, order, interval, cycle, "cycle")
+        every = _parts(interval, screen, cycle)
+        places = np.arange(-every * (frames_in(screen.memory, interval) + 2), every * cycle) / every
+        return Clip(pictures, places % cycle, interval / every, cycle, "cycle", every)
     duration, steps = (
         parameters["duration"] or max(screen.memory, _SHORTEST_FLASH),
         cycle * _FLASH_STEPS,
     )
     # A long flash is cut where the cell has reached its steady state.
     interval = min(duration, max(screen.memory, _SHORTEST_FLASH)) / steps
+    steps, interval = steps * (parts := _parts(interval, screen, cycle)), interval / parts
     order = np.minimum(np.arange(steps + 1), 1)
     return Clip(blank_and_stimulus(drawing, screen, parameters), order, interval, steps, "peak")
+
+
+def _parts(interval: float, screen: Screen, cycle: int) -> int:
+    """Return how many frames the model needs for each of ours. A search can do with fewer."""
+    longest = screen.longest_frame and screen.longest_frame * (CYCLE / cycle) ** 2
+    return min(frames_in(interval, longest), _MOST_PARTS) if longest else 1
 
 
 def blank_and_stimulus(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Array:

@@ -104,7 +104,12 @@ class _Reordered:
         self.shape, self.dtype = (len(order), *pictures.shape[1:]), pictures.dtype
 
     def __getitem__(self, index: tuple[slice, slice, slice]) -> Array:
-        return self.pictures[self.order[index[0]], *index[1:]]
+        number, later = np.divmod(self.order[index[0]], 1)
+        frames = self.pictures[number.astype(int), *index[1:]]
+        if later.any():
+            following = self.pictures[(number.astype(int) + 1) % len(self.pictures), *index[1:]]
+            frames += later.astype(frames.dtype)[:, None, None] * (following - frames)
+        return frames
 
 
 def _placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:

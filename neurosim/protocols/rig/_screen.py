@@ -1,11 +1,12 @@
 """The patch of the visual field that stimuli are drawn on."""
 
 import math
+from typing import Any
 
 from neurosim.core._grid import Grid
 from neurosim.core._immutable import common_ppd
 from neurosim.core._source import nodes_of
-from neurosim.core._wiring import reach_advice
+from neurosim.core._wiring import never_changes, reach_advice
 from neurosim.engine._node import Field
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -13,6 +14,7 @@ from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._subject import Subject
 
 _BYTES_PER_PIXEL = 100  # to draw a stimulus in float64, and respond to it
+_FRAMES_IN_MEMORY = 120  # as in check_cell
 _LEAST_REACH = 8  # pixels; a smaller field would hold no pattern to be tuned to
 _UNBOUNDED_REACH = 64  # pixels shown to a model that takes the whole image
 
@@ -23,6 +25,8 @@ class Screen(Grid):
     centre: tuple[float, float] = (0.0, 0.0)
     #: How long a stimulus must have been shown before the response is steady, in seconds.
     memory: float = 0.0
+    #: The longest that a frame may last, in seconds, if the model needs short ones.
+    longest_frame: float | None = None
 
     @property
     def x(self) -> Array:
@@ -45,11 +49,21 @@ def screen_for(
         if ppd is not None and grid.ppd not in (None, ppd):
             raise ValueError(f"ppd must be the grid's, {grid.ppd:g}, or be left out (got {ppd})")
         require_memory(_BYTES_PER_PIXEL * math.prod(grid.shape), "a stimulus", "use a smaller grid")
-        return Screen(grid.shape, common_ppd(subject, grid.ppd or ppd), memory=subject.total_memory)
+        return Screen(grid.shape, common_ppd(subject, grid.ppd or ppd), **_timing(subject))
     field = Field.around([node.field for node in nodes_of(subject)])
     centre, reach = (field.x, field.y), field.radius
     if math.isinf(reach) or not movable:
         centre, reach = (0.0, 0.0), subject.total_reach
     side = 2 * (_UNBOUNDED_REACH if math.isinf(reach) else max(int(reach), _LEAST_REACH)) + 1
     require_memory(_BYTES_PER_PIXEL * side**2, "a stimulus", lambda: reach_advice([subject]))
-    return Screen((side, side), common_ppd(subject, ppd), centre, subject.total_memory)
+    return Screen((side, side), common_ppd(subject, ppd), centre, **_timing(subject))
+
+
+def _timing(subject: Subject) -> dict[str, Any]:
+    """Built-in filters need only resolve the stimulus. A user's may need to resolve themselves."""
+    memory = subject.total_memory
+    needs_short_frames = memory and not never_changes(subject)
+    return {
+        "memory": memory,
+        "longest_frame": memory / _FRAMES_IN_MEMORY if needs_short_frames else None,
+    }

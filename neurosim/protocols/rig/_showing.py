@@ -99,7 +99,7 @@ def play(subject: Subject, screen: Screen, clip: Clip) -> Array:
     pictures = clip.pictures
     if pictures.ndim == 4 and not sees_colour(subject):
         pictures = luma(*pictures.swapaxes(0, 1))
-    return probe(subject, pictures, screen.centre, clip.interval, clip.order)
+    return probe(subject, pictures, screen.centre, clip.interval, clip.order)[:: clip.every]
 
 
 def blank_response(subject: Subject, screen: Screen, level: float) -> Array:
