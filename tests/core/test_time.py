@@ -100,7 +100,7 @@ def test_memory_use_does_not_grow_with_the_movie(monkeypatch):
         tracemalloc.stop()
         return used
 
-    peak(10)
+    peak(600)
     assert peak(6000) < 1.2 * peak(600)
 
 

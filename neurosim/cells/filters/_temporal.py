@@ -138,7 +138,7 @@ def _weights(shape: _Shape, delay: float, dt: float, lags: int) -> Array:
     step = 1 / shape.sample_rate if shape.sample_rate else 2 * times[0]
     # Between samples that the frames can resolve, a kernel is a line and not a row of spikes.
     if dt < step * (1 - 1e-6 if shape.sample_rate else 32):
-        parts = 8 * math.ceil(step / dt)
+        parts = 32 * math.ceil(step / dt)
         spread = (np.arange(2 * parts) + 0.5) / parts - 1
         times = np.abs(times[:, None] + spread * step).ravel()
         masses = np.outer(masses, (1 - np.abs(spread)) / parts).ravel()
