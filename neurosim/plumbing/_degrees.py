@@ -6,7 +6,11 @@ from typing import Any
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
 
 #: For each unit in pixels: the suffix of its name in degrees, that unit, and the power of ppd.
-IN_DEGREES = {"px": ("_deg", "deg", 1), "cycles/px": ("_cpd", "cycles/deg", -1)}
+IN_DEGREES = {
+    "px": ("_deg", "deg", 1),
+    "cycles/px": ("_cpd", "cycles/deg", -1),
+    "px/s": ("_deg", "deg/s", 1),
+}
 
 
 def aliases(rules: Mapping[str, Rule]) -> dict[str, str]:

@@ -2,10 +2,12 @@
 
 Each generator takes a `~neurosim.Grid` and keyword parameters, and returns a DataArray of
 luminance. A sequence given for a parameter becomes a dim of that name. On a grid with ``ppd``, a
-length can be given in degrees by adding ``_deg`` to its name, and a frequency in cycles per degree
-by adding ``_cpd``. ``dtype="float64"`` gives double precision.
+length or a speed can be given in degrees by adding ``_deg`` to its name, and a frequency in cycles
+per degree by adding ``_cpd``. ``dtype="float64"`` gives double precision. A movie has the dim
+``time``, in seconds, after those that are swept.
 """
 
+from neurosim.stimuli._animate import flashed, moved
 from neurosim.stimuli._colour import isoluminant, isoluminant_edge, isoluminant_grating
 from neurosim.stimuli._compose import aperture, superpose
 from neurosim.stimuli._dots import dot_pattern, ouchi
@@ -18,6 +20,13 @@ from neurosim.stimuli._gratings import (
     square_grating,
 )
 from neurosim.stimuli._mosaic import mosaic
+from neurosim.stimuli._motion import (
+    counterphase_grating,
+    drifting_grating,
+    drifting_plaid,
+    moving_bar,
+    moving_edge,
+)
 from neurosim.stimuli._noise import (
     band_limited_noise,
     binary_noise,
@@ -25,6 +34,7 @@ from neurosim.stimuli._noise import (
     sparse_noise,
     white_noise,
 )
+from neurosim.stimuli._random_movies import moving_dots, noise_movie
 from neurosim.stimuli._recipe import load_recipe
 from neurosim.stimuli._shapes import bar, bar_texture, disc, edge, uniform
 
@@ -35,9 +45,13 @@ __all__ = [
     "bar_texture",
     "binary_noise",
     "checkerboard",
+    "counterphase_grating",
     "disc",
     "dot_pattern",
+    "drifting_grating",
+    "drifting_plaid",
     "edge",
+    "flashed",
     "gabor_patch",
     "generator",
     "isoluminant",
@@ -45,6 +59,11 @@ __all__ = [
     "isoluminant_grating",
     "load_recipe",
     "mosaic",
+    "moved",
+    "moving_bar",
+    "moving_dots",
+    "moving_edge",
+    "noise_movie",
     "ouchi",
     "pink_noise",
     "plaid",

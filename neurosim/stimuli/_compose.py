@@ -20,6 +20,7 @@ from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._limits import checked
 from neurosim.stimuli._parameters import Length, OptionalLength, Position, axes
+from neurosim.stimuli._timing import is_movie
 
 _IMAGE_DIMS = ("channel", "y", "x")
 
@@ -35,7 +36,8 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
     *others : array_like or xarray.DataArray
         A dim that two stimuli share is swept in step, and must have the same values in both.
     **named : array_like or xarray.DataArray
-        The name is put before each swept dim, so that it is crossed with the rest.
+        The name is put before each swept dim, so that it is crossed with the rest. Movies
+        share their ``time``, and a still image is added to every frame.
 
     Examples
     --------
@@ -46,10 +48,10 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
     ('contrast', 'mask_contrast', 'y', 'x')
     """
     total, background = with_background(stimulus)
-    descriptions, attrs = [_description(total)], total.attrs
+    descriptions, attrs = [description_of(total)], total.attrs
     for name, other in [*(("", other) for other in others), *named.items()]:
         layer, behind = with_background(other)
-        descriptions.append(f"{name}={_description(layer)}".removeprefix("="))
+        descriptions.append(f"{name}={description_of(layer)}".removeprefix("="))
         layer = _prefixed(layer - behind, name) if name else layer - behind
         _require_aligned(total, layer, "name the second, as in superpose(test, mask=other)")
         require_room("superpose", total, layer)
@@ -89,7 +91,7 @@ def aperture(
     _require_aligned(shown, opening, "rename that dim of the stimulus first")
     require_room("aperture", shown, opening)
     seen = shown * opening + behind * (1 - opening)
-    return finished(seen, behind, f"aperture({_description(shown)}, {settings}", shown.attrs)
+    return finished(seen, behind, f"aperture({description_of(shown)}, {settings}", shown.attrs)
 
 
 def _draw_opening(
@@ -121,15 +123,20 @@ def with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
     if BACKGROUND in labelled.coords and BACKGROUND not in labelled.dims:
         background = labelled[BACKGROUND].drop_vars(BACKGROUND).astype(labelled.dtype)
         return labelled.drop_vars(BACKGROUND), background
-    return labelled, labelled.mean(("y", "x"))
+    return labelled, labelled.mean([dim for dim in _own_dims(labelled) if dim != "channel"])
 
 
-def _description(stimulus: xr.DataArray) -> str:
+def _own_dims(stimulus: xr.DataArray) -> tuple[str, ...]:
+    """Return the dims of one stimulus, which come after any that are swept."""
+    return ("time", *_IMAGE_DIMS) if is_movie(stimulus) else _IMAGE_DIMS
+
+
+def description_of(stimulus: xr.DataArray) -> str:
     return str(stimulus.attrs.get("stimulus", "image"))
 
 
 def _prefixed(layer: xr.DataArray, name: str) -> xr.DataArray:
-    renamed = {dim: f"{name}_{dim}" for dim in layer.dims if dim not in _IMAGE_DIMS}
+    renamed = {dim: f"{name}_{dim}" for dim in layer.dims if dim not in _own_dims(layer)}
     layer = layer.rename(renamed)
     for dim in renamed.values() & layer.coords.keys():
         label = f"{name} {layer[dim].attrs.get('long_name', '')}".strip()
@@ -145,6 +152,8 @@ def _require_aligned(first: xr.DataArray, second: xr.DataArray, advice: str) -> 
         ):
             if dim in _IMAGE_DIMS:
                 raise ValueError(f"stimuli must be on the same grid (they differ along {dim})")
+            if dim in _own_dims(first):
+                raise ValueError("movies must have the same duration and frame_rate")
             raise ValueError(f"both stimuli sweep {dim}, with different values; {advice}")
 
 
@@ -161,7 +170,8 @@ def require_room(name: str, first: xr.DataArray, second: xr.DataArray) -> None:
 def finished(
     luminance: xr.DataArray, background: xr.DataArray, description: str, inherited: dict[str, Any]
 ) -> xr.DataArray:
-    result = luminance.transpose(..., *_IMAGE_DIMS, missing_dims="ignore").rename("stimulus")
+    result = luminance.transpose(..., *_own_dims(luminance), missing_dims="ignore")
+    result = result.rename("stimulus")
     result.attrs = {"long_name": "luminance", "units": "1", "stimulus": description}
     result.attrs |= {"neurosim_version": __version__}
     result.attrs |= {"ppd": inherited["ppd"]} if "ppd" in inherited else {}

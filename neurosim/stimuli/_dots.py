@@ -92,7 +92,7 @@ def dot_pattern(
         u, v = _places(lattice, half, jitter, seed)
         nearest = np.argsort(np.round(u**2 + v**2, 9), kind="stable")[:count]
         x, y = across_and_along(spacing * u[nearest], spacing * v[nearest], -orientation)
-        covered = _cover(grid, x + x0, y + y0, diameter, shape, orientation)
+        covered = cover(grid, x + x0, y + y0, diameter, shape, orientation)
     across = (grid.x - grid.x[grid.shape[1] // 2]) / grid.shape[1]
     return figure_on_ground(covered, mean, contrast) + (1 - covered) * ramp * across
 
@@ -162,8 +162,8 @@ def _places(lattice: str, half: int, jitter: float, seed: int) -> tuple[Array, A
     return column + right, row + down
 
 
-def _cover(
-    grid: Grid, x: Array, y: Array, diameter: float, shape: str, orientation: float
+def cover(
+    grid: Grid, x: Array, y: Array, diameter: float, shape: str = "disc", orientation: float = 0
 ) -> Array:
     """Return how much of each pixel the elements at (x, y) cover."""
     height, width = grid.shape
@@ -176,7 +176,7 @@ def _cover(
     require_few_layers(
         len(row) * tall * wide,
         grid,
-        f"dot_pattern with a diameter of {diameter:g}",
+        f"dots with a diameter of {diameter:g}",
         "use a smaller diameter or count, or a wider spacing",
     )
     total, batch = np.zeros(height * width), max(1, _PIXELS_AT_ONCE // (tall * wide))

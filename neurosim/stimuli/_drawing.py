@@ -1,4 +1,4 @@
-"""A function that draws one image, and sweeps over its checked parameters."""
+"""A function that draws one image or movie, and sweeps over its checked parameters."""
 
 import dataclasses
 import functools
@@ -21,8 +21,12 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 from neurosim.stimuli._limits import LARGEST, MOST_IMAGES, checked, require_few_values
+from neurosim.stimuli._parameters import Duration, FrameRate
+from neurosim.stimuli._timing import frame_count, frame_times, time_coordinate
 
 _WORKING_BYTES = 40  # for each pixel of the image that is being drawn
+_FRAME_BYTES = 16  # for each pixel of each frame of the movie that is being drawn
+_TIMING = {"duration": Duration, "frame_rate": FrameRate}
 
 
 class Setting(NamedTuple):
@@ -41,7 +45,7 @@ class Setting(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Drawing:
-    """A function that draws one image, with the rules of its parameters."""
+    """A function that draws one image or one movie, with the rules of its parameters."""
 
     name: str
     draw: Callable[..., Any]
@@ -50,7 +54,6 @@ class Drawing:
     #: Gives the luminance that the stimulus is drawn on, from the same parameters.
     background: Callable[..., float] | None = None
     takes_any: bool = False
-    is_movie: bool = False
 
     @classmethod
     def of(
@@ -61,14 +64,22 @@ class Drawing:
             return function.drawing
         declared = list(inspect.signature(function).parameters.values())[1:]
         named = [p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        rules = {each.name: _rule(each.annotation) for each in named}
+        if _TIMING.keys() <= rules.keys():
+            rules |= {n: _rule(kind) for n, kind in _TIMING.items() if rules[n] == Rule()}
         return cls(
             getattr(function, "__name__", type(function).__name__),
             function,
-            {each.name: _rule(each.annotation) for each in named},
+            rules,
             {each.name: each.default for each in named if each.default is not each.empty},
             background,
             takes_any=any(each.kind is each.VAR_KEYWORD for each in declared),
         )
+
+    @property
+    def is_movie(self) -> bool:
+        """Whether it draws frames along a first dim, as any with a duration and frame rate does."""
+        return _TIMING.keys() <= self.rules.keys()
 
     @functools.cached_property
     def aliases(self) -> dict[str, str]:
@@ -102,13 +113,16 @@ class Drawing:
     def __call__(self, grid: Grid, settings: list[Setting], dtype: Any) -> xr.DataArray:
         swept = [each for each in settings if each.swept]
         shape = tuple(len(each.values) for each in swept)
-        self._require_room(grid, swept, dtype.itemsize)
+        times = self._times(settings)
+        frames = 1 if times is None else len(times)
+        self._require_room(grid, swept, frames, dtype.itemsize)
         backgrounds = np.empty(shape)
         for number in progress(range(math.prod(shape)), "drawing", "image"):
             chosen = self.combination(settings, number)
             image = self.image(grid, chosen)
             if not number:
-                self._require_room(grid, swept, dtype.itemsize * (3 if image.ndim == 3 else 1))
+                has_colour = image.ndim == 3 + self.is_movie
+                self._require_room(grid, swept, frames, dtype.itemsize * (3 if has_colour else 1))
                 images = np.empty(shape + image.shape, dtype)
             index = np.unravel_index(number, shape)
             images[index], backgrounds[index] = image, self.ground(image, chosen)
@@ -117,7 +131,9 @@ class Drawing:
         if self.background:
             coords[BACKGROUND] = _without_constant_dims(xr.Variable(dims, backgrounds))
         attrs = {"long_name": "luminance", "units": "1"} | self.describe(grid, settings)
-        if image.ndim == 3:
+        if times is not None:
+            dims, coords = [*dims, "time"], coords | {"time": time_coordinate(times)}
+        if has_colour:
             dims, coords = [*dims, "channel"], coords | {"channel": list(CHANNELS)}
         return xr.DataArray(images, coords, (*dims, "y", "x"), self.name, attrs)
 
@@ -136,13 +152,28 @@ class Drawing:
         attrs |= {"stimulus": f"{self.name}({', '.join(shown)})", "neurosim_version": __version__}
         return attrs | ({"ppd": grid.ppd} if grid.ppd else {})
 
-    def _require_room(self, grid: Grid, swept: list[Setting], pixel_bytes: int) -> None:
+    def _times(self, settings: list[Setting]) -> Array | None:
+        if not self.is_movie:
+            return None
+        for each in settings:
+            if each.swept and each.parameter in _TIMING:
+                raise ValueError(
+                    f"{self.name}.{each.name} must be one value, since a sweep shares its time "
+                    "axis; draw a movie for each"
+                )
+        chosen = self.combination(settings, 0)
+        return frame_times(chosen["duration"], chosen["frame_rate"])
+
+    def _require_room(
+        self, grid: Grid, swept: list[Setting], frames: int, pixel_bytes: int
+    ) -> None:
         count, pixels = math.prod(len(each.values) for each in swept), math.prod(grid.shape)
         what = f"{self.name} on a grid of {brief(grid.shape)}"
         if pixels > LARGEST:
             raise ValueError(f"{what} would have over {LARGEST:g} pixels; use a smaller grid")
         require_memory(pixels * _WORKING_BYTES, what, "use a smaller grid")
-        what += f", with {count:,} images over {' × '.join(each.name for each in swept)},"
+        names, count = [each.name for each in swept] + ["time"] * self.is_movie, count * frames
+        what += f", with {count:,} images over {' × '.join(names)},"
         advice = "draw a part of the sweep at a time, as protocols.tuning does"
         if count > MOST_IMAGES:
             raise ValueError(f"{what} is above the limit of {MOST_IMAGES:,} images; {advice}")
@@ -176,15 +207,24 @@ class Drawing:
         return Setting(name, parameter, rule.units, labels, values, swept)
 
     def image(self, grid: Grid, parameters: dict[str, Any]) -> Array:
-        """Draw one image, from a value for every parameter."""
+        """Draw one ([time,] [channel,] y, x) image or movie, from a value for every parameter."""
+        frames: tuple[int, ...] = ()
+        if self.is_movie:
+            frames = (frame_count(parameters["duration"], parameters["frame_rate"]),)
+            require_memory(
+                _FRAME_BYTES * math.prod(frames + grid.shape),
+                f"{self.name}, with {frames[0]:,} frames on a grid of {brief(grid.shape)},",
+                "use a shorter duration, a lower frame_rate or a smaller grid",
+            )
         image = np.asarray(self.draw(grid, **parameters))
-        shape = (len(CHANNELS), *grid.shape) if image.ndim == 3 else grid.shape
+        colours = (len(CHANNELS),) if image.ndim == len(frames) + 3 else ()
+        shape = (*frames, *colours, *grid.shape)
         sizes = zip(image.shape[::-1], shape[::-1], strict=False)
-        fits = image.ndim <= 3 and all(size in (1, wanted) for size, wanted in sizes)
+        fits = image.ndim <= len(shape) and all(size in (1, wanted) for size, wanted in sizes)
         if image.dtype.kind not in "biuf" or not fits:
             raise ValueError(
                 f"{self.name} must return numbers in the grid's shape, {grid.shape}, after any dim "
-                "of three colours "
+                f"of three colours{f', after one of {frames[0]:,} frames' if frames else ''} "
                 f"(got {image.dtype} in shape {image.shape})"
             )
         return np.broadcast_to(to_float(image), shape)

@@ -58,7 +58,7 @@ def sine_grating(
     >>> ns.stimuli.sine_grating(grid, frequency_cpd=[1, 2, 4], phase=[0, 180]).dims
     ('frequency_cpd', 'phase', 'y', 'x')
     """
-    return mean * (1 + contrast * _cosine(grid, x0, y0, orientation, frequency, phase))
+    return mean * (1 + contrast * cosine(grid, x0, y0, orientation, frequency, phase))
 
 
 @modulation
@@ -116,7 +116,7 @@ def gabor_patch(
     """
     across, along = axes(grid, x0, y0, orientation)
     envelope = np.exp(-(across**2 + (gamma * along) ** 2) / (2 * max(sigma, 1e-9) ** 2))
-    return mean * (1 + contrast * envelope * _cosine(grid, x0, y0, orientation, frequency, phase))
+    return mean * (1 + contrast * envelope * cosine(grid, x0, y0, orientation, frequency, phase))
 
 
 @modulation
@@ -145,7 +145,7 @@ def plaid(
         As for `sine_grating`.
     """
     first, second = (
-        _cosine(grid, x0, y0, each, frequency, phase) for each in (orientation, orientation + angle)
+        cosine(grid, x0, y0, each, frequency, phase) for each in (orientation, orientation + angle)
     )
     return mean * (1 + contrast * (first + second) / 2)
 
@@ -182,7 +182,7 @@ def checkerboard(
     return mean * (1 + contrast * columns * rows)
 
 
-def _cosine(
+def cosine(
     grid: Grid, x0: float, y0: float, orientation: float, frequency: float, phase: float
 ) -> Array:
     """Draw a wave by the rule for cos(a + b), which needs cosines of only a row and a column."""

@@ -29,6 +29,10 @@ Ratio: TypeAlias = Annotated[float, Rule(above=0, units="1")]
 Luminance: TypeAlias = Annotated[float, Rule(at_least=0, units="1")]
 Index: TypeAlias = Annotated[int, Rule(at_least=0)]
 Count: TypeAlias = Annotated[int, Rule(at_least=1, at_most=100_000)]
+Duration: TypeAlias = Annotated[float, Rule(above=0, units="s")]
+FrameRate: TypeAlias = Annotated[float, Rule(above=0, at_most=10_000, units="Hz")]
+TemporalFrequency: TypeAlias = Annotated[float, Rule(at_least=0, units="Hz")]
+Speed: TypeAlias = Annotated[float, Rule(at_least=0, units="px/s")]
 
 
 def axes(grid: Grid, x0: float, y0: float, orientation: float = 0) -> tuple[Array, Array]:

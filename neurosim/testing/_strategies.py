@@ -48,7 +48,7 @@ def stimuli(
     Parameters
     ----------
     generator : str or callable, optional
-        By default any built-in one.
+        By default any built-in one that draws a still image.
     grid : Grid or strategy, optional
         By default from `grids`.
     **parameters
@@ -59,7 +59,7 @@ def stimuli(
         fitting = [
             name
             for name, each in GENERATORS.items()
-            if parameters.keys() <= Drawing.of(each).rules.keys()
+            if parameters.keys() <= Drawing.of(each).rules.keys() and not Drawing.of(each).is_movie
         ]
         return st.one_of([stimuli(name, grid, **parameters) for name in fitting])
     function = named_generator(generator) if isinstance(generator, str) else generator

@@ -88,7 +88,7 @@ def test_a_bar_texture_is_bars_on_a_lattice():
 def test_every_parameter_can_be_swept(name):
     generate = GENERATORS[name]
     for parameter, default in generate.drawing.defaults.items():
-        if isinstance(default, str | bool):
+        if isinstance(default, str | bool) or parameter in ("duration", "frame_rate"):
             continue
         other = default + 1 if isinstance(default, int) else (default or 6) * 0.9
         if generate.drawing.rules[parameter].at_least == default:

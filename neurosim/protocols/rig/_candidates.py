@@ -19,7 +19,7 @@ def usual_candidates(
 
     The cell's best ``grating`` says where to look for its edge or bar.
     """
-    if not is_built_in(drawing) or "frame" in drawing.rules:
+    if not is_built_in(drawing) or "frame" in drawing.rules or drawing.is_movie:
         return {}
     rules, turn = drawing.rules, np.arange(0.0, 360, 15)
     candidates: dict[str, Any] = {}
