@@ -4,7 +4,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = [project["optional-dependencies"][name] for name in ("dask", "pyramids", "test")]
+optional = project["optional-dependencies"]
+extras = [optional[name] for name in ("dask", "pyramids", "test", "video")]
 for group in [project["dependencies"], *extras]:
     for requirement in group:
         if ">=" not in requirement:

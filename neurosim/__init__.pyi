@@ -55,5 +55,6 @@ from .hypotheses import compare as compare
 from .hypotheses import grid_search as grid_search
 from .io import load as load
 from .io import read_image as read_image
+from .io import read_movie as read_movie
 from .io import save as save
 from .viz import plot as plot

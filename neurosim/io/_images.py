@@ -1,5 +1,6 @@
 """Reading images as luminance, and writing maps as pictures."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterator
@@ -92,17 +93,24 @@ def read_pages(
         if path.is_dir():
             raise IsADirectoryError(f"cannot read {path}: it is a folder")
         raise FileNotFoundError(f"cannot read {path}: there is no such file")
-    try:
+    with reading(path):
         pages = [each.flattened(colour, ground) for each in _decode(path, int(limit), variable)]
-    except PermissionError:
+    if not pages or not pages[0].size:
+        raise ValueError(f"cannot read {path}: it holds no pixels")
+    return pages
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in whatever goes wrong while it is decoded."""
+    try:
+        yield
+    except (PermissionError, ImportError):
         raise
     except MemoryError as error:
         raise MemoryError(f"cannot read {path}: {error}") from None
     except Exception as error:  # each decoder has errors of its own for damaged files
         raise ValueError(f"cannot read {path}: {error or type(error).__name__}") from error
-    if not pages or not pages[0].size:
-        raise ValueError(f"cannot read {path}: it holds no pixels")
-    return pages
 
 
 def label_image(planes: Array, path: Path, ppd: float | None = None) -> xr.DataArray:
@@ -132,7 +140,7 @@ def _decode(path: Path, limit: int, variable: str | None) -> Iterator[Page]:
         return _array_formats.van_hateren_pages(path, limit)
     if start.startswith(b"\x93NUMPY"):
         return _array_formats.npy_pages(path, limit)
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+    if start.startswith(_picture_formats.TIFF_STARTS):
         return _picture_formats.tiff_pages(path, limit)
     if re.match(rb"P[1-7fF][\s#]", start):
         return _picture_formats.netpbm_pages(path, limit)

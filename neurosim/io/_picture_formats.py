@@ -14,6 +14,8 @@ from PIL import ExifTags, Image, ImageSequence
 
 from neurosim.io._pages import MOST_PAGES, Page, require_few_pages, require_pixels
 
+TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
 _PILLOW_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP")
 _PNG_BIT_DEPTH = 24  # its offset in the file
 _USUAL_TILE = 4096**2  # which even a small image may have
@@ -31,7 +33,7 @@ def common_pages(path: Path, limit: int) -> Iterator[Page]:
         if image.format == "PNG" and frames == 1 and _pillow_would_lose_data(image, path):
             import imagecodecs
 
-            with _quiet("imagecodecs"):
+            with quiet("imagecodecs"):
                 pixels = imagecodecs.png_decode(path.read_bytes())
             yield Page.of(pixels, orientation=orientation)
             return
@@ -46,7 +48,7 @@ def tiff_pages(path: Path, limit: int) -> Iterator[Page]:
     """Decode TIFF at any depth, leaving out thumbnails."""
     import tifffile
 
-    with _quiet("tifffile") as complaints, tifffile.TiffFile(path) as file:
+    with quiet("tifffile") as complaints, tifffile.TiffFile(path) as file:
         pages = [page.aspage() for page in itertools.islice(file.pages, MOST_PAGES + 1)]
         require_few_pages(len(pages))
         pages = [page for page in pages if not page.is_reduced] or pages
@@ -67,7 +69,7 @@ def tiff_pages(path: Path, limit: int) -> Iterator[Page]:
         for page in pages:
             planar = page.asarray(squeeze=False)  # (sample, depth, y, x, sample)
             for samples in np.moveaxis(planar, 0, -1).reshape(*planar.shape[1:4], -1):
-                yield _tiff_page(page, samples)
+                yield tiff_page(page, samples)
 
 
 def netpbm_pages(path: Path, limit: int) -> Iterator[Page]:
@@ -112,7 +114,7 @@ def _plain(frame: Image.Image) -> Image.Image:
     return frame.convert("L" if frame.mode == "1" else "RGBA")
 
 
-def _tiff_page(page: Any, samples: Any) -> Page:
+def tiff_page(page: Any, samples: Any) -> Page:
     from tifffile import COMPRESSION, EXTRASAMPLE
 
     kind, orientation = page.photometric.name, int(page.tags.valueof("Orientation", 1))
@@ -144,7 +146,7 @@ def _tiff_page(page: Any, samples: Any) -> Page:
 
 
 @contextlib.contextmanager
-def _quiet(library: str) -> Iterator[list[str]]:
+def quiet(library: str) -> Iterator[list[str]]:
     """Collect what a library logs, in place of printing it."""
     messages: list[str] = []
 

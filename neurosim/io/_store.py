@@ -7,6 +7,7 @@ from typing import Any
 from neurosim import cells  # noqa: F401  (defines the built-in types that files name)
 from neurosim.core import _model_json
 from neurosim.io import _results
+from neurosim.io._animations import ANIMATIONS, write_animation
 from neurosim.io._atomic import replacing, write_text
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import brief
@@ -27,7 +28,8 @@ def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str
     thing : DataArray, Dataset, DataTree, Recording, Cell, Population or Network
     path : path
         By convention ``.nc`` for a result and ``.json`` for a model. A model that is given
-        ``.nc`` is wrapped in netCDF.
+        ``.nc`` is wrapped in netCDF. With ``.gif`` or ``.mp4``, an array over ``time``, ``y`` and
+        ``x`` becomes an animation to look at, which does not keep its values.
     """
     if not isinstance(thing, _results.Result | _model_json.Model):
         raise TypeError(
@@ -35,6 +37,9 @@ def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str
             f"(got {brief(thing)})"
         )
     path = Path(path)
+    if path.suffix.lower() in ANIMATIONS:
+        write_animation(thing, path)
+        return
     if isinstance(thing, _model_json.Model) and path.suffix.lower() != ".nc":
         write_text(path, _model_json.to_json(thing))
         return

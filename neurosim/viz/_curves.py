@@ -30,14 +30,15 @@ def plot_curves(
     error: xr.DataArray | None = None,
     fitted: xr.DataArray | None = None,
 ) -> list[Axes]:
-    """Draw the longest stimulus dim across, the next as lines or upward, and the rest as panels."""
+    """Draw time or the longest stimulus dim across, the next as lines or up, the rest as panels."""
     if "trial" in responses.dims and responses.ndim > 1:
         error = responses.std("trial") / (responses.count("trial") - 1).clip(min=1) ** 0.5
         responses = responses.mean("trial", keep_attrs=True)
     if not responses.ndim:
         raise ValueError(f"there is one value and no curve to plot: {short(responses)}")
     dims = sorted(
-        responses.dims, key=lambda d: (d == "fit", str(d).startswith(PREFIX), -responses.sizes[d])
+        responses.dims,
+        key=lambda d: (d != "time", d == "fit", str(d).startswith(PREFIX), -responses.sizes[d]),
     )
     if dims[0] == "orientation" and "period" in responses["orientation"].attrs:
         centred = _peak_in_the_middle(responses)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from neurosim.core._recording import Recording
+from neurosim.io._map_colours import map_colours
 from neurosim.viz._style import PANEL, axis_label, panels, short, slices
 
 _SMALL = (2.4, 2.3)  # inches, for one of many maps
@@ -16,9 +17,9 @@ _SMALL = (2.4, 2.3)  # inches, for one of many maps
 
 def draw_map(axes: Axes, values: xr.DataArray, scale: xr.DataArray | None = None) -> AxesImage:
     """Draw one map upright, in colours that suit the range of ``scale``."""
-    look = _colours(values if scale is None else scale)
+    look = map_colours(values if scale is None else scale)
     pixels = values.transpose("y", "x", ...).values.astype(np.float32)
-    (left, right), (top, bottom) = (_limits(values[dim].values) for dim in ("x", "y"))
+    (left, right), (top, bottom) = (limits(values[dim].values) for dim in ("x", "y"))
     image = axes.imshow(
         pixels.clip(0, 1) if pixels.ndim == 3 else pixels, extent=(left, right, bottom, top), **look
     )
@@ -57,10 +58,13 @@ def plot_receptive_field(figure: Figure, result: xr.Dataset) -> None:
     for axes, (where, _) in zip(
         plot_maps(figure, field), slices(field, field.dims[:-2]), strict=True
     ):
-        if significant[where].any() and not significant[where].all() and min(field.shape[-2:]) > 1:
-            axes.contour(
-                field["x"], field["y"], significant[where], [0.5], colors="k", linewidths=0.5
-            )
+        outline(axes, significant[where])
+
+
+def outline(axes: Axes, marked: xr.DataArray) -> None:
+    """Draw a line around the true part of a map."""
+    if marked.any() and not marked.all() and min(marked.shape) > 1:
+        axes.contour(marked["x"], marked["y"], marked, [0.5], colors="k", linewidths=0.5)
 
 
 def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
@@ -97,24 +101,6 @@ def plot_noise_masking(figure: Figure, result: xr.Dataset) -> None:
         axes.set_axis_off()
 
 
-def _limits(positions: Any) -> tuple[float, float]:
+def limits(positions: Any) -> tuple[float, float]:
     half = (positions[1] - positions[0]) / 2 if len(positions) > 1 else 0.5
     return positions[0] - half, positions[-1] + half
-
-
-def _colours(values: xr.DataArray) -> dict[str, Any]:
-    finite = values.values[np.isfinite(values.values)].astype(np.float32)
-    lowest, highest = float(finite.min(initial=0)), float(finite.max(initial=0))
-    if values.attrs.get("units") == "deg":
-        return {
-            "cmap": "twilight",
-            "vmin": 0,
-            "vmax": 180 if highest < 180 else 360,
-            "interpolation": "nearest",
-        }
-    if values.dtype == bool or values.attrs.get("long_name") == "luminance":
-        return {"cmap": "gray", "vmin": lowest, "vmax": max(highest, 1)}
-    limit = max(highest, -lowest) or 1
-    if lowest < -1e-3 * limit:
-        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    return {"cmap": "magma", "vmin": 0, "vmax": limit}

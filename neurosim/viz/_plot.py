@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.plumbing._rules import brief
-from neurosim.viz import _curves, _maps, _scores
+from neurosim.viz import _curves, _maps, _movies, _scores
 from neurosim.viz._style import keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
@@ -77,8 +77,12 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
     if isinstance(thing, xr.DataArray):
         if {"dy", "dx"} <= set(thing.dims):
             return plot_weights
+        if {"time", "y", "x"} <= set(thing.dims) and thing.sizes["time"] > 1:
+            return _movies.plot_movie
         return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
     if isinstance(thing, xr.Dataset):
+        if "receptive_field" in thing and "lag" in thing["receptive_field"].dims:
+            return _movies.plot_space_time_field
         for variable, draw in _BY_VARIABLE.items():
             if variable in thing:
                 return draw

@@ -1,0 +1,200 @@
+"""Reading movies a few frames at a time, whatever holds them."""
+
+import os
+import re
+import threading
+import warnings
+from pathlib import Path
+from typing import Any, Protocol
+
+import cachetools
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from neurosim.io._folders import IMAGE_SUFFIXES, folder_contents
+from neurosim.io._images import MAX_PIXELS, label_image, read_pages, reading
+from neurosim.io._picture_formats import TIFF_STARTS
+from neurosim.io._tiff_stacks import TiffStack
+from neurosim.io._video import Video
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import Rule
+from neurosim.stimuli._timing import time_coordinate
+
+_RECENT_BYTES = 32 * 2**20  # of frames, since a cell with memory reads slices that overlap
+
+
+def read_movie(
+    path: str | os.PathLike[str],
+    *,
+    frame_rate: float | None = None,
+    colour: bool = False,
+    ground: float = 1.0,
+    ppd: float | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> xr.DataArray:
+    """Open a video, a TIFF stack or a folder of frames, as luminance from 0 to 1, turned upright.
+
+    Frames are read when they are used, so a movie may be larger than the memory. Its files must
+    stay in place until then; ``.load()`` reads them all. Video needs the extra ``video``.
+
+    Parameters
+    ----------
+    path : path
+        A folder's images are taken in natural order, with ``2.png`` before ``10.png``.
+    frame_rate : float, optional
+        In hertz. The frames are then taken as evenly spaced, whatever the file says. It is needed
+        if the file has no times, or uneven ones.
+    colour, ground, ppd
+        As for `read_image`.
+    max_pixels : int
+        A frame with more pixels than this is refused.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over ``time``, in seconds from 0, any ``channel``, ``y`` and ``x``.
+    """
+    path = Path(path)
+    rate = Rule(float | None, at_least=1e-12, at_most=1e12).check(
+        "read_movie.frame_rate", frame_rate
+    )
+    ground = Rule(float, at_least=-1e12, at_most=1e12).check("read_movie.ground", ground)
+    limit = int(Rule(float, above=0).check("read_movie.max_pixels", max_pixels))
+    if not path.exists():
+        raise FileNotFoundError(f"cannot read {path}: there is no such file or folder")
+    with reading(path):
+        source = _open(path.absolute(), limit)
+        if not len(source):
+            raise ValueError("it holds no frames")
+        rate = rate or source.frame_rate()
+        if rate is None:
+            raise ValueError("it does not say when its frames are shown; give frame_rate=, in Hz")
+    frames = _Frames(source, path, colour, ground)
+    first = label_image(frames.first, path, ppd)
+    lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(frames))
+    coords = {"time": time_coordinate(np.arange(len(source)) / rate), **first.coords}
+    attrs = first.attrs | {"frame_rate": rate}
+    return xr.DataArray(xr.Variable(("time", *first.dims), lazy), coords, name="movie", attrs=attrs)
+
+
+class _Source(Protocol):
+    """Where frames come from. It can be pickled, and is used by one thread at a time."""
+
+    def __len__(self) -> int: ...
+
+    def frame_rate(self) -> float | None: ...
+
+    def frame(self, number: int, colour: bool, ground: float) -> Array: ...
+
+
+class _Frames(BackendArray):
+    """The (time, [channel,] y, x) values of a movie, for xarray to index."""
+
+    def __init__(self, source: _Source, path: Path, colour: bool, ground: float) -> None:
+        self.source, self.path, self.colour, self.ground = source, path, colour, ground
+        with reading(path):
+            self.first = source.frame(0, colour, ground)
+        self.shape = (len(source), *self.first.shape[0 if colour else 1 :])
+        self.dtype = self.first.dtype
+        self.lock = threading.Lock()
+        self.recent: Any = cachetools.LRUCache(max(1, _RECENT_BYTES // self.first.nbytes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Frames, (self.source, self.path, self.colour, self.ground)
+
+    def __deepcopy__(self, memo: Any) -> "_Frames":
+        return self  # it is never written to
+
+    def __getitem__(self, key: Any) -> Array:
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        when, *where = key
+        numbers = np.arange(*when.indices(self.shape[0])) if isinstance(when, slice) else when
+        numbers = np.asarray(numbers)
+        shape = _part(np.broadcast_to(0, self.shape[1:]), where).shape
+        require_memory(
+            numbers.size * int(np.prod(shape)) * self.dtype.itemsize,
+            f"reading {numbers.size:,} frames of {self.path}",
+            "take a part at a time, as in movie.sel(time=slice(0, 10))",
+        )
+        values = np.empty((numbers.size, *shape), self.dtype)
+        with self.lock, reading(self.path):
+            for place in progress(range(numbers.size), "reading", "frame"):
+                values[place] = _part(self._frame(int(numbers.flat[place])), where)
+        return values.reshape(numbers.shape + shape)
+
+    def _frame(self, number: int) -> Array:
+        if number not in self.recent:
+            planes = self.source.frame(number, self.colour, self.ground)
+            if planes.shape != self.first.shape:
+                raise ValueError(
+                    f"frame {number} has the size {planes.shape[1:]}, and the first has "
+                    f"{self.first.shape[1:]}"
+                )
+            self.recent[number] = planes.reshape(self.shape[1:])
+        return self.recent[number]
+
+
+def _part(frame: Array, where: list[Any]) -> Array:
+    """Index each axis by itself, where NumPy would move an array's axis past a number's."""
+    for axis, index in reversed(list(enumerate(where))):
+        frame = frame[(slice(None),) * axis + (index,)]
+    return frame
+
+
+class _Folder:
+    """An image file for each frame."""
+
+    def __init__(self, folder: Path, limit: int) -> None:
+        self.files, self.limit = sorted(folder_contents(folder)[0], key=_natural), limit
+        numbers = [found[-1] for each in self.files if (found := re.findall(r"\d+", each.stem))]
+        if len(numbers) == len(self.files) > 2:
+            steps = np.diff([float(each) for each in numbers])
+            for place in np.flatnonzero(steps != np.median(steps))[:1]:
+                before, after = (each.name for each in self.files[place : place + 2])
+                warnings.warn(
+                    f"the frames in {folder} are not numbered evenly, as from {before} to {after}; "
+                    "they are taken as evenly spaced",
+                    stacklevel=4,
+                )
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def frame_rate(self) -> None:
+        return None
+
+    def frame(self, number: int, colour: bool, ground: float) -> Array:
+        file = self.files[number]
+        pages = read_pages(file, colour=colour, ground=ground, max_pixels=self.limit)
+        if len(pages) > 1:
+            raise ValueError(f"{file.name} has {len(pages)} pages, and a frame is one")
+        return pages[0]
+
+
+def _natural(path: Path) -> list[Any]:
+    parts = re.split(r"(\d+)", path.stem.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _open(path: Path, limit: int) -> _Source:
+    if path.is_dir():
+        return _Folder(path, limit)
+    with path.open("rb") as file:
+        start = file.read(4)
+    if not start:
+        raise ValueError("it is empty")
+    if start.startswith(TIFF_STARTS):
+        return TiffStack(path, limit)
+    if path.suffix.lower() in IMAGE_SUFFIXES - {".gif"}:
+        raise ValueError(
+            "it is not a video, a TIFF stack or a folder; open it with read_image, and rename "
+            "any dim page to time, with a coordinate in seconds"
+        )
+    return Video(path, limit)

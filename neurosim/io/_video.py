@@ -1,0 +1,165 @@
+"""Decoding video files through PyAV, in order where possible."""
+
+import bisect
+import contextlib
+import itertools
+import warnings
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurosim.io._pages import Page, require_pixels
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._extras import import_extra
+from neurosim.plumbing._progress import progress
+
+_ROUNDING = 1e-3  # seconds, of the timestamps in Matroska, WebM and FLV, and in copies from them
+_LONGEST_STEP = 1.75  # times the shortest; a dropped frame makes it 2
+#: The EXIF orientation for the signs of the first two rows and columns of a display matrix.
+_ORIENTATIONS = {
+    (1, 0, 0, 1): 1,
+    (-1, 0, 0, 1): 2,
+    (-1, 0, 0, -1): 3,
+    (1, 0, 0, -1): 4,
+    (0, 1, 1, 0): 5,
+    (0, 1, -1, 0): 6,
+    (0, -1, -1, 0): 7,
+    (0, -1, 1, 0): 8,
+}
+
+
+class Video:
+    """A file's frames, counted by decoding them, since headers and packets can both mislead."""
+
+    def __init__(self, path: Path, limit: int) -> None:
+        self.path = path
+        #: The timestamp of each frame, in ticks, and the numbers of those that decode alone.
+        self.stamps: list[Any] = []
+        self.keys: list[int] = []
+        with _open(path) as container:
+            stream = _stream(container)
+            require_pixels(stream.width * stream.height, limit)
+            self.tick = float(stream.time_base or 0)
+            self.declared = 0.0 if container.format.name == "gif" else float(stream.guessed_rate or 0)
+            if stream.sample_aspect_ratio not in (None, 0, 1):
+                warnings.warn(
+                    f"the pixels of {path} are {stream.sample_aspect_ratio} times as wide as "
+                    "high, and are read as square, which changes angles and speeds",
+                    stacklevel=4,
+                )
+            for frame in progress(container.decode(stream), "counting", "frame"):
+                if not self.stamps:
+                    size, self.orientation = (frame.height, frame.width), _orientation(frame)
+                    require_pixels(frame.height * frame.width, limit)
+                if (frame.height, frame.width) != size:
+                    raise ValueError(f"its size changes at frame {len(self)}")
+                if frame.is_corrupt:
+                    raise ValueError(f"it is damaged at frame {len(self)}")
+                self.keys += [len(self)] * frame.key_frame
+                self.stamps.append(frame.pts)
+        if None in self.stamps or (np.diff(self.stamps) <= 0).any():
+            self.keys = []  # nothing would say where a seek had landed
+        self.decoder: Generator[tuple[int, Any], None, None] | None = None
+        self.next = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"decoder": None}
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def frame_rate(self) -> float | None:
+        """Return the plainest rate that the timestamps bear out."""
+        if None in self.stamps or not self.tick:
+            return None
+        if len(self) == 1:
+            return self.declared or None
+        # AVI stamps frames in the order that they are stored, which is not always that of play.
+        stamps = np.sort(self.stamps)
+        times, steps = (stamps - stamps[0]) * self.tick, np.diff(stamps) * self.tick
+        if steps.min() > 0 and steps.max() < _LONGEST_STEP * steps.min():
+            numbers, mean = np.arange(len(self)), (len(self) - 1) / times[-1]
+            is_exact = not np.ptp(steps) and self.tick != _ROUNDING
+            rounding = 1e-9 + (0 if is_exact else max(_ROUNDING, self.tick))
+            for rate in (self.declared, round(mean), round(mean * 1.001) / 1.001):
+                if rate and np.ptp(times - numbers / rate) <= rounding:
+                    return float(rate)
+            if abs(times - numbers / mean).max() <= rounding:
+                return float(mean)
+        raise ValueError(
+            f"its frames are unevenly spaced, from {steps.min():.4g} to {steps.max():.4g} s "
+            "apart; to take them as even all the same, give frame_rate=, in Hz"
+        )
+
+    def frame(self, number: int, colour: bool, ground: float) -> Array:
+        earlier = bisect.bisect(self.keys, number)
+        key = self.keys[earlier - 1] if earlier else 0
+        decoder, self.decoder = self.decoder, None  # one that fails is not used again
+        if decoder is None or not key <= self.next <= number:
+            decoder = _numbered(self.path, self.stamps, key)
+        for found, frame in decoder:
+            if found == number:
+                self.decoder, self.next = decoder, number + 1
+                return Page.of(_pixels(frame), orientation=self.orientation).flattened(
+                    colour, ground
+                )
+        raise ValueError(f"frame {number} is gone; the file has changed since it was opened")
+
+
+def _open(path: Path) -> Any:
+    av = import_extra("av", "video")
+    try:
+        # A playlist could otherwise make the library fetch from the network.
+        return av.open(str(path), options={"protocol_whitelist": "file"}, metadata_errors="replace")
+    except av.InvalidDataError:
+        raise ValueError("it is not a video in a known format, or it is cut short") from None
+
+
+def _stream(container: Any) -> Any:
+    # Text would be drawn as a terminal shows it, and a song's cover is no movie.
+    streams = [s for s in container.streams.video if not s.disposition & s.disposition.attached_pic]
+    if not streams or container.format.name == "tty":
+        raise ValueError("it holds no video")
+    return streams[0]
+
+
+def _numbered(path: Path, stamps: list[Any], key: int) -> Generator[tuple[int, Any], None, None]:
+    """Yield frames with their numbers, beginning no later than a key frame."""
+    if key:
+        with _open(path) as container, contextlib.suppress(import_extra("av", "video").FFmpegError):
+            stream = _stream(container)
+            container.seek(stamps[key], stream=stream)
+            frames = itertools.dropwhile(
+                lambda frame: frame.pts is None or frame.pts < stamps[key], container.decode(stream)
+            )
+            for number, frame in zip(range(key, len(stamps)), frames, strict=False):
+                if frame.pts != stamps[number] or (number == key and not frame.key_frame):
+                    break
+                yield number, frame
+    # Where a seek fails or lands elsewhere, counting from the start is slow and sure.
+    with _open(path) as container:
+        yield from enumerate(container.decode(_stream(container)))
+
+
+def _orientation(frame: Any) -> int:
+    stored = frame.side_data.get("DISPLAYMATRIX")
+    if stored is None:
+        return 1
+    matrix = np.frombuffer(bytes(stored), np.int32)[[0, 1, 3, 4]]
+    signs = tuple(np.sign(matrix).tolist())
+    if signs not in _ORIENTATIONS:
+        raise ValueError("it is to be shown at an angle that is no multiple of 90 degrees")
+    return _ORIENTATIONS[signs]
+
+
+def _pixels(frame: Any) -> Array:
+    """Return grey or RGB samples, with any alpha, at the depth that they have."""
+    layout = frame.format
+    is_deep = max(each.bits for each in layout.components) > 8
+    if layout.has_palette or any(each.is_alpha for each in layout.components):
+        return frame.to_ndarray(format="rgba64le" if is_deep else "rgba")
+    if len(layout.components) == 1:
+        return frame.to_ndarray(format="gray16le" if is_deep else "gray")
+    return frame.to_ndarray(format="rgb48le" if is_deep else "rgb24")
