@@ -32,10 +32,12 @@ from neurosim.analysis._modulation import f1_f0
 from neurosim.analysis._naka_rushton import fit_naka_rushton
 from neurosim.analysis._paired import paired_test
 from neurosim.analysis._separability import separability
+from neurosim.analysis._spike_times import bin_spikes
 from neurosim.analysis._surround_fits import compare_fits, fit_size_tuning, fit_surround_contrast
 from neurosim.analysis._von_mises import fit_von_mises
 
 __all__ = [
+    "bin_spikes",
     "circular_variance",
     "compare_fits",
     "cross_validate",
