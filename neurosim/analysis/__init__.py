@@ -32,16 +32,21 @@ from neurosim.analysis._modulation import f1_f0
 from neurosim.analysis._naka_rushton import fit_naka_rushton
 from neurosim.analysis._paired import paired_test
 from neurosim.analysis._separability import separability
+from neurosim.analysis._spike_responses import fano_factor, psth, spike_responses
 from neurosim.analysis._spike_times import bin_spikes
 from neurosim.analysis._surround_fits import compare_fits, fit_size_tuning, fit_surround_contrast
+from neurosim.analysis._trials import align_spikes
+from neurosim.analysis._triggered import triggered_average, triggered_covariance
 from neurosim.analysis._von_mises import fit_von_mises
 
 __all__ = [
+    "align_spikes",
     "bin_spikes",
     "circular_variance",
     "compare_fits",
     "cross_validate",
     "f1_f0",
+    "fano_factor",
     "fit_gabor",
     "fit_naka_rushton",
     "fit_size_tuning",
@@ -53,7 +58,11 @@ __all__ = [
     "orthogonal_ratio",
     "paired_test",
     "preferred_value",
+    "psth",
     "separability",
+    "spike_responses",
     "summation_diameter",
     "suppression_index",
+    "triggered_average",
+    "triggered_covariance",
 ]

@@ -90,6 +90,11 @@ def curve_dims(recorded: xr.Dataset, without: Sequence[Hashable] = ()) -> list[s
     return [str(dim) for dim in recorded["trials"].dims if dim not in ("trial", *without)]
 
 
+def labels_cells(name: Hashable) -> bool:
+    """Say whether a dim or a coordinate tells cells apart, as opposed to stimuli or trials."""
+    return str(name).startswith(PREFIX) or name in _CELL_DIMS
+
+
 def mean_of(trials: Array) -> Array:
     """Average over the last axis, leaving out what is missing."""
     counts = np.sum(~np.isnan(trials), -1)
@@ -123,9 +128,16 @@ def origin(recorded: xr.Dataset, subtracted: bool) -> dict[str, Any]:
 def _counted(result: xr.Dataset, name: str, counts: str) -> xr.DataArray:
     """Return the rate on each trial behind a mean rate, unless that has since been changed."""
     mean = result[name]
-    if counts not in result or set(result[counts].dims) != {*mean.dims, "trial"}:
+    if counts not in result:
         return mean
-    rates = result[counts].transpose(*mean.dims, "trial") / result.attrs.get("duration", 1)
+    # A recorded blank has trials of its own, which may differ in number and in length.
+    counted = result[counts]
+    if "blank_trial" in counted.dims:
+        counted = counted.rename(blank_trial="trial")
+    if set(counted.dims) != {*mean.dims, "trial"}:
+        return mean
+    duration = counted.attrs.get("duration", result.attrs.get("duration", 1))
+    rates = counted.transpose(*mean.dims, "trial") / duration
     chosen_trials = result.sizes["trial"] != result.attrs.get("trials", result.sizes["trial"])
     agree = np.allclose(mean_of(rates.values), mean.values, equal_nan=True)
     return rates if agree or chosen_trials else mean
@@ -159,7 +171,7 @@ def _matched(blank: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
 def _only_dim(recorded: xr.Dataset, usual: str) -> str:
     dims = curve_dims(recorded)
     named = [dim for dim in dims if quantity(dim) == usual]
-    stimuli = [dim for dim in dims if not dim.startswith(PREFIX) and dim not in _CELL_DIMS]
+    stimuli = [dim for dim in dims if not labels_cells(dim)]
     choices = named or stimuli or dims
     if len(choices) > 1 and any(dim in recorded.coords for dim in choices):
         raise ValueError(f"responses vary along {' and '.join(choices)}; choose one with along=")

@@ -27,6 +27,7 @@ from neurosim.protocols.experiments._reverse_correlation import (
     reverse_correlation,
     triggered_covariance,
 )
+from neurosim.protocols.experiments._spike_trains import spike_trains
 from neurosim.protocols.experiments._spikes import spike_counts
 from neurosim.protocols.experiments._tuning import (
     contrast_tuning,
@@ -61,6 +62,7 @@ __all__ = [
     "reverse_correlation",
     "size_tuning",
     "spike_counts",
+    "spike_trains",
     "surround_masking",
     "texture_masking",
     "triggered_covariance",

@@ -70,17 +70,13 @@ def spike_counts(
     if drive.isnull().any() or (blank is not None and blank.isnull().any()):
         raise ValueError("spike_counts needs a response to every stimulus (got NaN)")
     require_memory(32 * drive.size * trials, f"spike_counts with trials={trials:,}", "use fewer")
-    if not (gain or peak_rate):
-        in_spikes = standard(recorded.attrs.get("units")) == "spikes/s"
-        gain, peak_rate = (1.0, None) if in_spikes else (None, _PEAK_RATE)
     cell_dims = [dim for dim in drive.dims if str(dim).startswith(PREFIX)]
-    peak = drive.max([dim for dim in drive.dims if dim not in cell_dims])
-    scale = gain or (peak_rate or _PEAK_RATE) / peak.where(peak > 0, 1)
+    scale, gain, peak_rate = rate_scale(
+        drive, cell_dims, recorded.attrs.get("units"), gain, peak_rate
+    )
     rates = [spontaneous_rate + drive * scale]
     if blank is not None or spontaneous_rate:
-        rates.append(
-            spontaneous_rate + (xr.zeros_like(peak) + (0 if blank is None else blank)) * scale
-        )
+        rates.append(spontaneous_rate + (0 if blank is None else blank) * scale)
     if (most := duration * max(float(each.max()) for each in rates)) > _MOST_SPIKES:
         raise ValueError(f"the rate and duration give {most:.2g} spikes in a trial; lower them")
     counts, *blank_counts = _draw([duration * each for each in rates], cell_dims, trials, seed)
@@ -97,7 +93,7 @@ def spike_counts(
         variables["blank"] = (each.mean("trial") / duration, "firing rate to a blank", "spikes/s")
         variables["blank_counts"] = (each, "spike count to a blank", "1")
     settings = {"trials": trials, "spike_seed": seed, "duration": duration, "gain": gain}
-    settings |= {"peak_rate": None if gain else peak_rate, "spontaneous_rate": spontaneous_rate}
+    settings |= {"peak_rate": peak_rate, "spontaneous_rate": spontaneous_rate}
     inherited = {k: v for k, v in result.attrs.items() if k not in ("long_name", "units")}
     return xr.Dataset(
         {
@@ -107,6 +103,21 @@ def spike_counts(
         counts.coords,
         {"seed": seed} | inherited | settings,
     )
+
+
+def rate_scale(
+    drive: xr.DataArray,
+    cell_dims: list[Hashable],
+    units: object,
+    gain: float | None,
+    peak_rate: float | None,
+) -> tuple[xr.DataArray, float | None, float | None]:
+    """Return each cell's spikes/s for a response of 1, and the gain or peak rate behind that."""
+    peak = drive.max([dim for dim in drive.dims if dim not in cell_dims])
+    if gain or (not peak_rate and standard(units) == "spikes/s"):
+        return xr.full_like(peak, gain or 1.0), gain or 1.0, None
+    peak_rate = peak_rate or _PEAK_RATE
+    return peak_rate / peak.where(peak > 0, 1), None, peak_rate
 
 
 def _draw(

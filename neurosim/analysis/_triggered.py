@@ -1,0 +1,201 @@
+"""The spike-triggered average and covariance of a user's own stimulus."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurosim._version import __version__
+from neurosim.analysis._lagged_sums import LaggedSums
+from neurosim.analysis._spike_times import bin_spikes, frame_edges
+from neurosim.core._grid import Grid
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import to_float
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import Rule
+
+_BLOCK_VALUES, _BLOCK_FRAMES = 2**22, 4096
+_JITTER = 0.25  # of a frame
+
+
+def triggered_average(
+    stimulus: ArrayLike,
+    spikes: ArrayLike,
+    max_lag: float = 0.2,
+    *,
+    frame_rate: float | None = None,
+    alpha: float = 0.05,
+) -> xr.Dataset:
+    """Average the frames before each spike, less the mean frame.
+
+    It is scaled so that under white noise it tends to a linear cell's kernel, whatever the frame
+    rate. Under any other stimulus it is that kernel blurred by the stimulus's correlations.
+
+    Parameters
+    ----------
+    stimulus : xarray.DataArray or array_like
+        Frames along ``time``, with two spatial dims, one or none. They are read a block at a time,
+        so a memory map or a Dask array may be of any length.
+    spikes : xarray.DataArray or array_like
+        Spike times along the dim ``spike``; or a count for each frame, as from `bin_spikes`; or
+        another response along ``time``, labelled with its units. Trials are averaged, and other
+        dims such as ``unit`` are kept.
+    max_lag : float
+        How far to look back, in seconds. Responses in the first ``max_lag`` are left out.
+    frame_rate : float, optional
+        In hertz, for a stimulus that has no ``time`` coordinate.
+    alpha : float
+        The chance that any pixel at any lag is called significant by accident.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``lag`` and space: the ``receptive_field``, in response per unit of one pixel's
+        luminance and per second; its ``z_score`` against responses that are shifted in time; and
+        whether it is ``significant``. A pixel that never changes is NaN.
+
+    Examples
+    --------
+    >>> bars = np.random.default_rng(0).integers(0, 2, (2000, 8))
+    >>> counts = np.roll(bars[:, 4], 3)
+    >>> field = ns.analysis.triggered_average(bars, counts, 0.1, frame_rate=100)
+    >>> float(field.receptive_field.sel(x=0).idxmax())
+    0.03
+    """
+    Rule(float, above=0, at_most=1).check("triggered_average.alpha", alpha)
+    return _triggered("triggered_average", stimulus, spikes, max_lag, frame_rate, alpha, 0)
+
+
+def triggered_covariance(
+    stimulus: ArrayLike,
+    spikes: ArrayLike,
+    max_lag: float = 0.2,
+    *,
+    frame_rate: float | None = None,
+    components: int = 4,
+) -> xr.Dataset:
+    """Find the space-time patterns whose energy changes the firing, as a complex cell's filters do.
+
+    The stimulus's own covariance is divided out, so a Gaussian stimulus gives no bias even if it is
+    correlated. Patterns with under 10⁻⁴ of its greatest variance are left out.
+
+    Parameters
+    ----------
+    stimulus, spikes, max_lag, frame_rate
+        As for `triggered_average`. The work grows with the square of pixels × lags.
+    components : int
+        How many filters to keep, by the size of their eigenvalue.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `triggered_average` gives, and the ``filters``, ``eigenvalue``, ``spectrum``,
+        ``null_bounds`` and ``exceeds_null`` of `neurosim.protocols.triggered_covariance`. The
+        bounds come from 20 shifts of the responses in time.
+    """
+    Rule(int, at_least=1).check("triggered_covariance.components", components)
+    return _triggered(
+        "triggered_covariance", stimulus, spikes, max_lag, frame_rate, 0.05, components
+    )
+
+
+def _triggered(
+    name: str,
+    stimulus: Any,
+    spikes: Any,
+    max_lag: float,
+    frame_rate: float | None,
+    alpha: float,
+    components: int,
+) -> xr.Dataset:
+    Rule(float | None, above=0).check(f"{name}.frame_rate", frame_rate)
+    movie = _movie(stimulus, frame_rate)
+    edges = frame_edges(movie["time"])
+    step = _step(edges)
+    Rule(
+        float, at_least=0, at_most=np.ptp(edges) / 4, units="s", limit="a quarter of the stimulus"
+    ).check(f"{name}.max_lag", max_lag)
+    responses, units = _responses(spikes, movie["time"], edges, step)
+    frame, cells = (each.isel(time=0, drop=True) for each in (movie, responses))
+    sums = LaggedSums(int(max_lag / step + 0.01) + 1, frame.size, cells.size, components)
+    table = responses.values.reshape(len(responses), -1)
+
+    length = int(np.clip(_BLOCK_VALUES // frame.size, 1, _BLOCK_FRAMES))
+    for start in progress(range(0, len(movie), length), "correlating", "block"):
+        block = slice(start, start + length)
+        sums.add(to_float(movie.variable[block].values), table[block])
+    attrs = {"protocol": name, "frames": len(movie), "frame_rate": 1 / step, "alpha": alpha}
+    attrs |= {key: movie.attrs[key] for key in ("stimulus", "ppd") if key in movie.attrs}
+    return sums.result(frame, cells, step, units, alpha).assign_attrs(
+        attrs, neurosim_version=__version__
+    )
+
+
+def _movie(stimulus: Any, frame_rate: float | None) -> xr.DataArray:
+    """Return the stimulus with ``time`` first, and a coordinate for each dim."""
+    if not isinstance(stimulus, xr.DataArray):
+        values = stimulus if hasattr(stimulus, "dask") else np.asarray(stimulus)
+        if not 1 <= values.ndim <= 3:
+            raise ValueError(f"stimulus must be (time, y, x) or (time, x) (got {values.shape})")
+        stimulus = xr.DataArray(values, dims=("time", *("y", "x")[3 - values.ndim :]))
+    if "time" not in stimulus.dims and "frame" in stimulus.dims:
+        stimulus = stimulus.drop_vars("frame", errors="ignore").rename(frame="time")
+    space = [dim for dim in stimulus.dims if dim != "time"]
+    if "time" not in stimulus.dims or (len(space) > 1 and set(space) != {"y", "x"}):
+        raise ValueError(
+            f"stimulus must have the dim time, with y and x or one other (got {stimulus.dims})"
+        )
+    if stimulus.dtype.kind not in "biuf" or not stimulus.size:
+        raise ValueError(f"stimulus must hold real numbers (got {stimulus.size} {stimulus.dtype})")
+    if ("time" in stimulus.coords) == bool(frame_rate):
+        raise ValueError("stimulus needs either a time coordinate or frame_rate=, and not both")
+    coords = Grid((stimulus.sizes.get("y", 1), stimulus.sizes.get("x", 1))).coords
+    missing = {d: coords[d] for d in ("y", "x") if d in space and d not in stimulus.coords}
+    if frame_rate:
+        missing["time"] = np.arange(stimulus.sizes["time"]) / frame_rate
+    return stimulus.assign_coords(missing).transpose("time", *sorted(space, key=str, reverse=True))
+
+
+def _step(edges: Array) -> float:
+    steps = np.diff(edges)
+    worst = int(np.argmax(abs(steps - steps[-1])))
+    if abs(steps[worst] - steps[-1]) > _JITTER * steps[-1]:
+        raise ValueError(
+            f"frames must be evenly spaced, but frame {worst} lasts {steps[worst]:.4g} s and most "
+            f"last {steps[-1]:.4g} s; repeat a frame that was held, or take one run at a time"
+        )
+    return float(steps[:-1].mean())
+
+
+def _responses(
+    spikes: Any, time: xr.DataArray, edges: Array, step: float
+) -> tuple[xr.DataArray, str]:
+    """Return the responses with ``time`` first, and their units; counts become rates."""
+    if "spike" in getattr(spikes, "dims", ()):
+        observed = spikes.attrs.get("start", -np.inf), spikes.attrs.get("stop", np.inf)
+        if observed[0] > edges[0] + step or observed[1] < edges[-1] - step:
+            raise ValueError("the spikes were not observed throughout the stimulus; crop it")
+        spikes = bin_spikes(spikes, time)
+    if "time" not in getattr(spikes, "dims", ()):
+        values = np.squeeze(spikes)
+        if values.ndim != 1:
+            raise ValueError(f"label the responses' dims, one of them time (got {values.shape})")
+        spikes = xr.DataArray(values, dims="time", attrs=getattr(spikes, "attrs", {}))
+    if spikes.sizes["time"] != len(time):
+        raise ValueError(
+            f"there are {len(time):,} frames and {spikes.sizes['time']:,} responses; if these are "
+            "spike times, count them first with bin_spikes(spike_times, movie.time)"
+        )
+    if "time" in spikes.coords:
+        own = frame_edges(spikes["time"])
+        # Frames that were given only a rate have no clock of their own.
+        own = own - own[0] if edges[0] == 0 else own
+        if abs(own - edges).max() > step / 2:
+            raise ValueError("the responses and the stimulus have different times")
+    units = spikes.attrs.get("units")
+    is_count = spikes.name == "counts" or (
+        not units and bool(((spikes % 1 == 0) & (spikes >= 0)).all())
+    )
+    responses = spikes.astype(float).mean({"trial"} & set(spikes.dims)).transpose("time", ...)
+    return (responses / step, "spikes/s") if is_count else (responses, units or "1")
