@@ -42,7 +42,9 @@ class Video:
             stream = _stream(container)
             require_pixels(stream.width * stream.height, limit)
             self.tick = float(stream.time_base or 0)
-            self.declared = 0.0 if container.format.name == "gif" else float(stream.guessed_rate or 0)
+            self.declared = (
+                0.0 if container.format.name == "gif" else float(stream.guessed_rate or 0)
+            )
             if stream.sample_aspect_ratio not in (None, 0, 1):
                 warnings.warn(
                     f"the pixels of {path} are {stream.sample_aspect_ratio} times as wide as "

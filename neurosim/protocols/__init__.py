@@ -34,6 +34,7 @@ from neurosim.protocols.experiments._reverse_correlation import (
     reverse_correlation,
     triggered_covariance,
 )
+from neurosim.protocols.experiments._spike_trains import spike_trains
 from neurosim.protocols.experiments._spikes import spike_counts
 from neurosim.protocols.experiments._tuning import (
     contrast_tuning,
@@ -72,6 +73,7 @@ __all__ = [
     "size_tuning",
     "speed_tuning",
     "spike_counts",
+    "spike_trains",
     "surround_masking",
     "temporal_frequency_tuning",
     "texture_masking",
