@@ -19,6 +19,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import skimage.data
+import xarray as xr
 from skimage.feature import canny
 
 import neurosim as ns
@@ -175,6 +176,56 @@ def colour():
     )
 
 
+def motion():
+    from scipy import fft, ndimage
+
+    cell = ns.MotionEnergyCell(sigma=4, wavelength=10, temporal_frequency=8)
+    bank = ns.Population(cell, direction=range(0, 360, 45))
+
+    def movie(frames, side=256):
+        values = np.random.default_rng(0).random((frames, side, side), np.float32)
+        return xr.DataArray(values, {"time": np.arange(frames) / 100}, ("time", "y", "x"))
+
+    shown, pulse = movie(100), xr.DataArray(np.eye(38, 1, -1)[..., None], movie(38, 1).coords)
+    courses = [
+        each.replace(source=ns.Input())(pulse).values.ravel()[1:] for each in cell.inputs[::2]
+    ]
+    fields = [[each.source.kernel.values for each in c.inputs[:2]] for c in bank.cells[:4]]
+    reach = len(fields[0][0]) // 2
+    shape = [fft.next_fast_len(256 + 2 * reach)] * 2
+    spectra = [fft.fft2(np.complex64(even + 1j * odd)[::-1, ::-1], shape) for even, odd in fields]
+
+    def peer():
+        """Filter in time first, then share two transforms among all the directions."""
+        origin = -(len(courses[0]) // 2)
+        timed = (
+            ndimage.convolve1d(shown.values, c, 0, mode="nearest", origin=origin) for c in courses
+        )
+        margins = ((0, 0), (reach, reach), (reach, reach))
+        a, b = (
+            fft.fft2(np.pad(each, margins, "symmetric"), shape, workers=core_count())
+            for each in timed
+        )
+        inside = np.s_[:, 2 * reach : 2 * reach + 256, 2 * reach : 2 * reach + 256]
+        return [
+            np.abs(fft.ifft2(both * each, workers=core_count(), overwrite_x=True)[inside])
+            for both in (a - 1j * b, a + 1j * b)
+            for each in spectra
+        ]
+
+    np.testing.assert_allclose(bank(shown), np.stack(peer(), 1), atol=1e-4)
+    row("motion energy, 8 directions, 100 frames of 256×256", lambda: bank(shown), "SciPy", peer, 5)
+    short, long = movie(300, 64), movie(3000, 64)
+    strongest = bank.max()
+    row(
+        "ten times the frames of a movie",
+        lambda: strongest(long),
+        "the shorter",
+        lambda: strongest(short),
+        3,
+    )
+
+
 def start_up():
     def importing(statement):
         return lambda: subprocess.run([sys.executable, "-c", statement], check=True)
@@ -263,6 +314,7 @@ GROUPS = [
     berkeley,
     dots,
     colour,
+    motion,
     start_up,
     scaling,
     graphs,

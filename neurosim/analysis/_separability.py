@@ -1,6 +1,7 @@
 """Whether joint tuning is the product of two curves."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,7 @@ from neurosim.analysis._samples import (
     stacked,
 )
 from neurosim.core._source import PREFIX
+from neurosim.numerics._arrays import Array
 
 
 def separability(
@@ -33,7 +35,9 @@ def separability(
     Parameters
     ----------
     responses
-        A protocol's result, a DataArray or a matrix.
+        A protocol's result, a DataArray or a matrix. A space-time receptive field is measured as
+        ``lag`` against space, around the places where some lag is significant, and without the share
+        of its noise.
     along : (str, str), optional
         The two stimulus dims, if there are more.
     blank
@@ -44,7 +48,7 @@ def separability(
     xarray.Dataset
         ``r_squared``, the squared correlation with the product of the row and column sums, and
         ``svd_index``, the first singular value's share of the sum of squares. Both are 1 for
-        separable tuning.
+        separable tuning. For a space-time field, both are that share.
 
     References
     ----------
@@ -55,6 +59,8 @@ def separability(
     >>> round(float(ns.analysis.separability(np.outer([1, 3, 2], [1, 2])).svd_index), 6)
     1.0
     """
+    if isinstance(responses, xr.Dataset) and {"receptive_field", "lag"} <= set(responses.variables):
+        return _of_field(responses)
     recorded = gather(responses, blank)
     every = tuple(curve_dims(recorded))
     dims = list(along or [dim for dim in every if not dim.startswith(PREFIX)])
@@ -64,14 +70,55 @@ def separability(
     # The stimulus values play no part, and need not be numbers.
     numbered = recorded.drop_vars(dims, errors="ignore")
     results, reasons = each_sample(lambda each: _indices(each, rows, columns), numbered, dims)
-    values, others = stacked(results, reasons, 2), reasons.dims
+    values, coords = stacked(results, reasons, 2), remaining_coords(recorded, dims)
+    return _labelled(values, reasons, coords, origin(recorded, "blank" in recorded))
+
+
+def _of_field(result: xr.Dataset) -> xr.Dataset:
+    from scipy.ndimage import binary_dilation
+
+    dims = ["lag", *(dim for dim in ("y", "x") if dim in result.dims)]
+    field, z_score, significant = (
+        result[name].transpose(..., *dims) for name in ("receptive_field", "z_score", "significant")
+    )
+    cells = field.shape[: -len(dims)]
+    values, reasons = np.full((*cells, 2), np.nan), np.full(cells, "", object)
+    for cell in np.ndindex(cells):
+        places = binary_dilation(significant.values[cell].any(0), iterations=2)
+        weights, z = (each.values[cell][:, places] for each in (field, z_score))
+        try:
+            values[cell] = _without_noise(weights, z)
+        except UndefinedError as error:
+            reasons[cell] = str(error)
+    why = xr.Variable(field.dims[: -len(dims)], reasons.astype(str))
+    return _labelled(
+        values, why, remaining_coords(result[["receptive_field"]], dims), origin(result, False)
+    )
+
+
+def _without_noise(weights: Array, z_score: Array) -> tuple[float, float]:
+    """Return the first singular value's share of the power that noise does not account for."""
+    if weights.shape[1] < 2:
+        raise UndefinedError("no part of the field is significant")
+    noise = np.sum(weights**2) / np.sum(z_score**2)  # the variance of each weight
+    power = np.linalg.svd(weights, compute_uv=False) ** 2
+    # Noise alone reaches the edge of Marchenko and Pastur's law, and adds to what passes that.
+    edge = 1.2 * noise * np.sum(np.sqrt(weights.shape)) ** 2
+    real = power[power > edge] - noise * sum(weights.shape)
+    if not len(real) or real[0] < 5 * edge:
+        raise UndefinedError("the field is too noisy to show a second component; use more frames")
+    return real[0] / real.sum(), real[0] / real.sum()
+
+
+def _labelled(values: Array, reasons: xr.Variable, coords: Any, attrs: Any) -> xr.Dataset:
+    others = reasons.dims
     return xr.Dataset(
         {
             "r_squared": (others, values[..., 0], {"long_name": "r²", "units": "1"}),
             "svd_index": (others, values[..., 1], {"long_name": "SVD index", "units": "1"}),
         },
-        remaining_coords(recorded, dims) | {"reason": reasons},
-        origin(recorded, "blank" in recorded),
+        coords | {"reason": reasons},
+        attrs,
     )
 
 

@@ -14,7 +14,6 @@ from neurosim.numerics._sampling import ShiftedMaps, mirrored_indices
 Responses: TypeAlias = Sequence[Array] | Array
 
 _STEADY_LAG = 100  # frames over a cell's memory, to find its steady state
-_STEADY_SAMPLES = 2**22
 
 
 def execute(
@@ -78,15 +77,11 @@ def _steady(step: Step, inputs: list[Array]) -> Array:
     if node.steady:
         return node.steady(*inputs)
     interval = (node.memory or 1) / _STEADY_LAG
-    held, count = node.lag(interval) + 1, inputs[0].shape[-3]
-    size = max(1, _STEADY_SAMPLES * count // (held * sum(each.size for each in inputs)))
-    parts = []
-    for start in range(0, count, size):
-        movies = [each[..., start : start + size, :, :].repeat(held, -3) for each in inputs]
-        frames = movies[0].shape[-3] - held + 1
-        response = node.cell.respond(*movies, dt=interval)
-        parts.append(_without_lag(step, response, frames, held - 1)[::held])
-    return np.concatenate(parts)
+    lag, stills = node.lag(interval), []
+    for number in range(inputs[0].shape[-3]):
+        movies = (each[..., number : number + 1, :, :].repeat(lag + 1, -3) for each in inputs)
+        stills.append(_without_lag(step, node.cell.respond(*movies, dt=interval), 1, lag).copy())
+    return np.concatenate(stills)
 
 
 def _without_lag(step: Step, response: Any, frames: int, lag: int) -> Array:

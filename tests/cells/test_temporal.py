@@ -143,7 +143,7 @@ def test_delayed_normalization_is_its_equation():
 
 
 def test_a_delay_brings_a_corf_cells_rows_together_for_one_direction():
-    cell, times = ns.CORFCell(beta=8, delay=0.04), np.arange(-20, 21) / 200
+    cell, times = ns.CORFCell(radii=(3, 7), beta=8, delay=0.04), np.arange(-20, 21) / 200
 
     def edges(speed):
         frames = ns.stimuli.edge(ns.Grid((65, 65)), offset=speed * times).values

@@ -100,7 +100,7 @@ def test_memory_use_does_not_grow_with_the_movie(monkeypatch):
         tracemalloc.stop()
         return used
 
-    peak(600)
+    peak(6000)  # which imports what a long run needs
     assert peak(6000) < 1.2 * peak(600)
 
 

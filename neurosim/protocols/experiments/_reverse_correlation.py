@@ -13,6 +13,7 @@ from neurosim.numerics._null_spectrum import diagonal_bias, null_bounds
 from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
+from neurosim.protocols.experiments._space_time_maps import in_space_and_time
 from neurosim.protocols.rig._noise_stream import Noise, NoiseKind
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._subject import (
@@ -22,7 +23,8 @@ from neurosim.protocols.rig._subject import (
     protocol_attrs,
 )
 
-_CHECKS_ACROSS = {"average": 65, "covariance": 41}  # at most, unless the user says otherwise
+#: At most, unless the user says otherwise: for a cell without memory, and for one with it.
+_CHECKS_ACROSS = {"average": (65, 33), "covariance": (41, 11)}
 _GAUSSIAN_CONTRAST = 1 / 3  # keeps all but 0.3% of the checks between 0 and 1
 
 
@@ -36,6 +38,8 @@ def reverse_correlation(
     contrast: float | None = None,
     density: float = 0.05,
     alpha: float = 0.05,
+    frame_rate: float | None = None,
+    max_lag: float | None = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     **degrees: float,
@@ -53,13 +57,17 @@ def reverse_correlation(
     seed : int
     noise : {"binary", "gaussian", "sparse"}
     check_size : int, optional
-        Side of a square of noise, in pixels. By default 1, or what gives at most 65 across.
+        Side of a square of noise, in pixels. By default 1, or what gives at most 65 across;
+        for a cell with memory, 33.
     contrast : float, optional
         By default 1. For Gaussian noise it is the RMS contrast, and 1/3 by default.
     density : float
         The fraction of checks that sparse noise makes light or dark.
     alpha : float
         The chance that any check at all is called significant by accident.
+    frame_rate, max_lag : float, optional
+        For a cell with memory: the noise's frames per second, by default 100; and how far to look
+        back, in seconds, by default its memory or at most 0.4.
     grid : Grid, optional
         The patch of noise; by default it covers the model's reach. Beyond it is the mean, 0.5.
     ppd : float, optional
@@ -71,7 +79,8 @@ def reverse_correlation(
     -------
     xarray.Dataset
         ``receptive_field``, in response per unit of luminance of one pixel; its ``z_score``; and
-        whether each check is ``significant``, with Bonferroni's correction.
+        whether each check is ``significant``, with Bonferroni's correction. For a cell with
+        memory they have the dim ``lag``, and the field is per second too.
 
     References
     ----------
@@ -87,6 +96,10 @@ def reverse_correlation(
     screen = screen_for(subject, grid, ppd)
     movie = _movie("average", screen, noise, frames, seed, check_size, contrast, density, degrees)
     Rule(float, above=0, at_most=1).check("reverse_correlation.alpha", alpha)
+    if screen.memory:
+        return in_space_and_time(
+            "reverse_correlation", subject, movie, frame_rate, max_lag, alpha, 0
+        )
     sums = _Sums(subject, movie)
     for checks, responses in movie.shown_to(subject):
         sums.add(checks, responses)
@@ -103,6 +116,8 @@ def triggered_covariance(
     check_size: int | None = None,
     contrast: float | None = None,
     density: float = 0.05,
+    frame_rate: float | None = None,
+    max_lag: float | None = None,
     grid: Grid | None = None,
     ppd: float | None = None,
     **degrees: float,
@@ -114,12 +129,15 @@ def triggered_covariance(
 
     Parameters
     ----------
-    model, frames, seed, noise, contrast, density, grid, ppd, **degrees
+    model, frames, seed, noise, contrast, density, max_lag, grid, ppd, **degrees
         As for `reverse_correlation`.
     components : int
         How many filters to keep, by the size of their eigenvalue.
     check_size : int, optional
         By default 1, or what gives at most 41 across: the work grows with its fourth power.
+        For a cell with memory, 11 across.
+    frame_rate : float, optional
+        For a cell with memory, in hertz. By default what gives 12 lags.
 
     Returns
     -------
@@ -137,6 +155,11 @@ def triggered_covariance(
     movie = _movie(
         "covariance", screen, noise, frames, seed, check_size, contrast, density, degrees
     )
+    if screen.memory:
+        Rule(int, at_least=1).check("triggered_covariance.components", components)
+        return in_space_and_time(
+            "triggered_covariance", subject, movie, frame_rate, max_lag, 0.05, components
+        )
     size, count = math.prod(movie.shape), len(members(subject))
     Rule(int, at_least=1, at_most=size).check("triggered_covariance.components", components)
     require_memory(4 * (count + 4) * size**2, "the covariance", "use a larger check_size")
@@ -205,7 +228,7 @@ def _movie(
     sizes = {"check_size": rules(Noise)["check_size"]}
     check_size = in_pixels("the noise", given, sizes, grid.ppd).get("check_size")
     if check_size is None:
-        check_size = math.ceil(max(grid.shape) / _CHECKS_ACROSS[purpose])
+        check_size = math.ceil(max(grid.shape) / _CHECKS_ACROSS[purpose][bool(grid.memory)])
     if contrast is None:
         contrast = _GAUSSIAN_CONTRAST if noise == "gaussian" else 1
     return Noise(grid, noise, frames, seed, check_size, contrast, density)
@@ -255,7 +278,11 @@ class _Sums:
         }
         dims, shape = own_dims(subject), own_shape(subject)
         reason = np.where(variance > 0, "", "the noise does not change the response").reshape(shape)
-        settings = {name: value for name, value in movie.parameters.items() if name != "grid"}
+        settings = {
+            name: value
+            for name, value in movie.parameters.items()
+            if name not in ("grid", "frame_rate")
+        }
         return xr.Dataset(
             {
                 name: (

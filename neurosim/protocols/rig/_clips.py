@@ -105,7 +105,7 @@ def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: i
         pictures = np.array(
             [drawing.image(screen, parameters | {"phase": p}) for p in phases], "f4"
         )
-        every = _parts(interval, screen, cycle)
+        every = parts_of_frame(interval, screen, cycle)
         places = np.arange(-every * (frames_in(screen.memory, interval) + 2), every * cycle) / every
         return Clip(pictures, places % cycle, interval / every, cycle, "cycle", every)
     duration, steps = (
@@ -114,12 +114,12 @@ def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: i
     )
     # A long flash is cut where the cell has reached its steady state.
     interval = min(duration, max(screen.memory, _SHORTEST_FLASH)) / steps
-    steps, interval = steps * (parts := _parts(interval, screen, cycle)), interval / parts
+    steps, interval = steps * (parts := parts_of_frame(interval, screen, cycle)), interval / parts
     order = np.minimum(np.arange(steps + 1), 1)
     return Clip(blank_and_stimulus(drawing, screen, parameters), order, interval, steps, "peak")
 
 
-def _parts(interval: float, screen: Screen, cycle: int) -> int:
+def parts_of_frame(interval: float, screen: Screen, cycle: int) -> int:
     """Return how many frames the model needs for each of ours. A search can do with fewer."""
     longest = screen.longest_frame and screen.longest_frame * (CYCLE / cycle) ** 2
     return min(frames_in(interval, longest), _MOST_PARTS) if longest else 1

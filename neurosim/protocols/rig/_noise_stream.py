@@ -7,10 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from neurosim.core._grid import Grid
+from neurosim.core._source import nodes_of
 from neurosim.core._value import Value, parameter
+from neurosim.engine._graph import total_lag
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
+from neurosim.protocols.rig._clips import CYCLE, parts_of_frame
 from neurosim.protocols.rig._electrode import probe
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._subject import MOST_STIMULI, Subject
@@ -32,6 +35,8 @@ class Noise(Value):
     check_size: int = parameter(at_least=1, units="px")
     contrast: float = parameter(above=0, at_most=1)
     density: float = parameter(above=0, at_most=1)
+    #: For a cell with memory; otherwise each frame is a still image.
+    frame_rate: float | None = parameter(None, above=0, units="Hz")
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -64,22 +69,32 @@ class Noise(Value):
         """Yield (frame, check) departures from the mean, with the (frame, member) responses."""
         patch = [count * self.check_size for count in self.shape]
         field = np.maximum(patch, screen_for(subject, movable=any(self.grid.centre)).shape)
-        advice = "use a smaller grid or check_size, or a cell of shorter reach"
-        require_memory(12 * _BLOCK_FRAMES * math.prod(field.tolist()), "the noise", advice)
+        interval = 1 / self.frame_rate if self.frame_rate else 0
+        lag = total_lag(nodes_of(subject), interval) if interval else 0
+        advice = "use a smaller grid, check_size or frame_rate, or a cell of shorter reach"
+        require_memory(12 * (lag + _BLOCK_FRAMES) * math.prod(field.tolist()), "the noise", advice)
         rows, columns = (
             slice(f // 2 - p // 2, f // 2 - p // 2 + p) for f, p in zip(field, patch, strict=True)
         )
-        images = np.full((_BLOCK_FRAMES, *field), _MEAN, np.float32)
+        images = np.full((lag + _BLOCK_FRAMES, *field), _MEAN, np.float32)
         for start in progress(range(0, self.frames, _BLOCK_FRAMES), "showing noise", "block"):
             checks = self._block(start // _BLOCK_FRAMES)[: self.frames - start]
             pixels = checks
             if self.check_size > 1:
                 pixels = checks.repeat(self.check_size, 1).repeat(self.check_size, 2)
-            np.add(pixels, _MEAN, out=images[: len(checks), rows, columns])
-            yield (
-                checks.reshape(len(checks), -1),
-                probe(subject, images[: len(checks)], self.grid.centre),
-            )
+            shown = images[: lag + len(checks)]
+            np.add(pixels, _MEAN, out=shown[lag:, rows, columns])
+            responses = self._respond(subject, shown, interval)[lag:]
+            images[:lag] = shown[len(checks) :]  # the next block goes on from this one
+            yield checks.reshape(len(checks), -1), responses
+
+    def _respond(self, subject: Subject, frames: Array, interval: float) -> Array:
+        if not interval:
+            return probe(subject, frames, self.grid.centre)
+        parts = parts_of_frame(interval, self.grid, CYCLE)
+        order = np.arange(len(frames)).repeat(parts)
+        responses = probe(subject, frames, self.grid.centre, interval / parts, order)
+        return responses.reshape(len(frames), parts, -1).mean(1)
 
     def _block(self, number: int) -> Array:
         random = np.random.default_rng([self.seed, number])

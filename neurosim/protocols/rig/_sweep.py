@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,10 @@ class Sweep:
         else:
             settings = self.settings + [self._setting(n, None)._replace(swept=True) for n in held]
             coords |= {n: c for name in held for n, c in self._own_values(name).items()}
-        attrs = self.drawing.describe(self.setups[0].screen, settings)
+        drawing = self.drawing
+        if isinstance(drawing, Timed) and any(each.parameter == "speed" for each in settings):
+            drawing = replace(drawing, defaults=drawing.defaults | {"temporal_frequency": None})
+        attrs = drawing.describe(self.setups[0].screen, settings)
         for name, rule in self.drawing.rules.items():
             if self.ppd and rule.units in IN_DEGREES and isinstance(attrs.get(name), int | float):
                 suffix, _, power = IN_DEGREES[rule.units]

@@ -1,0 +1,48 @@
+"""Higher contrast quickens the response, under delayed normalization and not in a linear cell."""
+
+import numpy as np
+from _common import Run, main, panels
+
+import neurosim as ns
+from neurosim import analysis, protocols
+
+CONTRASTS = [0.0625, 0.125, 0.25, 0.5, 1]
+
+
+def experiment(run: Run) -> None:
+    simple = ns.GaborCell(1.5, gamma=1, rectify=True)
+    cells = {
+        "normalized": ns.DelayedNormalization(simple),
+        "linear": ns.TemporalFilter(simple, tau=0.05, order=2),
+    }
+    figure, (courses, latencies, phases) = panels(1, 3)
+    for name, cell in cells.items():
+        flashes = protocols.flash_response(cell, contrast=CONTRASTS)
+        latency = 1000 * analysis.latency(flashes)
+        cycles = protocols.phase_tuning(cell, contrast=CONTRASTS, temporal_frequency=2).response
+        # The grating's phase falls with time, so an earlier response lies at a greater phase.
+        first = (cycles * np.exp(1j * np.radians(cycles.phase))).sum("phase")
+        advance = np.angle(first / first[0], deg=True)
+        run.report(
+            **{
+                name: {
+                    "latency (ms)": latency,
+                    "phase advance at 2 Hz (deg)": advance,
+                    "transience": analysis.transience(flashes),
+                    "second flash over first": protocols.adaptation(cell).ratio,
+                }
+            }
+        )
+        latencies.semilogx(CONTRASTS, latency, "o-", label=name)
+        phases.semilogx(CONTRASTS, advance, "o-")
+        if name == "normalized":
+            (flashes.response / flashes.response.max("time")).plot(hue="contrast", ax=courses)
+    courses.set(xlim=(-0.05, 0.8), ylabel="response over its peak", title="")
+    latencies.set(xlabel="contrast", ylabel="latency (ms)")
+    phases.set(xlabel="contrast", ylabel="phase advance (deg)")
+    latencies.legend()
+    run.show("dynamics", figure)
+
+
+if __name__ == "__main__":
+    main(experiment)
