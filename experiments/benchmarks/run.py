@@ -177,7 +177,7 @@ def colour():
 
 
 def motion():
-    from scipy import fft, ndimage
+    from scipy import fft, ndimage, signal
 
     cell = ns.MotionEnergyCell(sigma=4, wavelength=10, temporal_frequency=8)
     bank = ns.Population(cell, direction=range(0, 360, 45))
@@ -195,7 +195,23 @@ def motion():
     shape = [fft.next_fast_len(256 + 2 * reach)] * 2
     spectra = [fft.fft2(np.complex64(even + 1j * odd)[::-1, ::-1], shape) for even, odd in fields]
 
-    def peer():
+    def usual():
+        """Filter in space and then in time, once for each pair of opposite directions."""
+        padded = np.pad(shown.values, ((0, 0), (reach, reach), (reach, reach)), "symmetric")
+        forward, backward = [], []
+        for even, odd in fields:
+            kernel = np.complex64(even + 1j * odd)[None, ::-1, ::-1]
+            with fft.set_workers(core_count()):
+                maps = signal.fftconvolve(padded, kernel, "valid", axes=(1, 2))
+            a, b = (
+                ndimage.convolve1d(maps, c, 0, mode="nearest", origin=-(len(c) // 2))
+                for c in courses
+            )
+            forward.append(np.abs(a - 1j * b))
+            backward.append(np.abs(a + 1j * b))
+        return forward + backward
+
+    def tuned():
         """Filter in time first, then share two transforms among all the directions."""
         origin = -(len(courses[0]) // 2)
         timed = (
@@ -213,8 +229,11 @@ def motion():
             for each in spectra
         ]
 
-    np.testing.assert_allclose(bank(shown), np.stack(peer(), 1), atol=1e-4)
-    row("motion energy, 8 directions, 100 frames of 256×256", lambda: bank(shown), "SciPy", peer, 5)
+    for name, peer in (("SciPy's fftconvolve and convolve1d", usual), ("hand-tuned SciPy", tuned)):
+        np.testing.assert_allclose(bank(shown), np.stack(peer(), 1), atol=1e-4)
+        row(
+            "motion energy, 8 directions, 100 frames of 256×256", lambda: bank(shown), name, peer, 3
+        )
     short, long = movie(300, 64), movie(3000, 64)
     strongest = bank.max()
     row(

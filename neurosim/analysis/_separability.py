@@ -36,8 +36,8 @@ def separability(
     ----------
     responses
         A protocol's result, a DataArray or a matrix. A space-time receptive field is measured as
-        ``lag`` against space, around the places where some lag is significant, and without the share
-        of its noise.
+        ``lag`` against space, around the places where some lag is significant, and without the
+        share of its noise.
     along : (str, str), optional
         The two stimulus dims, if there are more.
     blank
@@ -78,16 +78,16 @@ def _of_field(result: xr.Dataset) -> xr.Dataset:
     from scipy.ndimage import binary_dilation
 
     dims = ["lag", *(dim for dim in ("y", "x") if dim in result.dims)]
-    field, z_score, significant = (
-        result[name].transpose(..., *dims) for name in ("receptive_field", "z_score", "significant")
+    field, significant = (
+        result[name].transpose(..., *dims) for name in ("receptive_field", "significant")
     )
     cells = field.shape[: -len(dims)]
     values, reasons = np.full((*cells, 2), np.nan), np.full(cells, "", object)
     for cell in np.ndindex(cells):
         places = binary_dilation(significant.values[cell].any(0), iterations=2)
-        weights, z = (each.values[cell][:, places] for each in (field, z_score))
+        weights = np.nan_to_num(field.values[cell])
         try:
-            values[cell] = _without_noise(weights, z)
+            values[cell] = _without_noise(weights[:, places], weights[:, ~places & weights.any(0)])
         except UndefinedError as error:
             reasons[cell] = str(error)
     why = xr.Variable(field.dims[: -len(dims)], reasons.astype(str))
@@ -96,18 +96,23 @@ def _of_field(result: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _without_noise(weights: Array, z_score: Array) -> tuple[float, float]:
-    """Return the first singular value's share of the power that noise does not account for."""
-    if weights.shape[1] < 2:
+def _without_noise(weights: Array, noise: Array) -> tuple[float, float]:
+    """Return the first singular value's share of the power, less what noise alone gives.
+
+    Both are (lag, place). The noise is that of other places, as it is correlated across lags.
+    """
+    count = weights.shape[1]
+    if not count:
         raise UndefinedError("no part of the field is significant")
-    noise = np.sum(weights**2) / np.sum(z_score**2)  # the variance of each weight
-    power = np.linalg.svd(weights, compute_uv=False) ** 2
-    # Noise alone reaches the edge of Marchenko and Pastur's law, and adds to what passes that.
-    edge = 1.2 * noise * np.sum(np.sqrt(weights.shape)) ** 2
-    real = power[power > edge] - noise * sum(weights.shape)
-    if not len(real) or real[0] < 5 * edge:
+    if noise.shape[1] < count / 4:
+        raise UndefinedError("the field leaves too little of the grid to measure the noise on")
+    chance = noise @ noise.T * count / noise.shape[1]
+    power = np.linalg.eigvalsh(weights @ weights.T - chance)
+    error = np.sqrt(2 * np.sum(chance**2) * (1 / count + 1 / noise.shape[1]))
+    if error > 0.05 * power.sum():
         raise UndefinedError("the field is too noisy to show a second component; use more frames")
-    return real[0] / real.sum(), real[0] / real.sum()
+    share = min(power[-1] / power.sum(), 1)
+    return share, share
 
 
 def _labelled(values: Array, reasons: xr.Variable, coords: Any, attrs: Any) -> xr.Dataset:

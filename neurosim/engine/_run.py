@@ -52,7 +52,7 @@ def run(
     interval = stimulus.interval if any(s.node.memory is not None for s in whole.steps) else None
     size = batch or max(1, BATCH_BYTES // (item * whole.peak_samples))
     if interval and not batch:  # a very short chunk would spend its time on moving the past
-        size = max(size, _LEAST_CHUNK, max(step.node.lag(interval) for step in whole.steps) // 8)
+        size = max(size, _LEAST_CHUNK, max(step.node.lag(interval) for step in whole.steps) // 3)
     size = min(size, stimulus.length if interval else stimulus.count)
 
     def load(planned: Plan) -> int:

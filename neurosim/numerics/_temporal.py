@@ -10,9 +10,10 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled
+from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
 from neurosim.plumbing._threads import in_shares
 
-_BLOCK = 1024  # pixels, whose whole past stays in the cache
+_STRIP = 7  # blocks
 
 
 def frames_in(seconds: float, interval: float) -> int:
@@ -34,17 +35,20 @@ def frame_weights(times: Array, masses: Array, interval: float, lags: int) -> Ar
 def filter_frames(maps: Array, weights: Array, gain: float) -> Array:
     """Weigh the past of (frame, y, x) maps, wherever they hold all of it. ``gain`` is Σ weights.
 
-    The sum is of changes from the present, so a steady input gives exactly ``gain`` times itself.
+    The sum is of changes from the first frame, so a steady input is scaled exactly by ``gain``.
     """
     flat = np.ascontiguousarray(maps).reshape(len(maps), -1)
     out = np.empty((len(maps) - len(weights) + 1, flat.shape[1]), maps.dtype)
-    lags = np.flatnonzero(weights[1:]) + 1
+    lags = np.flatnonzero(weights)
     taps, level = weights[lags].astype(maps.dtype), maps.dtype.type(gain)
+    if not len(lags):
+        return np.zeros((len(out), *maps.shape[1:]), maps.dtype)
 
     def fill(cut: tuple[int, int]) -> None:
-        _filter(flat, lags, taps, level, cut[0] * _BLOCK, cut[1] * _BLOCK, out)
+        scratch = np.empty((len(flat), (min(_STRIP, cut[1] - cut[0]) | 1) * LANES), maps.dtype)
+        _filter(flat.ctypes.data, lags, taps, level, *cut, scratch, out)
 
-    in_shares(fill, math.ceil(flat.shape[1] / _BLOCK), out.size * len(lags) / 8, per_thread=1)
+    in_shares(fill, math.ceil(flat.shape[1] / LANES), out.size * len(lags) / 8, per_thread=1)
     return out.reshape(-1, *maps.shape[1:])
 
 
@@ -65,28 +69,37 @@ def _energy(a: Array, b: Array, c: Array, d: Array, sign: float, gain: float, ou
 
 @compiled
 def _filter(
-    maps: Array, lags: Array, taps: Array, gain: float, start: int, stop: int, out: Array
+    source: int,
+    lags: Array,
+    taps: Array,
+    gain: float,
+    start: int,
+    stop: int,
+    scratch: Array,
+    out: Array,
 ) -> None:
-    first = len(maps) - len(out)
-    for left in range(start, min(stop, maps.shape[1]), _BLOCK):
-        right = min(left + _BLOCK, maps.shape[1])
-        for frame in range(len(out)):
-            now, total = maps[first + frame, left:right], out[frame, left:right]
-            for x in range(len(now)):
-                total[x] = gain * now[x]
-            for n in range(0, len(lags) - 3, 4):  # four at once, to store a quarter as often
-                a, b = (
-                    maps[first + frame - lags[n], left:],
-                    maps[first + frame - lags[n + 1], left:],
-                )
-                c = maps[first + frame - lags[n + 2], left:]
-                d = maps[first + frame - lags[n + 3], left:]
-                wa, wb, wc, wd = taps[n], taps[n + 1], taps[n + 2], taps[n + 3]
-                for x in range(len(now)):
-                    here = now[x]
-                    pair = wa * (a[x] - here) + wb * (b[x] - here)
-                    total[x] += pair + (wc * (c[x] - here) + wd * (d[x] - here))
-            for n in range(len(lags) - len(lags) % 4, len(lags)):
-                past, weight = maps[first + frame - lags[n], left:], taps[n]
-                for x in range(len(now)):
-                    total[x] += weight * (past[x] - now[x])
+    (frames, width), item, like = out.shape, out.itemsize, taps[0]
+    held, target, row = np.int64(scratch.ctypes.data), np.int64(out.ctypes.data), LANES * item
+    step = scratch.strides[0]
+    for first_block in range(start, stop, _STRIP):
+        blocks = range(first_block, min(first_block + _STRIP, stop))
+        # Side by side, a strip's frames stay in the cache. A whole map apart, they would clash.
+        for frame in range(len(scratch)):
+            for block in blocks:
+                at, count = source + block * row, width - block * LANES
+                change = load(at + frame * width * item, count, like) - load(at, count, like)
+                store(held + frame * step + (block - first_block) * row, LANES, change)
+                prefetch(at + min(frame + 2, len(scratch) - 1) * width * item, like)
+        for frame in range(frames):
+            for block in blocks:
+                now = held + (len(scratch) - frames + frame) * step + (block - first_block) * row
+                count = width - block * LANES
+                total, other = gain * load(source + block * row, count, like), filled(0, like)
+                for n in range(1, len(lags), 2):  # two sums, so that neither waits on the other
+                    total = add_scaled(total, taps[n], load(now - lags[n] * step, LANES, like))
+                    other = add_scaled(
+                        other, taps[n - 1], load(now - lags[n - 1] * step, LANES, like)
+                    )
+                if len(lags) % 2:
+                    other = add_scaled(other, taps[-1], load(now - lags[-1] * step, LANES, like))
+                store(target + frame * width * item + block * row, count, total + other)

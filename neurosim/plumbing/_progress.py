@@ -1,6 +1,7 @@
 """Progress bars for work that turns out to be long."""
 
 import contextvars
+import sys
 from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
@@ -19,8 +20,13 @@ def progress(items: Iterable[T], label: str, unit: str) -> Iterator[T]:
         return
     from tqdm import tqdm
 
+    # A log or a pipe gets no bar. A notebook's stream is no terminal either, but is read by eye.
+    hidden = False if "ipykernel" in sys.modules else None
+
     _showing.set(True)
     try:
-        yield from tqdm(items, label, unit=unit, delay=DELAY, leave=False, mininterval=0.5)
+        yield from tqdm(
+            items, label, unit=unit, delay=DELAY, leave=False, mininterval=0.5, disable=hidden
+        )
     finally:
         _showing.set(False)

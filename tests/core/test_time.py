@@ -100,8 +100,9 @@ def test_memory_use_does_not_grow_with_the_movie(monkeypatch):
         tracemalloc.stop()
         return used
 
-    peak(6000)  # which imports what a long run needs
-    assert peak(6000) < 1.2 * peak(600)
+    peak(600)
+    # The frames would take 24 MB. Python now and then takes 2 MB for a table of its own.
+    assert peak(6000) < peak(600) + 2.5e6
 
 
 @given(st.integers(1, 89))

@@ -117,13 +117,17 @@ def test_reverse_correlation_recovers_a_space_time_kernel():
     assert np.sum(middle * expected) / np.sum(expected**2) == pytest.approx(1, abs=0.02)
     by_chance = np.sqrt(np.sum(expected**2) / 20_000)
     assert np.std(middle - expected) == pytest.approx(by_chance, rel=0.1)
-    assert analysis.separability(found).svd_index == 1
+    assert analysis.separability(found).svd_index == pytest.approx(1, abs=0.02)
 
 
 def test_a_slanted_field_is_not_separable_and_a_noisy_one_is_undefined():
     cell = ns.SpaceTimeGaborCell(1.2, temporal_frequency=10, gamma=1)
     found = analysis.separability(protocols.reverse_correlation(cell, 20_000))
-    assert found.svd_index == pytest.approx((1 + 2**-4.5) / 2, abs=0.03)
+    t, kernels = np.arange(200)[:, None] / 1000, [each.source.kernel for each in cell.inputs[:2]]
+    even, odd = (each.values.ravel() for each in kernels)
+    wave = t**4 * np.exp(20 * np.pi * (1j - 1) * t)
+    power = np.linalg.svd(wave.real * odd - wave.imag * even, compute_uv=False) ** 2
+    assert found.svd_index == pytest.approx(power[0] / power.sum(), abs=0.03)
     assert analysis.separability(protocols.reverse_correlation(cell, 200)).svd_index.isnull()
 
 
