@@ -41,6 +41,7 @@ from .cells import SteerablePyramid as SteerablePyramid
 from .cells import SubUnit as SubUnit
 from .cells import SurroundInhibition as SurroundInhibition
 from .cells import TemporalFilter as TemporalFilter
+from .cells import V1Cell as V1Cell
 from .cells import WaveletPyramid as WaveletPyramid
 from .cells import WeightedSum as WeightedSum
 from .core import Cell as Cell

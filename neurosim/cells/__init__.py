@@ -28,6 +28,7 @@ from neurosim.cells.simple._subunit import SubUnit
 from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
+from neurosim.cells.surround._v1 import V1Cell
 
 __all__ = [
     "BoundaryCell",
@@ -63,6 +64,7 @@ __all__ = [
     "SubUnit",
     "SurroundInhibition",
     "TemporalFilter",
+    "V1Cell",
     "WaveletPyramid",
     "WeightedSum",
 ]

@@ -17,6 +17,7 @@ from neurosim.cells.simple._push_pull import PushPullCell
 from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
+from neurosim.cells.surround._v1 import V1Cell
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._value import rules_with_degrees
@@ -46,6 +47,7 @@ CELLS: dict[str, Callable[..., Cell]] = {
     "gabor-energy": GaborEnergyCell,
     "inhibited": _first_of(SurroundInhibition, GaborEnergyCell),
     "normalized": _first_of(NormalizationPool, GaborCell),
+    "v1": V1Cell,
     "spot": SpotDetector,
     "dot-pattern": DotPatternCell,
     "grating": GratingCell,

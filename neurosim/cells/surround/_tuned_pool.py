@@ -1,0 +1,152 @@
+"""The suppressive drive of the standard model: energy, pooled in space, frequency and angle."""
+
+import collections
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.cells.complex._bands import (
+    WIDEST_STEP,
+    Band,
+    BandEnergy,
+    OrientationPool,
+    power_of_two_below,
+    weighted,
+)
+from neurosim.cells.filters._blur import GaussianPool
+from neurosim.core._cell import Cell
+from neurosim.core._wiring import never_changes
+from neurosim.numerics._arrays import Array
+
+#: A Gaussian's full width at half height, in standard deviations.
+FULL_WIDTH = math.sqrt(8 * math.log(2))
+#: In pixels. Pools take their bands from half octaves around it, so that they can share them.
+STANDARD_WAVELENGTH = 11.1
+
+_BANDS, _ANGLES = 7, 12
+_NEGLIGIBLE = 1e-3  # of the heaviest weight
+#: In octaves and degrees. Narrower tuning would show the steps between shared bands and angles.
+_BROAD = 1.0, 30.0
+
+
+class Widths(NamedTuple):
+    """Full widths at half height."""
+
+    octaves: float
+    degrees: float
+
+    def envelope(self, wavelength: float) -> tuple[float, float]:
+        """Return the σ, across and along the stripes, of a Gabor function that is so tuned."""
+        across = FULL_WIDTH / (4 * math.pi * math.tanh(self.octaves * math.log(2) / 2))
+        along = FULL_WIDTH / (2 * math.pi * math.radians(self.degrees))
+        return across * wavelength, along * wavelength
+
+
+class CellSum(Cell):
+    """A weighted sum of cells, which may lie on different grids."""
+
+    cells: tuple[Cell, ...]
+    weights: tuple[float, ...]
+
+    together = True
+
+    @property
+    def inputs(self) -> tuple[Cell, ...]:
+        return self.cells
+
+    def respond(self, *responses: Array) -> Array:
+        return weighted(self.weights, responses)
+
+
+def tuned_pool(
+    source: Cell,
+    grating: tuple[float, float, float],
+    gabor: Widths,
+    pool: Widths,
+    sigma: float,
+    shift: float,
+    exponent: float,
+) -> Cell:
+    """Return ``Σ w·Eⁿ``, scaled to give 1 for a large ``grating``.
+
+    That is a wavelength, an orientation and an amplitude. ``gabor`` is the tuning of each energy.
+    The weights have the widths ``pool`` and ``sigma`` pixels, about a centre that is ``shift``
+    octaves above the grating's frequency.
+    """
+    wavelength, orientation, amplitude = grating
+    angles, tuning = _angles(orientation, gabor, pool)
+    by_step: dict[int, dict[Cell, float]] = collections.defaultdict(dict)
+    make, total = _energies if never_changes(source) else _energies.__wrapped__, 0.0
+    for length, weight in _wavelengths(wavelength * 2**-shift, gabor, pool, source.stride):
+        shape = (length, *gabor.envelope(length))
+        step = max(power_of_two_below(min(WIDEST_STEP * min(shape[1:]), sigma)), source.stride)
+        energies = make(source, shape, step, exponent, angles)
+        by_step[step][OrientationPool(energies, tuning)] = weight
+        gains = Band(*shape, source.stride, step).squared_gains(angles, wavelength, orientation)
+        total += weight * np.dot(tuning, (amplitude**2 * gains) ** (exponent / 2))
+    if not total > 0:
+        raise ValueError("the pool has no band that the cell's own grating drives")
+    finest, blurred = min(by_step), []
+    for step, bands in by_step.items():
+        summed: Cell = CellSum(tuple(bands), tuple(bands.values()))
+        # Interpolating onto the finest grid is a part of the blur.
+        rest = math.sqrt(sigma**2 - (step**2 - finest**2) / 6)
+        blurred.append(GaussianPool(summed if step == finest else summed.resampled(finest), rest))
+    return CellSum(tuple(blurred), (1 / total,) * len(blurred))
+
+
+@functools.lru_cache(maxsize=64)
+def concentration(width: float) -> float:
+    """Return the κ at which ``exp(κ cos 2Δθ)`` is this wide, halfway up from its least value."""
+    level, low, high = math.cos(math.radians(width)), 1e-9, 1e6
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        halfway = 1 + math.log1p(math.expm1(-2 * middle) / 2) / middle  # log cosh κ, over κ
+        low, high = (middle, high) if halfway < level else (low, middle)
+    return low
+
+
+def _angles(
+    orientation: float, gabor: Widths, pool: Widths
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the orientations in the pool, and their weights."""
+    step = 180 / _ANGLES
+    first = 0 if min(gabor.degrees, pool.degrees) >= _BROAD[1] else orientation % step
+    angles = first + step * np.arange(_ANGLES)
+    weights = np.exp(
+        concentration(pool.degrees) * (np.cos(2 * np.radians(angles - orientation)) - 1)
+    )
+    kept = weights > _NEGLIGIBLE
+    return tuple(angles[kept].tolist()), tuple(weights[kept].tolist())
+
+
+def _wavelengths(
+    centre: float, gabor: Widths, pool: Widths, stride: int
+) -> list[tuple[float, float]]:
+    """Return each band that the grid can hold, with its weight.
+
+    A centre between two shared bands takes a part of the band at each end.
+    """
+    anchor = STANDARD_WAVELENGTH if min(gabor.octaves, pool.octaves) >= _BROAD[0] else centre
+    middle, bands = round(2 * math.log2(centre / anchor), 9), []
+    for number in range(math.floor(middle) - _BANDS // 2, math.ceil(middle) + _BANDS // 2 + 1):
+        inside = min(_BANDS // 2 + 1 - abs(number - middle), 1)
+        weight = inside * 0.5 ** (((number - middle) / pool.octaves) ** 2)
+        length = anchor * 2 ** (number / 2)
+        if weight > _NEGLIGIBLE and length > 2 * stride:
+            bands.append((length, weight))
+    return bands
+
+
+@functools.lru_cache(maxsize=64)
+def _energies(
+    source: Cell,
+    shape: tuple[float, float, float],
+    step: int,
+    exponent: float,
+    angles: tuple[float, ...],
+) -> tuple[Cell, ...]:
+    """Return a band's energies. Most pools have the same ones, which are made only once."""
+    return tuple(BandEnergy(source, shape, step, exponent, angle) for angle in angles)
