@@ -7,13 +7,14 @@ from typing import Any
 from neurosim._version import __version__
 from neurosim.core._immutable import ingredients
 from neurosim.core._network import Network
-from neurosim.core._population import Population
+from neurosim.core._population import Population, is_table
+from neurosim.core._source import Axis
 from neurosim.core._value import Value, is_built_in, subclasses
-from neurosim.plumbing._rules import brief
+from neurosim.plumbing._rules import Rule, brief
 from neurosim.plumbing._versions import require_readable
 
 FORMAT = "neurosim-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Model = Value | Population | Network
 
@@ -36,15 +37,19 @@ def to_json(model: Model) -> str:
 
     def describe(node: Model) -> dict[str, Any]:
         if isinstance(node, Population) and not isinstance(node, Value):
-            coords = {name: list(labels) for name, labels in node._axes}
-            return {"population": encode(node.cells, "Population"), "coords": coords}
+            coords = {name: list(labels) for name, labels, _ in node._axes}
+            columns = {axis.name: dict(axis.columns) for axis in node._axes if axis.columns}
+            described = {"population": encode(node.cells, "Population"), "coords": coords}
+            return described | ({"columns": columns} if columns else {})
         if isinstance(node, Network):
             return {"network": {name: encode(out, name) for name, out in node.outputs.items()}}
         kind = type(node).__name__
         parameters = {name: encode(v, f"{kind}.{name}") for name, v in node.parameters.items()}
         return {"type": kind, "module": _module(type(node)), "parameters": parameters}
 
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "neurosim_version": __version__}
+    # Version 2 adds columns, which an older reader would drop. Anything else is still version 1.
+    version = 2 if any(isinstance(each, Population) and is_table(each) for each in numbers) else 1
+    header = {"format": FORMAT, "format_version": version, "neurosim_version": __version__}
     table = ",\n".join(json.dumps(describe(node), allow_nan=False) for node in numbers)
     return f'{json.dumps(header)[:-1]}, "nodes": [\n{table}\n]}}\n'
 
@@ -65,7 +70,8 @@ def from_json(text: str) -> Any:
 
     def build(node: dict[str, Any]) -> Any:
         if "population" in node:
-            return Population.from_cells(decode(node["population"]), **node["coords"])
+            plain = Population.from_cells(decode(node["population"]), **node["coords"])
+            return _with_columns(plain, node["columns"]) if "columns" in node else plain
         if "network" in node:
             return Network(**{name: decode(out) for name, out in node["network"].items()})
         parameters = {name: decode(value) for name, value in node["parameters"].items()}
@@ -77,6 +83,16 @@ def from_json(text: str) -> Any:
         return built[len(built) - 1]
     except (KeyError, AttributeError) as error:
         raise ValueError(f"its table of cells is damaged, at {error}") from None
+
+
+def _with_columns(population: Population, columns: dict[str, dict[str, Any]]) -> Population:
+    axes = []
+    for name, labels, _ in population._axes:
+        own = tuple((n, Rule(tuple).check(n, each)) for n, each in columns.get(name, {}).items())
+        if any(len(each) != len(labels) for _, each in own):
+            raise ValueError("a column does not have one value for each neuron")
+        axes.append(Axis(name, labels, own))
+    return Population._from_contents({"cells": population.cells, "axes": axes})
 
 
 def _module(kind: type) -> str:

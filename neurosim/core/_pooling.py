@@ -64,7 +64,7 @@ class Winner(Cell):
     together = True
 
     def validate(self) -> None:
-        name, labels = self.population._axes[0]
+        name, labels, _ = self.population._axes[0]
         if len(self.population._axes) > 1 or isinstance(labels[0], str):
             raise ValueError(f"idxmax needs one dim of numbers (got {name}={brief(labels)})")
 

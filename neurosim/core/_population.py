@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from neurosim.core._cell import Cell
+from neurosim.core._cell import Cell, Shifted
 from neurosim.core._immutable import Immutable
 from neurosim.core._pooling import Maximum, Winner
 from neurosim.core._recording import record_maps
 from neurosim.core._source import PREFIX, Axis, Source, nodes_of, own_dims, own_shape
 from neurosim.core._spelling import spell
+from neurosim.core._table import as_columns, build_rows
 from neurosim.core._value import rules, rules_with_degrees
 from neurosim.core._wiring import parameter_units
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, brief, is_sequence, length, unknown_name
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike
 
@@ -95,9 +97,43 @@ class Population(Immutable, Source):
             )
             for name, each in (coords or {"index": range(len(members))}).items()
         ]
-        population = object.__new__(cls)
-        population._fill(members, axes)
-        return population
+        return cls._from_contents({"cells": members, "axes": axes})
+
+    @classmethod
+    def from_table(
+        cls, cell: Cell | Callable[..., Cell], table: Any = None, /, **columns: Any
+    ) -> Population:
+        """Make individual neurons, one for each row, along the dim ``cell_index``.
+
+        Results carry every column as a coordinate, such as ``cell_sigma``. Protocols measure each
+        neuron at its own place and optimum.
+
+        Parameters
+        ----------
+        cell : Cell or callable
+            Gives the type, and the parameters that have no column; or makes a cell from the
+            columns that it names as arguments.
+        table : pandas.DataFrame or dict of columns, optional
+        **columns
+            One value for each neuron. ``x`` and ``y`` place its receptive field, in pixels. Other
+            names are the cell's parameters, or else only labels. Lengths may be in degrees, as for
+            a `Cell`. A single value is every neuron's.
+
+        Examples
+        --------
+        >>> neurons = ns.Population.from_table(ns.GaborCell(), x=[-9, 9], sigma=[2, 3.5])
+        >>> ns.protocols.electrode(neurons, np.eye(65)).cell_sigma.values
+        array([2. , 3.5])
+        """
+        Rule(Callable).check("from_table.cell", cell)
+        for each in filter(is_sequence, columns.values()):
+            require_room(length(each), "give fewer rows")
+        listed, shared = as_columns(table, columns)
+        count = len(next(iter(listed.values())))
+        labels = listed.pop("index", tuple(range(count)))
+        cells = build_rows(cell, listed or {"index": labels}, shared)
+        described = tuple((name, _as_column(each)) for name, each in listed.items())
+        return _gather(cells, [Axis("index", as_labels(labels), described)])
 
     def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
         """Respond at every position of a stimulus, as a `Cell` does.
@@ -130,8 +166,27 @@ class Population(Immutable, Source):
         """The labels along each dim."""
         return {PREFIX + axis.name: axis.labels for axis in self._axes}
 
-    def sel(self, **labels: Any) -> Any:
-        """Select by label. A single label drops its dim, and dropping all of them gives a cell."""
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each member, with its labels and any other columns."""
+        import pandas as pd
+
+        places = np.unravel_index(range(len(self)), self.shape)
+        columns = {
+            name: [each[n] for n in place]
+            for axis, place in zip(self._axes, places, strict=True)
+            for name, each in ((axis.name, axis.labels), *axis.columns)
+        }
+        return pd.DataFrame(columns)
+
+    def sel(self, where: ArrayLike | None = None, /, **labels: Any) -> Any:
+        """Select by label. A single label drops its dim, and dropping all of them gives a cell.
+
+        Individual neurons can also be selected by the value in a column, or by a condition with
+        one truth value for each, as in ``neurons.sel(neurons.table.sigma > 2)``.
+        """
+        if where is not None or labels.keys() & self._column_names:
+            return self._rows(where, labels)
         table, kept = self._table(), dict(enumerate(self._axes))
         for dim, wanted in labels.items():
             number = self._axis_number(dim)
@@ -139,7 +194,7 @@ class Population(Immutable, Source):
             found = _find(axis, wanted if several else [wanted])
             table = table.take(found, number)
             if several:
-                kept[number] = Axis(axis.name, tuple(axis.labels[index] for index in found))
+                kept[number] = axis.taken(found)
             else:
                 del kept[number]
         return _gather(list(table.flat), kept.values())
@@ -189,26 +244,65 @@ class Population(Immutable, Source):
 
     @classmethod
     def _from_contents(cls, contents: dict[str, Any]) -> Self:
-        return cls.from_cells(contents["cells"], **dict(contents["axes"]))
+        population = object.__new__(cls)
+        population._fill(contents["cells"], contents["axes"])
+        return population
+
+    @property
+    def _column_names(self) -> set[str]:
+        return {start + n for axis in self._axes for n, _ in axis.columns for start in ("", PREFIX)}
+
+    def _rows(self, where: ArrayLike | None, labels: dict[str, Any]) -> Any:
+        keep = np.ones(len(self), bool) if where is None else np.asarray(where)
+        if keep.dtype != bool or keep.shape != self.shape or len(self.shape) > 1:
+            raise ValueError(
+                "a condition needs a population with one dim, and True or False for each of its "
+                f"{len(self)} members (got {keep.dtype} in shape {keep.shape})"
+            )
+        (axis,) = self._axes
+        for name in labels.keys() & self._column_names:
+            wanted = labels.pop(name)
+            wanted = set(Rule(tuple).check(name, wanted if is_sequence(wanted) else [wanted]))
+            keep = keep & [each in wanted for each in dict(axis.columns)[name.removeprefix(PREFIX)]]
+        places = np.flatnonzero(keep).tolist()
+        if not places:
+            raise ValueError("no member of the population meets the condition")
+        return _gather([self._cells[n] for n in places], [axis.taken(places)]).sel(**labels)
+
+    @functools.cached_property
+    def _strides(self) -> set[int]:
+        return {node.stride for node in nodes_of(self)}
 
     def _on_grid(self, stride: int) -> Population:
-        if all(node.stride == stride for node in nodes_of(self)):
+        if self._strides == {stride}:
             return self
         return self.map(lambda cell: cell._on_grid(stride))
 
     def _coords(self) -> dict[Hashable, Any]:
-        """Return the coordinates; a bare list of cells is labelled by their parameters too."""
-        labels = {name: (PREFIX + name, values) for name, values in self._axes}
-        if self.dims == (f"{PREFIX}index",) and len(set(map(type, self))) == 1:
+        return dict(self._labels)
+
+    @functools.cached_property
+    def _labels(self) -> dict[Hashable, Any]:
+        """The coordinates. A bare list of cells is labelled by their parameters too."""
+        labels = {
+            name: (PREFIX + axis.name, [np.nan if each is None else each for each in values])
+            for axis in self._axes
+            for name, values in ((axis.name, axis.labels), *axis.columns)
+        }
+        if (
+            self.dims == (f"{PREFIX}index",)
+            and len(set(map(type, self))) == 1
+            and not self._column_names
+        ):
             for name in rules(type(self._cells[0])):
-                values = tuple(getattr(cell, name) for cell in self)
+                values = [getattr(cell, name) for cell in self]
                 if set(map(type, values)) in ({float}, {int}, {str}, {bool}):
                     labels.setdefault(name, (self.dims[0], values))
         coords: dict[Hashable, Any] = {}
         for name, (dim, values) in labels.items():
             units = parameter_units(self, name)
             attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
-            coords[PREFIX + name] = (dim, np.array(values), attrs)
+            coords[PREFIX + name] = (dim, _frozen(values), attrs)
         strides = np.reshape([node.stride for node in nodes_of(self)], self.shape)
         if np.ptp(strides):
             attrs = {"long_name": "distance between true samples", "units": "px"}
@@ -217,7 +311,7 @@ class Population(Immutable, Source):
 
     def _fill(self, cells: Sequence[Cell], axes: Sequence[Axis]) -> None:
         names = [axis.name for axis in axes]
-        for name, labels in axes:
+        for name, labels, _ in axes:
             if not labels:
                 raise ValueError(f"Population.{name} must not be empty")
             if len(set(labels)) < len(labels):
@@ -264,17 +358,24 @@ class Population(Immutable, Source):
         )
 
     def _spell(self) -> str:
-        coords = ", ".join(f"{name}={spell(list(labels))}" for name, labels in self._axes)
+        coords = ", ".join(f"{name}={spell(list(labels))}" for name, labels, _ in self._axes)
+        if self._column_names:
+            return self._spell_table()
         if self._is_plain_sweep:
             return f"Population({spell(self._cells[0])}, {coords})"
         return f"Population.from_cells({spell(list(self._cells))}, {coords})"
+
+    def _spell_table(self) -> str:
+        names = ", ".join(name for axis in self._axes for name, _ in axis.columns)
+        return f"Population({len(self):,} × {self._kinds}; columns {names})"
 
     def _outline(self) -> str:
         return f"{type(self).__name__}({len(self):,} × {self._kinds})"
 
     @functools.cached_property
     def _kinds(self) -> str:
-        return ", ".join(dict.fromkeys(type(cell).__name__ for cell in self._cells))
+        kinds = (cell.source if isinstance(cell, Shifted) else cell for cell in self._cells)
+        return ", ".join(dict.fromkeys(type(cell).__name__ for cell in kinds))
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -320,5 +421,30 @@ def _find(axis: Axis, wanted: Iterable[Any]) -> list[int]:
 
 
 def _gather(cells: Sequence[Cell], axes: Iterable[Axis]) -> Any:
-    coords = dict(axes)
-    return Population.from_cells(cells, **coords) if coords else cells[0]
+    if not (axes := list(axes)):
+        return cells[0]
+    checked = [Rule(Cell).check("Population.cells", cell) for cell in cells]
+    return Population._from_contents({"cells": checked, "axes": axes})
+
+
+def with_labels_of(population: Population, cells: Sequence[Cell]) -> Population:
+    """Return other cells under a population's labels and columns."""
+    return _gather(cells, population._axes)
+
+
+def is_table(source: Source) -> bool:
+    """Say whether a population lists individual neurons, each with its own parameters."""
+    return any(axis.columns for axis in source._axes)
+
+
+def _as_column(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Keep numbers, with any gaps, and make text of everything else."""
+    if all(isinstance(each, int | float | None) for each in values):
+        return values
+    return tuple("" if each is None else str(each) for each in values)
+
+
+def _frozen(values: list[Any]) -> np.ndarray[Any, Any]:
+    array = np.array(values)
+    array.flags.writeable = False  # every result shares it
+    return array

@@ -1,6 +1,6 @@
 """What cells and populations have in common, and what other folders may ask of either."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from neurosim.engine._node import Node
@@ -14,6 +14,13 @@ class Axis(NamedTuple):
 
     name: str
     labels: tuple[Any, ...]
+    #: More labels for the same members, each with its name, as in a table.
+    columns: tuple[tuple[str, tuple[Any, ...]], ...] = ()
+
+    def taken(self, places: Sequence[int]) -> "Axis":
+        """Return the axis of some of the members."""
+        columns = tuple((name, tuple(each[n] for n in places)) for name, each in self.columns)
+        return Axis(self.name, tuple(self.labels[n] for n in places), columns)
 
 
 class Source:
@@ -49,7 +56,9 @@ def members(source: Source) -> tuple[Any, ...]:
 
 def nodes_of(source: Source) -> tuple[Node, ...]:
     """Return what the engine runs for each member."""
-    return tuple(cell._node for cell in source._members)
+    if "_nodes" not in vars(source):
+        vars(source)["_nodes"] = tuple(cell._node for cell in source._members)
+    return vars(source)["_nodes"]
 
 
 def own_dims(source: Source) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from neurosim.core import Cell, Grid, Input, Population, Relay
 from neurosim.core._immutable import ingredients
 from neurosim.core._locality import reach_faults
 from neurosim.core._model_json import from_json, to_json
+from neurosim.core._population import is_table
 from neurosim.core._recording import frames_of, respond
 from neurosim.core._source import members
 from neurosim.core._spelling import with_named_inputs
@@ -201,6 +202,8 @@ def _electrode(model: Any, image: xr.DataArray) -> Iterator[str]:
 
 def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
     for part in ingredients(model):
+        if isinstance(part, Population) and is_table(part):  # which prints a summary
+            continue
         text, inputs = with_named_inputs(part)
         kinds = {kind.__name__: kind for kind in [*subclasses(Value), type(part), Population]}
         try:

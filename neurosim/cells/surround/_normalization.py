@@ -11,7 +11,7 @@ from neurosim.cells.surround._neighbourhood import Neighbourhood, neighbourhoods
 from neurosim.cells.surround._pool_fitting import REPORT, Method, fit_pool
 from neurosim.core._cell import Cell
 from neurosim.core._layer import Layer
-from neurosim.core._population import Population
+from neurosim.core._population import Population, with_labels_of
 from neurosim.core._source import PREFIX, own_coords
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
@@ -182,7 +182,7 @@ class NormalizationPool(Layer):
                 self._neighbourhoods, self._kernels, self._constants, strict=True
             )
         ]
-        return Population.from_cells(cells, **self.population.coords)
+        return with_labels_of(self.population, cells)
 
     @functools.cached_property
     def _neighbourhoods(self) -> list[Neighbourhood]:

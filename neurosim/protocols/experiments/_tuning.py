@@ -15,7 +15,14 @@ from neurosim.protocols.rig._ranges import usual_range
 from neurosim.protocols.rig._refining import SCALES
 from neurosim.protocols.rig._scenes import RIMS, through_aperture
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, screen_of, set_up
+from neurosim.protocols.rig._setups import (
+    Optimum,
+    Setup,
+    is_each,
+    note_on_members,
+    screen_of,
+    set_up,
+)
 from neurosim.protocols.rig._showing import StimulusKind, as_drawing, is_built_in
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 from neurosim.protocols.rig._sweep import Sweep
@@ -54,7 +61,8 @@ def tuning(
         one ``phase``. Other stimuli are then flashed for a ``duration``, and give their peak.
     optimum : {"first", "each"}, optional
         Whose place and preferred values a population is measured at. By default the first
-        member's, with a warning if others would prefer other values.
+        member's, with a warning if others would prefer other values; but each one's own for
+        individual neurons, from `~neurosim.Population.from_table`.
     grid : Grid, optional
         By default, one that covers the model's reach.
     ppd : float, optional
@@ -244,7 +252,7 @@ def _range_screen(
     optimum: Optimum,
 ) -> Screen:
     """Return the screen that a sweep should span: for cells at their own places, the largest."""
-    if optimum != "each" or name in ("x0", "y0"):
+    if not is_each(subject, optimum) or name in ("x0", "y0"):
         return screen
     screens = (screen_of(cell, drawing, grid, screen.ppd) for cell in members(subject))
     return max(screens, key=lambda each: each.shape)

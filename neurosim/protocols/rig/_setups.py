@@ -9,7 +9,8 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
-from neurosim.core._source import members, nodes_of, own_dims
+from neurosim.core._population import is_table
+from neurosim.core._source import members, nodes_of
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._candidates import usual_candidates
@@ -50,11 +51,16 @@ def set_up(
     """Return one setup for the whole subject, or with ``optimum="each"``, one for each member."""
     Rule(Literal["first", "each"]).check("optimum", "first" if optimum is None else optimum)
     ppd, cells = screen_of(subject, drawing, grid, ppd).ppd, members(subject)
-    if optimum == "each":
+    if is_each(subject, optimum):
         each = progress(cells, "searching", "cell")
         return [_set_up(cell, drawing, parameters, grid, ppd) for cell in each]
     first = _set_up(cells[0], drawing, parameters, grid, ppd)
     return [first._replace(subject=subject, screen=screen_of(subject, drawing, grid, ppd))]
+
+
+def is_each(subject: Subject, optimum: Optimum) -> bool:
+    """Say whether each member gets its own setup, as individual neurons do by default."""
+    return optimum == "each" or (optimum is None and is_table(subject))
 
 
 def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float | None) -> Screen:
@@ -104,7 +110,7 @@ def note_on_members(
     gives each member's best of those.
     """
     cells = members(setup.subject)
-    if optimum is not None or not own_dims(setup.subject):
+    if optimum is not None or len(cells) < 2:
         return {}
     fields = [node.field for node in nodes_of(setup.subject)]
     differ = {f"{axis}0" for axis in "xy" if np.ptp([getattr(f, axis) for f in fields]) > 0.25}

@@ -54,7 +54,9 @@ class Sweep:
         """Add values of one parameter until the peaks along it are resolved."""
         axis = [each.name for each in self.swept].index(name)
         hints = [each.found.best[name] for each in self.setups if name in each.found.best]
-        most = (_MOST_GROWTH + len(self.setups)) * (self.responses.shape[axis] + 32)
+        most = (_MOST_GROWTH + min(len(self.setups), _MOST_GROWTH)) * (
+            self.responses.shape[axis] + 32
+        )
         for _ in range(_MOST_REFINEMENTS):
             setting, evoked = self.swept[axis], self.responses - self.blank
             evoked = evoked.max(-2, keepdims=True) if drift else evoked
