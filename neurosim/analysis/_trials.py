@@ -75,7 +75,7 @@ def align_spikes(
     if "trial" in spikes.dims:
         raise ValueError("these spikes are already in trials")
     is_table = isinstance(trials, Mapping) or hasattr(trials, "columns")
-    columns = _columns({**(trials if is_table else {"onset": trials}), **conditions})
+    columns = labelled_columns({**(trials if is_table else {"onset": trials}), **conditions})
     name = next((each for each in _ONSETS if each in columns), None)
     if name is None:
         raise ValueError(unknown_name("the table of trials", "column", "onset", columns))
@@ -153,7 +153,7 @@ def by_condition(values: xr.DataArray, by: By) -> xr.DataArray:
     return xr.DataArray(table, coords, (*values.dims[:-1], *names, "trial"))
 
 
-def _columns(table: Mapping[Any, Any]) -> dict[str, xr.DataArray]:
+def labelled_columns(table: Mapping[Any, Any]) -> dict[str, xr.DataArray]:
     """Label each column along ``trial``, with any units moved from its heading to an attribute."""
     columns: dict[str, xr.DataArray] = {}
     for heading, column in table.items():

@@ -5,6 +5,8 @@ from neurosim.io._images import read_image
 from neurosim.io._movies import read_movie
 from neurosim.io._recordings import read_responses
 from neurosim.io._store import load, save
+from neurosim.io.spikes._nwb import write_nwb
+from neurosim.io.spikes._read import read_spikes, read_trials
 
 __all__ = [
     "load",
@@ -15,6 +17,9 @@ __all__ = [
     "read_pairs",
     "read_responses",
     "read_rug",
+    "read_spikes",
+    "read_trials",
     "read_truths",
     "save",
+    "write_nwb",
 ]

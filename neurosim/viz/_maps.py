@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 
 from neurosim.core._recording import Recording
 from neurosim.io._map_colours import map_colours
-from neurosim.viz._style import PANEL, axis_label, panels, short, slices
+from neurosim.viz._style import PANEL, axis_label, panels, slices
 
 _SMALL = (2.4, 2.3)  # inches, for one of many maps
 
@@ -65,21 +65,6 @@ def outline(axes: Axes, marked: xr.DataArray) -> None:
     """Draw a line around the true part of a map."""
     if marked.any() and not marked.all() and min(marked.shape) > 1:
         axes.contour(marked["x"], marked["y"], marked, [0.5], colors="k", linewidths=0.5)
-
-
-def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
-    """Draw a row for each cell: the spectrum of eigenvalues, then the filters."""
-    filters, count = result["filters"], result.sizes["component"]
-    members = list(slices(filters, filters.dims[:-3]))
-    drawn = iter(panels(figure, len(members) * (count + 1), _SMALL, count + 1))
-    for where, title in members:
-        axes = next(drawn)
-        axes.plot(result["spectrum"][where], ".", markersize=3)
-        axes.set(xlabel="rank", ylabel="eigenvalue", title=title)
-        for component, eigenvalue in zip(filters[where], result["eigenvalue"][where], strict=True):
-            axes = next(drawn)
-            draw_map(axes, component, filters)
-            axes.set_title(f"eigenvalue {short(eigenvalue)}")
 
 
 def plot_fitted_maps(figure: Figure, fit: xr.Dataset) -> None:

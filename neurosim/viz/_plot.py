@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.plumbing._rules import brief
-from neurosim.viz import _curves, _maps, _movies, _scores
+from neurosim.viz import _covariance, _curves, _maps, _movies, _scores, _spikes
 from neurosim.viz._style import keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
 
 def plot(thing: Any, figure: Figure | None = None) -> Figure:
-    """Draw a result, a fit, a stimulus, maps of responses, or the wiring of a model.
+    """Draw a result, a fit, a stimulus, maps of responses, spike times, or the wiring of a model.
 
     What was recorded with a ``ppd`` is drawn in degrees.
 
@@ -75,6 +75,8 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
     ):
         return _scores.plot_precision_recall
     if isinstance(thing, xr.DataArray):
+        if "spike" in thing.dims:
+            return _spikes.plot_raster
         if {"dy", "dx"} <= set(thing.dims):
             return plot_weights
         if {"time", "y", "x"} <= set(thing.dims) and thing.sizes["time"] > 1:
@@ -118,7 +120,7 @@ _BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
     "improvement": _scores.plot_comparison,
     "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),
     "snr": _maps.plot_noise_masking,
-    "filters": _maps.plot_covariance,
+    "filters": _covariance.plot_covariance,
     "receptive_field": _maps.plot_receptive_field,
     "fitted": _plot_fit,
     "test_alone": _curves.plot_masking,

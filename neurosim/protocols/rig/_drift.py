@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._spike_responses import HARMONICS
 from neurosim.plumbing._rules import is_sequence
 from neurosim.protocols.rig._clips import Timed
 from neurosim.stimuli._drawing import Drawing
 
 _RATES = ("temporal_frequency", "speed")
-_HARMONICS = ("mean rate, F0", "first harmonic, F1", "second harmonic, F2")
 
 
 def _drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def harmonics(result: xr.Dataset) -> xr.Dataset:
     dims, amplitudes = cycle.dims[:-1], spectrum.astype(cycle.dtype)
     variables = {
         f"f{order}": (dims, amplitudes[..., order], cycle.attrs | {"long_name": name})
-        for order, name in enumerate(_HARMONICS)
+        for order, name in enumerate(HARMONICS)
     }
     rest = result.drop_dims("phase")
     mean = (dims, amplitudes[..., 0].copy(), cycle.attrs)

@@ -1,0 +1,167 @@
+"""The units and the trials of an NWB file."""
+
+import contextlib
+import datetime
+import os
+import uuid
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from neurosim._version import __version__
+from neurosim.analysis._responses import labels_cells
+from neurosim.analysis._spike_times import Spikes, as_spikes
+from neurosim.io._atomic import replacing
+from neurosim.io._sheltered_file import sheltered
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._extras import import_extra
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import unknown_name
+
+_PAUSE = 1.0  # seconds between trials that are written end to end
+
+
+def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
+    """Write spike times as the units of an NWB file. It needs the extra ``nwb``.
+
+    Trials and stimuli are laid end to end, a second apart, and listed in the trials table with
+    their ``onset`` and conditions. `~neurosim.analysis.align_spikes` takes them apart again. The
+    file is replaced whole or not at all.
+
+    Parameters
+    ----------
+    spike_times : xarray.DataArray or array_like
+        As from `~neurosim.protocols.spike_trains`. Each cell becomes a unit, with its labels.
+    path : path
+    """
+    pynwb, spikes = import_extra("pynwb", "nwb"), as_spikes(spike_times)
+    cells = [dim for dim in spikes.dims[:-1] if labels_cells(dim)]
+    shown = [dim for dim in spikes.dims[:-1] if dim not in cells]
+    spikes = spikes.transpose(*cells, *shown, "spike")
+    units, trials = (_rows(spikes, dims) for dims in (cells, shown))
+    shape = [int(np.prod([spikes.sizes[dim] for dim in dims])) for dims in (cells, shown)]
+    times = spikes.values.reshape(*shape, spikes.sizes["spike"])
+    nwb = pynwb.NWBFile(
+        session_description=f"Spike times written by neurosim {__version__}",
+        identifier=str(uuid.uuid4()),
+        session_start_time=datetime.datetime.now(datetime.UTC),
+        notes="\n".join(f"{name}: {value}" for name, value in spikes.attrs.items()),
+    )
+    if shown:
+        if not {"start", "stop"} <= spikes.attrs.keys():
+            raise ValueError("spikes in trials need the attributes start and stop, in seconds")
+        start, stop = spikes.attrs["start"], spikes.attrs["stop"]
+        onsets = np.arange(shape[1]) * (stop - min(start, 0) + _PAUSE) - min(start, 0)
+        times = times + onsets[:, None]
+        trials |= {"onset": onsets, "start_time": onsets + start, "stop_time": onsets + stop}
+        columns = [_column(pynwb, spikes, name, each) for name, each in trials.items()]
+        nwb.trials = pynwb.epoch.TimeIntervals(name="trials", description="trials", columns=columns)
+    numbered = "unit" in units and units["unit"].dtype.kind in "iu" and cells == ["unit"]
+    ids = units.pop("unit").tolist() if numbered else range(shape[0])
+    for number, own in zip(ids, times, strict=True):
+        nwb.add_unit(id=number, spike_times=own[~np.isnan(own)])
+    for name, values in units.items():
+        column = _column(pynwb, spikes, name, values)
+        nwb.add_unit_column(column.name, column.description, data=column.data)
+    with (
+        replacing(Path(path)) as temporary,
+        sheltered(temporary) as file,
+        pynwb.NWBHDF5IO(file=h5py.File(file, "w"), mode="w") as writer,
+    ):
+        writer.write(nwb)
+
+
+def nwb_units(path: Path) -> tuple[list[Array], dict[str, Any]]:
+    """Return each unit's times in seconds, and the columns that describe the units."""
+    with _opened(path) as nwb:
+        if nwb.units is None or "spike_times" not in nwb.units.colnames:
+            raise ValueError("it has no units with spike times")
+        if "obs_intervals" in nwb.units.colnames:
+            spans = np.asarray(nwb.units["obs_intervals"].target.data[:])
+            if len(np.unique(spans, axis=0)) > 1:
+                warnings.warn(
+                    f"the units of {path.name} were not all observed throughout; keep to trials "
+                    "within their obs_intervals, since any others would count as silent",
+                    stacklevel=3,
+                )
+        index = nwb.units["spike_times"]
+        require_memory(24 * len(index.target.data), "the spike times", "read them with pynwb")
+        trains = np.split(np.asarray(index.target.data[:], float), index.data[:])[:-1]
+        columns = {name: each.values for name, each in _plain_columns(nwb.units).items()}
+        return trains, {"unit": np.asarray(nwb.units.id[:])} | columns
+
+
+def nwb_intervals(path: Path, table: str) -> dict[str, xr.DataArray]:
+    """Return the columns of a table of time intervals."""
+    with _opened(path) as nwb:
+        if table not in nwb.intervals:
+            advice = "; choose one with table=" * bool(nwb.intervals)
+            raise ValueError(
+                unknown_name("it", "table of intervals", table, nwb.intervals) + advice
+            )
+        return _plain_columns(nwb.intervals[table])
+
+
+def is_nwb(path: Path) -> bool:
+    """Say whether a file is NWB, by its name or its contents."""
+    if path.suffix.lower() == ".nwb" or not h5py.is_hdf5(path):
+        return path.suffix.lower() == ".nwb"
+    with h5py.File(path) as file:
+        return "nwb_version" in file.attrs
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    pynwb = import_extra("pynwb", "nwb")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", DeprecationWarning)  # of fields that older files have
+        try:
+            nwb = stack.enter_context(pynwb.NWBHDF5IO(path, "r")).read()
+        except Exception as error:  # of many kinds, for a file that is damaged
+            raise ValueError(f"pynwb cannot read it: {str(error)[-300:]}") from error
+        yield nwb
+
+
+def _plain_columns(table: Any) -> dict[str, xr.DataArray]:
+    """Return the columns that have one number or text in each row."""
+    columns = {}
+    for name in table.colnames:
+        column = table[name]
+        if hasattr(column, "target") or len(getattr(column.data, "shape", ())) != 1:
+            continue
+        values = np.asarray(column.data[:])
+        if values.dtype.kind in "OS" and all(isinstance(each, str | bytes) for each in values):
+            values = np.array(
+                [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
+            )
+        if values.dtype.kind in "biufU":
+            units = column.description.partition(f"{name}, in ")[2]
+            columns[name] = xr.DataArray(
+                values, dims="trial", attrs={"units": units} if units else {}
+            )
+    return columns
+
+
+def _rows(spikes: xr.DataArray, dims: list[Any]) -> dict[str, Array]:
+    """Return the labels along some dims, with a value for each combination of those."""
+    sizes = {dim: spikes.sizes[dim] for dim in dims}
+    return {
+        str(name): spikes[name].variable.set_dims(sizes).values.ravel()
+        for name in dict.fromkeys([*dims, *spikes.coords])
+        if spikes[name].dims and set(spikes[name].dims) <= set(dims) and name != "trial"
+    }
+
+
+def _column(pynwb: Any, spikes: xr.DataArray, name: str, values: Array) -> Any:
+    units = spikes[name].attrs.get("units") if name in spikes.coords else None
+    return pynwb.core.VectorData(
+        name=name,
+        description=f"{name}, in {units}" if units else name,
+        data=values if values.dtype.kind in "biuf" else list(map(str, values)),
+    )

@@ -1,0 +1,152 @@
+"""One reader for spike times, and one for the trials that go with them."""
+
+import contextlib
+import csv
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim.analysis._spike_times import from_trains
+from neurosim.analysis._trials import labelled_columns
+from neurosim.io.spikes._layout import chosen, find_trains, require_vector
+from neurosim.io.spikes._nwb import is_nwb, nwb_intervals, nwb_units
+from neurosim.io.spikes._phy import phy_units
+from neurosim.io.spikes._variables import variables_in
+from neurosim.plumbing._rules import Rule, unknown_name
+
+#: The columns in which sorters and NWB files keep their verdict on a unit.
+_VERDICTS = ("label", "quality", "KSLabel")
+
+
+def read_spikes(
+    path: str | os.PathLike[str],
+    variable: str | Sequence[str] | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    time_units: str | None = None,
+    sample_rate: float | None = None,
+    label: str | Sequence[str] | None = None,
+) -> xr.DataArray:
+    """Read spike times from NWB, a Phy or Kilosort folder, or a MATLAB, NumPy or text file.
+
+    Nothing in a file is run. Where its units or layout are in doubt, the error names the argument
+    that settles it. NWB needs the extra ``nwb``.
+
+    Parameters
+    ----------
+    path : path
+    variable : str or list of str, optional
+        The variable or column of times, if there is a choice. A list gives a ``unit`` for each.
+        A struct's field is named as in ``"cell/times"``, and a column without a heading as ``"0"``.
+    by : str or list of str, optional
+        The columns that give each spike's unit or trial; by default those named so. For a cell
+        array, a list of variables or the rows of a matrix, what each is: ``"unit"`` or ``"trial"``.
+    time_units : {"s", "ms", "us"}, optional
+        Needed unless the format says, or a name such as ``time (s)`` or ``spikes_ms``.
+    sample_rate : float, optional
+        In hertz, for times that are sample numbers. A Phy folder states it in ``params.py``.
+    label : str or list of str, optional
+        Keep only the units with this ``label`` or ``quality``, such as ``"good"``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Seconds along ``spike``, after ``unit`` and ``trial`` where the file has them. Shorter
+        trains end in NaN. What the file says of each unit, such as its ``label``, is a coordinate.
+    """
+    path = Path(path)
+    Rule(float | None, above=0).check("read_spikes.sample_rate", sample_rate)
+    with _naming(path):
+        if path.is_dir() or is_nwb(path):
+            if variable or by or time_units or (sample_rate and not path.is_dir()):
+                raise ValueError("its format fixes the layout and the units, so give neither")
+            trains, columns = phy_units(path, sample_rate) if path.is_dir() else nwb_units(path)
+            kept = _kept(columns, label)
+            trains, sizes = [trains[index] for index in kept], {"unit": len(kept)}
+            coords: Any = {name: ("unit", np.asarray(c)[kept]) for name, c in columns.items()}
+        else:
+            if label is not None:
+                raise ValueError("only NWB files and Phy folders have labels")
+            if path.name == "spike_times.npy" and any(path.parent.glob("spike_[ct][le]*.npy")):
+                raise ValueError("it mixes the spikes of all clusters; read its folder instead")
+            trains, coords = find_trains(
+                variables_in(path), _names(variable), _names(by), time_units, sample_rate
+            )
+            sizes = {dim: len(labels) for dim, labels in coords.items()}
+        if any(np.isinf(each).any() for each in trains):
+            raise ValueError("spike times must be finite")
+    trains = [each[~np.isnan(each)] for each in trains]
+    return from_trains(trains, sizes, coords, {"source": path.name})
+
+
+def read_trials(
+    path: str | os.PathLike[str], *, table: str = "trials", **columns: str
+) -> xr.Dataset:
+    """Read onsets and conditions, for `~neurosim.analysis.align_spikes`.
+
+    Parameters
+    ----------
+    path : path
+        An NWB file, a text table with headings, or a MATLAB or NumPy file of vectors.
+    table : str
+        Which of an NWB file's tables of intervals.
+    **columns : str
+        The columns or variables to take, under new names, as in
+        ``onset="stimulus", diameter="values"``. By default all, under their own.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each column, along ``trial``. Times are in seconds, unless a name such as
+        ``onset_ms`` says otherwise.
+    """
+    path = Path(path)
+    with _naming(path):
+        found: Any = nwb_intervals(path, table) if is_nwb(path) else variables_in(path)
+        taken = {}
+        for name, own in (columns or {each: each for each in found}).items():
+            own = chosen(found, own)
+            values = found[own]
+            if not isinstance(values, xr.DataArray):
+                values = xr.DataArray(require_vector(own, values.read()), dims="trial")
+            taken[name] = values.rename(own)
+        try:
+            return xr.Dataset(labelled_columns(taken), attrs={"source": path.name})
+        except ValueError as error:
+            raise ValueError(f"{error}; name the columns to take, as in onset='times'") from None
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    path.stat()
+    try:
+        yield
+    except PermissionError:
+        raise
+    except (ValueError, OSError, EOFError, csv.Error, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _names(given: str | Sequence[str] | None) -> list[str] | None:
+    if given is None:
+        return None
+    return [str(given)] if isinstance(given, str | int) else list(map(str, given))
+
+
+def _kept(columns: dict[str, Any], label: str | Sequence[str] | None) -> Any:
+    wanted = _names(label)
+    if wanted is None:
+        return np.arange(len(columns["unit"]))
+    labels = next((np.asarray(columns[n], str) for n in _VERDICTS if n in columns), np.array([]))
+    kept = np.flatnonzero(np.isin(labels, wanted))
+    if not kept.size:
+        raise ValueError(
+            unknown_name("it", "unit labelled", " or ".join(wanted), np.unique(labels).tolist())
+        )
+    return kept

@@ -1,0 +1,114 @@
+"""Columns of text, with or without headings."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._text import read_text
+
+_MOST_TITLES = 20
+_GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
+_NUMBER = re.compile(r"[+−-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r'"?(#(?![A-Z/]{3})|%)')  # but not a spreadsheet's #DIV/0!
+
+
+def text_columns(path: Path) -> dict[str, Array]:
+    """Return each column under its heading, or else its number. A lone row is one column."""
+    lines = [(n, text) for n, text in enumerate(read_text(path).split("\n"), 1) if text.strip()]
+    content = [(n, text) for n, text in lines if not _COMMENT.match(text.lstrip())]
+    separator = _separator([text for _, text in content])
+    rows = [(n, cells) for n, text in content if any(cells := _split(text, separator))]
+    first = _first_of_data([row for _, row in rows])
+    data = rows[first:]
+    above = [text.lstrip("#% ") for n, text in lines if n < data[0][0]]
+    filled = max(max(i for i, cell in enumerate(row) if cell) for _, row in data) + 1
+    headings = next((each for t in above[::-1] if any(each := _split(t, separator))), [])
+    if filled == 1 and separator == " ":
+        headings = [" ".join(headings)] * bool(headings)
+    if not first and len(headings) != filled:  # a comment that is no heading
+        headings = []
+    if len(data) == 1 and sum(map(bool, headings)) < 2:
+        data, filled = [(data[0][0], [cell]) for cell in data[0][1]], 1
+    if not headings:
+        if separator == "," and filled == 2 and _could_be_one_column(data):
+            raise ValueError(
+                f"line {data[0][0]} may be two numbers, or one with a decimal comma; add headings"
+            )
+        headings = list(map(str, range(filled)))
+    for line, row in data:
+        if any(row[len(headings) :]) or (separator == " " and len(row) < filled):
+            raise ValueError(f"line {line} has {len(row)} values for {len(headings)} columns")
+    named = {name: index for index, name in enumerate(headings) if name}
+    if len(named) < sum(map(bool, headings)):
+        raise ValueError("it has the same heading twice")
+    return {
+        name: _values([(line, row[index] if index < len(row) else "") for line, row in data])
+        for name, index in named.items()
+    }
+
+
+def _first_of_data(rows: list[list[str]]) -> int:
+    """Find the first row with a number, unless that is a title such as "Mouse 12"."""
+    first = None
+    for index, row in enumerate(rows):
+        if any(map(_NUMBER.fullmatch, row)):
+            first = index if first is None else first
+            if _NUMBER.fullmatch(row[0]) or index > _MOST_TITLES:
+                break
+        elif not any(cell.lower() in _GAPS or cell[0] == "#" for cell in row[1:2] or row):
+            first = None
+    if first is None:
+        raise ValueError("it holds no numbers")
+    return first
+
+
+def _separator(lines: list[str]) -> str:
+    last = lines[-20:][len(lines) > 1 :]
+    for separator in "\t;|":
+        if any(separator in line for line in last):
+            return separator
+    if not any("," in line for line in last):
+        return " "
+    # Under a heading that has no comma, a comma is the decimal mark.
+    heading = [line for line in lines[:20] if not re.match(r'\s*"?[+−-]?[\d.,]', line)][-1:]
+    is_decimal = all(_NUMBER.fullmatch(word) for line in last[-1:] for word in line.split())
+    return " " if is_decimal and heading and "," not in heading[0] else ","
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    if separator == " ":  # units stay with their heading
+        cells = re.sub(r"\0(?=[(\[])", " ", "\0".join(cells)).split("\0")
+    return [cell.strip() for cell in cells]
+
+
+def _could_be_one_column(data: list[tuple[int, list[str]]]) -> bool:
+    return all(cell.isdigit() for _, row in data for cell in row)
+
+
+def _values(cells: list[tuple[int, str]]) -> Array:
+    """Return numbers if the column has only those and gaps, and otherwise its text."""
+    given = [(line, cell) for line, cell in cells if cell.lower() not in _GAPS]
+    if not all(_NUMBER.fullmatch(cell) for _, cell in given):
+        return np.array([cell for _, cell in cells])
+    commas = [(line, cell) for line, cell in given if "," in cell]
+    if commas and (
+        any("." in cell for _, cell in given)
+        or all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)
+    ):
+        line, cell = commas[0]
+        raise ValueError(
+            f"line {line} has {cell}, whose comma may mark decimals or thousands; save it with "
+            "decimal points and no thousands separators"
+        )
+    return np.array(
+        [
+            np.nan if cell.lower() in _GAPS else float(cell.replace(",", ".").replace("−", "-"))
+            for _, cell in cells
+        ]
+    )

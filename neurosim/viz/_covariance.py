@@ -1,0 +1,103 @@
+"""Plots of triggered covariance, and of fields along a lag and at most one spatial dim."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurosim.analysis._responses import labels_cells
+from neurosim.viz._maps import draw_map
+from neurosim.viz._style import axis_label, panels, short, slices
+
+_PANEL = (2.4, 2.3)  # inches
+_BY_COMPONENT = ("filters", "eigenvalue", "exceeds_null")
+
+
+def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
+    """Draw a row for each cell: the spectrum within the band of chance, then the filters.
+
+    A filter over lag, y and x is drawn at its strongest lag, with a row below for its course in
+    time along its strongest row of pixels. One that chance could give is faded.
+    """
+    if "component" not in result.dims:
+        result = result.assign(
+            {n: result[n].expand_dims("component") for n in result if n in _BY_COMPONENT}
+        )
+    filters, count = result["filters"], result.sizes["component"]
+    members = list(
+        slices(filters, [dim for dim in result["eigenvalue"].dims if dim != "component"])
+    )
+    rows = 2 if {"lag", "y", "x"} <= set(filters.dims) else 1
+    drawn = panels(figure, len(members) * rows * (count + 1), _PANEL, count + 1)
+    grid = np.array(drawn, object).reshape(len(members), rows, count + 1)
+    for (where, title), own in zip(members, grid, strict=True):
+        cell = result[where]
+        own[0, 0].plot(cell["spectrum"], ".", markersize=3)
+        own[0, 0].set(xlabel="rank", ylabel="eigenvalue", title=title)
+        if "null_bounds" in cell and cell["null_bounds"].notnull().all():
+            own[0, 0].axhspan(*cell["null_bounds"].values, color="0.88", zorder=0, label="chance")
+            own[0, 0].legend(loc="upper right")
+        for unused in own[1:, 0]:
+            unused.remove()
+        for number, column in enumerate(own.T[1:]):
+            part = cell.isel(component=number)
+            note = _draw_filter(list(column), part["filters"], filters)
+            if not part.get("exceeds_null", True):
+                note += "\nwithin chance"
+                for axes in column:
+                    for artist in (*axes.images, *axes.collections, *axes.lines):
+                        artist.set_alpha(0.35)
+            column[0].set_title(f"eigenvalue {short(part['eigenvalue'])}{note}")
+
+
+def plot_lagged_field(figure: Figure, result: xr.Dataset) -> None:
+    """Draw receptive fields against lag, with a line around what is significant."""
+    field = result["receptive_field"]
+    last = [dim for dim in field.dims[field.dims.index("lag") :] if not labels_cells(dim)][:2]
+    parts = list(slices(field, [dim for dim in field.dims if dim not in last]))
+    for axes, (where, title) in zip(panels(figure, len(parts)), parts, strict=True):
+        _against_lag(axes, field[where], field)
+        axes.set_title(title)
+        if len(last) == 2:
+            figure.colorbar(axes.collections[0], ax=axes, label=axis_label(field))
+            marked = result["significant"][where].transpose(*last)
+            if marked.any() and not marked.all() and min(marked.shape) > 1:
+                axes.contour(
+                    marked[last[1]], marked["lag"], marked, [0.5], colors="k", linewidths=0.5
+                )
+
+
+def _draw_filter(column: list[Axes], values: xr.DataArray, scale: xr.DataArray) -> str:
+    """Draw one filter, and return what its title should add."""
+    if "lag" not in values.dims and {"y", "x"} <= set(values.dims):
+        draw_map(column[0], values, scale)
+    elif len(column) == 1:
+        _against_lag(column[0], values, scale)
+    else:
+        frame = values.isel(lag=_strongest(values, "lag"))
+        draw_map(column[0], frame, scale)
+        row = values.isel(y=_strongest(values, "y"))
+        _against_lag(column[1], row, scale)
+        column[1].set_title(f"at y = {short(row['y'])}")
+        return f"\nat {short(frame['lag'])} s"
+    return ""
+
+
+def _strongest(values: xr.DataArray, dim: Hashable) -> int:
+    return int((values**2).sum([each for each in values.dims if each != dim]).values.argmax())
+
+
+def _against_lag(axes: Axes, values: xr.DataArray, scale: xr.DataArray) -> None:
+    if values.ndim == 1:
+        along = values[values.dims[0]]
+        axes.plot(along, values)
+        axes.set(xlabel=axis_label(along), ylabel=axis_label(values))
+        return
+    values = values.transpose("lag", ...)
+    across, limit = values[values.dims[1]], float(abs(scale).fillna(0).max()) or 1
+    axes.pcolormesh(
+        across, values["lag"], values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
+    )
+    axes.set(xlabel=axis_label(across), ylabel=axis_label(values["lag"]))
