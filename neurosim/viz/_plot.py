@@ -83,8 +83,10 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
             return _movies.plot_movie
         return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
     if isinstance(thing, xr.Dataset):
-        if "receptive_field" in thing and "lag" in thing["receptive_field"].dims:
-            return _movies.plot_space_time_field
+        is_field = "receptive_field" in thing and "filters" not in thing
+        if is_field and "lag" in thing["receptive_field"].dims:
+            is_map = {"y", "x"} <= set(thing.dims)
+            return _movies.plot_space_time_field if is_map else _covariance.plot_lagged_field
         for variable, draw in _BY_VARIABLE.items():
             if variable in thing:
                 return draw

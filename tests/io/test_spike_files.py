@@ -47,6 +47,8 @@ def test_text_is_read(tmp_path, text, settings, expected):
         ("time_s\n0.1\n#DIV/0!\n0.3", "#DIV/0!"),
         ("time_s,unit\n0.1,1\n0.2,", "a value for each"),
         ("time_s\n" + "0\n1\n" * 20, "not spike times"),
+        ("time_s\n#DIV/0!\n0.3", "must hold numbers"),
+        ("unit,time_s\n1,0.1\n2,0.2\nend", "line 4"),
         ("", "no numbers"),
     ],
 )

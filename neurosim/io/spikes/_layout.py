@@ -125,7 +125,7 @@ def _dim(by: list[str] | None, what: str) -> str:
 def _numbers(name: str, values: Any) -> Array:
     vector = require_vector(name, values)
     if vector.dtype.kind not in "iuf":
-        words = [str(each) for each in vector if not re.fullmatch(r"[\d.,eE+-]*", str(each))]
+        words = [str(each) for each in vector if not re.fullmatch(r"\d*[.,]?\d*", str(each))]
         raise ValueError(f"{name} must hold numbers (got {(words or [str(vector.dtype)])[0]!r})")
     return vector.astype(float)
 

@@ -71,9 +71,11 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
     with (
         replacing(Path(path)) as temporary,
         sheltered(temporary) as file,
-        pynwb.NWBHDF5IO(file=h5py.File(file, "w"), mode="w") as writer,
+        warnings.catch_warnings(),
     ):
-        writer.write(nwb)
+        warnings.filterwarnings("ignore", "The file path provided")  # it is given an open file
+        with pynwb.NWBHDF5IO(file=h5py.File(file, "w"), mode="w") as writer:
+            writer.write(nwb)
 
 
 def nwb_units(path: Path) -> tuple[list[Array], dict[str, Any]]:
@@ -121,6 +123,7 @@ def _opened(path: Path) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", DeprecationWarning)  # of fields that older files have
+        warnings.filterwarnings("ignore", "Ignoring .*cached namespace")
         try:
             nwb = stack.enter_context(pynwb.NWBHDF5IO(path, "r")).read()
         except Exception as error:  # of many kinds, for a file that is damaged

@@ -13,6 +13,7 @@ _MOST_TITLES = 20
 _GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
 _NUMBER = re.compile(r"[+−-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_FAULTY = re.compile(r"#[A-Z/]{3}.*|[+-]?inf|nan|n/a|[\d.,．]+", re.IGNORECASE)  # no heading
 _COMMENT = re.compile(r'"?(#(?![A-Z/]{3})|%)')  # but not a spreadsheet's #DIV/0!
 
 
@@ -40,7 +41,8 @@ def text_columns(path: Path) -> dict[str, Array]:
             )
         headings = list(map(str, range(filled)))
     for line, row in data:
-        if any(row[len(headings) :]) or (separator == " " and len(row) < filled):
+        is_short = len(row) < filled and (separator == " " or not _NUMBER.fullmatch(row[0]))
+        if is_short or any(row[len(headings) :]):
             raise ValueError(f"line {line} has {len(row)} values for {len(headings)} columns")
     named = {name: index for index, name in enumerate(headings) if name}
     if len(named) < sum(map(bool, headings)):
@@ -55,7 +57,7 @@ def _first_of_data(rows: list[list[str]]) -> int:
     """Find the first row with a number, unless that is a title such as "Mouse 12"."""
     first = None
     for index, row in enumerate(rows):
-        if any(map(_NUMBER.fullmatch, row)):
+        if any(map(_NUMBER.fullmatch, row)) or _FAULTY.fullmatch(row[0]):
             first = index if first is None else first
             if _NUMBER.fullmatch(row[0]) or index > _MOST_TITLES:
                 break
