@@ -52,11 +52,13 @@ def experiment(run: Run) -> None:
         masked.plot(ax=below, marker="o")
         below.set(title="", ylim=(0.7, 1.1), ylabel="masked / unmasked")
     run.show("fig9-11-17-18", figure)
-    outer = ns.CORFCell(sigma=5, radii=(18, 34))
-    held = {"mask_angle": 90, "mask_contrast": 0.5, "orientation": 0, "offset": 0}
-    run.report(
-        left_by_an_equal_mask_with_radii_18_34=protocols.cross_orientation(outer, **held).ratio
+    # The paper's worked example, and the cell of that σ with which it detects contours.
+    larger = ns.Population.from_cells(
+        {"radii 18 and 34": ns.CORFCell(sigma=5, radii=(18, 34)), "five radii": ns.CORFCell(5)}
     )
+    held = {"mask_angle": 90, "mask_contrast": 0.5, "orientation": 0, "offset": 0}
+    left = protocols.cross_orientation(larger, **held).ratio
+    run.report(left_by_an_equal_mask_at_sigma_5=dict(zip(left.cell_name.values, left, strict=True)))
 
     saturating = protocols.contrast_tuning(
         CORF.replace(saturation=0.05), "edge", contrast=np.linspace(0, 1, 21)

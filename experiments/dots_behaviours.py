@@ -44,6 +44,9 @@ def experiment(run: Run) -> None:
             for name, each in maps.items()
         }
     )
+    alone = {"one dot": dots(grid, count=1), "a line": bar, "an edge": stimuli.edge(grid)}
+    for name, cell in cells.items():
+        run.report(**{f"{name}, anywhere": {n: cell(each).max() for n, each in alone.items()}})
     rows = []
     for labels in np.reshape(list(patterns), (2, -1)):
         rows.append([(label, patterns[label]) for label in labels])

@@ -11,12 +11,21 @@ CONTRAST_MODELS = ("response-gain", "contrast-gain", "subtraction")
 
 def experiment(run: Run) -> None:
     train = run.bsds("train").head(30)
+    energy, pools = models(run, train)
+    surrounds(run, pools)
+    contours(run, energy, pools, train)
+
+
+def models(run, train):
     energy = ns.Population(ns.GaborEnergyCell(2.2), orientation=range(0, 180, run.size(30, 90)))
     given = ns.NormalizationPool(energy, radius=run.size(3, 1), inner_radius=run.size(1.5, 0))
-    pools = {
+    return energy, {
         "given weights": given,
         "learned weights": given.fit(train, "maximum-likelihood", samples=1500),
     }
+
+
+def surrounds(run, pools):
     figure, grid = panels(2, 2, (4, 3))
     for (left, right), (name, pool) in zip(grid, pools.items(), strict=True):
         cell = pool.sel(orientation=0)
@@ -53,6 +62,9 @@ def experiment(run: Run) -> None:
     run.show("size-fits", ns.plot(size_fits))
     run.show("contrast-fits", ns.plot(contrast_fits))
 
+
+def contours(run, energy, pools, train):
+    given = pools["given weights"]
     # With a large σ the pool divides only where there is much texture. It is chosen on train.
     search = ns.grid_search(
         given,

@@ -1,7 +1,8 @@
 """Azzopardi et al. (2014), Figs. 7–9: orientation, spatial frequency and contrast together.
 
 The paper gives neither σ, nor the unit of its frequencies, nor whether its gratings drift. They are
-taken as 1 to 16 cycles across its 100-pixel images, and both kinds of grating are tried.
+taken as 1 to 16 cycles across its 100-pixel images, and both kinds of grating are tried. The sweep
+goes on to 28 cycles, because without inhibition some preferred frequencies lie above 16.
 """
 
 import numpy as np
@@ -15,13 +16,13 @@ HELD = {"diameter": None}
 
 def experiment(run: Run) -> None:
     cells = ns.Population(ns.PushPullCell(sigma=2.2, beta=0), k=[0, 3, 6, 21])
-    ranges = {"orientation": range(-90, 91, run.size(5, 30)), "frequency": np.arange(1, 17) / 100}
+    ranges = {"orientation": range(-90, 91, run.size(5, 30)), "frequency": np.arange(1, 29) / 100}
     figure, grid = panels(2, 4, (2.8, 2.4), sharex=True, sharey=True)
     for row, (name, kind) in zip(
         grid, {"still": {"phase": 90}, "drifting": {"drift": True}}.items(), strict=True
     ):
         joint = protocols.tuning(cells, **ranges, **kind, **HELD).response
-        found = analysis.separability(joint)
+        found = analysis.separability(joint.isel(frequency=slice(16)))
         strong = joint.max("frequency") > 0.1 * joint.max(["frequency", "orientation"])
         preferred = analysis.preferred_value(joint, "frequency").where(strong)
         spread = np.log2(preferred.max("orientation") / preferred.min("orientation"))
@@ -30,6 +31,7 @@ def experiment(run: Run) -> None:
             "r_squared": found.r_squared,
             "svd_index": found.svd_index,
         }
+        figures["peaks_out_of_range"] = (strong & preferred.isnull()).sum("orientation")
         run.report(**{name: figures | {"octaves_between_preferred_frequencies": spread}})
         for axes, k in zip(row, figures["k"], strict=True):
             joint.sel(cell_k=k).plot(ax=axes, add_colorbar=False)
