@@ -55,11 +55,16 @@ def plot_space_time_field(figure: Figure, result: xr.Dataset) -> None:
         image = _draw_maps(maps, field[lags], "lag", fields, title)
         for axes, lag in zip(maps, lags, strict=True):
             outline(axes, significant[where][lag])
-        orientation = _dominant_orientation(signal)
-        profile = _profile(field, signal, orientation)
+        profile, orientation = space_time_profile(field, signal)
         _draw_slice(last, profile, fields)
         last.set_title(f"profile along {orientation:.0f}°")
     figure.colorbar(image, ax=figure.axes, label=axis_label(fields), shrink=0.8)
+
+
+def space_time_profile(field: xr.DataArray, signal: Array) -> tuple[xr.DataArray, float]:
+    """Cut (lag, y, x) maps across the stripes of their ``signal``, and say at what angle."""
+    orientation = _dominant_orientation(signal)
+    return _profile(field, signal, orientation), orientation
 
 
 def _rows(figure: Figure, rows: int, maps: int) -> list[list[Axes]]:

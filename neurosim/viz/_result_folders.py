@@ -20,7 +20,7 @@ from neurosim.io._picture_formats import open_unlimited
 from neurosim.io._tables import write_table
 from neurosim.plumbing._progress import progress
 from neurosim.viz._plot import plot
-from neurosim.viz._report import write_report
+from neurosim.viz.report._page import write_report
 from neurosim.viz._scores import OVERLAY, overlay
 
 _BEST = ("threshold", "recall", "precision", "f")

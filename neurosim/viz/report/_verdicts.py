@@ -1,0 +1,95 @@
+"""The verdicts: all of them at a glance, and each with the curve that it was read from."""
+
+import collections
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neurosim.viz.report._charts import Criterion
+from neurosim.viz.report._results import Results, Subject, figures
+from neurosim.viz.report._traces import Trace, alone, can_overlay, overlaid, trace
+
+#: What a result says of a phenomenon, and what stands in for that in one of version 0.1.
+_DECLARED = {
+    "phenomenon": "",
+    "criterion": "",
+    "criterion_reason": "",
+    "stimulus_shown": "",
+    "paper": "",
+    "topic": "",
+    "scored": True,
+    "curve_group": "",
+}
+
+
+class Finding(NamedTuple):
+    """One model's verdict on one phenomenon."""
+
+    subject: Subject
+    verdict: str
+    value: str
+    reason: str
+
+
+def by_topic(results: Results) -> dict[str, list[dict[str, Any]]]:
+    """Return what is declared of each phenomenon, with its anchor and every model's finding."""
+    summary, topics = results.summary, collections.defaultdict(list)
+    columns = {name: summary[name].values.tolist() for name in _DECLARED if name in summary}
+    verdicts, values = summary["verdict"].values, summary["evidence"].values
+    reasons = np.asarray(summary.get("verdict_reason", np.full(values.shape, "")))
+    for index in range(summary.sizes["phenomenon"]):
+        row: dict[str, Any] = _DECLARED | {name: each[index] for name, each in columns.items()}
+        found = zip(
+            results.subjects, *(a[:, index] for a in (verdicts, values, reasons)), strict=True
+        )
+        row["findings"] = [Finding(s, str(v), figures(n), s.briefly(why)) for s, v, n, why in found]
+        topics[row["topic"]].append(row | {"anchor": f"phenomenon-{index + 1}"})
+    return dict(topics)
+
+
+def tally(subject: Subject) -> dict[str, int]:
+    """Count a model's verdicts on the scored phenomena."""
+    verdicts = subject.summary["verdict"].values
+    scored = verdicts[np.broadcast_to(subject.summary.get("scored", True), verdicts.shape)]
+    return {name: int((scored == name).sum()) for name in ("shows", "lacks", "undefined")}
+
+
+def evidence(results: Results) -> dict[str, list[dict[str, Any]]]:
+    """Give each phenomenon one ``chart``, or else ``charts`` with a place for every model."""
+    topics = by_topic(results)
+    for row in (row for rows in topics.values() for row in rows):
+        traces = [_judged(finding, row["curve_group"]) for finding in row["findings"]]
+        drawn = [each for each in traces if each]
+        row |= {"chart": None, "charts": [], "grouped": _grouped(row["findings"])}
+        if len(drawn) == 1:
+            row["chart"] = alone(drawn[0])
+        elif drawn and can_overlay(drawn):
+            row["chart"] = overlaid(drawn)
+        elif drawn:
+            row["charts"] = [each and alone(each) for each in traces]
+    return topics
+
+
+def _grouped(findings: list[Finding]) -> list[list[Finding]]:
+    """Gather the models that have no verdict for one reason, which is then given once."""
+    groups = collections.defaultdict(list)
+    for each in findings:
+        groups[each.subject.number if each.value else each.reason].append(each)
+    return list(groups.values())
+
+
+def _judged(finding: Finding, group: str) -> Trace | None:
+    subject = finding.subject
+    picture = subject.group("curves", group)
+    if picture is None:
+        return None
+    mark = Criterion(
+        picture["point_x"].item(),
+        float(picture["point_y"]),
+        float(picture["limit"]),
+        picture.attrs["shows_if"],
+        subject.colour,
+        finding.verdict == "shows",
+    )
+    curves = dict(zip(picture["series"].values.tolist(), picture["curve"], strict=True))
+    return trace(subject, curves, mark)
