@@ -225,6 +225,8 @@ class Cell(Value, Source):
             raise ValueError(f"{name}.reach must be at least 0 (got {reach!r})")
         inputs = tuple(Bundle(nodes_of(each), own_shape(each)) for each in self._inputs)
         role = self._role(int(stride))
+        if is_built_in(type(self)):  # a subclass may respond otherwise
+            role |= self._shortcuts()
         return Node(self, self._identity, inputs, int(stride), float(reach), **role)
 
     def _role(self, stride: int) -> dict[str, Any]:
@@ -233,10 +235,13 @@ class Cell(Value, Source):
         takes_dt = _check_respond(kind, len(self._inputs))
         return {
             "memory": self._memory(takes_dt),
-            "steady": getattr(self, "_steady", None) if is_built_in(kind) else None,
             "shares_work": getattr(kind.respond_together, "__func__", None) is not _IN_THREADS,
             "fuse": lambda: None if (fused := self._fused) is None else fused._node,
         }
+
+    def _shortcuts(self) -> dict[str, Any]:
+        """Return what a built-in type knows of itself that spares the engine work; see `Node`."""
+        return {}
 
     def _memory(self, takes_dt: bool) -> float | None:
         name = type(self).__name__
@@ -359,13 +364,25 @@ class Shifted(Relay):
 
     @property
     def reach(self) -> float:
-        return super().reach + extra_reach(self.offset, self.stride)
+        return super().reach + extra_reach(self.offset, self.source._node)
 
     def _role(self, stride: int) -> dict[str, Any]:
         return super()._role(stride) | {"exact": True}
 
     def _spell(self) -> str:
         return f"{spell(self.source)}.shifted(x={self.x!r}, y={self.y!r})"
+
+
+class Bilinear(Relay):
+    """A cell's map, read between its samples, which is quicker than moving the cell there."""
+
+    source: Cell
+    x: float = parameter(units="px")
+    y: float = parameter(units="px")
+
+    @property
+    def offset(self) -> tuple[float, float]:
+        return self.x, self.y
 
 
 class Resampled(Cell):

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from neurosim._version import __version__
+from neurosim.core._cell import Bilinear, Shifted
 from neurosim.core._immutable import ingredients
 from neurosim.core._network import Network
 from neurosim.core._population import Population, is_table
@@ -47,8 +48,7 @@ def to_json(model: Model) -> str:
         parameters = {name: encode(v, f"{kind}.{name}") for name, v in node.parameters.items()}
         return {"type": kind, "module": _module(type(node)), "parameters": parameters}
 
-    # Version 2 adds columns, which an older reader would drop. Anything else is still version 1.
-    version = 2 if any(isinstance(each, Population) and is_table(each) for each in numbers) else 1
+    version = 2 if any(map(_needs_version_2, numbers)) else 1
     header = {"format": FORMAT, "format_version": version, "neurosim_version": __version__}
     table = ",\n".join(json.dumps(describe(node), allow_nan=False) for node in numbers)
     return f'{json.dumps(header)[:-1]}, "nodes": [\n{table}\n]}}\n'
@@ -75,7 +75,10 @@ def from_json(text: str) -> Any:
         if "network" in node:
             return Network(**{name: decode(out) for name, out in node["network"].items()})
         parameters = {name: decode(value) for name, value in node["parameters"].items()}
-        return find_type(node["type"], node["module"])(**parameters)
+        made = find_type(node["type"], node["module"])(**parameters)
+        # In version 1, a shift between samples read the map bilinearly. Such a network still does.
+        is_old_shift = document["format_version"] == 1 and _is_between_samples(made)
+        return Bilinear(made.source, made.x, made.y) if is_old_shift else made
 
     try:
         for number, node in enumerate(document["nodes"]):
@@ -83,6 +86,15 @@ def from_json(text: str) -> Any:
         return built[len(built) - 1]
     except (KeyError, AttributeError) as error:
         raise ValueError(f"its table of cells is damaged, at {error}") from None
+
+
+def _needs_version_2(part: Any) -> bool:
+    """Say whether an older release would misread a part. Anything else stays at version 1."""
+    return _is_between_samples(part) or (isinstance(part, Population) and is_table(part))
+
+
+def _is_between_samples(part: Any) -> bool:
+    return isinstance(part, Shifted) and part._node.is_between_samples
 
 
 def _with_columns(population: Population, columns: dict[str, dict[str, Any]]) -> Population:

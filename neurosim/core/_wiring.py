@@ -29,8 +29,11 @@ def afferents(cell: Source) -> list[Any]:
 def sees_colour(model: Any) -> bool:
     """Say whether a cell, a population or a network reads anything but luminance."""
     sources = [model] if isinstance(model, Source) else model.outputs.values()
-    nodes = with_afferents(node for source in sources for node in nodes_of(source))
-    return any(node.channel not in (None, "luminance") for node in nodes)
+    for source in sources:
+        if "_sees_colour" not in vars(source):
+            channels = {node.channel for node in with_afferents(nodes_of(source))}
+            vars(source)["_sees_colour"] = bool(channels - {None, "luminance"})
+    return any(vars(source)["_sees_colour"] for source in sources)
 
 
 def never_changes(source: Source) -> bool:
@@ -41,10 +44,12 @@ def never_changes(source: Source) -> bool:
             return all(map(is_plain, value))
         return isinstance(value, int | float | str | Source | None)
 
-    return all(
-        is_built_in(type(cell)) and is_plain(tuple(cell.parameters.values()))
-        for cell in upstream([source])
-    )
+    if "_never_changes" not in vars(source):
+        vars(source)["_never_changes"] = all(
+            is_built_in(type(cell)) and is_plain(tuple(cell.parameters.values()))
+            for cell in upstream([source])
+        )
+    return vars(source)["_never_changes"]
 
 
 def parameter_units(source: Source, name: str) -> str | None:

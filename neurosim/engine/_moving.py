@@ -16,7 +16,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._sampling import SINC_RADIUS, sinc_shifted
 
 #: Each level of moves within moves multiplies the copies, so deeper maps are interpolated instead.
-_MOST_MOVES = 1
+MOST_MOVES = 1
 _STILL = (0.0, 0.0)
 
 
@@ -42,9 +42,10 @@ class _Interpolator(NamedTuple):
         return [cell.respond(*each) for cell, each in zip(cells, inputs, strict=True)]
 
 
-def extra_reach(offset: tuple[float, float], stride: int) -> int:
+def extra_reach(offset: tuple[float, float], source: Node) -> int:
     """Return the pixels beyond an exact offset that reading there may depend on."""
-    return (SINC_RADIUS + 1) * stride if any(part % stride for part in offset) else 0
+    is_between = any(part % source.stride for part in offset)
+    return (SINC_RADIUS + 1) * source.coarsest if is_between else 0
 
 
 def on_samples(targets: Sequence[Node], shift: tuple[float, float] = _STILL) -> tuple[Node, ...]:
@@ -62,6 +63,8 @@ def _needs(copy: _Copy) -> list[_Copy]:
         return []
     if node.exact:
         return [_Copy(node.afferents[0], _split(node, shift)[1])]
+    if node.fractions == "offset":
+        return [_Copy(node.afferents[0], _STILL)]
     if _is_interpolated(copy):
         return [_Copy(node, _STILL)]
     return [_Copy(each, shift) for each in node.afferents]
@@ -69,7 +72,8 @@ def _needs(copy: _Copy) -> list[_Copy]:
 
 def _is_interpolated(copy: _Copy) -> bool:
     node, shift = copy
-    return shift != _STILL and not node.exact and (not node.inputs or node.moves > _MOST_MOVES)
+    stops = not node.inputs or node.fractions == "map" or node.moves > MOST_MOVES
+    return shift != _STILL and not node.exact and node.fractions != "offset" and stops
 
 
 def _split(node: Node, shift: tuple[float, float]) -> tuple[tuple[float, float], Any]:
@@ -95,11 +99,14 @@ def _build(copy: _Copy, feeding: list[Node]) -> Node:
         )
     remaining = iter(feeding)
     inputs = tuple(Bundle(tuple(next(remaining) for _ in b.nodes), b.shape) for b in node.inputs)
+    offset = _split(node, shift)[0] if node.exact else node.offset
+    if offset and node.fractions == "offset":
+        offset = (offset[0] + shift[0], offset[1] + shift[1])
     return dataclasses.replace(
         node,
         identity=identity,
         inputs=inputs,
-        offset=_split(node, shift)[0] if node.exact else node.offset,
+        offset=offset,
         moved_by=shift,
         fuse=functools.partial(_fused, copy),
     )

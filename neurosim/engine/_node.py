@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
@@ -78,6 +78,13 @@ class Node:
     offset: tuple[float, float] | None = None
     #: Whether an offset between samples is exact, as `_moving` makes it, or read bilinearly.
     exact: bool = False
+    #: How a fraction of a sample is read from it: by moving the stimulus; by interpolating its
+    #: own map, which is smooth; or, for one that passes on a map, as a part of its offset.
+    fractions: Literal["stimulus", "map", "offset"] = "stimulus"
+    #: Gives its weights and what it does with their sum, if that is all that it does.
+    linear: Callable[[], tuple[Array, Callable[[Array], Array] | None]] | None = None
+    #: Is equal for cells that do the same to their inputs, one position at a time.
+    law: Hashable = None
     #: How far the stimulus has been moved under this copy of the cell, in pixels.
     moved_by: tuple[float, float] = (0.0, 0.0)
     #: Whether ``respond_together`` shares work, and so needs cells at the same positions.
@@ -87,7 +94,7 @@ class Node:
 
     def __post_init__(self) -> None:
         # Now, while the inputs have theirs, so that nothing recurses.
-        _ = self.total_reach, self.total_memory, self.moves, self.field
+        _ = self.total_reach, self.total_memory, self.moves, self.field, self.coarsest
 
     @functools.cached_property
     def afferents(self) -> tuple[Node, ...]:
@@ -120,6 +127,11 @@ class Node:
     def total_memory(self) -> float:
         """How far its response depends on the past of the stimulus, in seconds."""
         return (self.memory or 0) + max((each.total_memory for each in self.afferents), default=0)
+
+    @functools.cached_property
+    def coarsest(self) -> int:
+        """The largest stride of it and all that feeds it."""
+        return max([self.stride, *(each.coarsest for each in self.afferents)])
 
     def lag(self, interval: float) -> int:
         """Return the earlier frames that the cell is given, when each lasts so many seconds."""

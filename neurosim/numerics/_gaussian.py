@@ -30,6 +30,12 @@ def difference_of_gaussians(maps: Array, centre: float, surround: float, radius:
     return _in_bands(_difference_of_gaussians, maps, radius, narrow, wide)
 
 
+def gaussian_kernel(sigma: float, radius: int) -> Array:
+    """Return the square of weights that `blur` applies."""
+    half = _half_kernel(sigma, radius, np.dtype(float))
+    return np.outer(*[np.concatenate([half[:0:-1], half])] * 2)
+
+
 def _in_bands(loop: Callable[..., None], maps: Array, radius: int, *kernels: Array) -> Array:
     """Run a filter, sharing the frames among threads, or the rows of a single frame."""
     maps = with_dense_rows(maps)

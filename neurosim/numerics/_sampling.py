@@ -9,6 +9,8 @@ from neurosim.numerics._arrays import Array
 
 SINC_RADIUS = 5
 _BAND = 0.3  # cycles per sample
+_STEPS = np.arange(-SINC_RADIUS, SINC_RADIUS + 1)
+_UNDO_OVERLAPS = np.linalg.inv(np.sinc(2 * _BAND * (_STEPS - _STEPS[:, None])))
 
 
 class ShiftedMaps(NamedTuple):
@@ -42,18 +44,20 @@ def sinc_shifted(maps: Array, down: float, right: float) -> Array:
 
     The gain is within 0.1% for wavelengths of 3.4 samples and more.
     """
-    steps = np.arange(-SINC_RADIUS, SINC_RADIUS + 1)
     for axis, shift in ((1, down), (2, right)):
-        windows = sliding_window_view(maps, len(steps), axis)
+        windows = sliding_window_view(maps, 2 * SINC_RADIUS + 1, axis)
         maps = middle = windows[..., SINC_RADIUS]
         if shift:
-            # The weights with the least squared error over the band.
-            overlaps = np.sinc(2 * _BAND * (steps - steps[:, None]))
-            weights = np.linalg.solve(overlaps, np.sinc(2 * _BAND * (steps - shift)))
             maps = middle.copy()
-            for step, weight in enumerate((weights / weights.sum()).tolist()):
+            for step, weight in enumerate(sinc_weights(shift).tolist()):
                 maps += weight * (windows[..., step] - middle)  # a uniform region stays exactly so
     return maps
+
+
+def sinc_weights(shift: float) -> Array:
+    """Return the weights, of unit sum, that read a band-limited signal with the least error."""
+    weights = _UNDO_OVERLAPS @ np.sinc(2 * _BAND * (_STEPS - shift))
+    return weights / weights.sum()
 
 
 def interpolate(maps: Array, rows: Array, columns: Array) -> Array:

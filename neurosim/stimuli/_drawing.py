@@ -217,6 +217,8 @@ class Drawing:
                 "use a shorter duration, a lower frame_rate or a smaller grid",
             )
         image = np.asarray(self.draw(grid, **parameters))
+        if image.shape == frames + grid.shape and image.dtype == np.float64:
+            return image
         colours = (len(CHANNELS),) if image.ndim == len(frames) + 3 else ()
         shape = (*frames, *colours, *grid.shape)
         sizes = zip(image.shape[::-1], shape[::-1], strict=False)

@@ -187,5 +187,6 @@ def cosine(
 ) -> Array:
     """Draw a wave by the rule for cos(a + b), which needs cosines of only a row and a column."""
     per_x, per_y = to_cartesian(2 * np.pi * frequency, orientation)
-    a, b = per_x * (grid.x - x0) + np.radians(phase), per_y * (grid.y - y0)[:, None]
-    return (np.cos(a) * np.cos(b) - np.sin(a) * np.sin(b)).clip(-1, 1)
+    a, b = per_x * (grid.x - x0) + np.radians(phase), per_y * (grid.y - y0)
+    wave = np.array([np.cos(b), -np.sin(b)]).T @ np.array([np.cos(a), np.sin(a)])
+    return wave.clip(-1, 1, wave)

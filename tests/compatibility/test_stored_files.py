@@ -61,6 +61,8 @@ def test_a_released_network_is_whole_when_saved_again(name, tmp_path):
     )
     for before, after in zip(old, new, strict=True):
         assert before.pop("parameters", {}).items() <= after.pop("parameters", {}).items()
+        if after.get("type") == "Bilinear":  # what a shift between samples was in version 1
+            after["type"] = "Shifted"
         assert before == after
 
 

@@ -1,5 +1,7 @@
 """The energy model of a complex cell."""
 
+from typing import Any
+
 import numpy as np
 
 from neurosim.cells.simple._gabor import GaborCell, check_wavelength
@@ -55,3 +57,6 @@ class GaborEnergyCell(Cell):
 
     def respond(self, even: Array, odd: Array) -> Array:
         return np.sqrt(even**2 + odd**2)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"law": "root energy"}

@@ -1,5 +1,7 @@
 """The motion energy model of a direction-selective complex cell."""
 
+from typing import Any
+
 from neurosim.cells.simple._gabor import check_wavelength
 from neurosim.cells.simple._space_time import TimeCourse, separable_parts, sign_and_gain
 from neurosim.core._cell import STIMULUS, Cell
@@ -56,3 +58,6 @@ class MotionEnergyCell(Cell):
 
     def respond(self, even_a: Array, odd_a: Array, even_b: Array, odd_b: Array) -> Array:
         return paired_energy(even_a, odd_a, even_b, odd_b, *sign_and_gain(self))
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"law": sign_and_gain(self)}

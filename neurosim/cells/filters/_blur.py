@@ -1,11 +1,14 @@
 """Gaussian pooling over neighbouring positions."""
 
 import math
+from typing import Any
 
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._gaussian import blur
+
+_SMOOTH = 1.5  # samples of σ, which leave under 2% of what interpolation would get wrong
 
 
 class GaussianPool(Cell):
@@ -22,6 +25,9 @@ class GaussianPool(Cell):
 
     def respond(self, responses: Array) -> Array:
         return blur(responses, self.sigma / self.stride, self.reach // self.stride)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"fractions": "map"} if self.sigma >= _SMOOTH * self.stride else {}
 
 
 class Smoothed(Cell):

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,8 +92,8 @@ class TemporalFilter(Cell):
         weights = _weights(self._form, self.delay, dt, frames_in(self.memory, dt))
         return filter_frames(maps, weights, _gain(self._form))
 
-    def _steady(self, maps: Array) -> Array:
-        return _gain(self._form) * maps
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"steady": lambda maps: _gain(self._form) * maps, "law": (self._form, self.delay)}
 
     @property
     def _form(self) -> "_Shape":

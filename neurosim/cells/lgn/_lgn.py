@@ -1,6 +1,6 @@
 """Centre-surround cells of the lateral geniculate nucleus."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from neurosim.cells.filters._blur import gaussian_reach
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._gaussian import difference_of_gaussians
+from neurosim.numerics._gaussian import difference_of_gaussians, gaussian_kernel
 
 Polarity: TypeAlias = Literal["on", "off"]
 
@@ -84,3 +84,12 @@ class CentreSurround(Cell):
     def respond(self, luminance: Array) -> Array:
         sigma = self.sigma / self.stride
         return difference_of_gaussians(luminance, sigma / 2, sigma, self.reach // self.stride)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        def weights() -> Array:
+            centre, surround = (
+                gaussian_kernel(s, self.reach) for s in (self.sigma / 2, self.sigma)
+            )
+            return centre - surround
+
+        return {"linear": lambda: (weights(), None)}

@@ -8,7 +8,7 @@ import numpy as np
 from neurosim.cells.filters._blur import GaussianPool, Smoothed
 from neurosim.cells.lgn._normalized_lgn import hyperbolic_ratio
 from neurosim.cells.simple._gabor import GaborCell, carrier_wavelength, check_wavelength
-from neurosim.core._cell import STIMULUS, Cell, Relay
+from neurosim.core._cell import STIMULUS, Bilinear, Cell
 from neurosim.core._population import Population
 from neurosim.core._value import parameter
 from neurosim.numerics._angles import to_cartesian
@@ -87,18 +87,6 @@ class GratingCell(Cell):
         return Population.from_cells(
             Bilinear(cell, *to_cartesian(d, self.orientation)) for d in distances.tolist()
         )
-
-
-class Bilinear(Relay):
-    """A cell's map, read between its samples, which is quicker than moving the cell there."""
-
-    source: Cell
-    x: float = parameter(units="px")
-    y: float = parameter(units="px")
-
-    @property
-    def offset(self) -> tuple[float, float]:
-        return self.x, self.y
 
 
 class NormalizedBarCell(Cell):

@@ -106,6 +106,9 @@ class GaborCell(Cell):
             )
         return [cell._output(linear[number]) for number, cell in enumerate(cells)]
 
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"linear": lambda: (self._weights, self._output if self.rectify else None)}
+
     def _output(self, linear: Array) -> Array:
         return (linear - self.threshold).clip(0, np.inf) if self.rectify else linear
 

@@ -1,5 +1,7 @@
 """The sub-units of a CORF cell."""
 
+from typing import Any
+
 from neurosim.cells.filters._blur import GaussianPool
 from neurosim.cells.lgn._lgn import LGNCell, Polarity
 from neurosim.core._cell import STIMULUS, Cell, Relay
@@ -52,3 +54,6 @@ class SubUnit(Relay):
     @property
     def offset(self) -> tuple[float, float]:
         return to_cartesian(self.rho, self.phi)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"fractions": "offset"}  # so cells at any places share their pools

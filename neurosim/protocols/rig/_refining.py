@@ -57,11 +57,14 @@ def more_values(
 def _around_narrow_peaks(curve: Array, is_closed: bool) -> Array:
     """Mark the steps, each by the sample before it, within and beside peaks that have too few."""
     turn = int(curve.argmin()) if is_closed else 0
-    high = np.roll(curve, -turn) >= curve.max() / 2
+    curve = np.roll(curve, -turn)
+    high = curve >= curve.max() / 2
     runs = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2)
     marked = np.zeros(len(curve), bool)
     for start, stop in runs if len(runs) <= _MOST_PEAKS else ():
-        if stop - start < _SAMPLES_IN_PEAK:
+        # A lesser peak, whose tip alone is that high, is judged at half of its own height.
+        low = np.flatnonzero(np.r_[True, curve < curve[start:stop].max() / 2, True]) - 1
+        if low[low >= stop][0] - low[low < start][-1] <= _SAMPLES_IN_PEAK:
             steps = np.arange(start - 3, stop + 2)
             marked[steps % len(curve) if is_closed else steps.clip(0, len(curve) - 1)] = True
     return np.roll(marked, turn)

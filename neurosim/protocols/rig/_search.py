@@ -18,7 +18,7 @@ _FINEST = 2**-7  # of the step between candidates
 _BYTES_PER_OPTION = 500
 _MOST_ROUNDS = 40
 _NOTCH = 0.9  # of the peak
-_SATURATED = 0.8  # of the peak, at half of the contrast
+SATURATED = 0.8  # of the peak, at half of the contrast
 _DIMMINGS = 2 ** -np.arange(0, 12.1, 0.5)
 _FINALISTS = 48  # that a noisy cell is shown again
 
@@ -126,7 +126,7 @@ def _unsaturated(listener: Listener, option: dict[str, Any]) -> Listener | None:
     """Return a listener at the contrast of half the response, if this one is on the plateau."""
     contrast = (listener.fixed | option)["contrast"]
     own, halved = listener([option, option | {"contrast": contrast / 2}])
-    if not halved > _SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
+    if not halved > SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
         return None
     responses = listener([option | {"contrast": contrast * each} for each in _DIMMINGS])
     (strong,) = np.nonzero(responses >= responses.max() / 2)

@@ -15,11 +15,12 @@ from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._candidates import usual_candidates
 from neurosim.protocols.rig._clips import QUICK_CYCLE, Timed, shown
+from neurosim.protocols.rig._crowd import best_gratings
 from neurosim.protocols.rig._field import field_centre
 from neurosim.protocols.rig._preference import preference
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._search import NOTHING, Found
-from neurosim.protocols.rig._showing import has_a_place, is_built_in, present
+from neurosim.protocols.rig._showing import as_drawing, has_a_place, is_built_in, present
 from neurosim.protocols.rig._subject import Subject
 from neurosim.stimuli._drawing import Drawing
 
@@ -51,10 +52,19 @@ def set_up(
     """Return one setup for the whole subject, or with ``optimum="each"``, one for each member."""
     Rule(Literal["first", "each"]).check("optimum", "first" if optimum is None else optimum)
     ppd, cells = screen_of(subject, drawing, grid, ppd).ppd, members(subject)
+    given, fixed = _given(drawing, parameters, ppd)
     if is_each(subject, optimum):
-        each = progress(cells, "searching", "cell")
-        return [_set_up(cell, drawing, parameters, grid, ppd) for cell in each]
-    first = _set_up(cells[0], drawing, parameters, grid, ppd)
+        is_open = (
+            drawing is as_drawing("sine_grating") and {"orientation", "frequency", "phase"} - given
+        )
+        known = best_gratings(cells, drawing, fixed, ppd) if is_open and grid is None else {}
+        return [
+            _set_up(
+                cell, drawing, given, fixed, screen_of(cell, drawing, grid, ppd), known.get(number)
+            )
+            for number, cell in enumerate(progress(cells, "searching", "cell"))
+        ]
+    first = _set_up(cells[0], drawing, given, fixed, screen_of(cells[0], drawing, grid, ppd))
     return [first._replace(subject=subject, screen=screen_of(subject, drawing, grid, ppd))]
 
 
@@ -78,22 +88,35 @@ def place_of(
     return {name: value for name, value in place.items() if name not in fixed}
 
 
-def _set_up(
-    cell: Cell, drawing: Drawing, parameters: Mapping[str, Any], grid: Grid | None, ppd: Any
-) -> Setup:
-    screen = screen_of(cell, drawing, grid, ppd)
+def _given(
+    drawing: Drawing, parameters: Mapping[str, Any], ppd: float | None
+) -> tuple[set[str], dict[str, Any]]:
+    """Return the parameters that the user gave, and the values that a search holds them at."""
     own = {n: v for n, v in parameters.items() if n in drawing.rules or n in drawing.aliases}
-    settings = drawing.settings(own, screen.ppd)
-    given = {each.parameter for each in settings}
+    settings = drawing.settings(own, ppd)
     fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
     if "contrast" in fixed:  # the search picks its own, so one serves every contrast
         fixed["contrast"] = math.copysign(1, fixed["contrast"] or 1)
-    place, found = place_of(cell, drawing, screen, fixed), NOTHING
-    open_rate = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
-    if (open_rate and not given & _RATES) or usual_candidates(drawing, screen, {}).keys() - given:
-        found = preference(cell, drawing, screen, fixed | place)
-    found = found._replace(best=place | found.best)
-    given |= _RATES if given & _RATES else set()
+    return {each.parameter for each in settings}, fixed
+
+
+def _set_up(
+    cell: Cell,
+    drawing: Drawing,
+    given: set[str],
+    fixed: dict[str, Any],
+    screen: Screen,
+    found: Found | None = None,
+) -> Setup:
+    if found is None:
+        place, found = place_of(cell, drawing, screen, fixed), NOTHING
+        open_rate = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
+        if (open_rate and not given & _RATES) or usual_candidates(
+            drawing, screen, {}
+        ).keys() - given:
+            found = preference(cell, drawing, screen, fixed | place)
+        found = found._replace(best=place | found.best)
+    given = given | _RATES if given & _RATES else given
     return Setup(cell, screen, {n: v for n, v in found.best.items() if n not in given}, found)
 
 

@@ -1,0 +1,243 @@
+"""A quick path for many cells at one electrode, whose maps would each be read at a single place.
+
+Every linear stage on the stimulus becomes a row of one matrix. What follows it, one position at a
+time, works on rows. Any other input is left to the ordinary plan, which shares what it can.
+"""
+
+import collections
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import cachetools
+import numpy as np
+
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.engine._graph import depth_first, with_afferents
+from neurosim.engine._moving import MOST_MOVES
+from neurosim.engine._node import Bundle, Node
+from neurosim.engine._past import Past
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._kernel_bank import KernelBank, placed
+from neurosim.numerics._sampling import ShiftedMaps
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._progress import progress
+
+#: The fewest linear stages for which a matrix pays.
+LEAST_KERNELS = 16
+
+_CHUNK_BYTES = 32 * 2**20
+_KEPT_BYTES = 512 * 2**20
+
+_Run: TypeAlias = Callable[[Sequence[Node]], Array]
+
+
+class _Point(NamedTuple):
+    """A node at one place, right and up from the electrode in pixels."""
+
+    node: Node
+    x: float
+    y: float
+
+
+class _Call(NamedTuple):
+    """Cells with one law, side by side: the rows that they fill, and those of each input."""
+
+    node: Node
+    rows: Array
+    inputs: list[Array]
+
+
+@dataclass(frozen=True)
+class Program:
+    """How to fill a table that has a row for each point, and a column for each frame."""
+
+    targets: tuple[Node, ...]
+    size: int
+    #: For each channel of the stimulus, the rows that its kernels fill.
+    banks: dict[str, tuple[Array, KernelBank]]
+    finishes: list[tuple[int, Callable[[Array], Array]]]
+    #: The rows that the ordinary plan fills, and from what.
+    others: dict[int, Node]
+    calls: list[_Call]
+    outputs: Array
+
+    def run(self, stimulus: Frames, ordinary: _Run) -> Array:
+        """Return the (frame, target) responses. ``ordinary`` gives those of any other nodes."""
+        result = np.empty((stimulus.count, len(self.outputs)), stimulus.dtype)
+        others = ordinary(list(self.others.values())) if self.others else None
+        pixels = max(np.ptp(b.rows) * np.ptp(b.columns) for _, b in self.banks.values())
+        size = max(16, _CHUNK_BYTES // (stimulus.dtype.itemsize * max(self.size, pixels)))
+        length = stimulus.length if stimulus.interval else stimulus.count
+        starts = itertools.product(range(0, stimulus.count, length), range(0, length, size))
+        for movie, start in progress(list(starts), "responding", "batch"):
+            if not start:
+                past = Past(stimulus.interval) if stimulus.interval else None
+            frames = slice(movie + start, movie + min(start + size, length))
+            table = np.empty((self.size, frames.stop - frames.start), stimulus.dtype)
+            if others is not None:
+                table[list(self.others)] = others[frames].T
+            self._fill(table, stimulus, frames, past)
+            result[frames] = table[self.outputs].T
+        return result
+
+    def _fill(self, table: Array, stimulus: Frames, frames: slice, past: Past | None) -> None:
+        for channel, (rows, bank) in self.banks.items():
+            part = Box(*map(int, (*bank.rows, *bank.columns))).moved(
+                stimulus.box.top, stimulus.box.left
+            )
+            table[rows] = bank(stimulus.read(frames, part, channel))
+        for row, finish in self.finishes:
+            table[row] = finish(table[row])
+        if past:
+            past.next_chunk()
+        for number, (node, rows, inputs) in enumerate(self.calls):
+            # Each is (any population's dims, frame, 1, cell).
+            given: list[Any] = [
+                np.moveaxis(table[each], (0, -1), (-1, -2))[..., None, :] for each in inputs
+            ]
+            if node.memory is None:
+                if node.cell.defers_shifts:
+                    given = [_unshifted(each) if each.ndim == 3 else each for each in given]
+                response = node.cell.respond(*given)
+            elif past:
+                lag = node.lag(past.interval)
+                given = [past.extended((number, n), each, lag) for n, each in enumerate(given)]
+                response = node.cell.respond(*given, dt=past.interval)[-table.shape[1] :]
+            else:
+                assert node.steady
+                response = node.steady(*given)
+            table[rows] = np.reshape(response, (table.shape[1], len(rows))).T
+
+
+@cachetools.cached(
+    cachetools.LRUCache(
+        _KEPT_BYTES,
+        lambda kept: 2**23 + (sum(b.nbytes for _, b in kept[1].banks.values()) if kept[1] else 0),
+    ),
+    key=lambda targets, *rest: (*map(id, targets), *rest),
+    lock=threading.Lock(),
+)
+def _compiled(
+    targets: tuple[Node, ...], window: Box, image: Box, dtype: np.dtype[Any]
+) -> tuple[tuple[Node, ...], Program | None]:
+    """Return the targets too, which keeps their ids in use."""
+    quick: set[Node] = set()
+    for node in with_afferents(targets):
+        passes = node.exact or (_is_pointwise(node) and node.moves <= MOST_MOVES)
+        if node.stride == 1 and (
+            _is_kernel(node) or (passes and not quick.isdisjoint(node.afferents))
+        ):
+            quick.add(node)
+
+    def feeding(point: _Point) -> list[_Point]:
+        if point.node not in quick or _is_kernel(point.node):
+            return []
+        return [_point(each, point.x, point.y) for each in point.node.afferents]
+
+    wanted = [_point(node, 0, 0) for node in targets]
+    rows = {point: row for row, point in enumerate(depth_first(wanted, feeding))}
+    kernels = [point for point in rows if _is_kernel(point.node)]
+    if len(kernels) < LEAST_KERNELS or any(node.stride > 1 for node in targets):
+        return targets, None
+    reach = np.mean([2 * point.node.margin + 1 for point in kernels])
+    width = min(image.shape[1], np.ptp([point.x for point in kernels]) + 2 * reach)
+    if width > 8 * reach:  # the matrix would be nearly empty
+        return targets, None
+    size = len(kernels) * dtype.itemsize * min(2 * reach, image.shape[0]) * width
+    require_memory(2 * size, "the population's weights", "record fewer neurons at once")
+    banks, finishes = _banks(kernels, rows, window.moved(-image.top, -image.left), image, dtype)
+    others = {row: _as_node(point) for point, row in rows.items() if point.node not in quick}
+    calls = _calls([p for p in rows if feeding(p)], rows, feeding)
+    outputs = np.array([rows[point] for point in wanted])
+    return targets, Program(targets, len(rows), banks, finishes, others, calls, outputs)
+
+
+def program(targets: tuple[Node, ...], window: Box, stimulus: Frames) -> Program | None:
+    """Return the quick path, if the window is one position and there is much to gain."""
+    if window.area > 1 or len(targets) < LEAST_KERNELS // 2:
+        return None
+    return _compiled(targets, window, stimulus.box, stimulus.dtype)[1]
+
+
+def _unshifted(maps: Array) -> ShiftedMaps:
+    return ShiftedMaps(np.ascontiguousarray(maps), (0, 0, maps.shape[1], maps.shape[2]))
+
+
+def _is_kernel(node: Node) -> bool:
+    return node.linear is not None and node.stride == 1 and node.afferents[0].channel is not None
+
+
+def _is_pointwise(node: Node) -> bool:
+    is_plain = node.offset is None and node.reach == 0 and node.input_stride == node.stride
+    return is_plain and bool(node.inputs) and (node.memory is None or node.steady is not None)
+
+
+def _point(node: Node, x: float, y: float) -> _Point:
+    """Follow exact offsets back to the node that they move."""
+    while node.exact and node.offset and node.stride == 1:
+        x, y = round(x + node.offset[0], 9), round(y + node.offset[1], 9)
+        node = node.afferents[0]
+    return _Point(node, x, y)
+
+
+def _as_node(point: _Point) -> Node:
+    """Return a node whose response at the electrode is the point's, on the grid of pixels."""
+    node, x, y = point
+    if node.stride > 1:
+        node = Node(_AS_IT_IS, (node.identity, "on pixels"), (Bundle((node,)),), 1, 0)
+    if (x, y) == (0, 0):
+        return node
+    return Node(
+        _AS_IT_IS, (node.identity, "at", x, y), (Bundle((node,)),), 1, 0, offset=(x, y), exact=True
+    )
+
+
+class _AsItIs(NamedTuple):
+    together: bool = True
+    defers_shifts: bool = False
+
+    def respond(self, *maps: Array) -> Array:
+        return maps[0]
+
+    def respond_together(self, _cells: Any, inputs: Sequence[tuple[Any, ...]]) -> list[Array]:
+        return [each[0] for each in inputs]
+
+
+_AS_IT_IS: Any = _AsItIs()
+
+
+def _banks(
+    kernels: list[_Point], rows: dict[_Point, int], at: Box, image: Box, dtype: np.dtype[Any]
+) -> tuple[dict[str, tuple[Array, KernelBank]], list[tuple[int, Any]]]:
+    by_channel, finishes = collections.defaultdict(dict), []  # type: ignore[var-annotated]
+    for point in progress(kernels, "weighing", "cell"):
+        assert point.node.linear
+        weights, finish = point.node.linear()
+        own = placed(weights, at.top - point.y, at.left + point.x, image.shape, dtype)
+        by_channel[point.node.afferents[0].channel][rows[point]] = own
+        finishes += [(rows[point], finish)] if finish else []
+    banks = {c: (np.array(list(each)), KernelBank(each.values())) for c, each in by_channel.items()}
+    return banks, finishes
+
+
+def _calls(
+    points: list[_Point], rows: dict[_Point, int], feeding: Callable[[_Point], list[_Point]]
+) -> list[_Call]:
+    """Gather the cells that have one law, and put each call after those that feed it."""
+    depths: dict[_Point, int] = {}
+    teams = collections.defaultdict(list)
+    for point in points:
+        depths[point] = 1 + max(depths.get(each, 0) for each in feeding(point))
+        teams[depths[point], type(point.node.cell), point.node.law or point.node].append(point)
+    calls = []
+    for _, team in sorted(teams.items(), key=lambda pair: pair[0][0]):
+        fed = np.array([[rows[each] for each in feeding(point)] for point in team])
+        bundles = team[0].node.inputs
+        parts = np.split(fed, np.cumsum([len(each.nodes) for each in bundles])[:-1], 1)
+        inputs = [part.reshape(len(team), *b.shape) for part, b in zip(parts, bundles, strict=True)]
+        calls.append(_Call(team[0].node, np.array([rows[point] for point in team]), inputs))
+    return calls
