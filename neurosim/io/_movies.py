@@ -75,7 +75,8 @@ def read_movie(
             raise ValueError("it does not say when its frames are shown; give frame_rate=, in Hz")
     frames = _Frames(source, path, colour, ground)
     first = label_image(frames.first, path, ppd)
-    lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(frames))
+    lazy: Any = indexing.LazilyIndexedArray(frames)
+    lazy = indexing.CopyOnWriteArray(lazy)
     coords = {"time": time_coordinate(np.arange(len(source)) / rate), **first.coords}
     attrs = first.attrs | {"frame_rate": rate}
     return xr.DataArray(xr.Variable(("time", *first.dims), lazy), coords, name="movie", attrs=attrs)

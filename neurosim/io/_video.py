@@ -114,7 +114,9 @@ def _open(path: Path) -> Any:
     av = import_extra("av", "video")
     try:
         # A playlist could otherwise make the library fetch from the network.
-        return av.open(str(path), options={"protocol_whitelist": "file"}, metadata_errors="replace")
+        return av.open(
+            str(path), container_options={"protocol_whitelist": "file"}, metadata_errors="replace"
+        )
     except av.InvalidDataError:
         raise ValueError("it is not a video in a known format, or it is cut short") from None
 

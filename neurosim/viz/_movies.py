@@ -8,15 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from neurosim.core._stimulus import colour_planes
 from neurosim.io._map_colours import map_colours
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._luminance import luma
 from neurosim.viz._maps import draw_map, limits, outline
 from neurosim.viz._style import axis_label, panels, short, slices
 
 _MAPS = 5  # in a row, before the slice
+_SAMPLES = 50  # moments, at which to look for where a movie changes
 _PANEL = (2.0, 2.3)  # inches
 _MOST_FRAMES = 1000  # in a slice, which could show no more
 
@@ -83,41 +82,39 @@ def _draw_maps(
 
 
 def _draw_slice(axes: Axes, values: xr.DataArray, scale: xr.DataArray) -> Any:
-    """Draw a (time, position) array, with time running upward."""
-    time, place = (values[dim] for dim in values.dims)
+    """Draw a (time, position, [channel]) array, with time running upward."""
+    time, place = (values[dim] for dim in values.dims[:2])
     times = time.values if time.dtype.kind in "iuf" else np.arange(len(time))
-    mesh = axes.pcolormesh(
-        place, times, values.astype(np.float32), rasterized=True, **_mesh_colours(scale)
-    )
+    look = {name: value for name, value in map_colours(scale).items() if name != "interpolation"}
+    pixels = values.values.astype(np.float32)
+    if pixels.ndim == 3:
+        pixels, look = pixels.clip(0, 1), {}
+    mesh = axes.pcolormesh(place, times, pixels, rasterized=True, **look)
     axes.set(xlabel=f"{place.name} ({place.attrs.get('units', 'px')})", ylabel=axis_label(time))
     return mesh
 
 
-def _mesh_colours(scale: xr.DataArray) -> dict[str, Any]:
-    return {name: value for name, value in map_colours(scale).items() if name != "interpolation"}
-
-
 def _frames_and_slice(movie: xr.DataArray, count: int) -> tuple[xr.DataArray, xr.DataArray]:
     """Return some frames, and the row or column that best shows how the movie changes."""
-    total = movie.sizes["time"]
+    movie, total = movie.transpose("time", "y", "x", ...), movie.sizes["time"]
     # Uneven steps, since even ones can all meet a periodic stimulus at one phase.
-    some = np.unique((np.arange(24) * 0.618034 % 1 * (total - 1)).astype(int))
-    now, then = (_grey(movie.isel(time=at)) for at in (some, np.minimum(some + 1, total - 1)))
-    now, then = (
-        np.nan_to_num(each.transpose("time", "y", "x").values * 1.0) for each in (now, then)
-    )
-    down, right = (float((np.diff(now, axis=axis) ** 2).sum()) for axis in (1, 2))
-    fixed, along = ("x", 1) if down > 1.5 * right or movie.sizes["x"] == 1 else ("y", 2)
-    change = ((then - now) ** 2).sum((0, along)) + now.var(0).sum(along - 1)
+    some = np.unique((np.arange(_SAMPLES) * 0.618034 % 1 * (total - 1)).astype(int))
+    pairs = movie.isel(time=np.column_stack([some, some + 1]).ravel()).values
+    pairs = np.nan_to_num(pairs.astype(np.float32)).reshape(len(some), 2, *movie.shape[1:3], -1)
+    middle, step = pairs.mean(1), pairs[:, 1] - pairs[:, 0]
+
+    def motion(axis: int) -> float:
+        """Change that follows the slope along an axis is motion along it."""
+        if middle.shape[axis] == 1:
+            return -1
+        slope = np.gradient(middle, axis=axis)
+        return float(abs((slope * step).sum((1, 2, 3))).sum() + 0.01 * (slope**2).sum())
+
+    fixed, along = ("x", 1) if motion(1) > max(1.2 * motion(2), -1) else ("y", 2)
+    change = ((step**2).mean(0) + middle.var(0)).sum((along - 1, 2))
     lively = np.flatnonzero(change >= 0.8 * change.max())
-    line = _grey(movie.isel({fixed: lively[abs(lively - len(change) // 2).argmin()]}))
-    line = line.transpose("time", ...)
-    return movie.isel(time=_telling_frames(line.values, count)).compute(), line
-
-
-def _grey(movie: xr.DataArray) -> xr.DataArray:
-    planes: list[Any] = colour_planes(movie.compute())
-    return planes[0] if len(planes) == 1 else planes[0].copy(data=luma(*(p.values for p in planes)))
+    line = movie.isel({fixed: lively[abs(lively - len(change) // 2).argmin()]}).compute()
+    return movie.isel(time=_telling_frames(line.values.reshape(total, -1), count)).compute(), line
 
 
 def _telling_frames(line: Array, count: int) -> list[int]:

@@ -30,6 +30,10 @@ def test_a_movie_is_sliced_along_its_motion(direction, along, line):
         np.testing.assert_array_equal(axes.images[0].get_array(), movie.sel(time=time))
 
 
+def test_dots_are_sliced_along_their_motion():
+    assert ns.plot(stimuli.moving_dots(GRID, direction=270)).axes[5].get_xlabel() == "y (deg)"
+
+
 def test_a_brief_flash_off_the_centre_is_among_the_frames():
     movie = stimuli.flashed(stimuli.disc(GRID, diameter=4, y0=8), onset=0.33, flash_duration=0.01)
     assert max(axes.images[0].get_array().max() for axes in ns.plot(movie).axes[:5]) == 1
