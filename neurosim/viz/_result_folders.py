@@ -20,8 +20,8 @@ from neurosim.io._picture_formats import open_unlimited
 from neurosim.io._tables import write_table
 from neurosim.plumbing._progress import progress
 from neurosim.viz._plot import plot
-from neurosim.viz.report._page import write_report
 from neurosim.viz._scores import OVERLAY, overlay
+from neurosim.viz.report._page import write_report
 
 _BEST = ("threshold", "recall", "precision", "f")
 _HEADINGS = (",".join(["image", *_BEST]), "image,with,without,improvement")

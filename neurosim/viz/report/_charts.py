@@ -21,7 +21,7 @@ from neurosim.numerics._arrays import Array
 
 #: The plotting area, in a chart of 280 by 176.
 LEFT, RIGHT, TOP, BOTTOM = 44, 270, 8, 140
-_DASHES = ("", "5 3", "1.5 2.5", "7 2.5 1.5 2.5")
+_DASHES = ("", "5 3", "1.5 2.5", "7 2.5 1.5 2.5", "3 7")
 _FEW_SAMPLES = 10  # which are then marked
 _MOST_TICKS = 6
 
@@ -157,7 +157,7 @@ def line_chart(
                 "dots": places[known].tolist()
                 if known.sum() <= _FEW_SAMPLES or not is_joined
                 else [],
-                "dashes": _DASHES[curve.rank % len(_DASHES)],
+                "dashes": _DASHES[curve.rank and 1 + (curve.rank - 1) % (len(_DASHES) - 1)],
                 "colour": curve.colour,
                 "label": curve.label,
             }
