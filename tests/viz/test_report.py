@@ -120,6 +120,16 @@ def test_a_map_of_noise_gives_way_to_subunits_and_a_blank_one_to_its_reason(tmp_
     assert "<u>" not in page
 
 
+def test_a_users_criterion_is_drawn_on_a_scale_of_its_own(tmp_path):
+    mine = ns.protocols.Phenomenon("mine", "bar_length", lambda _: 3, "<", 6)
+    page = written(ns.protocols.characterize(ns.GaborCell(1.5), phenomena=mine), tmp_path)
+    gauge = ElementTree.fromstring(re.search(r'<svg class="gauge".*?</svg>', page, re.DOTALL)[0])
+    ticks = {each.text: float(each.get("x")) for each in gauge.findall("text")}
+    assert numbers(gauge.find("*[@class='limit']").get("d"))[0] == ticks["6"]
+    dot = float(gauge.find("*[@class='point']").get("cx"))
+    assert dot == pytest.approx((ticks["0"] + ticks["6"]) / 2, abs=0.1)
+
+
 def test_only_a_cell_with_memory_has_a_section_on_time(pages, tmp_path):
     assert 'id="time"' not in pages[1].read_text("utf-8")
     cell = ns.SpaceTimeGaborCell(1.5, rectify=True)

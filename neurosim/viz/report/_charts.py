@@ -52,7 +52,21 @@ class Scale:
         if self.names:
             return [(float(self(name)), str(name).replace("_", " ")) for name in self.names]
         values = self._log_ticks() if self.log else self._linear_ticks()
-        return [(float(self(each)), f"{each + 0:.6g}".replace("-", "−")) for each in values]
+        texts = (f"{each / 10.0**self._power + 0:.6g}".replace("-", "−") for each in values)
+        return list(zip(self(values).tolist(), texts, strict=True))
+
+    @property
+    def title(self) -> str:
+        power = str(self._power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{self.label} × 10{power}" if self._power else self.label
+
+    @property
+    def _power(self) -> int:
+        """The power of ten that an upright axis leaves out of its ticks, for lack of room."""
+        greatest = max(abs(self.low), abs(self.high))
+        if self.start < self.end or 0.04 <= greatest < 1e4:
+            return 0
+        return int(np.floor(np.log10(greatest)))
 
     def _straight(self, values: Array) -> Array:
         if self.names:
@@ -162,6 +176,15 @@ def line_chart(
                 "label": curve.label,
             }
         )
+    for criterion in criteria:
+        _mark(chart, criterion)
+    return chart
+
+
+def gauge(criteria: Sequence[Criterion]) -> Chart:
+    """Lay out measures on a line, for a criterion that has no place on their curves."""
+    values = [0, *(each.x for each in criteria), *(1.15 * each.limit for each in criteria)]
+    chart = Chart(Scale(values, LEFT + 4, RIGHT - 4), Scale([0, 1], TOP + 16, TOP))
     for criterion in criteria:
         _mark(chart, criterion)
     return chart

@@ -55,7 +55,7 @@ def space_time_field(subject: Subject) -> Panel | None:
     units, factor = subject.shown_units("px")
     profile = profile.assign_coords(offset=profile["offset"].values * factor)
     labels = (with_units(f"position along {orientation:.0f}°", units), "time before response (s)")
-    return Panel(heat_chart(profile, labels), note=title)
+    return Panel(heat_chart(profile, labels), note="" if title == "receptive field" else title)
 
 
 def frames(subject: Subject) -> int:

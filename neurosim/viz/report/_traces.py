@@ -12,6 +12,12 @@ from neurosim.viz.report._charts import Chart, Criterion, Curve, line_chart, wit
 from neurosim.viz.report._results import Subject
 
 _CYCLIC = ("orientation", "direction")
+_SHORTER = {
+    " above the blank": " − blank",
+    " relative to the ": " / ",
+    " relative to its ": " / ",
+    "evoked by the test alone": "evoked response",  # it labels the masked curves too
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,8 +84,9 @@ def trace(
     else:
         x = x.astype(str)
     is_response = y_units not in ("1", "deg", "octaves", "s") or "above the blank" in y_name
-    y_name = y_name.replace(" above the blank", " − blank").replace(" relative to the ", " / ")
-    y_label = with_units(y_name.replace(" relative to its ", " / "), y_units)
+    for words, fewer in _SHORTER.items():
+        y_name = y_name.replace(words, fewer)
+    y_label = with_units(y_name, y_units)
     found = Trace(subject, x, heights, name, x_units, y_label, log, is_response, mark)
     return found.rescaled(0, gain)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurosim.viz.report._charts import Criterion
+from neurosim.viz.report._charts import Chart, Criterion, gauge
 from neurosim.viz.report._results import Results, Subject, figures
 from neurosim.viz.report._traces import Trace, alone, can_overlay, overlaid, trace
 
@@ -19,6 +19,8 @@ _DECLARED = {
     "topic": "",
     "scored": True,
     "curve_group": "",
+    "relation": "",
+    "criterion_bound": np.nan,
 }
 
 
@@ -27,8 +29,12 @@ class Finding(NamedTuple):
 
     subject: Subject
     verdict: str
-    value: str
+    number: float
     reason: str
+
+    @property
+    def value(self) -> str:
+        return figures(self.number)
 
 
 def by_topic(results: Results) -> dict[str, list[dict[str, Any]]]:
@@ -42,7 +48,7 @@ def by_topic(results: Results) -> dict[str, list[dict[str, Any]]]:
         found = zip(
             results.subjects, *(a[:, index] for a in (verdicts, values, reasons)), strict=True
         )
-        row["findings"] = [Finding(s, str(v), figures(n), s.briefly(why)) for s, v, n, why in found]
+        row["findings"] = [Finding(s, str(v), float(n), s.briefly(why)) for s, v, n, why in found]
         topics[row["topic"]].append(row | {"anchor": f"phenomenon-{index + 1}"})
     return dict(topics)
 
@@ -61,6 +67,8 @@ def evidence(results: Results) -> dict[str, list[dict[str, Any]]]:
         traces = [_judged(finding, row["curve_group"]) for finding in row["findings"]]
         drawn = [each for each in traces if each]
         row |= {"chart": None, "charts": [], "grouped": _grouped(row["findings"])}
+        is_marked = any(each.criterion and np.isfinite(each.criterion.limit) for each in drawn)
+        row["gauge"] = None if is_marked else _gauge(row)
         if len(drawn) == 1:
             row["chart"] = alone(drawn[0])
         elif drawn and can_overlay(drawn):
@@ -68,6 +76,16 @@ def evidence(results: Results) -> dict[str, list[dict[str, Any]]]:
         elif drawn:
             row["charts"] = [each and alone(each) for each in traces]
     return topics
+
+
+def _gauge(row: dict[str, Any]) -> Chart | None:
+    side, bound = "left" if row["relation"] == "<" else "right", row["criterion_bound"]
+    marks = [
+        Criterion(each.number, 0.5, bound, side, each.subject.colour, each.verdict == "shows")
+        for each in row["findings"]
+        if np.isfinite(each.number + bound)
+    ]
+    return gauge(marks) if marks else None
 
 
 def _grouped(findings: list[Finding]) -> list[list[Finding]]:
