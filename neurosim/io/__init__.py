@@ -3,8 +3,8 @@
 from neurosim.io._datasets import read_bsds, read_images, read_pairs, read_rug, read_truths
 from neurosim.io._images import read_image
 from neurosim.io._movies import read_movie
-from neurosim.io._recordings import read_responses
 from neurosim.io._store import load, save
+from neurosim.io.recordings._read import read_responses
 
 __all__ = [
     "load",

@@ -1,0 +1,1 @@
+"""A user's own recorded responses, from tables as labs save them."""

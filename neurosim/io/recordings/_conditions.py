@@ -1,0 +1,161 @@
+"""What was shown on each row, and to which neuron."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neurosim.io.recordings import _words as words
+from neurosim.io.recordings._layout import Layout, named_column
+from neurosim.io.recordings._numbers import MISSING, is_number
+from neurosim.io.recordings._sheet import Column, Sheet
+from neurosim.numerics._arrays import Array
+
+_LEAST_FILLED = 0.34
+
+
+class Dim(NamedTuple):
+    """Sorted labels, and each row's index among them, which is -1 where it has none."""
+
+    name: str
+    units: str | None
+    labels: Array
+    index: Array
+
+    @property
+    def of_neurons(self) -> bool:
+        return bool(words.NEURON.fullmatch(self.name.removeprefix("cell_")))
+
+
+def describing_columns(layout: Layout, by: list[str] | None) -> tuple[list[Column], list[Column]]:
+    """Return the columns that make dims, and those of words that might."""
+    if by:
+        return [named_column(name, layout.others) for name in by], []
+    aside = (words.TRIAL, words.SPREAD, words.ROW_NUMBER, words.BLANK)
+    others = [c for c in layout.others.values() if not any(p.fullmatch(c.name) for p in aside)]
+    if not others and not layout.across:  # a stimulus may be called n, or index
+        others = [c for c in layout.others.values() if c.name in ("n", "index", "sweep")]
+    neurons = [c for c in others if words.NEURON.fullmatch(c.name)]
+    stimuli = [c for c in others if c.has_numbers and c not in neurons]
+    if not stimuli and not layout.across and not any(c.has_numbers for c in neurons):
+        return others, []
+    several = [c for c in neurons if c.has_numbers or len(set(c.texts) - {""}) > 1]
+    chosen = [c for c in others if c in stimuli or c in several]
+    return chosen, [c for c in others if c not in chosen and c not in neurons]
+
+
+def unmerged(column: Column, beside: list[Column]) -> Column:
+    """Repeat each label down the rows below it, where the gaps are those of merged cells."""
+    if column.parsed is not None or "" not in column.texts or not column.texts[column.codes[0]]:
+        return column
+    labelled = column.where(bool)
+    if words.NEURON.fullmatch(column.name):
+        # A name that is typed on each row and lost on one is no merged cell.
+        if not (labelled[1:] & (np.diff(column.codes) == 0)).any():
+            return _filled_down(column, labelled)
+    elif any(_restarts(other, labelled) for other in beside if other is not column):
+        return _filled_down(column, labelled)
+    return column
+
+
+def dim_of(column: Column, sheet: Sheet, excused: Array) -> Dim:
+    """Label the rows. Those that are ``excused``, such as blanks, need no value and add none."""
+    is_neuron = words.NEURON.fullmatch(column.name)
+    has_words = any(not (is_number(t) or t.lower() in MISSING) for t in column.texts)
+    if column.has_numbers and not (is_neuron and has_words):
+        values, codes = sheet.numbers(column, excused)
+        if codes is None:
+            codes, values = pd.factorize(values, use_na_sentinel=False)
+        lacking = np.isnan(values)
+    else:
+        values, codes = np.array(column.texts), column.codes
+        lacking = (values == "") & bool(is_neuron)
+    used = np.bincount(codes[~excused] if excused.any() else codes, minlength=len(values)) > 0
+    if (used & lacking).any():
+        row = int(np.argmax(lacking[codes] & ~excused))
+        advice = "" if is_neuron else '; fill it in, or if that marks the blank, say blank=""'
+        raise ValueError(f"line {sheet.line_of(row)} has no value for {column.name}{advice}")
+    labels = np.unique(values[used])
+    labels = np.array(labels.tolist())  # no wider than the labels in use
+    places = np.where(np.isin(values, labels), np.searchsorted(labels, values), -1)
+    return Dim(column.name, column.units, labels, places.astype(np.int32)[codes])
+
+
+def properties_of_neurons(dims: list[Dim], shown: Array) -> dict[str, tuple[Dim, Array]]:
+    """Find the columns, such as depth, that have one value for each of several neurons."""
+    neurons = [dim for dim in dims if dim.of_neurons]
+    found = {}
+    if len(neurons) == 1 and (neurons[0].labels.dtype.kind == "U" or len(neurons[0].labels) > 2):
+        for dim in dims:
+            if dim is not neurons[0] and len(dim.labels) > 1:
+                own = _one_each(dim.index, neurons[0], shown)
+                found |= {} if own is None else {dim.name: (neurons[0], dim.labels[own])}
+    return found
+
+
+def require_remarks(
+    column: Column, dims: list[Dim], beside: list[Column], shown: Array, sheet: Sheet
+) -> None:
+    """Remarks can be left aside, but not labels such as "left" and "right"."""
+    column = unmerged(column, beside)
+    in_use = [column.texts[code] for code in np.flatnonzero(np.bincount(column.codes[shown]))]
+    if "" in in_use or not 1 < len(in_use) <= shown.sum() / 2:
+        return
+    if not any(_one_each(column.codes, d, shown) is not None for d in dims if d.of_neurons):
+        names = [dim.name for dim in dims]
+        raise ValueError(
+            f"line {sheet.headings.row.line} has the text column {column.name}; say whether it is "
+            f"part of the stimulus, with by={[*names, column.name]} or by={names}"
+        )
+
+
+def require_crossed(dims: list[Dim], shown: Array, line: int) -> None:
+    """Refuse a column, such as each trial's time, that would leave the table nearly empty."""
+    stimuli = [dim for dim in dims if not dim.of_neurons]
+    if len(stimuli) < 2:
+        return
+    size = math.prod(len(dim.labels) for dim in stimuli)
+    if shown.sum() >= _LEAST_FILLED * size:
+        places = flat_index(stimuli, len(shown))[shown]
+        if np.count_nonzero(np.bincount(places)) >= _LEAST_FILLED * size:
+            return
+    raise ValueError(
+        f"line {line} has {', '.join(dim.name for dim in dims)}, and most of their combinations "
+        "were not recorded; say with by= which describe the stimulus or name the neuron"
+    )
+
+
+def flat_index(dims: list[Dim], rows: int) -> Array:
+    """Return each row's place in the flattened grid of these dims."""
+    places = np.zeros(rows, np.int64)
+    for dim in dims:
+        places *= len(dim.labels)
+        places += dim.index
+    return places
+
+
+def _one_each(codes: Array, neurons: Dim, shown: Array) -> Array | None:
+    """Return each neuron's code, if it has only one."""
+    own = np.zeros(len(neurons.labels), int)
+    for part in (slice(2000), slice(None)):  # the first rows usually settle it
+        index, values = neurons.index[part][shown[part]], codes[part][shown[part]]
+        own[index] = values
+        if (own[index] != values).any():
+            return None
+    return own
+
+
+def _restarts(column: Column, starts: Array) -> bool:
+    """Say whether a column runs through its values afresh from each of several starts."""
+    if column.parsed is not None or starts.sum() < 2 or starts[-1]:
+        return False
+    first, after = column.codes[starts], column.codes[1:][starts[:-1]]
+    is_whole = all(column.texts[code] for code in np.unique(column.codes))
+    return is_whole and bool((first == first[0]).all() and (after != first[0]).all())
+
+
+def _filled_down(column: Column, labelled: Array) -> Column:
+    source = np.maximum.accumulate(np.where(labelled, np.arange(len(labelled)), 0))
+    return dataclasses.replace(column, codes=column.codes[source])

@@ -1,0 +1,257 @@
+"""Which columns hold the responses, and what differs between them if there are several."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.io.recordings import _words as words
+from neurosim.io.recordings._headings import Headings, Row, width_of
+from neurosim.io.recordings._numbers import is_number, to_number
+from neurosim.io.recordings._sheet import Column, Sheet, sheet_of
+from neurosim.io.recordings._words import means, name_and_units
+from neurosim.plumbing._rules import unknown_name
+
+_VALUE = re.compile(r"([^\W\d][\w ]*?)??[ _=]?([+−-]?\d[\d.,]*%?) ?([^\d\s]*)")
+_ACROSS = 'across="trial", across="cell" or a stimulus, as in across="contrast"'
+
+
+class Layout(NamedTuple):
+    """The columns of responses, and the other columns by name.
+
+    A wide table may have one more dim ``across``, with a code for each column of responses.
+    """
+
+    responses: list[Column]
+    others: dict[str, Column]
+    across: Column | None = None
+    name: str = "response"
+
+
+def upright(sheet: Sheet) -> Sheet:
+    """Turn a table whose headings run down its first column, as ``orientation`` over ``rate``."""
+    first, titles = sheet.columns[0], sheet.headings.row.cells
+    series = (words.RESPONSE, words.ONE_TRIAL, words.ONE_NEURON, words.SUMMARY)
+    if sum(map(is_number, titles)) < 2 or not first.name or _counts_rows(first):
+        return sheet
+    if not all(any(means(each, text) for each in series) for text in first.texts):
+        return sheet
+    if any(column.parsed is not None for column in sheet.columns):
+        return sheet
+    line = sheet.headings.row.line
+    rows = [Row(line, [c.heading, *(c.texts[code] for code in c.codes)]) for c in sheet.columns]
+    return sheet_of(Headings(rows[0], [], [], line), rows[1:], sheet.separator)
+
+
+def find_layout(
+    sheet: Sheet, response: str | None, by: list[str] | None, across: str | None
+) -> Layout:
+    """Return a long layout, with one column of responses, or else a wide one."""
+    # An unnamed column, such as row numbers, is left out.
+    named = [column for column in sheet.columns if column.heading]
+    columns, line = {column.name: column for column in named}, sheet.headings.row.line
+    if across or not response:
+        series = _series(sheet, by, across)
+        if series:
+            return _wide(sheet, series, across, response)
+    if len(columns) < len(named):
+        raise ValueError(f"line {line} has the same heading twice")
+    width = width_of(sheet.headings.row.cells)
+    for column in sheet.columns[width:]:
+        if any(column.texts):
+            raise ValueError(
+                f"line {sheet.line_of(int(column.where(bool).argmax()))} has more values than the "
+                f'{width} headings; if they are further trials, say across="trial"'
+            )
+    chosen = named_column(response, columns) if response else _response(columns, sheet)
+    del columns[chosen.name]
+    return Layout([chosen], columns, name=chosen.name)
+
+
+def named_column(name: str, columns: dict[str, Column]) -> Column:
+    """Return the column that a user names, in any letter case and with or without its units."""
+    key = name_and_units(name)[0]
+    if key not in columns:
+        raise ValueError(unknown_name("it", "column", name, columns))
+    return columns[key]
+
+
+def _counts_rows(column: Column) -> bool:
+    return bool(words.TRIAL.fullmatch(column.name) or words.NEURON.fullmatch(column.name))
+
+
+def _is_stimulus(column: Column) -> bool:
+    units = (column.units or "").lower()
+    return bool(words.STIMULUS.fullmatch(column.name)) or units in ("deg", "°", "cpd", "c/deg")
+
+
+def _is_response(column: Column) -> bool:
+    if words.RESPONSE.fullmatch(column.name) or words.MEAN.fullmatch(column.name):
+        return True
+    is_other = words.SPREAD.fullmatch(column.name) or words.NO_STIMULUS.fullmatch(column.name)
+    return not is_other and bool(words.RATE_UNITS.fullmatch(column.units or ""))
+
+
+def _response(columns: dict[str, Column], sheet: Sheet) -> Column:
+    found = [each for each in columns.values() if words.PLAIN_RESPONSE.fullmatch(each.name)]
+    found = found or list(filter(_is_response, columns.values()))
+    if len(columns) == 2 and not any(map(words.TRIAL.fullmatch, columns)):
+        first, second = columns.values()
+        if not found and not _may_be_reversed(first, second, sheet):
+            return second
+    elif not found:
+        in_hertz = [each for each in columns.values() if (each.units or "").lower() == "hz"]
+        found = [c for c in in_hertz if not _is_stimulus(c) and not means(words.SPREAD, c.name)]
+    if len(found) != 1:
+        raise ValueError(
+            f"line {sheet.headings.row.line} does not say which of {', '.join(columns)} is the "
+            f"response; name it with response=, or if several are, say what differs with {_ACROSS}"
+        )
+    return found[0]
+
+
+def _may_be_reversed(first: Column, second: Column, sheet: Sheet) -> bool:
+    """Say whether the second of two columns looks more like a stimulus than the first does."""
+    if _is_stimulus(first) or not first.has_numbers:
+        return False
+    ordered, stepped = [], []
+    for column in (first, second):
+        values = np.array([to_number(text, sheet.mark) for text in column.texts])
+        values = values[~np.isnan(values)]
+        ordered.append(len(set(np.sign(np.diff(values)))) < 2)
+        steps = np.diff(np.sort(values))
+        is_even = len(steps) > 2 and np.allclose(steps, steps[0])
+        stepped.append(is_even or (len(steps) > 2 and np.allclose(steps[1:], 2 * steps[:-1])))
+    if _is_stimulus(second):
+        return not stepped[0] and (stepped[1] or not ordered[0] or first.units is not None)
+    return stepped[1] and ordered[1] and not (ordered[0] or stepped[0])
+
+
+def _series(sheet: Sheet, by: list[str] | None, across: str | None) -> list[Column]:
+    """Return the columns of responses of a wide table, or none for a long one."""
+    width = width_of(sheet.headings.row.cells)
+    filled = [c for index, c in enumerate(sheet.columns) if index < width or any(c.texts)]
+    keys = [name_and_units(name)[0] for name in by or []]
+    free = [c for c in filled if c.name not in keys and not words.SUMMARY.fullmatch(c.name)]
+    names = [column.name for column in free]
+    kinds = (
+        [c for c in free if is_number(c.heading)],
+        [c for c in free if words.ONE_TRIAL.fullmatch(c.name)],
+        [c for c in free if words.ONE_NEURON.fullmatch(c.name)],
+        [c for c in free if _is_response(c) and names.count(c.name) > 1],
+        [c for c in free if (value := _value(c.heading)) and _is_stimulus(value)],
+    )
+    series = next((each for each in kinds if len(each) > 1), [])
+    if not series and across:
+        series = [c for c in free if c.has_numbers and c.heading and not _counts_rows(c)]
+        series = [c for c in series if not words.NO_STIMULUS.fullmatch(c.name)]
+        if not by:
+            series = [c for c in series if c is not filled[0] and not _is_stimulus(c)]
+        if not series:
+            raise ValueError(f"line {sheet.headings.row.line} has no responses to read across")
+    if not series:
+        return []
+    # Prism and merged cells leave the further columns of a group without a heading.
+    start, unnamed = sheet.columns.index(series[0]), []
+    for before, column in itertools.pairwise(sheet.columns[start:]):
+        if not column.heading and (before in series or before in unnamed) and column.has_numbers:
+            unnamed.append(column)
+    if unnamed and not across:
+        raise ValueError(
+            f"line {sheet.headings.row.line} has columns of numbers without headings; if each is "
+            'another trial of the one before, say across="trial"'
+        )
+    return [column for column in sheet.columns if column in series or column in unnamed]
+
+
+def _value(heading: str) -> Column | None:
+    """Split a heading such as ``ori_45`` or ``45 deg`` into a name, units and one value."""
+    parts = _VALUE.fullmatch(heading)
+    if not parts or not is_number(parts[2]):
+        return None
+    units = parts[3].strip("()[]_")
+    if units and not words.UNITS.fullmatch(units):
+        return None
+    return Column(parts[1] or "", units or None, [parts[2]], np.zeros(1, int))
+
+
+def _wide(sheet: Sheet, series: list[Column], across: str | None, response: str | None) -> Layout:
+    line = sheet.headings.row.line
+    rest = [c for c in sheet.columns if c not in series and c.heading]
+    rest = [c for c in rest if not words.SUMMARY.fullmatch(c.name)]
+    rest = [c for c in rest if not _is_response(c)]  # the mean of the others
+    if len({column.name for column in rest}) < len(rest):
+        raise ValueError(f"line {line} has the same heading twice")
+    first = sheet.columns[0]
+    if not first.heading and first not in series and not rest:
+        raise ValueError(f"line {line} has no heading for the first column; give it one")
+    labels = _carried([column.heading for column in series])
+    if len(set(labels)) < len(labels) and all(column.heading for column in series):
+        labels = _groups_above(sheet, series) or labels
+    trials = [words.ONE_TRIAL.fullmatch(name_and_units(label)[0]) for label in labels]
+    if all(trials):
+        groups = [each["group"] or "" for each in trials if each]
+        labels = [label[: len(group)] for label, group in zip(labels, groups, strict=True)]
+    name = name_and_units(response)[0] if response else "response"
+    if response and (units := name_and_units(response)[1]):
+        series[0].units = units
+    elif len({column.units for column in series if column.units}) > 1:
+        raise ValueError(f"line {line} has responses in different units; choose with response=")
+    dim = _dim_across(labels, rest, across, line)
+    return Layout(series, {column.name: column for column in rest}, dim, name)
+
+
+def _carried(cells: list[str]) -> list[str]:
+    return list(itertools.accumulate(cells, lambda before, cell: cell or before))
+
+
+def _groups_above(sheet: Sheet, series: list[Column]) -> list[str]:
+    """Return the labels that span repeated headings, from the row above them."""
+    above = _carried([*sheet.headings.above, *[""] * len(sheet.columns)])
+    groups = [above[sheet.columns.index(column)] for column in series]
+    if all(groups) and len(set(groups)) > 1:
+        return groups
+    if all(words.ONE_TRIAL.fullmatch(column.name) for column in series):
+        raise ValueError(f"line {sheet.headings.row.line} has the same heading twice")
+    return []
+
+
+def _dim_across(
+    labels: list[str], rest: list[Column], across: str | None, line: int
+) -> Column | None:
+    """Return the dim that the headings label, or None if they are only trials."""
+    texts = list(dict.fromkeys(labels))
+    codes = np.array([texts.index(label) for label in labels])
+    are_repeated = len(texts) < len(labels)
+    are_trials = across is not None and means(words.TRIAL, across)
+    if len(texts) == 1 or (are_trials and not are_repeated):
+        return None
+    values = [value for text in texts if (value := _value(text))]
+    numbers = [value.texts[0] for value in values]
+    is_scale = len(values) == len(texts) and len({(v.name, v.units) for v in values}) == 1
+    if across and not are_trials:
+        heading, units = name_and_units(across)
+        if is_scale and not words.NEURON.fullmatch(heading):
+            return Column(heading, units or values[0].units, numbers, codes)
+        return Column(heading, units, [_without_units(text) for text in texts], codes)
+    if all(means(words.ONE_NEURON, text) for text in texts):
+        return Column("cell", None, [_without_units(text) for text in texts], codes)
+    if is_scale and _is_stimulus(values[0]):
+        return Column(values[0].name or "stimulus", values[0].units, numbers, codes)
+    if is_scale and not values[0].name:
+        counts_up = any(numbers == [str(n + k) for n in range(len(numbers))] for k in (0, 1))
+        has_trials = any(words.TRIAL.fullmatch(column.name) for column in rest)
+        if counts_up and not are_repeated and not has_trials and any(map(_is_stimulus, rest)):
+            return None
+        if not counts_up and not any(map(_is_stimulus, rest)) and any(map(_counts_rows, rest)):
+            return Column("stimulus", values[0].units, numbers, codes)
+    choices = _ACROSS.removeprefix('across="trial", ') if are_repeated else _ACROSS
+    raise ValueError(
+        f"line {line} has a column for each of {', '.join(texts[:4])}{', …' * (len(texts) > 4)}, "
+        f"as a wide table does; say what they are with {choices}"
+    )
+
+
+def _without_units(heading: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]$", "", heading) or heading
