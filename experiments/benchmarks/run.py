@@ -18,6 +18,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import skimage.data
 import xarray as xr
 from skimage.feature import canny
@@ -303,6 +304,28 @@ def graphs():
         )
 
 
+def tables():
+    rows = np.arange(1_000_000)
+    recorded = pd.DataFrame(
+        {
+            "cell": np.char.add("c", (rows // 10_000).astype(str)),
+            "orientation": rows % 20 * 9,
+            "trial": rows // 20 % 500,
+            "rate": np.random.default_rng(0).gamma(3, 5, len(rows)).round(2),
+        }
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cells.csv")
+        recorded.to_csv(path, index=False)
+        row(
+            "a table of a million rows, from 100 neurons",
+            lambda: ns.io.read_responses(path),
+            "pandas.read_csv",
+            lambda: pd.read_csv(path),
+            11,
+        )
+
+
 def memory():
     large = "np.tile(np.float32(skimage.data.camera() / 255), (14, 14))"
     scripts = {
@@ -337,6 +360,7 @@ GROUPS = [
     start_up,
     scaling,
     graphs,
+    tables,
     memory,
 ]
 

@@ -3,6 +3,9 @@
 import codecs
 from pathlib import Path
 
+# The five bytes that Windows-1252 lacks stay distinct, and so do names in other code pages.
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
+
 
 def read_text(path: Path) -> str:
     """Decode a file, with every kind of line end turned into a newline."""
@@ -10,10 +13,20 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("latin-1").translate(_WINDOWS)
     if "\0" in text:
         raise ValueError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def is_unicode(path: Path) -> bool:
+    """Say whether a file is in UTF-8, 16 or 32, so that its code page need not be guessed."""
+    data = path.read_bytes()
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding(data: bytes) -> str:

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import xarray as xr
 
 from neurosim.core._grid import Grid
 from neurosim.plumbing._rules import Rule, unknown_name
-from neurosim.plumbing._text import read_text
+from neurosim.plumbing._text import is_unicode, read_text
 from neurosim.plumbing._versions import require_readable
 from neurosim.stimuli._catalogue import named_generator
 from neurosim.stimuli._drawing import Drawing
@@ -25,6 +26,11 @@ _MOST_BYTES = 1_000_000
 _MOST_STEPS = 10_000  # of anything but a whole-number parameter, such as a movie's frame
 # Text, a comment, a key with its equals sign, or punctuation.
 _TOKEN = re.compile(r""""(?:\\.|[^"\n])*+"?|'[^'\n]*+'?|#.*|([\w-]++)([ \t]*+=)?|[][{}.,\n]""")
+# Text and comments, which stay as they are, then what is not ASCII outside them.
+_TYPESET = re.compile(
+    r"""(?s:("{3}|'{3}).*?\1)|"(?:\\.|[^"\n])*+"?|'[^'\n]*+'?|#.*"""
+    r"|(?P<curly>[“„][^\"“”„\n]*+[”“]|‘[^\"‘’\n]*+’)|(?P<character>[^\0-\x7f])"
+)
 
 
 def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
@@ -44,6 +50,8 @@ def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
     text = read_text(path)
     try:
         return _draw(_lower_case(_parse(text)), changes)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: {error}{_cause(error, text, path)}") from None
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
     except OverflowError:
@@ -52,7 +60,7 @@ def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
 
 def _parse(text: str) -> dict[str, Any]:
     """Parse TOML, allowing a title line, and decimal commas where they are unambiguous."""
-    lines = text.split("\n")
+    lines = _TYPESET.sub(_plain, text).split("\n")
     first = next((n for n, line in enumerate(lines) if line.strip()), 0)
     if not re.search(r"[=#\[]", lines[first]):
         lines[first] = ""
@@ -74,6 +82,31 @@ def _parse(text: str) -> dict[str, Any]:
     text = "\n".join(lines)
     _require_shallow(text)
     return tomllib.loads(text)
+
+
+def _plain(found: re.Match[str]) -> str:
+    """Undo what word processors and East Asian keyboards do to spaces, quotes and signs."""
+    if curly := found["curly"]:
+        return f'"{curly[1:-1]}"'
+    if not (character := found["character"]):
+        return found[0]
+    if unicodedata.category(character) == "Cf":  # invisible
+        return ""
+    if character in "−–":
+        return "-"
+    is_wide = "！" <= character <= "～"
+    return unicodedata.normalize("NFKC", character) if is_wide or character.isspace() else character
+
+
+def _cause(error: tomllib.TOMLDecodeError, text: str, path: Path) -> str:
+    """Name what a parser's error leaves unsaid: the encoding, or a stray character."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text
+    odd = next((character for character in line if not character.isascii()), None)
+    if odd and not is_unicode(path):
+        return "; the file is in another encoding, such as Shift-JIS, so save it as UTF-8"
+    outside = [found["character"] for found in _TYPESET.finditer(line) if found["character"]]
+    return f"; it has {outside[0]!r} ({unicodedata.name(outside[0], 'no name')})" if outside else ""
 
 
 def _require_shallow(text: str) -> None:

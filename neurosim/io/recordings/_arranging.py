@@ -52,7 +52,7 @@ def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) ->
     if not shown.any():
         raise ValueError("it has no responses but those to the blank")
     dims = [dim_of(column, sheet, summaries if column in neurons else ~shown) for column in columns]
-    properties = {}
+    properties: dict[str, tuple[Dim, Array]] = {}
     if not by:
         dims, properties = _settled(dims, layout, shown)
         for column in remarks:
@@ -64,9 +64,9 @@ def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) ->
     across = []
     if layout.across is not None:
         dim = _dim_of_headings(layout.across, sheet, blank)
-        kept = dim.index >= 0
+        kept = dim.codes >= 0
         rates += [column for column, keep in zip(layout.responses, kept, strict=True) if not keep]
-        across, responses = [dim._replace(index=dim.index[kept])], responses[:, kept]
+        across, responses = [dim._replace(codes=dim.codes[kept])], responses[:, kept]
     if blank is not None and blank is not False and not (is_blank.any() or rates or flags):
         raise ValueError(f"it has no stimulus or column {blank!r} to take as the blank")
     table = _gridded(responses, dims, across, shown)
@@ -130,7 +130,7 @@ def _is_state(dim: Dim) -> bool:
 
 
 def _has_own_blank(dim: Dim, is_blank: Array) -> bool:
-    index = dim.index[is_blank]
+    index = dim.codes[is_blank]
     if dim.of_neurons or words.STIMULUS.fullmatch(dim.name) or index.min() < 0:
         return dim.of_neurons
     return len(np.unique(index)) > 1 or _is_state(dim)

@@ -30,7 +30,7 @@ def is_flag(column: Column, sheet: Sheet, stimuli: list[Column]) -> bool:
     texts = {text.lower() for text in column.texts}
     if column.name.startswith("spont") or not texts <= {*_YES, *_NO}:
         return False
-    if column.name != "blank" or not column.has_numbers:
+    if column.name.startswith(("is", "blank_")) or not column.has_numbers:
         return True
     # Counts of 0 and 1 look like flags, but no flag is set for many different stimuli.
     rows = flagged(column)
@@ -74,6 +74,8 @@ def _equal_to(label: str | float, column: Column, sheet: Sheet, is_stimulus: boo
 def _code(column: Column, sheet: Sheet) -> float | None:
     """Return a value such as -1 that cannot be one of this column's stimuli."""
     if column.parsed is not None:
+        if not np.isin(column.parsed, _ANGLE_CODES).any():
+            return None
         values = np.unique(column.parsed)
     else:
         values = np.unique([to_number(text, sheet.mark) for text in column.texts])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from neurosim.io.recordings import _words as words
 from neurosim.io.recordings._layout import Layout, named_column
-from neurosim.io.recordings._numbers import MISSING, is_number
+from neurosim.io.recordings._numbers import MISSING, to_number
 from neurosim.io.recordings._sheet import Column, Sheet
 from neurosim.numerics._arrays import Array
 
@@ -22,7 +22,7 @@ class Dim(NamedTuple):
     name: str
     units: str | None
     labels: Array
-    index: Array
+    codes: Array
 
     @property
     def of_neurons(self) -> bool:
@@ -63,9 +63,10 @@ def unmerged(column: Column, beside: list[Column]) -> Column:
 def dim_of(column: Column, sheet: Sheet, excused: Array) -> Dim:
     """Label the rows. Those that are ``excused``, such as blanks, need no value and add none."""
     is_neuron = words.NEURON.fullmatch(column.name)
-    has_words = any(not (is_number(t) or t.lower() in MISSING) for t in column.texts)
-    if column.has_numbers and not (is_neuron and has_words):
+    if column.has_numbers and not (is_neuron and _are_names(column, sheet)):
         values, codes = sheet.numbers(column, excused)
+        if codes is None and not excused.any() and (values[1:] > values[:-1]).all():
+            return Dim(column.name, column.units, values, np.arange(len(values)))
         if codes is None:
             codes, values = pd.factorize(values, use_na_sentinel=False)
         lacking = np.isnan(values)
@@ -77,20 +78,19 @@ def dim_of(column: Column, sheet: Sheet, excused: Array) -> Dim:
         row = int(np.argmax(lacking[codes] & ~excused))
         advice = "" if is_neuron else '; fill it in, or if that marks the blank, say blank=""'
         raise ValueError(f"line {sheet.line_of(row)} has no value for {column.name}{advice}")
-    labels = np.unique(values[used])
-    labels = np.array(labels.tolist())  # no wider than the labels in use
-    places = np.where(np.isin(values, labels), np.searchsorted(labels, values), -1)
-    return Dim(column.name, column.units, labels, places.astype(np.int32)[codes])
+    places = np.full(len(values), -1, np.int32)
+    labels, places[used] = np.unique(values[used], return_inverse=True)
+    return Dim(column.name, column.units, labels, places[codes])
 
 
 def properties_of_neurons(dims: list[Dim], shown: Array) -> dict[str, tuple[Dim, Array]]:
     """Find the columns, such as depth, that have one value for each of several neurons."""
     neurons = [dim for dim in dims if dim.of_neurons]
-    found = {}
+    found: dict[str, tuple[Dim, Array]] = {}
     if len(neurons) == 1 and (neurons[0].labels.dtype.kind == "U" or len(neurons[0].labels) > 2):
         for dim in dims:
             if dim is not neurons[0] and len(dim.labels) > 1:
-                own = _one_each(dim.index, neurons[0], shown)
+                own = _one_each(dim.codes, neurons[0], shown)
                 found |= {} if own is None else {dim.name: (neurons[0], dim.labels[own])}
     return found
 
@@ -132,15 +132,22 @@ def flat_index(dims: list[Dim], rows: int) -> Array:
     places = np.zeros(rows, np.int64)
     for dim in dims:
         places *= len(dim.labels)
-        places += dim.index
+        places += dim.codes
     return places
+
+
+def _are_names(column: Column, sheet: Sheet) -> bool:
+    """Say whether labels include words, or numbers such as 1.1 and 1.10 that must stay apart."""
+    texts = {text.removesuffix(".0") for text in column.texts if text.lower() not in MISSING}
+    values = {to_number(text, sheet.mark) for text in texts}
+    return len(values) < len(texts) or any(map(math.isnan, values))
 
 
 def _one_each(codes: Array, neurons: Dim, shown: Array) -> Array | None:
     """Return each neuron's code, if it has only one."""
     own = np.zeros(len(neurons.labels), int)
     for part in (slice(2000), slice(None)):  # the first rows usually settle it
-        index, values = neurons.index[part][shown[part]], codes[part][shown[part]]
+        index, values = neurons.codes[part][shown[part]], codes[part][shown[part]]
         own[index] = values
         if (own[index] != values).any():
             return None

@@ -40,21 +40,18 @@ def decimal_mark(sheet: Sheet) -> str:
     if clear or not seen:
         return mark
     columns = {column for column, _ in unclear[mark]}
-    are_large = any(map(_holds_large_numbers, columns))
-    if sheet.separator == "," and (mark == "." or are_large):
+    # A column of 950 and 1,250 holds whole numbers, as one of counts probably does.
+    hundreds = [any(map(_HUNDREDS.fullmatch, column.texts)) for column in columns]
+    if sheet.separator == "," and (mark == "." or all(hundreds)):
         return "."
-    is_usual = mark == "." or sheet.separator == ";"
-    are_rates = sheet.separator != "," and all(map(_holds_rates, columns))
-    if are_large or not (is_usual or are_rates):
+    are_counts = all(words.COUNT.fullmatch(column.name) for column in columns)
+    is_usual = mark == "." or sheet.separator == ";" or any(map(_holds_rates, columns))
+    if all(hundreds) or are_counts or not is_usual:
         raise ValueError(
             f"line {line(mark)} has {seen[mark][1]!r}, whose mark may stand for decimals or for "
             'thousands; say which marks decimals, with decimal="." or decimal=","'
         )
     return mark
-
-
-def _holds_large_numbers(column: Column) -> bool:
-    return bool(words.COUNT.fullmatch(column.name)) or any(map(_HUNDREDS.fullmatch, column.texts))
 
 
 def _holds_rates(column: Column) -> bool:

@@ -61,11 +61,11 @@ def find_headings(first_rows: list[Row]) -> Headings:
 def _worded(rows: list[Row]) -> Headings | None:
     found = None
     for index, row in enumerate(rows[:-1]):
-        if _is_heading(row) and is_data(rows[index + 1]):
-            if found is None or _follows_notes(rows[:index], row, rows[index + 1]):
-                found = _with_neighbours(rows, index)
-        elif index and _is_heading(rows[index - 1]) and _is_units(row, rows[index - 1]):
-            found = found or _with_neighbours(rows, index)
+        has_units = index > 0 and _is_heading(rows[index - 1]) and _is_units(row, rows[index - 1])
+        if (has_units or _is_heading(row)) and is_data(rows[index + 1]):
+            top = index - has_units
+            if found is None or _follows_notes(rows[:top], rows[top], rows[index + 1]):
+                found = _headings_at(rows, top, has_units)
         elif _numbers_in(row) > 1 and not _is_note(row, rows[index + 1 : index + 50]):
             break
     # A note such as "Mouse,M12" may stand above headings that are numbers.
@@ -76,20 +76,20 @@ def _worded(rows: list[Row]) -> Headings | None:
     return found
 
 
-def _with_neighbours(rows: list[Row], index: int) -> Headings:
-    start, units = rows[index + 1].line, []
-    if index and _is_heading(rows[index - 1]) and _is_units(rows[index], rows[index - 1]):
-        units = [cell.strip("()[]") * (cell not in "-#") for cell in rows[index].cells]
-        index -= 1
-    return Headings(rows[index], rows[index - 1].cells if index else [], units, start)
+def _headings_at(rows: list[Row], index: int, has_units: bool) -> Headings:
+    below = rows[index + 1].cells if has_units else []
+    units = ["" if cell in ("-", "#") else cell.strip("()[]") for cell in below]
+    above = rows[index - 1].cells if index else []
+    return Headings(rows[index], above, units, rows[index + 1 + has_units].line)
 
 
 def _numbered(rows: list[Row]) -> Headings | None:
     for index, row in enumerate(rows[:-1]):
         if _numbers_in(row) > 1:
-            if is_number(row.cells[0]) or not is_data(rows[index + 1]):
+            has_units = index + 2 < len(rows) and _is_units(rows[index + 1], row)
+            if is_number(row.cells[0]) or not is_data(rows[index + 1 + has_units]):
                 return None
-            return Headings(row, rows[index - 1].cells if index else [], [], rows[index + 1].line)
+            return _headings_at(rows, index, has_units)
     return None
 
 
@@ -133,15 +133,20 @@ def _is_units(row: Row, above: Row) -> bool:
     known = [bool(words.UNITS.fullmatch(cell)) for cell in row.cells if cell]
     if any(means(words.STIMULUS, cell) for cell in row.cells) or set(row.cells) <= set(MISSING):
         return False
-    return all(known) or (any(known) and _names_response(above))
+    named = [
+        name and (means(words.STIMULUS, name) or means(words.RESPONSE, name))
+        for name, cell in zip(above.cells, row.cells, strict=False)
+        if words.UNITS.fullmatch(cell)
+    ]
+    return all(known) or any(named)
 
 
 def _is_note(row: Row, later: list[Row]) -> bool:
-    """Tell ``Position,12,14`` from data, by the wider headings that follow it."""
+    """Tell ``Position,12,14`` from data, by the headings that follow it."""
     headings = next(filter(_is_heading, later), None)
     if not headings or is_number(row.cells[0]) or not _names_response(headings):
         return False
-    return width_of(row.cells) < width_of(headings.cells)
+    return width_of(row.cells) < width_of(headings.cells) or _numbers_in(later[0]) < 2
 
 
 def _follows_notes(earlier: list[Row], row: Row, first: Row) -> bool:
@@ -150,6 +155,6 @@ def _follows_notes(earlier: list[Row], row: Row, first: Row) -> bool:
         return False
     if any(cell and cell.lower() in MISSING for cell in row.cells) or row.cells[1:2] == [""]:
         return _numbers_in(first) > 1 and _names_a_column(row)
-    if any(_is_heading(each) and _names_response(each) for each in earlier):
+    if any(_is_heading(e) and _names_response(Row(e.line, e.cells[1:])) for e in earlier):
         return False
     return _numbers_in(first) > 1 or _names_response(row)

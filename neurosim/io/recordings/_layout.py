@@ -1,5 +1,6 @@
 """Which columns hold the responses, and what differs between them if there are several."""
 
+import dataclasses
 import itertools
 import re
 from typing import NamedTuple
@@ -51,6 +52,10 @@ def find_layout(
     # An unnamed column, such as row numbers, is left out.
     named = [column for column in sheet.columns if column.heading]
     columns, line = {column.name: column for column in named}, sheet.headings.row.line
+    first = sheet.columns[0]
+    is_unheaded = not (by or first.heading or first.has_numbers)
+    if is_unheaded and 1 < len(set(first.texts) - {""}) <= len(sheet) / 2:
+        raise ValueError(f"line {line} has no heading for the labels in the first column")
     if across or not response:
         series = _series(sheet, by, across)
         if series:
@@ -134,20 +139,25 @@ def _series(sheet: Sheet, by: list[str] | None, across: str | None) -> list[Colu
     filled = [c for index, c in enumerate(sheet.columns) if index < width or any(c.texts)]
     keys = [name_and_units(name)[0] for name in by or []]
     free = [c for c in filled if c.name not in keys and not words.SUMMARY.fullmatch(c.name)]
-    names = [column.name for column in free]
+    names = [column.name for column in filled]
     kinds = (
         [c for c in free if is_number(c.heading)],
         [c for c in free if words.ONE_TRIAL.fullmatch(c.name)],
         [c for c in free if words.ONE_NEURON.fullmatch(c.name)],
-        [c for c in free if _is_response(c) and names.count(c.name) > 1],
+        [c for c in filled if _is_response(c) and names.count(c.name) > 1],
         [c for c in free if (value := _value(c.heading)) and _is_stimulus(value)],
     )
     series = next((each for each in kinds if len(each) > 1), [])
+    # Beside a column of rates, ori_1 and ori_2 describe a stimulus in two parts.
+    has_own = sum(bool(words.RESPONSE.fullmatch(name)) for name in names) == 1
+    if has_own and not across and series is not kinds[0] and series is not kinds[1]:
+        return []
     if not series and across:
         series = [c for c in free if c.has_numbers and c.heading and not _counts_rows(c)]
         series = [c for c in series if not words.NO_STIMULUS.fullmatch(c.name)]
         if not by:
             series = [c for c in series if c is not filled[0] and not _is_stimulus(c)]
+            _require_distinct_rows(sheet, series)
         if not series:
             raise ValueError(f"line {sheet.headings.row.line} has no responses to read across")
     if not series:
@@ -163,6 +173,18 @@ def _series(sheet: Sheet, by: list[str] | None, across: str | None) -> list[Colu
             'another trial of the one before, say across="trial"'
         )
     return [column for column in sheet.columns if column in series or column in unnamed]
+
+
+def _require_distinct_rows(sheet: Sheet, series: list[Column]) -> None:
+    """Ask if stimuli repeat, since one of the supposed responses may be what tells them apart."""
+    keys = [c for c in sheet.columns if c.heading and c not in series]
+    if len(series) > 1 and all(column.parsed is None for column in keys):
+        rows = np.stack([column.codes for column in keys or sheet.columns[:1]], 1)
+        if len(np.unique(rows, axis=0)) < len(rows):
+            raise ValueError(
+                f"line {sheet.headings.row.line} leaves it open whether {series[0].name} holds "
+                "responses; name the columns that do not with by="
+            )
 
 
 def _value(heading: str) -> Column | None:
@@ -185,7 +207,7 @@ def _wide(sheet: Sheet, series: list[Column], across: str | None, response: str 
         raise ValueError(f"line {line} has the same heading twice")
     first = sheet.columns[0]
     if not first.heading and first not in series and not rest:
-        raise ValueError(f"line {line} has no heading for the first column; give it one")
+        rest = [_with_heading(first, series, line)]
     labels = _carried([column.heading for column in series])
     if len(set(labels)) < len(labels) and all(column.heading for column in series):
         labels = _groups_above(sheet, series) or labels
@@ -202,8 +224,26 @@ def _wide(sheet: Sheet, series: list[Column], across: str | None, response: str 
     return Layout(series, {column.name: column for column in rest}, dim, name)
 
 
+def _with_heading(index: Column, series: list[Column], line: int) -> Column:
+    """Name the index of a pandas table by what it holds."""
+    if all(means(words.ONE_NEURON, text) for text in index.texts):
+        return dataclasses.replace(index, heading="cell")
+    if all(means(words.ONE_TRIAL, text) for text in index.texts):
+        return dataclasses.replace(index, heading="trial")
+    if index.has_numbers and not _counts_up(index.texts) and not is_number(series[0].heading):
+        return dataclasses.replace(index, heading="stimulus")
+    raise ValueError(f"line {line} has no heading for the first column; give it one")
+
+
+def _counts_up(numbers: list[str]) -> bool:
+    return any(numbers == [str(first + n) for n in range(len(numbers))] for first in (0, 1))
+
+
 def _carried(cells: list[str]) -> list[str]:
-    return list(itertools.accumulate(cells, lambda before, cell: cell or before))
+    carried = cells[:1]
+    for cell in cells[1:]:
+        carried.append(cell or carried[-1])
+    return carried
 
 
 def _groups_above(sheet: Sheet, series: list[Column]) -> list[str]:
@@ -237,10 +277,10 @@ def _dim_across(
         return Column(heading, units, [_without_units(text) for text in texts], codes)
     if all(means(words.ONE_NEURON, text) for text in texts):
         return Column("cell", None, [_without_units(text) for text in texts], codes)
-    if is_scale and _is_stimulus(values[0]):
+    if is_scale and _is_stimulus(values[0]) and not (values[0].name and _counts_up(numbers)):
         return Column(values[0].name or "stimulus", values[0].units, numbers, codes)
     if is_scale and not values[0].name:
-        counts_up = any(numbers == [str(n + k) for n in range(len(numbers))] for k in (0, 1))
+        counts_up = _counts_up(numbers)
         has_trials = any(words.TRIAL.fullmatch(column.name) for column in rest)
         if counts_up and not are_repeated and not has_trials and any(map(_is_stimulus, rest)):
             return None

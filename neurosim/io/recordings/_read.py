@@ -81,7 +81,7 @@ def read_responses(
         if text is not None:
             if sheet is not None:
                 raise ValueError("it is a text file, which has no sheets")
-            return labelled(read_delimited(text)).assign_attrs(source=path.name)
+            return labelled(read_delimited(path, text)).assign_attrs(source=path.name)
         wanted = [sheet] if isinstance(sheet, str | int) else sheet
         tables = {}
         for name, table in read_workbook(path, list(wanted) if wanted else None).items():

@@ -46,7 +46,7 @@ UNITS = re.compile(
 
 def name_and_units(heading: str) -> tuple[str, str | None]:
     """Split ``Spot size (deg)`` into ``spot_size`` and ``deg``."""
-    bracketed = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading)
+    bracketed = re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", heading)
     name, units = bracketed.groups() if bracketed else (heading, None)
     return re.sub(r"[\s-]+", "_", name.strip().lower()), units
 

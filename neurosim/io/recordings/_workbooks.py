@@ -80,7 +80,7 @@ def _sheet_name(wanted: str | int, known: list[str]) -> str:
 
 
 def _rows(book: pd.ExcelFile, name: str) -> list[Row]:
-    values = book.parse(name, header=None, dtype=object, na_filter=False).to_numpy()
+    values = pd.read_excel(book, name, header=None, dtype=object, na_filter=False).to_numpy()
     rows = [Row(line, list(map(_text, cells))) for line, cells in enumerate(values, 1)]
     rows = [row for row in rows if any(row.cells)]
     margin = min((len(list(itertools.takewhile("".__eq__, r.cells))) for r in rows), default=0)
