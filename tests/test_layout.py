@@ -18,6 +18,7 @@ ORDER = [
 ]
 INNER_ORDER = {
     "cells": ["filters", "lgn", "simple", "complex", "surround", "patterns", "colour"],
+    "io": ["recordings"],
     "protocols": ["rig", "experiments", "battery"],
 }
 NAMED_TUPLES = {"_replace", "_asdict", "_fields"}

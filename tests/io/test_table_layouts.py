@@ -265,7 +265,12 @@ def test_what_only_late_rows_hold_is_noticed(table):
     np.testing.assert_array_equal(table(text + "c1,blank,7").blank, [NAN, 7, NAN])
     assert table("size,counts|" + "1,950|" * 2000 + '2,"1,250"').sel(size=2)[0] == 1250
     with pytest.raises(ValueError, match=r"line 2002 has '1\.000'"):
-        table("size;counts|" + "1;950|" * 2000 + "2;1.000")
+        table("size;counts|" + "".join(f"1;{n % 900}|" for n in range(2000)) + "2;1.000")
+
+
+def test_many_numbered_neurons_in_merged_cells(table):
+    read = table("cell,ori,rate|" + "".join(f"{n},0,{n}|,90,1|" for n in range(700)))
+    assert read.sel(ori=0).values.tolist() == read.cell.values.tolist() == list(range(700))
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import pandas as pd
 from neurosim.io.recordings._headings import is_comment
 from neurosim.io.recordings._numbers import MISSING, TWO_WAYS, is_number
 from neurosim.io.recordings._sheet import FIRST_ROWS, Column, Sheet
+from neurosim.io.recordings._words import NEURON
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._text import is_unicode
 
@@ -82,12 +83,11 @@ def _quickest_type(column: Column, mark: str) -> type:
     plain = re.compile(rf"[+-]?\d*[{mark}]?\d*([eE][+-]?\d+)?")
     texts = [text for text in column.texts if text not in _GAPS]
     marked = [text for text in texts if mark in text]
-    is_clear = not marked or not all(map(TWO_WAYS.fullmatch, marked))
-    if len(texts) > _MOST_TEXTS and all(map(plain.fullmatch, texts)) and is_clear:
-        return float
+    is_clear = not all(map(TWO_WAYS.fullmatch, marked)) and not NEURON.fullmatch(column.name)
     if all(re.fullmatch(r"0|-?[1-9][0-9]*", text) for text in column.texts):
         return int
-    return object
+    is_dense = len(texts) > _MOST_TEXTS and all(map(plain.fullmatch, texts))
+    return float if is_dense and is_clear else object
 
 
 def _frame(file: Path | io.BytesIO, kinds: list[type], **dialect: Any) -> pd.DataFrame | None:
@@ -119,8 +119,8 @@ def _is_as_asked(cells: pd.Series, kind: type) -> bool:
 
 
 def _whole(column: Column, cells: pd.Series) -> Column:
-    if cells.dtype.kind == "f":
-        return dataclasses.replace(column, parsed=cells.to_numpy())
+    if cells.dtype.kind == "f" or (cells.dtype.kind == "i" and len(column.texts) > _MOST_TEXTS):
+        return dataclasses.replace(column, parsed=cells.to_numpy(float))
     codes, distinct = pd.factorize(cells.to_numpy())
     recoded, texts = pd.factorize(np.array([str(each).strip() for each in distinct], object))
     codes = codes if len(texts) == len(recoded) else recoded[codes]

@@ -69,12 +69,11 @@ class Sheet:
 
         A word is an error, except in the rows that are ``excused``, where it is NaN.
         """
-        if column.parsed is not None:
-            return column.parsed, None
         values = np.array([to_number(text, self.mark) for text in column.texts])
         wrong = np.isnan(values) & [text.lower() not in MISSING for text in column.texts]
         if wrong.any():
-            rows = wrong[column.codes] if excused is None else wrong[column.codes] & ~excused
+            rows = wrong[column.codes]
+            rows = rows if excused is None else rows & ~excused[: len(rows)]
             if rows.any():
                 text = column.texts[column.codes[rows.argmax()]]
                 raise ValueError(
@@ -84,7 +83,7 @@ class Sheet:
                     + f"; if it is the blank, say blank={text!r}"
                     * (excused is not None and text != column.heading)
                 )
-        return values, column.codes
+        return (values, column.codes) if column.parsed is None else (column.parsed, None)
 
 
 def sheet_of(headings: Headings, rows: Iterable[Row], separator: str | None) -> Sheet:
