@@ -26,6 +26,7 @@ def table(tmp_path):
     "text",
     [
         "ori,trial1,trial2|0,1,2|90,3,4",
+        "ori,trial1,trial2|-,-,-|0,1,2|90,3,4",
         "ori,1,2|0,1,2|90,3,4",
         "ori,0,1|deg,Hz,Hz|0,1,2|90,3,4",
         "ori,rate,rate|0,1,2|90,3,4",

@@ -131,7 +131,9 @@ def _is_units(row: Row, above: Row) -> bool:
     if _numbers_in(row) or width_of(row.cells) > width_of(above.cells):
         return False
     known = [bool(words.UNITS.fullmatch(cell)) for cell in row.cells if cell]
-    if any(means(words.STIMULUS, cell) for cell in row.cells) or set(row.cells) <= set(MISSING):
+    if set(row.cells) <= set(MISSING):
+        return row.cells.count("-") > 1
+    if any(means(words.STIMULUS, cell) for cell in row.cells):
         return False
     named = [
         name and (means(words.STIMULUS, name) or means(words.RESPONSE, name))
