@@ -1,5 +1,6 @@
 """Taking trials and the blank from whatever holds them."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
 
@@ -17,7 +18,10 @@ Responses: TypeAlias = xr.Dataset | xr.DataArray | ArrayLike
 Along: TypeAlias = str | ArrayLike | None
 Blank: TypeAlias = bool | float | xr.DataArray | None
 
-_CELL_DIMS = ("cell", "neuron", "unit")
+_CELL_DIMS = re.compile(
+    r"(cell|neurone?|unit|cluster|roi)([_ ]?(#|no\.?|nr\.?|num|number|id|idx|index|name|label))?",
+    re.IGNORECASE,
+)
 
 
 def gather(responses: Responses, blank: Blank = None, variable: str = "response") -> xr.Dataset:
@@ -92,7 +96,7 @@ def curve_dims(recorded: xr.Dataset, without: Sequence[Hashable] = ()) -> list[s
 
 def labels_cells(name: Hashable) -> bool:
     """Say whether a dim or a coordinate tells cells apart, as opposed to stimuli or trials."""
-    return str(name).startswith(PREFIX) or name in _CELL_DIMS
+    return str(name).startswith(PREFIX) or bool(_CELL_DIMS.fullmatch(str(name)))
 
 
 def mean_of(trials: Array) -> Array:
