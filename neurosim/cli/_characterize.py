@@ -49,7 +49,11 @@ def characterize(
     from neurosim.io._named_models import find_models, parse_settings
     from neurosim.viz._result_folders import check_characterization, write_characterization
 
-    found = find_models(models, CELLS, parse_settings(settings))
+    given = parse_settings(settings)
+    for name in [each for each in given if ppd and each.endswith(("_deg", "_cpd"))]:
+        owner, dot, _ = name.rpartition(".")
+        given.setdefault(f"{owner}{dot}ppd", ppd)
+    found = find_models(models, CELLS, given)
     check_characterization(output)
     with _options.connect(scheduler) as client:
         results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd, client=client)

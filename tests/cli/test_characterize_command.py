@@ -22,6 +22,7 @@ def test_several_models_side_by_side(run, tmp_path):
     (tmp_path / "own.py").write_text(OWN_CELL)
     models = ["corf", "gabor-energy", f"{tmp_path}/own.py:model"]
     options = ["--set", "corf.saturation=0.05", "--frames", 2000, "--ppd", 30]
+    options += ["--set", "gabor-energy.sigma_deg=0.075"]
     code, output, _ = run("characterize", *models, *options, "-o", tmp_path)
     assert code == 0
     assert "report.html" in output
