@@ -37,9 +37,10 @@ def experiment(run: Run) -> None:
         phases.semilogx(CONTRASTS, advance, "o-")
         if name == "normalized":
             (flashes.response / flashes.response.max("time")).plot(hue="contrast", ax=courses)
-    courses.set(xlim=(-0.05, 0.8), ylabel="response over its peak", title="")
+    courses.set(xlim=(-0.05, 1.1), xlabel="time (s)", ylabel="response over its peak", title="")
     latencies.set(xlabel="contrast", ylabel="latency (ms)")
     phases.set(xlabel="contrast", ylabel="phase advance (deg)")
+    courses.get_legend().set_title("contrast")
     latencies.legend()
     run.show("dynamics", figure)
 

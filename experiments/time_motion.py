@@ -53,9 +53,11 @@ def experiment(run: Run) -> None:
             figures["best grating"] = analysis.direction_index(gratings)
             figures["its hertz"] = gratings.temporal_frequency
         run.report(**{name: figures})
-        tuning.plot((directions + 90) % 360 - 90, either, ".", label=name)
+        turned = either.assign_coords(direction=(directions + 90) % 360 - 90).sortby("direction")
+        tuning.plot(turned.direction, turned, label=name)
     tuning.set(xlabel="direction of an edge (deg)", ylabel="peak response", xticks=[0, 90, 180])
-    tuning.legend(fontsize="x-small")
+    tuning.set_ylim(top=0.125)
+    tuning.legend(fontsize="x-small", ncols=2, frameon=False)
     run.show("motion", figure)
 
 
