@@ -1,12 +1,11 @@
 """Time neurosim beside its peers, in one run.
 
 Calls are warm and alternate with the peer's, and each ratio is the median over those pairs. Peers
-come from the extra ``benchmark``; a row whose peer is missing says so. pyEdgeEval is only a peer,
-so install it by hand.
+come from the extra ``benchmark``; a row whose peer is missing says so. pyEdgeEval and pymoten are
+only peers, so install them by hand.
 """
 
 import argparse
-import importlib.util
 import itertools
 import os
 import platform
@@ -16,10 +15,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import joblib
 import numpy as np
+import pandas as pd
 import skimage.data
-import xarray as xr
+from _motion import motion, sparse_motion
+from _neurons import neurons
+from _rows import core_count, missing, row
 from skimage.feature import canny
 
 import neurosim as ns
@@ -28,34 +29,6 @@ ROOT = Path(__file__).parents[2]
 PHOTOGRAPH = ns.read_image(Path(skimage.data.data_dir, "astronaut.png"), colour=True)[:, :321, :481]
 GREY = ns.Input()(PHOTOGRAPH).values
 PUSH_PULL = ns.Population(ns.PushPullCell(sigma=2.2), orientation=range(0, 360, 30))
-
-
-def core_count():
-    return int(os.environ.get("NEUROSIM_THREADS") or joblib.cpu_count())
-
-
-def seconds(call):
-    started = time.perf_counter()
-    call()
-    return time.perf_counter() - started
-
-
-def row(work, ours, peer_name, peer, pairs=21, warm_peer=True):
-    ours()
-    if warm_peer:
-        peer()
-    times = np.array([(seconds(ours), seconds(peer)) for _ in range(pairs)])
-    ratio = np.median(times[:, 0] / times[:, 1])
-    verdict = f"{ratio:.2f}× its time" if ratio > 1 else f"{1 / ratio:.1f}× faster"
-    own, other = 1000 * np.median(times, 0)
-    print(f"| {work} | {own:,.1f} ms | {peer_name} | {other:,.1f} ms | {verdict} |", flush=True)
-
-
-def missing(work, module):
-    absent = importlib.util.find_spec(module) is None
-    if absent:
-        print(f"| {work} | | not measured: {module} is not installed | | |")
-    return absent
 
 
 def push_pull():
@@ -176,75 +149,6 @@ def colour():
     )
 
 
-def motion():
-    from scipy import fft, ndimage, signal
-
-    cell = ns.MotionEnergyCell(sigma=4, wavelength=10, temporal_frequency=8)
-    bank = ns.Population(cell, direction=range(0, 360, 45))
-
-    def movie(frames, side=256):
-        values = np.random.default_rng(0).random((frames, side, side), np.float32)
-        return xr.DataArray(values, {"time": np.arange(frames) / 100}, ("time", "y", "x"))
-
-    shown, pulse = movie(100), xr.DataArray(np.eye(38, 1, -1)[..., None], movie(38, 1).coords)
-    courses = [
-        each.replace(source=ns.Input())(pulse).values.ravel()[1:] for each in cell.inputs[::2]
-    ]
-    fields = [[each.source.kernel.values for each in c.inputs[:2]] for c in bank.cells[:4]]
-    reach = len(fields[0][0]) // 2
-    shape = [fft.next_fast_len(256 + 2 * reach)] * 2
-    spectra = [fft.fft2(np.complex64(even + 1j * odd)[::-1, ::-1], shape) for even, odd in fields]
-
-    def usual():
-        """Filter in space and then in time, once for each pair of opposite directions."""
-        padded = np.pad(shown.values, ((0, 0), (reach, reach), (reach, reach)), "symmetric")
-        forward, backward = [], []
-        for even, odd in fields:
-            kernel = np.complex64(even + 1j * odd)[None, ::-1, ::-1]
-            with fft.set_workers(core_count()):
-                maps = signal.fftconvolve(padded, kernel, "valid", axes=(1, 2))
-            a, b = (
-                ndimage.convolve1d(maps, c, 0, mode="nearest", origin=-(len(c) // 2))
-                for c in courses
-            )
-            forward.append(np.abs(a - 1j * b))
-            backward.append(np.abs(a + 1j * b))
-        return forward + backward
-
-    def tuned():
-        """Filter in time first, then share two transforms among all the directions."""
-        origin = -(len(courses[0]) // 2)
-        timed = (
-            ndimage.convolve1d(shown.values, c, 0, mode="nearest", origin=origin) for c in courses
-        )
-        margins = ((0, 0), (reach, reach), (reach, reach))
-        a, b = (
-            fft.fft2(np.pad(each, margins, "symmetric"), shape, workers=core_count())
-            for each in timed
-        )
-        inside = np.s_[:, 2 * reach : 2 * reach + 256, 2 * reach : 2 * reach + 256]
-        return [
-            np.abs(fft.ifft2(both * each, workers=core_count(), overwrite_x=True)[inside])
-            for both in (a - 1j * b, a + 1j * b)
-            for each in spectra
-        ]
-
-    for name, peer in (("SciPy's fftconvolve and convolve1d", usual), ("hand-tuned SciPy", tuned)):
-        np.testing.assert_allclose(bank(shown), np.stack(peer(), 1), atol=1e-4)
-        row(
-            "motion energy, 8 directions, 100 frames of 256×256", lambda: bank(shown), name, peer, 3
-        )
-    short, long = movie(300, 64), movie(3000, 64)
-    strongest = bank.max()
-    row(
-        "ten times the frames of a movie",
-        lambda: strongest(long),
-        "the shorter",
-        lambda: strongest(short),
-        3,
-    )
-
-
 def start_up():
     def importing(statement):
         return lambda: subprocess.run([sys.executable, "-c", statement], check=True)
@@ -303,12 +207,38 @@ def graphs():
         )
 
 
+def tables():
+    rows = np.arange(1_000_000)
+    recorded = pd.DataFrame(
+        {
+            "cell": np.char.add("c", (rows // 10_000).astype(str)),
+            "orientation": rows % 20 * 9,
+            "trial": rows // 20 % 500,
+            "rate": np.random.default_rng(0).gamma(3, 5, len(rows)).round(2),
+        }
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cells.csv")
+        recorded.to_csv(path, index=False)
+        row(
+            "a table of a million rows, from 100 neurons",
+            lambda: ns.io.read_responses(path),
+            "pandas.read_csv",
+            lambda: pd.read_csv(path),
+            11,
+        )
+
+
 def memory():
     large = "np.tile(np.float32(skimage.data.camera() / 255), (14, 14))"
     scripts = {
         "push-pull contours of 51 megapixels": f"ns.contours.detect('push-pull', {large})",
         "100,000 frames of reverse correlation on CORF": (
             "ns.protocols.reverse_correlation(ns.CORFCell(), 100_000)"
+        ),
+        "10,000 scattered simple cells on 500 patches": (
+            "from _neurons import patches, scattered\n"
+            "ns.protocols.electrode(scattered(10_000), patches())"
         ),
     }
     imports = "import neurosim as ns, numpy as np, skimage.data"
@@ -319,7 +249,8 @@ def memory():
             print(f"| {work} | | not measured: needs Linux | | |")
             continue
         started = time.perf_counter()
-        kilobytes = subprocess.check_output([sys.executable, "-c", f"{imports}\n{script}\n{peak}"])
+        command = [sys.executable, "-c", f"{imports}\n{script}\n{peak}"]
+        kilobytes = subprocess.check_output(command, cwd=Path(__file__).parent)
         print(
             f"| {work} | {time.perf_counter() - started:.1f} s | | | "
             f"{int(kilobytes) * 1.024e-3:,.0f} MB at most |"
@@ -334,9 +265,12 @@ GROUPS = [
     dots,
     colour,
     motion,
+    sparse_motion,
+    neurons,
     start_up,
     scaling,
     graphs,
+    tables,
     memory,
 ]
 
