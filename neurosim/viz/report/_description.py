@@ -51,13 +51,13 @@ def _kind(subject: Subject) -> str:
         return f"a {moving}simple cell"
     if subject.verdict("complex-cell phase invariance") == "shows":
         return f"a {moving}complex cell"
-    kind = f"a {moving}cell" if moving else "an orientation-selective cell"
+    kind = f"a {moving}cell" if moving else "an oriented cell"
     is_between = (
         subject.verdict("simple-cell modulation")
         == "lacks"
         == subject.verdict("complex-cell phase invariance")
     )
-    return kind + ", between simple and complex" * is_between
+    return kind + ", neither simple nor complex" * is_between
 
 
 def _preferences(subject: Subject) -> list[str]:

@@ -33,15 +33,13 @@ class Trace:
     log: bool
     #: Whether the heights are in the model's own units, and so mean nothing beside another's.
     is_response: bool
+    #: The best orientation or direction, if ``x`` is one of those.
+    best_angle: float | None
     criterion: Criterion | None = None
 
     @property
     def peak(self) -> float:
         return float(np.nan_to_num(np.abs(list(self.curves.values()))).max())
-
-    @property
-    def best(self) -> Any:
-        return self.x[_first_peak(self.curves)]
 
     def rescaled(self, shift: float, gain: float) -> "Trace":
         """Subtract a shift along x, and multiply heights by a gain."""
@@ -67,15 +65,17 @@ def trace(
     y_units, gain = subject.shown_units(first.attrs.get("units", ""))
     y_name = str(first.attrs.get("long_name") or "response")
     heights = {label: each.values.astype(float) for label, each in curves.items()}
-    x, log = along.values, False
+    x, log, best = along.values, False, None
     if x.dtype.kind in "biuf":
         x, period = x * factor, along.attrs.get("period")
         if mark:
             mark = mark._replace(
                 x=mark.x * factor, limit=mark.limit * (1 if mark.is_level else factor)
             )
-        if name in _CYCLIC and period and np.ptp(x) > 0.8 * period and (not mark or mark.is_level):
-            start = x[_first_peak(heights)] - min(90, period / 2)
+        best = float(x[_first_peak(heights)]) if name in _CYCLIC else None
+        is_cycle = period and np.ptp(x) > 0.8 * period and (not mark or mark.is_level)
+        if best is not None and is_cycle:
+            start = best - min(90, period / 2)
             x = (x - start) % period + start
             mark = mark and mark._replace(x=(mark.x - start) % period + start)
         order = np.argsort(x)
@@ -87,7 +87,7 @@ def trace(
     for words, fewer in _SHORTER.items():
         y_name = y_name.replace(words, fewer)
     y_label = with_units(y_name, y_units)
-    found = Trace(subject, x, heights, name, x_units, y_label, log, is_response, mark)
+    found = Trace(subject, x, heights, name, x_units, y_label, log, is_response, best, mark)
     return found.rescaled(0, gain)
 
 
@@ -110,10 +110,10 @@ def can_overlay(traces: Sequence[Trace]) -> bool:
 def overlaid(traces: Sequence[Trace]) -> Chart:
     """Draw a curve for each model: responses relative to their peaks, angles from the best."""
     first = traces[0]
-    is_cyclic = first.x_name in _CYCLIC and first.x.dtype.kind != "U"
+    is_cyclic = first.best_angle is not None
     is_response = any(each.is_response for each in traces)
     traces = [
-        each.rescaled(each.best if is_cyclic else 0, 1 / (each.peak or 1) if is_response else 1)
+        each.rescaled(each.best_angle or 0, 1 / (each.peak or 1) if is_response else 1)
         for each in traces
     ]
     curves: list[Curve] = []
