@@ -20,6 +20,7 @@ INNER_ORDER = {
     "cells": ["filters", "lgn", "simple", "complex", "surround", "patterns", "colour"],
     "io": ["recordings", "spikes"],
     "protocols": ["rig", "experiments", "battery"],
+    "viz": ["report"],
 }
 NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
 
