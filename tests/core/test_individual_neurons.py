@@ -107,7 +107,7 @@ KINDS = {
 @given(seed=st.integers(0, 999), double=st.booleans(), is_movie=st.booleans())
 def test_the_quick_path_equals_the_plain_one(kind, seed, double, is_movie):
     random = np.random.default_rng(seed)
-    x, y = random.uniform(-22, 22, (2, 16))
+    x, y = random.uniform(-19, 12, 16), random.uniform(-11, 15, 16)  # fields cross every border
     x[:4], y[2:6] = np.round(2 * x[:4]) / 2, np.round(2 * y[2:6]) / 2
     columns = {"sigma": random.uniform(1, 2.5, 16), "orientation": random.uniform(0, 360, 16)}
     neurons = ns.Population.from_table(KINDS[kind], x=x, y=y, **columns)
@@ -129,8 +129,15 @@ def test_the_quick_path_equals_the_plain_one(kind, seed, double, is_movie):
     )
 
 
+def test_a_neuron_outside_the_stimulus_is_refused():
+    neurons = ns.Population.from_table(ns.GaborCell(), x=[0, 16, 0], y=[0, 0, 17])
+    with pytest.raises(ValueError, match=r"1 of 3 neurons lie outside .* x = 0, y = 17"):
+        protocols.electrode(neurons, np.eye(33))
+    assert protocols.electrode(neurons, np.eye(33), y=-1).shape == (3,)
+
+
 def test_a_blank_leaves_every_neuron_exactly_silent():
-    neurons = ns.Population.from_table(ns.GaborEnergyCell(), x=np.linspace(-30, 30, 20))
+    neurons = ns.Population.from_table(ns.GaborEnergyCell(), x=np.linspace(-24, 24, 20))
     assert not protocols.electrode(neurons, np.full((50, 50), 0.7, np.float32)).any()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from neurosim.core._population import Population
+from neurosim.core._population import Population, is_table
 from neurosim.core._recording import BACKGROUND, check_dims, compute, respond, response_attrs
 from neurosim.core._source import members, nodes_of, on_grid, own_coords, own_dims, own_shape
 from neurosim.core._stimulus import as_labelled, without_channels
@@ -55,6 +55,8 @@ def electrode(
     template, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
     check_dims({"model": subject}, template)
     row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
+    if is_table(subject):
+        _require_in_view(subject, row, column, box.shape)
     placed, window = _placed(subject, row + box.top, column + box.left)
     (values,) = compute([placed], shown, window)
     variables = template.coords.variables
@@ -122,6 +124,19 @@ def _placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:
             c.shifted(right - column, row - down) for c in members(placed)
         )
     return placed, Box(row, row + 1, column, column + 1)
+
+
+def _require_in_view(subject: Subject, row: float, column: float, shape: tuple[int, int]) -> None:
+    """Refuse neurons that would be centred on the stimulus's mirror image."""
+    places = np.array([(row - n.field.y, column + n.field.x) for n in nodes_of(subject)])
+    (outside,) = np.nonzero(((places < -0.5) | (places > np.array(shape) - 0.5)).any(1))
+    if len(outside):
+        field = nodes_of(subject)[outside[0]].field
+        raise ValueError(
+            f"{len(outside):,} of {len(places):,} neurons lie outside the stimulus of "
+            f"{shape[0]} × {shape[1]} pixels, the first at x = {field.x:.4g}, y = {field.y:.4g} "
+            "from the electrode; show a larger stimulus, or select neurons with .sel()"
+        )
 
 
 def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:
