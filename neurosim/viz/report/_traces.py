@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,7 +66,7 @@ def trace(
     heights = {label: each.values.astype(float) for label, each in curves.items()}
     x, log, best = along.values, False, None
     if x.dtype.kind in "biuf":
-        x, period = x * factor, along.attrs.get("period")
+        x, period = x * factor, along.attrs.get("period", 0)
         if mark:
             mark = mark._replace(
                 x=mark.x * factor, limit=mark.limit * (1 if mark.is_level else factor)
