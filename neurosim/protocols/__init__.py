@@ -10,6 +10,8 @@ value or as a sequence to sweep, and so can the place, as ``x0`` and ``y0``.
 """
 
 from neurosim.protocols.battery._battery import characterize
+from neurosim.protocols.battery._catalogue import PHENOMENA
+from neurosim.protocols.battery._phenomenon import Phenomenon
 from neurosim.protocols.experiments._dot_tuning import (
     dot_density_tuning,
     dot_number_tuning,
@@ -50,6 +52,8 @@ from neurosim.protocols.experiments._tuning import (
 from neurosim.protocols.rig._electrode import electrode
 
 __all__ = [
+    "PHENOMENA",
+    "Phenomenon",
     "adaptation",
     "characterize",
     "contrast_tuning",

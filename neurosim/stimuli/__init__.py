@@ -8,6 +8,7 @@ per degree by adding ``_cpd``. ``dtype="float64"`` gives double precision. A mov
 """
 
 from neurosim.stimuli._animate import flashed, moved
+from neurosim.stimuli._bends import corner, curve
 from neurosim.stimuli._colour import isoluminant, isoluminant_edge, isoluminant_grating
 from neurosim.stimuli._compose import aperture, superpose
 from neurosim.stimuli._dots import dot_pattern, ouchi
@@ -45,7 +46,9 @@ __all__ = [
     "bar_texture",
     "binary_noise",
     "checkerboard",
+    "corner",
     "counterphase_grating",
+    "curve",
     "disc",
     "dot_pattern",
     "drifting_grating",

@@ -6,12 +6,21 @@ from typing import Any
 import xarray as xr
 
 from neurosim.plumbing._rules import unknown_name
-from neurosim.stimuli import _colour, _dots, _gratings, _motion, _noise, _random_movies, _shapes
+from neurosim.stimuli import (
+    _bends,
+    _colour,
+    _dots,
+    _gratings,
+    _motion,
+    _noise,
+    _random_movies,
+    _shapes,
+)
 from neurosim.stimuli._animate import flashed, moved
 
 GENERATORS: dict[str, Callable[..., xr.DataArray]] = {
     name: member
-    for module in (_shapes, _gratings, _dots, _colour, _noise, _motion, _random_movies)
+    for module in (_shapes, _bends, _gratings, _dots, _colour, _noise, _motion, _random_movies)
     for name, member in vars(module).items()
     if hasattr(member, "drawing")
 }

@@ -92,6 +92,7 @@ def write_report(
             ],
         }
         for key, (title, caption) in progress(list(_FIGURES.items()), "drawing", "figure")
+        if all(key in results[f"recordings/{name}"] for name in names)
     ]
     macaque = [
         {
@@ -111,7 +112,11 @@ def write_report(
         figures=figures,
         macaque=macaque,
         wiring={name: _embedded(plot, cell) for name, cell in cells.items()},
-        frames=[results[f"recordings/{name}/receptive_field"].attrs["frames"] for name in names],
+        frames=[
+            each["receptive_field"].attrs["frames"]
+            for each in results["recordings"].children.values()
+            if "receptive_field" in each
+        ],
         settings=summary.attrs,
     )
     write_text(Path(path), printable(page))

@@ -1,15 +1,16 @@
-"""The whole battery of protocols, for one model or several."""
+"""The whole battery, for one model or several."""
 
+import contextlib
 import functools
-import math
 import operator
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.analysis._samples import UndefinedError
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.core._immutable import common_ppd
@@ -20,25 +21,39 @@ from neurosim.core._value import is_built_in
 from neurosim.core._wiring import upstream
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
-from neurosim.protocols.battery._findings import summarise
-from neurosim.protocols.experiments import _masking, _tuning
-from neurosim.protocols.experiments._dot_tuning import dot_size_tuning
-from neurosim.protocols.experiments._preferred import preferred_stimulus
-from neurosim.protocols.experiments._reverse_correlation import reverse_correlation
+from neurosim.plumbing._rules import Rule, brief, unknown_name
+from neurosim.protocols.battery._catalogue import PHENOMENA
+from neurosim.protocols.battery._measures import IN_DEGREES, MEASURES, take_measures
+from neurosim.protocols.battery._phenomenon import (
+    Finding,
+    Phenomenon,
+    judge,
+    recipes,
+    recording_names,
+)
+from neurosim.protocols.battery._preparation import Preparation
+from neurosim.protocols.battery._recordings import RECORDINGS
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._screen import screen_for
-from neurosim.protocols.rig._subject import Model, as_subject
+from neurosim.protocols.rig._showing import StimulusKind, as_drawing
+from neurosim.protocols.rig._subject import MOST_STIMULI, Model, as_subject
 from neurosim.stimuli import pink_noise
 
 _REACH_TOLERANCE = 0.05  # of the peak; a filter's faint tail may be cut off
-_NOISE_PIXELS = 200_000_000  # about ten seconds of work
-_CONTRASTS = [0.125, 0.25, 0.5, 1.0]
 
 
-@one_sitting()
+class _Outcome(NamedTuple):
+    """All that the battery found out about one cell."""
+
+    recordings: dict[str, xr.Dataset]
+    measures: dict[str, tuple[float, str]]
+    findings: list[Finding]
+
+
 def characterize(
     models: Model | Mapping[str, Model],
     *,
+    phenomena: str | Phenomenon | Iterable[str | Phenomenon] | None = None,
+    stimulus: StimulusKind | None = None,
     frames: int | None = None,
     seed: int = 0,
     ppd: float | None = None,
@@ -50,75 +65,147 @@ def characterize(
     ----------
     models : Cell, Population, Network, or dict of name to these
         A population is represented by its first member, and a network by each of its outputs.
+    phenomena : sequence of str or Phenomenon, optional
+        By default all of `PHENOMENA`. Otherwise only what these need is recorded and measured.
+    stimulus : str or callable, optional
+        What to show in place of a sine grating, for a cell that gratings do not drive: a generator,
+        its name, or a function ``f(grid, **parameters)``. A phenomenon is undefined if it varies an
+        ``orientation``, a ``frequency`` or a ``phase`` that this does not have.
     frames : int, optional
-        Of the reverse correlation. By default 20,000, and fewer for a very large receptive field.
+        Of the reverse correlation. By default 20,000, and fewer for a very large receptive field
+        or a cell that ignores phase.
     seed : int
-        Of the reverse correlation.
+        Of the noise.
     ppd : float, optional
         Pixels per degree, which adds measures in degrees.
     client : dask.distributed.Client, optional
-        A cluster to share the protocols among.
+        A cluster to share the models among.
 
     Returns
     -------
     xarray.DataTree
-        The root has each measure along the dim ``model``, and the ``verdict`` and ``evidence`` for
-        each ``phenomenon``. Each protocol's result is at ``recordings/<model>/<protocol>``.
-        `neurosim.viz.write_report` makes a page of it.
+        The root has each measure and the ``score`` along the dim ``model``, and the ``verdict``,
+        ``evidence`` and ``criterion`` for each ``phenomenon``. Each protocol's result is at
+        ``recordings/<model>/<protocol>``, and what each verdict was read from at
+        ``curves/<model>/<phenomenon>``. `neurosim.viz.write_report` makes a page of it.
     """
-    cells = named_cells(models)
+    cells, chosen = named_cells(models), _chosen(phenomena)
     ppd = common_ppd(tuple(cells.values()), ppd)
+    Rule(int | None, at_least=2, at_most=MOST_STIMULI).check("characterize.frames", frames)
+    Rule(int, at_least=0).check("characterize.seed", seed)
+    shown = as_drawing("sine_grating" if stimulus is None else stimulus).name
     for each in cells.values():
         _require_honest_reach(each)
-    protocols: dict[str, Callable[[Cell], xr.Dataset]] = {
-        "receptive_field": lambda cell: reverse_correlation(
-            cell, frames or _frames(cell), seed, ppd=ppd
-        ),
-        "preferred": lambda cell: preferred_stimulus(cell, ppd=ppd),
-        "edge_orientation": lambda cell: _tuning.orientation_tuning(
-            cell, contrast=_CONTRASTS, ppd=ppd
-        ),
-        "grating_orientation": lambda cell: _tuning.tuning(
-            cell, "orientation", drift=True, ppd=ppd
-        ),
-        "spatial_frequency": lambda cell: _tuning.frequency_tuning(cell, drift=True, ppd=ppd),
-        "orientation_by_frequency": lambda cell: _tuning.tuning(
-            cell, "frequency", orientation=np.arange(0, 180, 15), drift=True, ppd=ppd
-        ),
-        "drifting_grating": lambda cell: _tuning.phase_tuning(cell, ppd=ppd),
-        "contrast_response": lambda cell: _tuning.contrast_tuning(cell, ppd=ppd),
-        "bar_position": lambda cell: _tuning.position_tuning(cell, contrast=[1, -1], ppd=ppd),
-        "bar_length": lambda cell: _tuning.length_tuning(cell, ppd=ppd),
-        "patch_size": lambda cell: _tuning.size_tuning(
-            cell, drift=True, contrast=[0.25, 1], ppd=ppd
-        ),
-        "dot_size": lambda cell: dot_size_tuning(cell, ppd=ppd),
-        "cross_orientation": lambda cell: _masking.cross_orientation(cell, ppd=ppd),
-        "surround": lambda cell: _masking.surround_masking(
-            cell, drift=True, surround_contrast=0.5, ppd=ppd
-        ),
-        "texture": lambda cell: _masking.texture_masking(cell, ppd=ppd),
-    }
-    recorded: dict[str, dict[str, xr.Dataset]] = {name: {} for name in cells}
-    work = [(name, protocol) for name in cells for protocol in protocols]
-    jobs = [functools.partial(protocols[protocol], cells[name]) for name, protocol in work]
-    # Here, protocols take turns: they share one search for the preferred stimulus, and use threads.
+    wanted = [name for each in chosen for name in recording_names(each)]
+    if PHENOMENA.keys() <= {each.name for each in chosen}:
+        wanted = [*RECORDINGS, *wanted]
+    settings = (chosen, list(dict.fromkeys(wanted)), stimulus, frames, seed, ppd)
+    jobs = [functools.partial(_examine, cell, *settings) for cell in cells.values()]
+    # Here, cells take turns, and each uses the threads.
     results = (
-        [job() for job in progress(jobs, "characterizing", "protocol")]
+        [job() for job in jobs]
         if client is None
-        else all_results(operator.call, jobs, client, "characterizing", "protocol")
+        else all_results(operator.call, jobs, client, "characterizing", "model")
     )
-    for (name, protocol), result in zip(work, results, strict=True):
-        recorded[name][protocol] = result
-    summary = summarise(recorded).assign_coords(cell=("model", [repr(c) for c in cells.values()]))
+    outcomes = dict(zip(cells, results, strict=True))
+    summary = _verdicts(outcomes, chosen).merge(_measures(outcomes, ppd))
+    summary = summary.assign_coords(cell=("model", [repr(c) for c in cells.values()]))
     summary.attrs = {"protocol": "characterize", "frames": frames, "seed": seed, "ppd": ppd}
-    summary.attrs["neurosim_version"] = __version__
-    groups = {
-        f"recordings/{name}/{protocol}": result
-        for name, results in recorded.items()
-        for protocol, result in results.items()
+    summary.attrs |= {"stimulus": shown, "neurosim_version": __version__}
+    groups = {"/": summary}
+    for name, outcome in outcomes.items():
+        groups[f"recordings/{name}"] = xr.Dataset()
+        groups |= {f"recordings/{name}/{_as_group(n)}": r for n, r in outcome.recordings.items()}
+        groups |= {
+            f"curves/{name}/{_as_group(each.name)}": found.picture
+            for each, found in zip(chosen, outcome.findings, strict=True)
+            if found.picture is not None
+        }
+    return xr.DataTree.from_dict(groups)
+
+
+@one_sitting()
+def _examine(cell: Cell, phenomena: Sequence[Phenomenon], wanted: list[str], *rig: Any) -> _Outcome:
+    prep = Preparation(cell, recipes(phenomena), *rig)
+    for name in progress(wanted, "characterizing", "protocol"):
+        with contextlib.suppress(UndefinedError):
+            prep.trusted(name)
+    measured = [name for name, each in MEASURES.items() if each.recording in wanted]
+    findings = [judge(each, prep) for each in phenomena]
+    return _Outcome(prep.recordings, take_measures(prep, measured), findings)
+
+
+def _chosen(given: Any) -> list[Phenomenon]:
+    if given is None or isinstance(given, Mapping):
+        given = (PHENOMENA if given is None else given).values()
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    chosen: dict[str, Phenomenon] = {}
+    for each in given if is_several else [given]:
+        if isinstance(each, str):
+            if each not in PHENOMENA:
+                raise ValueError(unknown_name("the battery", "phenomenon", each, PHENOMENA))
+            each = PHENOMENA[each]
+        if not isinstance(each, Phenomenon):
+            raise TypeError(f"phenomena must be names or Phenomenon objects (got {brief(each)})")
+        if chosen.setdefault(_as_group(each.name), each) != each:
+            raise ValueError(f"two phenomena have the name {each.name!r}; rename one")
+    if not chosen:
+        raise ValueError("characterize needs at least one phenomenon")
+    return list(chosen.values())
+
+
+def _verdicts(outcomes: Mapping[str, _Outcome], phenomena: Sequence[Phenomenon]) -> xr.Dataset:
+    def found(part: str, **labels: str) -> tuple[Any, ...]:
+        rows = [[getattr(f, part) for f in each.findings] for each in outcomes.values()]
+        return ("model", "phenomenon"), rows, labels
+
+    declared = {
+        name: ("phenomenon", [getattr(each, part) for each in phenomena])
+        for name, part in {
+            **{part: part for part in ("criterion", "relation", "paper", "topic", "scored")},
+            "criterion_reason": "reason",
+            "stimulus_shown": "stimulus",
+            "survey_number": "number",
+        }.items()
     }
-    return xr.DataTree.from_dict({"/": summary} | groups)
+    summary = xr.Dataset(
+        {
+            "verdict": found("verdict"),
+            "evidence": found("value", long_name="measured value", units="1"),
+            "verdict_reason": found("reason"),
+            **declared,
+            "criterion_bound": ("phenomenon", [float(each.bound) for each in phenomena]),
+            "recording": ("phenomenon", [_as_group(recording_names(p)[0]) for p in phenomena]),
+            "curve_group": ("phenomenon", [_as_group(each.name) for each in phenomena]),
+        },
+        {"model": list(outcomes), "phenomenon": [each.name for each in phenomena]},
+    )
+    score = ((summary["verdict"] == "shows") & summary["scored"]).sum("phenomenon")
+    return summary.assign(score=score.assign_attrs(long_name="scored phenomena shown", units="1"))
+
+
+def _measures(outcomes: Mapping[str, _Outcome], ppd: float | None) -> xr.Dataset:
+    variables, reasons = {}, []
+    for name in next(iter(outcomes.values())).measures:
+        values, why = zip(*(each.measures[name] for each in outcomes.values()), strict=True)
+        forms = [(name, MEASURES[name].units, 0)]
+        for label, units, power in forms + (
+            [IN_DEGREES[name]] if ppd and name in IN_DEGREES else []
+        ):
+            attrs = {"long_name": MEASURES[name].long_name, "units": units}
+            variables[label] = ("model", [each * (ppd or 1) ** power for each in values], attrs)
+            reasons.append(why)
+    because = np.array(reasons, str).reshape(len(variables), len(outcomes)).T
+    return xr.Dataset(
+        {**variables, "undefined_because": (("model", "measure"), because)},
+        {"model": list(outcomes), "measure": np.array(list(variables), str)},
+    )
+
+
+def _as_group(name: object) -> str:
+    """Return a name that can be a group in a file, under a root that has these dims."""
+    label = str(name).replace("/", "_").strip(". ") or "cell"
+    return label + "_" * (label in ("model", "measure", "phenomenon"))
 
 
 def _require_honest_reach(cell: Cell) -> None:
@@ -130,10 +217,6 @@ def _require_honest_reach(cell: Cell) -> None:
         steady = (each for each in own if each(noise).equals(each(noise)))
         for fault in reach_faults(steady, noise, _REACH_TOLERANCE):
             raise ValueError(fault)
-
-
-def _frames(cell: Cell) -> int:
-    return max(2000, min(20_000, round(_NOISE_PIXELS // math.prod(screen_for(cell).shape), -3)))
 
 
 def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
@@ -150,8 +233,8 @@ def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
         if isinstance(model, Network) and len(model.outputs) > 1:
             parts = {f"{name} {output}": part for output, part in model.outputs.items()}
         for label, each in parts.items():
-            label = str(label).replace("/", "_").strip(". ") or "cell"
-            while label in (*cells, "model", "measure", "phenomenon"):  # the root's dims
+            label = _as_group(label)
+            while label in cells:
                 label += "_"
             cells[label] = members(as_subject(each))[0]
     return cells
