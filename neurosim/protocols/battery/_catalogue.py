@@ -366,10 +366,10 @@ _BY_TOPIC = {
             paper="Zhou et al. (2019)",
         ),
         Phenomenon(
-            "adaptation", "adaptation", field.adapted, "<", 0.9,
-            "least response after an adapter / without one",
-            stimulus="the best grating flashed twice, by the interval",
-            reason=_TENTH,
+            "adaptation", "flicker_adaptation", field.adapted, "<", 0.9,
+            "response after either adapter / without one",
+            stimulus="a flash after a flickering adapter or its negative, by the interval",
+            reason=f"{_TENTH} A filter's rebound lowers it after only one of the two.",
             paper="Zhou et al. (2019)",
         ),
         Phenomenon(

@@ -63,10 +63,7 @@ def saturation_with_size(sizes: xr.Dataset) -> Reading:
 
 
 def crossed_edge(masked: xr.Dataset) -> Reading:
-    curve = masked["evoked"].sel(mask_angle=90)
-    alone = masked["test_alone"] - masked["blank"]
-    if not alone > masked.attrs["least_response"]:
-        raise UndefinedError("the cell is silent to the test alone")
+    curve, alone = masked["evoked"].sel(mask_angle=90), masked["test_evoked"]
     return ratio({"": curve}, 0.5, curve.sel(mask_contrast=0.5), alone)
 
 

@@ -143,8 +143,9 @@ def latency_ratio(flash: xr.Dataset) -> Reading:
 
 
 def adapted(recording: xr.Dataset) -> Reading:
-    curve, alone = recording["evoked"], recording["test_alone"] - recording["blank"]
-    return ratio({"": curve}, float(curve.idxmin()), curve.min(), alone)
+    evoked, alone = recording["evoked"], recording["test_evoked"]
+    greater = evoked.max("last_polarity")
+    return ratio(family(evoked, "last_polarity"), float(greater.idxmin()), greater.min(), alone)
 
 
 def space_time_share(bars: xr.Dataset) -> Reading:

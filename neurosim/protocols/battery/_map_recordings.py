@@ -23,7 +23,10 @@ from neurosim.protocols.rig._showing import as_drawing
 from neurosim.stimuli._parameters import Position
 
 _NOISE_PIXELS = 200_000_000  # about ten seconds of work
-_MOST_CHECKS = 15  # across the patch of a triggered covariance
+#: Across the patch of a triggered covariance: for a cell without memory, and for one with it.
+_MOST_CHECKS = 17, 9
+_CHECKS_A_CYCLE, _LAGS = 3.2, 5
+_LONGEST_LAG = 0.15  # seconds
 
 
 def receptive_field(prep: Preparation) -> xr.Dataset:
@@ -37,13 +40,18 @@ def subunits(prep: Preparation) -> xr.Dataset:
     field = prep["receptive_field"]
     if field["reason"].item() or not is_noise(field):
         raise UndefinedError(field["reason"].item() or "the cell has a first-order map")
-    side = min(2 * summation_size(prep), min(prep.carrier.screen.shape))
-    size = max(round(wavelength(prep) / 4), math.ceil(side / _MOST_CHECKS))
+    memory, timing = prep.cell.total_memory, {}
+    # Coarser checks would lose one of a pair in quadrature, and more of them cost too much.
+    size = max(math.floor(wavelength(prep) / _CHECKS_A_CYCLE), 1)
+    side = min(1.8 * summation_size(prep), size * _MOST_CHECKS[bool(memory)])
+    if memory:
+        longest = min(memory, _LONGEST_LAG)
+        timing = {"max_lag": longest, "frame_rate": _LAGS / longest}
     grid = Grid((max(round(side), 3 * size) | 1,) * 2, prep.carrier.screen.ppd)
     x, y = (round(prep.held(name)) for name in ("x0", "y0"))
     centred = prep.cell.shifted(-x, -y) if x or y else prep.cell
-    frames = prep.frames or _frames(prep, 1 / 3)
-    found = triggered_covariance(centred, frames, prep.seed, check_size=size, grid=grid)
+    frames = prep.frames or _frames(prep, 0.4)
+    found = triggered_covariance(centred, frames, prep.seed, check_size=size, grid=grid, **timing)
     shifts = {"x": x, "y": y} | ({"x_deg": x / grid.ppd, "y_deg": y / grid.ppd} if grid.ppd else {})
     return found.assign_coords(
         {

@@ -1,11 +1,13 @@
 """The battery's recordings with a mask over the preferred stimulus, or a ring around it."""
 
+import contextlib
 import functools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._samples import UndefinedError
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
 from neurosim.protocols.battery._carrier import with_parameters
@@ -23,7 +25,7 @@ from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.stimuli._drawing import Drawing
 
 _CONTRASTS = 2.0 ** np.arange(-5, 0)
-_OUTSIDE = 0.03  # of the peak: what a ring may evoke by itself
+_OUTSIDE = 0.005  # of the peak: what a ring may evoke by itself
 _NOISE_FRAMES = 4
 
 
@@ -100,7 +102,7 @@ def _overlaid(prep: Preparation, **parameters: Any) -> xr.Dataset:
 def _ringed(prep: Preparation, ring_alone: bool = False, **parameters: Any) -> xr.Dataset:
     """Fill the summation field, and start the ring where it no longer drives the cell."""
     centre = inner = round(summation_size(prep, 0.5), 2)
-    if not prep.recordings["preferred"].attrs.get("undefined_because"):
+    with contextlib.suppress(UndefinedError):  # the cell is not driven
         holes = prep["hole_size"]["evoked"].sel(contrast=1)
         limit = max(_OUTSIDE * float(prep["patch_size"]["evoked"].max()), 3 * prep.noise)
         driven = np.flatnonzero(holes.values[:-1] > limit)

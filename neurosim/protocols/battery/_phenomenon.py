@@ -237,6 +237,8 @@ def _is_sure(phenomenon: Phenomenon, recordings: list[xr.Dataset], reading: Read
     if conditions == {True}:
         return True
     # Noise moves a peak or a gap one way, and did so in the recording too.
-    unbiased, spread = 2 * reading.value - np.mean(values), _SURE * np.std(values)
+    # Adding it again made it √2 times as large.
+    unbiased = reading.value - (np.mean(values) - reading.value) / (math.sqrt(2) - 1)
+    spread = _SURE * np.std(values)
     ends = {_holds(phenomenon, v) for v in (reading.value, unbiased - spread, unbiased + spread)}
     return ends == {False} or (ends == {True} and conditions == {False})

@@ -29,6 +29,7 @@ USUAL: Any = object()
 
 _STEADY = 0.1  # of the peak: a smaller swing over a cycle needs few phases
 _TRIALS = 12
+_STRIPES = 1.5  # cycles, without which a patch is no grating
 
 
 class Recipe(NamedTuple):
@@ -171,7 +172,10 @@ class Preparation:
 
     def _with_evoked(self, recording: xr.Dataset) -> xr.Dataset:
         if "response" in recording and "evoked" not in recording:
-            return recording.assign(evoked=self.evoked(recording))
+            recording = recording.assign(evoked=self.evoked(recording))
+        if "test_alone" in recording and "test_evoked" not in recording:
+            alone = self.evoked(recording[["blank"]].assign(response=recording["test_alone"]))
+            recording = recording.assign(test_evoked=alone)
         return recording
 
     def _doubt(self, name: str, recording: xr.Dataset) -> str:
@@ -195,12 +199,26 @@ class Preparation:
         peak = scale * float(recording.get("test_evoked", recording["evoked"]).fillna(0).max())
         contrast = recording.coords.get("contrast", recording.attrs.get("contrast", 1))
         strength = 1 if name == "preferred" else float(np.abs(contrast).max()) ** 2
+        shown = recording.attrs.get("stimulus", "stimulus").partition("(")[0].replace("_", " ")
+        if name == "preferred" and (cycles := self._as_stripes()) is not None:
+            peak, shown = cycles, f"{shown}, once it has {_STRIPES:g} cycles,"
         if peak > max(NEGLIGIBLE * best * strength, scale * least):
             return ""
-        shown = recording.attrs.get("stimulus", "stimulus").partition("(")[0].replace("_", " ")
+        if error and 0 < peak <= scale * least:
+            return f"what the {shown} evokes is lost in the cell's noise"
         winner = kinds.idxmax().item().replace("_", " ")
         share = f"{100 * peak / best:.2g}% of" if peak > scale * least else "nothing, unlike"
         return f"the {shown} evokes {share} the cell's best stimulus ({winner})"
+
+    def _as_stripes(self) -> float | None:
+        """Widen a patch of grating that is only a spot, and return the most that it then evokes."""
+        held = self.carrier.held
+        if self.stimulus is not None or "diameter" not in held:
+            return None
+        if held["diameter"] * held["frequency"] >= _STRIPES:
+            return None
+        wider = self.sweep(phase=USUAL, diameter=_STRIPES / held["frequency"])
+        return float(self.evoked(wider).max())
 
     def _require(self, drawing: Drawing, *names: str) -> None:
         for name in names:

@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from neurosim.analysis._samples import UndefinedError
 from neurosim.protocols.battery import _map_recordings as maps
 from neurosim.protocols.battery import _masking_recordings as masking
+from neurosim.protocols.battery import _time_recordings as timed
 from neurosim.protocols.battery import _tuning_recordings as tuned
 from neurosim.protocols.battery._preparation import USUAL, Preparation, Recipe
-from neurosim.protocols.experiments import _dynamics, _masking, _tuning
+from neurosim.protocols.experiments import _masking, _tuning
 from neurosim.protocols.experiments._dot_tuning import dot_size_tuning
 
 
@@ -23,32 +22,6 @@ def _standard(protocol: Callable[..., xr.Dataset], **options: Any) -> Recipe:
 def _swept(**parameters: Any) -> Recipe:
     return Recipe(lambda prep: prep.sweep(**parameters), always=True)
 
-
-def _in_time(record: Callable[[Preparation], xr.Dataset]) -> Recipe:
-    def if_it_has_memory(prep: Preparation) -> xr.Dataset:
-        if not prep.cell.total_memory:
-            raise UndefinedError("the cell has no memory, so its response has no time course")
-        prep.trusted("preferred")
-        return record(prep)
-
-    return Recipe(if_it_has_memory, always=True)
-
-
-def _timed(protocol: Callable[..., xr.Dataset], *swept: str, **options: Any) -> Recipe:
-    """Run a protocol in time on the carrier, held at its best but for what is ``swept``."""
-
-    def record(prep: Preparation) -> xr.Dataset:
-        if "phase" not in swept:
-            prep.held("temporal_frequency")  # it must be able to drift
-        held = {name: each for name, each in prep.carrier.held.items() if name not in swept}
-        given = {name: each(prep) if callable(each) else each for name, each in options.items()}
-        given = {"diameter": None} | held | given
-        return protocol(prep.cell, prep.carrier.as_stimulus(), ppd=prep.ppd, **given)
-
-    return _in_time(record)
-
-
-_FLASHED = ("phase", "temporal_frequency")
 
 RECORDINGS = {
     "receptive_field": Recipe(maps.receptive_field, False, True),
@@ -90,14 +63,16 @@ RECORDINGS = {
             maps.bar_map,
         )
     },
-    "direction": _timed(
-        _dynamics.direction_tuning,
-        "orientation",
-        direction=lambda prep: np.sort((prep.held("orientation") + np.arange(0, 360, 30)) % 360),
-    ),
-    "temporal_frequency": _timed(_dynamics.temporal_frequency_tuning, "temporal_frequency"),
-    "speed": _timed(_dynamics.speed_tuning, "temporal_frequency"),
-    "flash": _timed(_dynamics.flash_response, *_FLASHED, contrast=[0.125, 1.0]),
-    "adaptation": _timed(_dynamics.adaptation, *_FLASHED),
-    "bar_map_in_time": _in_time(maps.bar_map_in_time),
+    **{
+        record.__name__: Recipe(timed.if_it_has_memory(record), always=True)
+        for record in (
+            timed.direction,
+            timed.temporal_frequency,
+            timed.speed,
+            timed.flash,
+            timed.adaptation,
+            timed.flicker_adaptation,
+            maps.bar_map_in_time,
+        )
+    },
 }
