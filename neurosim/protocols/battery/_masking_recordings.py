@@ -25,7 +25,8 @@ from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.stimuli._drawing import Drawing
 
 _CONTRASTS = 2.0 ** np.arange(-5, 0)
-_OUTSIDE = 0.005  # of the peak: what a ring may evoke by itself
+_OUTSIDE = 0.01  # of the peak: what a ring may evoke by itself
+_SILENCED = 0.2  # of the response to the centre alone
 _NOISE_FRAMES = 4
 
 
@@ -41,19 +42,23 @@ def mask_frequency(prep: Preparation) -> xr.Dataset:
 
 
 def mask_contrast(prep: Preparation) -> xr.Dataset:
-    prep.held("orientation")
     return _overlaid(prep, mask_contrast=[0, 0.25, 0.5], contrast=_CONTRASTS)
 
 
 def surround(prep: Preparation) -> xr.Dataset:
+    """Weaken a ring that silences the cell at every angle, since that would hide its tuning."""
+    for contrast in 0.5 ** np.arange(1, 6):
+        pilot = _ringed(prep, contrast=0.5, surround_contrast=contrast, surround_angle=[0, 90])
+        if not pilot["ratio"].max() < _SILENCED:
+            break
     angles = np.arange(0.0, 181, 15)
-    return _ringed(prep, True, contrast=0.5, surround_contrast=0.5, surround_angle=angles)
+    return _ringed(prep, True, contrast=0.5, surround_contrast=contrast, surround_angle=angles)
 
 
 def surround_frequency(prep: Preparation) -> xr.Dataset:
     every = below_nyquist(prep.held("frequency") * 2 ** np.arange(-2, 2.1, 0.5))
     ring: dict[str, Any] = {
-        "surround_contrast": 0.5,
+        "surround_contrast": prep["surround"].attrs["surround_contrast"],
         "surround_angle": 0,
         "surround_frequency": every,
     }
@@ -124,12 +129,13 @@ def _masked(
 ) -> xr.Dataset:
     carrier = prep.carrier
     prep.held("orientation")
+    rate = 3 if prep.ignores_phase else 5  # so that no beat with the test falls on F0, F1 or F2
 
     def follow(test: dict[str, Any]) -> dict[str, Any]:
         # Out of step with the test, a mask that reaches the field neither adds to it nor cancels
         # it. Shown in time it must keep the test's rate, and so it lags a quarter cycle.
         phase = test.get("phase", 0)
-        return test | own | {"phase": phase + 90 if carrier.screen.memory else 3 * phase}
+        return test | own | {"phase": phase + 90 if carrier.screen.memory else rate * phase}
 
     def shown(test: Drawing) -> xr.Dataset:
         return prep.sweep(with_mask(test, carrier.still, prefix, follow), 16, **parameters)
