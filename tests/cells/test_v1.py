@@ -127,3 +127,12 @@ def test_another_cell_can_be_the_drive():
 def test_parts_that_do_not_fit_are_refused(own, message):
     with pytest.raises(ValueError, match=message):
         ns.V1Cell(**own)
+
+
+def test_a_drive_with_memory_is_scaled_by_a_drifting_grating():
+    cell = ns.V1Cell(5, 90, drive=ns.SpaceTimeGaborCell(2, temporal_frequency=8))
+    shown = {"frequency": 0.2, "temporal_frequency": 8, "duration": 0.6, "frame_rate": 200}
+    movies = stimuli.drifting_grating(ns.Grid((91, 91)), direction=[90, 270], **shown)
+    best, null = protocols.electrode(cell, movies)[:, -25:].max("time")
+    assert best == pytest.approx(41.2, rel=0.04)
+    assert null < 1

@@ -19,6 +19,7 @@ from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 
 _PHASES = np.arange(0, 360, 7.5)
+_USUAL_RATE, _FRAMES_A_CYCLE = 4.0, 32  # for a drive with memory; the rate is in hertz
 _WELL_DRIVEN = 0.7  # of a drive's response to its best wavelength
 
 
@@ -64,6 +65,7 @@ class V1Cell(Cell):
     drive : Cell, optional
         Another oriented cell to give ``E``, in place of ``kind`` and ``phase``. Give the
         ``wavelength`` that it prefers. It is turned to ``orientation``, unless it has its own.
+        One with memory is scaled by a grating that drifts at its ``temporal_frequency``, or 4 Hz.
     source : Cell
         The input of the Gabor functions; by default the stimulus.
 
@@ -132,7 +134,8 @@ class V1Cell(Cell):
 
     @property
     def _drive_orientation(self) -> float | None:
-        return None if self.drive is None else self.drive.parameters.get("orientation")
+        own = {} if self.drive is None else self.drive.parameters
+        return own.get("orientation", own.get("direction"))
 
     @property
     def _orientation(self) -> float:
@@ -142,8 +145,10 @@ class V1Cell(Cell):
     def _drive(self) -> Cell:
         if self.drive is None:
             return self._gabor(self.source)
-        turns = self._drive_orientation == 0
-        return self.drive.replace(orientation=self.orientation) if turns else self.drive
+        if self._drive_orientation != 0:
+            return self.drive
+        angle = "orientation" if "orientation" in self.drive.parameters else "direction"
+        return self.drive.replace(**{angle: self.orientation})
 
     def _gabor(self, source: Cell) -> GaborCell | GaborEnergyCell:
         tuning = Widths(self.frequency_bandwidth, self.orientation_bandwidth)
@@ -182,9 +187,17 @@ class V1Cell(Cell):
     def _peak(self, wavelength: float) -> float:
         reach = self._drive.total_reach
         side = 2 * math.ceil(6 * self.wavelength if math.isinf(reach) else reach) + 1
-        angles = self._angles(Grid((side, side)), wavelength) + np.radians(_PHASES)[:, None, None]
-        gratings = (self.background * (1 + np.cos(angles))).astype(np.float32)
-        return float(respond([self._drive], Frames([gratings]), Box(0, 1, 0, 1))[0].max())
+        phases, interval = np.radians(_PHASES), None
+        if memory := self._drive.total_memory:  # it drifts, until the drive has settled
+            rate = self._drive.parameters.get("temporal_frequency", _USUAL_RATE)
+            interval = 1 / (rate * _FRAMES_A_CYCLE)
+            frames = np.arange(math.ceil(memory / interval) + _FRAMES_A_CYCLE)
+            phases = -2 * np.pi * frames / _FRAMES_A_CYCLE
+        angles = self._angles(Grid((side, side)), wavelength).astype(np.float32)
+        waves = np.cos(angles + phases[:, None, None].astype(np.float32))
+        shown = Frames([self.background * (1 + waves)], interval=interval)
+        responses = respond([self._drive], shown, Box(0, 1, 0, 1))[0]
+        return float((responses[-_FRAMES_A_CYCLE:] if memory else responses).max())
 
     def _angles(self, grid: Grid, wavelength: float) -> Array:
         across, _ = across_and_along(grid.x, grid.y[:, None], self._orientation)
