@@ -230,7 +230,7 @@ def test_a_user_can_add_a_phenomenon_and_check_it(tmp_path):
     linear.check(GABOR)
     with pytest.raises(AssertionError, match="lacks linear / proportional: it needs the measure <"):
         linear.check(Sigmoid(GABOR))
-    with pytest.raises(AssertionError, match="undefined .* no memory"):
+    with pytest.raises(AssertionError, match=r"undefined .* no memory"):
         PHENOMENA["adaptation"].check(GABOR)
     results = protocols.characterize(GABOR, phenomena=[linear, "end-stopping"])
     assert results["verdict"].values.tolist() == [["shows", "lacks"]]
