@@ -40,7 +40,8 @@ def subunits(prep: Preparation) -> xr.Dataset:
     field = prep["receptive_field"]
     if field["reason"].item() or not is_noise(field):
         raise UndefinedError(field["reason"].item() or "the cell has a first-order map")
-    memory, timing = prep.cell.total_memory, {}
+    memory = prep.cell.total_memory
+    timing: dict[str, Any] = {}
     # Coarser checks would lose one of a pair in quadrature, and more of them cost too much.
     size = max(math.floor(wavelength(prep) / _CHECKS_A_CYCLE), 1)
     side = min(1.8 * summation_size(prep), size * _MOST_CHECKS[bool(memory)])
