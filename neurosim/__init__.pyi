@@ -27,6 +27,7 @@ from .cells import LogGaborBank as LogGaborBank
 from .cells import LogGaborCell as LogGaborCell
 from .cells import Magnitude as Magnitude
 from .cells import MotionEnergyCell as MotionEnergyCell
+from .cells import Nonlinearity as Nonlinearity
 from .cells import NormalizationPool as NormalizationPool
 from .cells import NormalizedLGNCell as NormalizedLGNCell
 from .cells import OpponentChannel as OpponentChannel
@@ -35,6 +36,7 @@ from .cells import SingleOpponentCell as SingleOpponentCell
 from .cells import Slope as Slope
 from .cells import Smoothed as Smoothed
 from .cells import SpaceTimeGaborCell as SpaceTimeGaborCell
+from .cells import SpatialFilter as SpatialFilter
 from .cells import SpotDetector as SpotDetector
 from .cells import SpotGroup as SpotGroup
 from .cells import SteerablePyramid as SteerablePyramid

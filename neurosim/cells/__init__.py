@@ -10,7 +10,9 @@ from neurosim.cells.complex._motion_energy import MotionEnergyCell
 from neurosim.cells.filters._blur import Smoothed
 from neurosim.cells.filters._boundary import BoundaryCell, Compressed, FlankPool
 from neurosim.cells.filters._gradient import Magnitude, Slope
+from neurosim.cells.filters._nonlinearity import Nonlinearity
 from neurosim.cells.filters._pyramids import LaplacianPyramid, SteerablePyramid, WaveletPyramid
+from neurosim.cells.filters._spatial import SpatialFilter
 from neurosim.cells.filters._temporal import TemporalFilter
 from neurosim.cells.filters._weighted_sum import WeightedSum
 from neurosim.cells.lgn._dynamic import DynamicLGNCell
@@ -50,6 +52,7 @@ __all__ = [
     "LogGaborCell",
     "Magnitude",
     "MotionEnergyCell",
+    "Nonlinearity",
     "NormalizationPool",
     "NormalizedLGNCell",
     "OpponentChannel",
@@ -58,6 +61,7 @@ __all__ = [
     "Slope",
     "Smoothed",
     "SpaceTimeGaborCell",
+    "SpatialFilter",
     "SpotDetector",
     "SpotGroup",
     "SteerablePyramid",

@@ -7,6 +7,7 @@ from neurosim.plumbing._rules import brief
 
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _EVEN = 0.01  # of a frame
+_JITTER = 0.3
 _ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) / frame_rate)"
 
 
@@ -36,6 +37,24 @@ def frame_interval(stimulus: xr.DataArray) -> float | None:
             f"{steps.max():.6g} s); if it only jitters, {_ADVICE}"
         )
     return float(f"{interval:.10g}")
+
+
+def jittered_interval(movie: xr.DataArray) -> float:
+    """Return the mean seconds between a rig's frames, whose onsets may jitter but have no gap."""
+    if "time" not in movie.coords:
+        raise ValueError(f"the movie's dim time has no coordinate; {_ADVICE}")
+    steps = np.diff(_in_seconds(movie["time"]))
+    if not len(steps):
+        raise ValueError("the movie must have more than one frame")
+    usual = np.median(steps)
+    if (uneven := ~(np.abs(steps - usual) < _JITTER * usual)).any():
+        first = int(uneven.argmax())
+        raise ValueError(
+            f"the movie's time must rise in steady steps, with no gap (frame {first} lasts "
+            f"{steps[first]:.6g} s, and most last {usual:.6g} s); use one unbroken run, or fill "
+            "the gap with the frames that were on the screen"
+        )
+    return float(f"{steps.mean():.10g}")
 
 
 def _in_seconds(time: xr.DataArray) -> np.ndarray:

@@ -23,6 +23,7 @@ ARGUMENTS = {
     "SteerablePyramid": [2, 2],
     "WaveletPyramid": [2],
     "Smoothed": [2],
+    "SpatialFilter": [[[1, -2, 0, 3], [0, 1, 5, -1]], 0.5],
     "DelayedNormalization": [ns.LGNCell()],
     "CentreSurround": [2],
     "Slope": [ns.Input(), 30],

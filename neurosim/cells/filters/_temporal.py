@@ -137,7 +137,8 @@ def _weights(shape: _Shape, delay: float, dt: float, lags: int) -> Array:
     times, masses = _masses(shape)
     step = 1 / shape.sample_rate if shape.sample_rate else 2 * times[0]
     # Between samples that the frames can resolve, a kernel is a line and not a row of spikes.
-    if dt < step * (1 - 1e-6 if shape.sample_rate else 32):
+    # Two measurements of one screen's rate differ a little, which must not blur your weights.
+    if dt < step * (0.99 if shape.sample_rate else 32):
         parts = 32 * math.ceil(step / dt)
         spread = (np.arange(2 * parts) + 0.5) / parts - 1
         times = np.abs(times[:, None] + spread * step).ravel()

@@ -1,0 +1,54 @@
+"""A receptive field of any shape."""
+
+import functools
+
+import numpy as np
+
+from neurosim.core._cell import STIMULUS, Cell
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._correlation import correlate
+
+
+class SpatialFilter(Cell):
+    """A linear cell with your own weights: ``Σ weight · (input − background)``.
+
+    Parameters
+    ----------
+    weights : sequence of sequence of float
+        One for each sample of the input, in rows from the top. The cell's position is that of row
+        ``H // 2`` and column ``W // 2``, as on a `Grid`.
+    background : float
+        The uniform input that gives no response.
+    source : Cell
+        The input; by default the stimulus.
+
+    Examples
+    --------
+    >>> ns.SpatialFilter([[-1, 0, 1]])([[0.0, 0, 1, 1]]).values
+    array([[0., 1., 1., 0.]])
+    """
+
+    weights: tuple[tuple[float, ...], ...]
+    background: float = 0.0
+    source: Cell = STIMULUS
+
+    together = True
+
+    def validate(self) -> None:
+        if len(set(map(len, self.weights))) != 1 or not self.weights[0]:
+            raise ValueError(f"{type(self).__name__}.weights must be rows of one length, above 0")
+
+    @property
+    def reach(self) -> int:
+        return max(len(self.weights), len(self.weights[0])) // 2 * self.stride
+
+    def respond(self, maps: Array) -> Array:
+        margin, (height, width) = self.reach // self.stride, self._kernel.shape
+        top, left = margin - height // 2, margin - width // 2
+        rows = slice(top, maps.shape[1] - 2 * margin + top + height - 1)
+        columns = slice(left, maps.shape[2] - 2 * margin + left + width - 1)
+        return correlate(maps[:, rows, columns] - self.background, [self._kernel])[0]
+
+    @functools.cached_property
+    def _kernel(self) -> Array:
+        return np.array(self.weights)

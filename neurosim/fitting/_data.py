@@ -1,0 +1,188 @@
+"""Checking a stimulus and the responses to it, and holding them as plain arrays."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._stimulus import as_labelled, colour_planes, without_channels
+from neurosim.core._time import jittered_interval
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import luma, require_finite, to_float
+from neurosim.numerics._temporal import frames_in
+from neurosim.plumbing._memory import require_memory
+
+NoiseName: TypeAlias = Literal["poisson", "gaussian"]
+
+#: What a dim of repeats may be called.
+REPEATS = ("trial", "repeat")
+
+_FEWEST_SPIKES, _FEWEST_FRAMES = 50, 50
+_MEMORY, _FEWEST_LAGS, _MOST_KNOTS = 0.25, 6, 16
+
+
+class Shown(NamedTuple):
+    """A stimulus with one leading dim: an even ``time``, or else ``image``."""
+
+    stimulus: xr.DataArray
+    #: Seconds between frames, or None for still images.
+    interval: float | None
+    #: Has the leading dims and labels that the stimulus came with.
+    template: xr.DataArray
+
+    def label(self, values: Array, name: str, units: str) -> xr.DataArray:
+        """Give a value for each frame the labels of the stimulus."""
+        like, attrs = self.template, {"long_name": name, "units": units}
+        return xr.DataArray(values.reshape(like.shape), like.coords, like.dims, name, attrs)
+
+
+def as_shown(stimulus: Any) -> Shown:
+    """Check a movie or some still images, and even out the jitter of a movie's frames."""
+    given = as_labelled(stimulus)
+    template = without_channels(given).isel(y=0, x=0, drop=True)
+    if not template.dims or ("time" in template.dims and template.ndim > 1):
+        raise ValueError(
+            "the stimulus must be one movie (time, y, x) or several still images "
+            f"(got the dims {given.dims}); repeats are a dim 'trial' of the responses alone"
+        )
+    interval = jittered_interval(given) if "time" in given.dims else None
+    require_memory(16 * given.size, "fitting to this stimulus", "crop it, or use larger pixels")
+    given = given.transpose(*template.dims, ...)
+    values = to_float(given.values).reshape(-1, *given.shape[template.ndim :])
+    require_finite(values)
+    if values.min() < -1e-6 or values.max() > 1 + 1e-6:
+        raise ValueError(
+            f"the stimulus must be luminance from 0 to 1 (got {values.min():g} to "
+            f"{values.max():g}); for contrast from −1 to 1, give (stimulus + 1) / 2"
+        )
+    inner = given.dims[template.ndim :]
+    coords = {n: c.variable for n, c in given.coords.items() if c.dims and {*c.dims} <= {*inner}}
+    if interval:
+        coords["time"] = xr.Variable("time", interval * np.arange(len(values)))
+    dims = ("time" if interval else "image", *inner)
+    return Shown(xr.DataArray(values, coords, dims, attrs=given.attrs), interval, template)
+
+
+def as_trials(responses: Any, template: xr.DataArray) -> Array:
+    """Return one neuron's responses as (trial, frame), in the order of the stimulus."""
+    if isinstance(responses, xr.DataArray):
+        repeats = [dim for dim in responses.dims if dim in REPEATS and dim not in template.dims]
+        own = [dim for dim in responses.dims if dim not in repeats]
+        order = template.dims if set(own) == set(template.dims) else own
+        values = responses.transpose(*repeats, *order).values
+        shape = values.shape[len(repeats) :]
+    else:
+        values = np.ma.filled(responses.astype(float), np.nan) if np.ma.isMA(responses) else responses
+        values = np.asarray(values)
+        shape = values.shape
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"the responses must be numbers (got {values.dtype})")
+    if shape not in (template.shape, (template.size,)):
+        advice = (
+            "label the other dim as 'trial' or 'neuron', in an xarray.DataArray"
+            if len(shape) > template.ndim
+            else "if they are spike times, count them with analysis.bin_spikes"
+        )
+        raise ValueError(
+            f"there must be one response for each of the {template.size} frames of the stimulus "
+            f"(got {' × '.join(map(str, shape)) or 'one'}); {advice}"
+        )
+    trials = values.reshape(-1, template.size).astype(float)
+    if (missing := ~np.isfinite(trials)).any():
+        raise ValueError(
+            f"the responses must be finite (got NaN or infinity in {missing.any(0).sum()} frames, "
+            f"first in frame {missing.any(0).argmax()}); cut those frames off, or fill them"
+        )
+    return trials
+
+
+def noise_of(trials: Array, noise: NoiseName | None) -> NoiseName:
+    """Say how responses scatter, and refuse those that are too few to fit."""
+    are_counts = bool((trials >= 0).all() and (trials == trials.round()).all())
+    if noise == "poisson" and not are_counts:
+        raise ValueError("Poisson noise needs counts: whole numbers, and none below 0")
+    noise = noise or ("poisson" if are_counts else "gaussian")
+    if noise == "poisson" and trials.sum() < _FEWEST_SPIKES:
+        raise ValueError(
+            f"there are too few spikes to fit: {trials.sum():.0f}, and it takes at least "
+            f"{_FEWEST_SPIKES}; check that the spikes and the stimulus are on one clock"
+        )
+    if not np.ptp(trials.mean(0)):
+        raise ValueError("the response is the same in every frame, so there is nothing to fit")
+    return noise
+
+
+@dataclass
+class Data:
+    """What one fit is given."""
+
+    shown: Shown
+    trials: Array
+    noise: NoiseName
+    #: The longest time course, and how long each still image's count took, in seconds.
+    memory: float | None
+    duration: float
+    units: str
+
+    def __post_init__(self) -> None:
+        interval = self.shown.interval
+        self.lags = 1
+        if interval:
+            wanted = frames_in(_MEMORY if self.memory is None else self.memory, interval)
+            self.lags = max(wanted, _FEWEST_LAGS if self.memory is None else 1)
+        self.response = self.trials.mean(0)
+        #: What was shown before the movie is not known, so its first frames are not fitted.
+        self.usable = np.arange(len(self.response)) >= self.lags - 1
+        if len(self.response) < (fewest := _FEWEST_FRAMES + 10 * (self.lags - 1)):
+            raise ValueError(
+                f"there are too few frames to fit: {len(self.response)}, and it takes {fewest}"
+            )
+        planes = [each.values for each in colour_planes(self.shown.stimulus)]
+        grey = luma(*planes) if len(planes) > 1 else planes[0]
+        if not np.ptp(grey, axis=0).any():
+            raise ValueError("the stimulus is the same in every frame, so there is nothing to fit")
+        self.background = float(grey.mean(dtype=float))
+        #: (frame, y, x), less the background and divided by the ``contrast``.
+        self.frames = (grey - self.background).astype(np.float32, copy=False)
+        self.contrast = float(self.frames.std())
+        self.frames /= self.contrast
+
+    @property
+    def exposure(self) -> float:
+        """What turns a cell's response into a prediction."""
+        return (self.shown.interval or self.duration) if self.noise == "poisson" else 1.0
+
+    @functools.cached_property
+    def origin(self) -> tuple[int, int]:
+        """The row and column at which an electrode lies by default."""
+        labels = (self.shown.stimulus[dim].values for dim in ("y", "x"))
+        row, column = (int(np.append(np.flatnonzero(v == 0), len(v) // 2)[0]) for v in labels)
+        return row, column
+
+    def place(self, row: float, column: float) -> tuple[float, float]:
+        """Return the pixels right of the electrode, and above it."""
+        return column - self.origin[1], self.origin[0] - row
+
+    @functools.cached_property
+    def basis(self) -> Array:
+        """The (lag, knot) weights that join the knots of a time course, closest at short lags."""
+        steps = np.linspace(0, 1, min(self.lags, _MOST_KNOTS))
+        spread = np.rint((self.lags - 1) * (0.6 * steps + 0.4 * steps**3))
+        knots = np.maximum(spread, np.arange(len(steps)))
+        lags = np.arange(self.lags)
+        return np.stack([np.interp(lags, knots, each) for each in np.eye(len(knots))], 1)
+
+    def surprises(self, used: Array) -> Array:
+        """Return the responses less their mean, with unit length, and 0 where not ``used``."""
+        centred = np.where(used, self.response - self.response[used].mean(), 0)
+        return (centred / (np.linalg.norm(centred) or math.inf)).astype(np.float32)
+
+    def triggered(self, signals: Array, used: Array) -> Array:
+        """Correlate the response with (frame, ...) signals at each lag; chance gives their SD."""
+        count = len(signals)
+        later = np.pad(self.surprises(used)[:count], (0, self.lags - 1))
+        ahead = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(later, count))
+        return np.tensordot(ahead, signals - signals.mean(0), 1)

@@ -1,0 +1,84 @@
+"""Intervals on fitted parameters, which allow for noise that is not as the likelihood says."""
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from neurosim.fitting._blocks import blocks
+from neurosim.fitting._model import Measure, Model
+from neurosim.fitting._scoring import jacobian
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._degrees import IN_DEGREES
+
+_WEAKER = 0.01  # a prior's precision, when asking whether an interval rests on it
+
+
+def parameter_table(model: Model, confidence: float, doubt: str) -> xr.Dataset:
+    """Return each parameter with its interval, or with NaN and the reason."""
+    measures = model.measures(model.values)
+    if not doubt and not model.has_intervals:
+        doubt = "the filters are regularised, which biases any interval"
+    errors, reasons = np.full(len(measures), np.nan), [doubt] * len(measures)
+    if not doubt:
+        usual, errors = _standard_errors(model, measures)
+        errors *= stats.t.ppf(0.5 + confidence / 2, blocks(model.data).max())
+        periods = np.array([each.period or np.inf for each in measures.values()])
+        known = (usual > 0) & (errors < 3 * usual * stats.norm.ppf(0.5 + confidence / 2))
+        known &= errors < periods / 2
+        reasons = ["" if each else "the data do not determine it" for each in known]
+        errors[~known] = np.nan
+    rows = {
+        name: (m.value, np.maximum(m.value - e, m.low), np.minimum(m.value + e, m.high), m.units, r)
+        for (name, m), e, r in zip(measures.items(), errors, reasons, strict=True)
+    }
+    if ppd := model.data.shown.stimulus.attrs.get("ppd"):
+        for name, (*numbers, units, reason) in list(rows.items()):
+            if units in IN_DEGREES:
+                suffix, units, power = IN_DEGREES[units]
+                rows[name + suffix] = (*np.divide(numbers, ppd**power), units, reason)
+    estimate, low, high, units, reason = (("parameter", list(c)) for c in zip(*rows.values(), strict=True))
+    return xr.Dataset(
+        {"estimate": estimate, "low": low, "high": high},
+        {"parameter": list(rows), "units": units, "reason": reason},
+    )
+
+
+def _standard_errors(model: Model, measures: dict[str, Measure]) -> tuple[Array, Array]:
+    """Return the errors under the priors, and under much weaker ones.
+
+    Each is the larger of the likelihood's own, and what the scatter among blocks implies.
+    """
+    data = model.data
+    slopes, found = jacobian(model, data.usable)
+    slopes = slopes.astype(float)
+    movable = model.flat("low") < model.flat("high")
+    slopes, gradients = slopes[movable], _gradients(model, measures)[movable]
+    curvature = (slopes * found.curvature) @ slopes.T
+    numbers = blocks(data)
+    pulls = np.array([np.bincount(numbers, each * found.slope) for each in slopes])
+    inflation = data.usable.sum() / max(data.usable.sum() - len(slopes), 1)
+
+    def errors(precision: Array) -> Array:
+        matrix = curvature + np.diag(precision)
+        size = np.sqrt(np.diag(matrix))[:, None]
+        moved = np.linalg.solve(matrix / size / size.T + 1e-12 * np.eye(len(size)), gradients / size)
+        moved /= size
+        variance = np.maximum((gradients * moved).sum(0), ((pulls.T @ moved) ** 2).sum(0))
+        return np.sqrt(inflation * variance)
+
+    precision = model.flat("spread")[movable] ** -2.0
+    return errors(precision), errors(_WEAKER * precision)
+
+
+def _gradients(model: Model, measures: dict[str, Measure]) -> Array:
+    """Return the (unknown, measure) derivatives."""
+    here, rows = model.flat(), []
+    for step in np.diag(1e-6 * (np.abs(here) + 1e-2)):
+        moved = model.measures(model.grouped(here + step))
+        changes = [moved[name].value - each.value for name, each in measures.items()]
+        wrapped = [
+            (change + each.period / 2) % each.period - each.period / 2 if each.period else change
+            for change, each in zip(changes, measures.values(), strict=True)
+        ]
+        rows.append(np.array(wrapped) / step.sum())
+    return np.array(rows)

@@ -1,0 +1,40 @@
+"""Where and when a stimulus matters to a neuron, before anything is known of its form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from neurosim.fitting._data import Data
+from neurosim.numerics._arrays import Array
+
+
+def influence(data: Data, used: Array, products: bool) -> Array:
+    """Return the (lag, y, x) power of the triggered average, beyond what chance gives.
+
+    With ``products`` of neighbouring pixels it also finds a complex cell, whose average is flat.
+    """
+    power = np.zeros((data.lags, *data.frames.shape[1:]))
+    for signals in _signals(data.frames, products):
+        spread = signals.std(0)
+        z = data.triggered(signals, used) / np.where(spread > 1e-3, spread, np.inf)
+        power += z**2 - (spread > 1e-3)
+    return ndimage.gaussian_filter(power, (0.5, 1, 1))
+
+
+def profiles(power: Array) -> tuple[Array, Array]:
+    """Return that power along lags and across space, each with a peak of 1."""
+    strong = np.maximum(power, 0) ** 2
+    by_lag, by_place = strong.sum((1, 2)), strong.sum(0)
+    by_lag, by_place = np.tensordot(power, by_place, 2), np.tensordot(by_lag, power, 1)
+    by_lag, by_place = (np.maximum(each, 0) + 1e-30 for each in (by_lag, by_place))
+    return by_lag / by_lag.max(), by_place / by_place.max()
+
+
+def _signals(frames: Array, products: bool) -> Iterator[Array]:
+    yield frames
+    if products:
+        yield frames * frames
+        for axis in np.flatnonzero(np.array(frames.shape[1:]) > 1) + 1:
+            for distance in (1, 2):
+                yield frames * np.roll(frames, distance, axis)

@@ -1,0 +1,205 @@
+"""What every model under a fit has: unknowns, a drive, and an output nonlinearity."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from neurosim.cells import Nonlinearity, SpatialFilter, TemporalFilter, WeightedSum
+from neurosim.core import Cell, Population
+from neurosim.fitting._data import Data
+from neurosim.fitting._signal import Signal
+from neurosim.numerics._arrays import Array
+
+Values: TypeAlias = dict[str, Array]
+Window: TypeAlias = tuple[slice, slice]
+
+
+class Unknown(NamedTuple):
+    """A group of numbers to fit: their bounds, and the mean and SD of a Gaussian prior."""
+
+    usual: Any = 0.0
+    spread: Any = math.inf
+    low: Any = -math.inf
+    high: Any = math.inf
+
+
+class Measure(NamedTuple):
+    """A parameter as it is reported."""
+
+    value: float
+    units: str = "1"
+    low: float = -math.inf
+    high: float = math.inf
+    #: Of an angle.
+    period: float | None = None
+
+
+class Model:
+    """A family of cells, in a form that is quick to evaluate. It holds its latest ``values``."""
+
+    has_intervals = True
+    has_output = True
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        self.values: Values = {}
+        self.unknowns: dict[str, Unknown] = {}
+
+    def train(self, used: Array) -> bool:
+        """Find a start, choose a form and fit it, on some frames. Say whether that converged."""
+        raise NotImplementedError
+
+    def refine(self, used: Array) -> bool:
+        """Fit the chosen form to other frames, from where it is."""
+        raise NotImplementedError
+
+    def drive(self, values: Values, with_slopes: bool = False) -> Signal:
+        """Return the input of the nonlinearity."""
+        raise NotImplementedError
+
+    def cell(self) -> Cell:
+        """Wire the cell that responds as `expected` does."""
+        raise NotImplementedError
+
+    def measures(self, values: Values) -> dict[str, Measure]:
+        """Return the parameters that a user reads."""
+        raise NotImplementedError
+
+    def filters(self) -> dict[str, Array]:
+        """Return each linear stage's (lag, y, x) weights of luminance, over the whole stimulus."""
+        return {}
+
+    def time_courses(self) -> dict[str, Array]:
+        """Return the weight of each lag, for each part that has a time course."""
+        return {}
+
+    def add(self, name: str, start: Any, unknown: Unknown) -> None:
+        self.values[name] = np.clip(np.array(start, float, ndmin=1), unknown.low, unknown.high)
+        self.unknowns[name] = unknown
+
+    def flat(self, part: str | None = None) -> Array:
+        """Return the values, or one part of what is known of them, as a vector."""
+        return np.concatenate(
+            [
+                np.broadcast_to(getattr(self.unknowns[name], part) if part else each, each.shape)
+                for name, each in self.values.items()
+            ],
+            axis=None,
+            dtype=float,
+        )
+
+    def grouped(self, vector: Array) -> Values:
+        ends = np.cumsum([each.size for each in self.values.values()])
+        parts = zip(self.values.items(), np.split(vector, ends[:-1]), strict=True)
+        return {name: part.reshape(like.shape) for (name, like), part in parts}
+
+    def add_output(self, used: Array) -> None:
+        """Start the nonlinearity, for a drive whose SD is near 1."""
+        response, is_count = self.data.response[used], self.data.noise == "poisson"
+        self._floor = 0.0 if is_count else float(response.mean() - response.std())
+        self._scale = float(response.mean() if is_count else response.std())
+        gain = 0.95 / np.logaddexp(0, self.drive(self.values).value[used]).mean()
+        # The threshold, log gain, log exponent, saturation and baseline.
+        low = [-np.inf, -20, -1.2, 0, 1e-3 if is_count else -np.inf]
+        prior = Unknown(0, [10, 3, 0.5, 1, 10], low, [np.inf, 20, 1.2, np.inf, np.inf])
+        self.add("output", [0, np.log(gain), 0, 0.01, 0.05], prior)
+
+    def expected(self, values: Values, with_slopes: bool = False) -> Signal:
+        """Return the expected response in each frame."""
+        return self.output(values, self.drive(values, with_slopes), with_slopes)
+
+    def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
+        threshold, log_gain, log_exponent, saturation, baseline = values["output"]
+        gain, exponent = self._scale * np.exp(log_gain), np.exp(log_exponent)
+        above = np.maximum(drive.value - threshold, -30)
+        soft = np.maximum(above, 0) + np.log1p(np.exp(-np.abs(above)))
+        rising = np.exp(exponent * (log_soft := np.log(soft)))
+        evoked = gain * rising / (divisor := 1 + saturation * rising)
+        expected = self._floor + self._scale * baseline + evoked
+        if not with_slopes:
+            return Signal(expected)
+        by_log = exponent * evoked / divisor
+        slope = by_log * expit(above) / soft
+        own = [-slope, evoked, by_log * log_soft, -evoked * rising / divisor, 0 * slope + self._scale]
+        result = drive.through(expected, slope)
+        result.slopes["output"] = np.array(own, np.float32)
+        return result
+
+    def output_cell(self, drive: Cell) -> Cell:
+        return Nonlinearity(
+            drive,
+            **{name: each.value for name, each in self.output_measures(self.values).items()},
+            response_units=self.data.units,
+        )
+
+    def output_measures(self, values: Values) -> dict[str, Measure]:
+        threshold, log_gain, log_exponent, saturation, baseline = values["output"]
+        scale, units = self._scale / self.data.exposure, self.data.units
+        lowest = 0 if self.data.noise == "poisson" else -math.inf
+        return {
+            "gain": Measure(scale * np.exp(log_gain), units, 0),
+            "threshold": Measure(threshold),
+            "exponent": Measure(np.exp(log_exponent), low=0),
+            "saturation": Measure(saturation, low=0),
+            "baseline": Measure(self._floor + scale * baseline, units, lowest),
+        }
+
+    def position(self, row: float, column: float) -> dict[str, Measure]:
+        """Report a place in the stimulus by its labels."""
+        stimulus, (top, left) = self.data.shown.stimulus, self.data.origin
+        x, y = self.data.place(row, column)
+        return {
+            "x": Measure(x + float(stimulus["x"].values[left]), "px"),
+            "y": Measure(y + float(stimulus["y"].values[top]), "px"),
+        }
+
+
+def window_around(data: Data, row: float, column: float, radius: float) -> Window:
+    """Return the part of the stimulus within a radius."""
+    rows, columns = (
+        slice(max(round(middle - radius), 0), min(round(middle + radius) + 1, size))
+        for middle, size in zip((row, column), data.frames.shape[1:], strict=True)
+    )
+    return rows, columns
+
+
+def pixels_of(data: Data, window: Window) -> Array:
+    """Return the (frame, pixel) stimulus within a window."""
+    return np.ascontiguousarray(data.frames[:, *window]).reshape(len(data.frames), -1)
+
+
+def over_stimulus(data: Data, window: Window, weights: Array) -> Array:
+    """Lay (lag, pixel) weights of a window out as (lag, y, x) weights of luminance."""
+    whole = np.zeros((len(weights), *data.frames.shape[1:]))
+    whole[:, *window] = weights.reshape(whole[:, *window].shape) / data.contrast
+    return whole
+
+
+def field_cell(data: Data, window: Window, weights: Array) -> Cell:
+    """Wire the weights of a window. They end where it does, so no mirrored pixel is read."""
+    (rows, columns), height = window, window[0].stop - window[0].start
+    kernel = weights.reshape(height, -1) / data.contrast
+    x, y = data.place(rows.start + height // 2, columns.start + kernel.shape[1] // 2)
+    field = SpatialFilter(kernel.tolist(), data.background)
+    if ppd := data.shown.stimulus.attrs.get("ppd"):
+        field = field.replace(ppd=ppd)
+    return field.shifted(x, y) if x or y else field
+
+
+def summed_cell(data: Data, parts: list[Cell], courses: Any, bias: float = 0.0) -> Cell:
+    """Add some cells, each under its own time course; for still images, that is one weight."""
+    if len(courses[0]) == 1:
+        return weighted(parts, [each[0] for each in courses], bias)
+    rate = 1 / (data.shown.interval or 1)
+    pairs = zip(parts, courses, strict=True)
+    timed = [TemporalFilter(part, tuple(course), sample_rate=rate) for part, course in pairs]
+    return weighted(timed, [1] * len(timed), bias)
+
+
+def weighted(cells: Any, weights: Any, bias: float = 0.0) -> Cell:
+    """Return the weighted sum of some cells."""
+    if list(weights) == [1] and not bias:
+        return cells[0]
+    return WeightedSum(Population.from_cells(cells), tuple(weights), bias)
