@@ -1,6 +1,7 @@
 from . import analysis as analysis
 from . import cells as cells
 from . import contours as contours
+from . import fitting as fitting
 from . import io as io
 from . import protocols as protocols
 from . import stimuli as stimuli
@@ -54,6 +55,7 @@ from .core import Population as Population
 from .core import Recording as Recording
 from .core import Relay as Relay
 from .core import parameter as parameter
+from .fitting import fit as fit
 from .hypotheses import compare as compare
 from .hypotheses import grid_search as grid_search
 from .io import load as load

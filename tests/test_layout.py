@@ -14,7 +14,7 @@ ROOT = Path(neurosim.__file__).parent
 #: From the bottom up.
 ORDER = [
     *("_version", "plumbing", "numerics", "engine", "core", "stimuli", "cells", "analysis"),
-    *("protocols", "contours", "texture", "io", "hypotheses", "viz", "cli", "testing"),
+    *("protocols", "contours", "texture", "io", "hypotheses", "fitting", "viz", "cli", "testing"),
 ]
 INNER_ORDER = {
     "cells": ["filters", "lgn", "simple", "complex", "surround", "patterns", "colour"],

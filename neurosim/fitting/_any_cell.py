@@ -80,7 +80,9 @@ class AnyCell(Model):
         if not self.has_output:
             return placed
         course = self._basis @ self.values["course"] / self._spread
-        return self.output_cell(summed_cell(self.data, [placed], [course], -course.sum() * self._mean))
+        return self.output_cell(
+            summed_cell(self.data, [placed], [course], -course.sum() * self._mean)
+        )
 
     def measures(self, values: Values) -> dict[str, Measure]:
         *numbers, x, y = values["cell"]

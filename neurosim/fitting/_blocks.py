@@ -40,7 +40,9 @@ def held_frames(data: Data, held_out: Any) -> Array:
         held = np.isin(blocks(data), (np.arange(count) + 0.5) * _BLOCKS // max(count, 1))
     held = held & data.usable
     if 0 < held.sum() < _FEWEST or (data.usable & ~held).sum() < 2 * _FEWEST:
-        raise ValueError(f"fit.held_out leaves too few frames: {held.sum()} of {len(held)} held out")
+        raise ValueError(
+            f"fit.held_out leaves too few frames: {held.sum()} of {len(held)} held out"
+        )
     if not np.ptp(data.response[data.usable & ~held]):
         raise ValueError("the response is the same in every frame that is not held out")
     return held

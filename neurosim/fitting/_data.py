@@ -24,6 +24,10 @@ _FEWEST_SPIKES, _FEWEST_FRAMES = 50, 50
 _MEMORY, _FEWEST_LAGS, _MOST_KNOTS = 0.25, 6, 16
 
 
+class TooLittleError(ValueError):
+    """A neuron responded too little to be fitted."""
+
+
 class Shown(NamedTuple):
     """A stimulus with one leading dim: an even ``time``, or else ``image``."""
 
@@ -75,7 +79,9 @@ def as_trials(responses: Any, template: xr.DataArray) -> Array:
         values = responses.transpose(*repeats, *order).values
         shape = values.shape[len(repeats) :]
     else:
-        values = np.ma.filled(responses.astype(float), np.nan) if np.ma.isMA(responses) else responses
+        values = (
+            np.ma.filled(responses.astype(float), np.nan) if np.ma.isMA(responses) else responses
+        )
         values = np.asarray(values)
         shape = values.shape
     if values.dtype.kind not in "biuf":
@@ -106,12 +112,12 @@ def noise_of(trials: Array, noise: NoiseName | None) -> NoiseName:
         raise ValueError("Poisson noise needs counts: whole numbers, and none below 0")
     noise = noise or ("poisson" if are_counts else "gaussian")
     if noise == "poisson" and trials.sum() < _FEWEST_SPIKES:
-        raise ValueError(
+        raise TooLittleError(
             f"there are too few spikes to fit: {trials.sum():.0f}, and it takes at least "
             f"{_FEWEST_SPIKES}; check that the spikes and the stimulus are on one clock"
         )
     if not np.ptp(trials.mean(0)):
-        raise ValueError("the response is the same in every frame, so there is nothing to fit")
+        raise TooLittleError("the response is the same in every frame, so there is nothing to fit")
     return noise
 
 

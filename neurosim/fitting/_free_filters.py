@@ -186,7 +186,9 @@ class Linear(Model):
             loss, slopes = self._loss(self.grouped(vector), used)
             gradient = np.concatenate([slopes[name] for name in self.values], axis=None)
             pull = precision * (vector - usual)
-            return (loss - flat + pull @ (vector - usual) / 2) / evidence, (gradient + pull) / evidence
+            return (loss - flat + pull @ (vector - usual) / 2) / evidence, (
+                gradient + pull
+            ) / evidence
 
         found = optimize.minimize(
             objective,

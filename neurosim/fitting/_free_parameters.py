@@ -70,7 +70,9 @@ def free_numbers(cell: Cell, names: Sequence[str]) -> list[Free]:
             known = rules(type(owner)) if isinstance(owner, Cell) else {}
             if step not in known:
                 advice = "; the position is fitted unless you give position=" * (step in ("x", "y"))
-                raise ValueError(unknown_name(type(owner).__name__, "parameter", step, known) + advice)
+                raise ValueError(
+                    unknown_name(type(owner).__name__, "parameter", step, known) + advice
+                )
             rule, owner = known[step], getattr(owner, step)
         if type(owner) is tuple and owner and all(type(each) is float for each in owner):
             found += [Free(path, item, rule, each) for item, each in enumerate(owner)]

@@ -36,7 +36,9 @@ def parameter_table(model: Model, confidence: float, doubt: str) -> xr.Dataset:
             if units in IN_DEGREES:
                 suffix, units, power = IN_DEGREES[units]
                 rows[name + suffix] = (*np.divide(numbers, ppd**power), units, reason)
-    estimate, low, high, units, reason = (("parameter", list(c)) for c in zip(*rows.values(), strict=True))
+    estimate, low, high, units, reason = (
+        ("parameter", list(c)) for c in zip(*rows.values(), strict=True)
+    )
     return xr.Dataset(
         {"estimate": estimate, "low": low, "high": high},
         {"parameter": list(rows), "units": units, "reason": reason},
@@ -61,7 +63,9 @@ def _standard_errors(model: Model, measures: dict[str, Measure]) -> tuple[Array,
     def errors(precision: Array) -> Array:
         matrix = curvature + np.diag(precision)
         size = np.sqrt(np.diag(matrix))[:, None]
-        moved = np.linalg.solve(matrix / size / size.T + 1e-12 * np.eye(len(size)), gradients / size)
+        moved = np.linalg.solve(
+            matrix / size / size.T + 1e-12 * np.eye(len(size)), gradients / size
+        )
         moved /= size
         variance = np.maximum((gradients * moved).sum(0), ((pulls.T @ moved) ** 2).sum(0))
         return np.sqrt(inflation * variance)

@@ -9,7 +9,7 @@ from scipy.special import expit
 from neurosim.cells import Nonlinearity, SpatialFilter, TemporalFilter, WeightedSum
 from neurosim.core import Cell, Population
 from neurosim.fitting._data import Data
-from neurosim.fitting._signal import Signal
+from neurosim.fitting._signal import Signal, softplus
 from neurosim.numerics._arrays import Array
 
 Values: TypeAlias = dict[str, Array]
@@ -100,7 +100,7 @@ class Model:
         response, is_count = self.data.response[used], self.data.noise == "poisson"
         self._floor = 0.0 if is_count else float(response.mean() - response.std())
         self._scale = float(response.mean() if is_count else response.std())
-        gain = 0.95 / np.logaddexp(0, self.drive(self.values).value[used]).mean()
+        gain = 0.95 / softplus(self.drive(self.values).value[used]).mean()
         # The threshold, log gain, log exponent, saturation and baseline.
         low = [-np.inf, -20, -1.2, 0, 1e-3 if is_count else -np.inf]
         prior = Unknown(0, [10, 3, 0.5, 1, 10], low, [np.inf, 20, 1.2, np.inf, np.inf])
@@ -114,7 +114,7 @@ class Model:
         threshold, log_gain, log_exponent, saturation, baseline = values["output"]
         gain, exponent = self._scale * np.exp(log_gain), np.exp(log_exponent)
         above = np.maximum(drive.value - threshold, -30)
-        soft = np.maximum(above, 0) + np.log1p(np.exp(-np.abs(above)))
+        soft = softplus(above)
         rising = np.exp(exponent * (log_soft := np.log(soft)))
         evoked = gain * rising / (divisor := 1 + saturation * rising)
         expected = self._floor + self._scale * baseline + evoked
@@ -122,7 +122,13 @@ class Model:
             return Signal(expected)
         by_log = exponent * evoked / divisor
         slope = by_log * expit(above) / soft
-        own = [-slope, evoked, by_log * log_soft, -evoked * rising / divisor, 0 * slope + self._scale]
+        own = [
+            -slope,
+            evoked,
+            by_log * log_soft,
+            -evoked * rising / divisor,
+            0 * slope + self._scale,
+        ]
         result = drive.through(expected, slope)
         result.slopes["output"] = np.array(own, np.float32)
         return result

@@ -35,7 +35,9 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
         if not (reason := common or reason):
             with np.errstate(all="ignore"):
                 value = score(trials, predicted)
-                others = [score(trials[:, parts != n], predicted[parts != n]) for n in range(_PARTS)]
+                others = [
+                    score(trials[:, parts != n], predicted[parts != n]) for n in range(_PARTS)
+                ]
                 error = float(np.std(others) * math.sqrt(_PARTS - 1))
             reason = "the repeats have nothing in common" * math.isnan(value)
         attrs = {"long_name": name.replace("_", " "), "units": units}

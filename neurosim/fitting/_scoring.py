@@ -58,12 +58,34 @@ def descend(model: Model, used: Array, settled: float = SETTLED, steps: int | No
     return False
 
 
+def promise(model: Model, used: Array, extras: list[str]) -> dict[str, float]:
+    """Return the log likelihood that each idle group of unknowns would gain, by a score test."""
+    here, (slopes, found) = model.flat(), jacobian(model, used)
+    precision = model.flat("spread") ** -2.0
+    gradient = slopes @ found.slope.astype(np.float32) + precision * (here - model.flat("usual"))
+    curvature = information(slopes, found) + np.diag(precision)
+    names = np.repeat(list(model.values), [each.size for each in model.values.values()])
+
+    def gain(freed: str | None) -> float:
+        moves = ~np.isin(names, extras) | (names == freed)
+        low, high = (np.where(moves, model.flat(end) - here, 0) for end in ("low", "high"))
+        step = _bounded_step(curvature, gradient, 1e-3, low, high)
+        return float(-step @ (gradient + curvature @ step / 2))
+
+    return {name: gain(name) - gain(None) for name in extras}
+
+
 def _bounded_step(
     curvature: Array, gradient: Array, damping: float, low: Array, high: Array
 ) -> Array:
     """Take Newton's step, holding at its bound each unknown that would pass one."""
     scale = np.sqrt(np.diag(curvature))
-    held = (scale == 0) | ((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0))
+    held = (
+        (scale == 0)
+        | (low == high)
+        | ((low >= 0) & (gradient > 0))
+        | ((high <= 0) & (gradient < 0))
+    )
     step = np.zeros(len(gradient))
     while True:
         free, size = ~held, scale[~held]

@@ -48,11 +48,16 @@ class Shaped(Model):
         raise NotImplementedError
 
     def train(self, used: Array) -> bool:
+        self.begin(used)
+        return descend(self, used)
+
+    def begin(self, used: Array) -> None:
+        """Start from the best candidate, with time courses from a linear regression."""
         data, start = self.data, self._best_candidate(used)
         radius = max(self.extent * np.exp(start[2]), _SMALLEST_WINDOW)
         self.window = window_around(data, start[0], start[1], radius)
-        self._pixels = pixels_of(data, self.window)
-        self._places = [each.ravel() for each in np.mgrid[self.window]]
+        self.pixels = pixels_of(data, self.window)
+        self.places = [each.ravel() for each in np.mgrid[self.window]]
         self.add("shape", start, self.prior(start))
         # Each map is scaled to give unit variance at the start, so that priors fit any stimulus.
         self._sizes = np.ones(len(self.parts))
@@ -68,33 +73,38 @@ class Shaped(Model):
         knots *= 1.5 / ((knots @ design).std() or 1)
         self.values |= dict(zip(self.parts, np.split(knots, len(self.parts)), strict=True))
         self.add_output(used)
-        return descend(self, used)
 
     def refine(self, used: Array) -> bool:
         return descend(self, used)
 
     def fields(self, shape: Array) -> Array:
         """Return the (part, pixel) weights within the window."""
-        return np.array(self.maps(shape, *self._places)) * self._sizes[:, None]
+        return np.array(self.maps(shape, *self.places)) * self._sizes[:, None]
+
+    def field_slopes(self, shape: Array) -> Array:
+        """Return their (part, number, pixel) derivatives, which an imaginary step gives exactly."""
+        steps = 1e-20j * np.eye(len(shape))
+        return np.stack([self.fields(shape + each).imag / 1e-20 for each in steps], 1)
+
+    def final_fields(self) -> Array:
+        """Return the weights that the cell is wired from."""
+        return self.fields(self.values["shape"])
 
     def projections(self, values: Values, with_slopes: bool = False) -> list[Signal]:
         """Return the stimulus as each part sees it."""
         shape = values["shape"]
         fields = self.fields(shape)[:, None]
-        if with_slopes:  # an imaginary step gives a derivative with no error of truncation
-            steps = [self.fields(shape + 1e-20j * each).imag / 1e-20 for each in np.eye(len(shape))]
-            fields = np.concatenate([fields, np.stack(steps, 1)], 1)
+        if with_slopes:
+            fields = np.concatenate([fields, self.field_slopes(shape)], 1)
         fields[np.abs(fields) < 1e-15] = 0  # denormal products are very slow
         flat = fields.reshape(-1, fields.shape[-1]).astype(np.float32)
-        seen = (flat @ self._pixels.T).reshape(*fields.shape[:2], -1)
+        seen = (flat @ self.pixels.T).reshape(*fields.shape[:2], -1)
         return [Signal(each[0], {"shape": each[1:]} if with_slopes else {}) for each in seen]
 
-    def pathway(
-        self, values: Values, seen: list[Signal], with_slopes: bool, prefix: str = ""
-    ) -> Signal:
-        """Add the parts, under the time courses whose names have this prefix."""
+    def pathway(self, values: Values, seen: list[Signal], with_slopes: bool) -> Signal:
+        """Add the parts, each under its time course."""
         timed = (
-            each.filtered(prefix + part, values[prefix + part], self.data.basis, with_slopes)
+            each.filtered(part, values[part], self.data.basis, with_slopes)
             for part, each in zip(self.parts, seen, strict=True)
         )
         return functools.reduce(operator.add, timed)
@@ -102,23 +112,20 @@ class Shaped(Model):
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
         return self.pathway(values, self.projections(values, with_slopes), with_slopes)
 
-    def courses(self, values: Values, prefix: str = "") -> Array:
+    def courses(self, values: Values) -> Array:
         """Return the (part, lag) time courses of the scaled maps."""
-        return np.array([self.data.basis @ values[prefix + part] for part in self.parts])
+        return np.array([self.data.basis @ values[part] for part in self.parts])
 
-    def pathway_cell(self, prefix: str = "", bias: float = 0.0) -> Cell:
-        fields = [field_cell(self.data, self.window, f) for f in self.fields(self.values["shape"])]
-        return summed_cell(self.data, fields, self.courses(self.values, prefix), bias)
-
-    def pathway_filter(self, prefix: str = "") -> Array:
-        weights = self.courses(self.values, prefix).T @ self.fields(self.values["shape"])
-        return over_stimulus(self.data, self.window, weights)
+    def pathway_cell(self) -> Cell:
+        fields = [field_cell(self.data, self.window, f) for f in self.final_fields()]
+        return summed_cell(self.data, fields, self.courses(self.values))
 
     def cell(self) -> Cell:
         return self.output_cell(self.pathway_cell())
 
     def filters(self) -> dict[str, Array]:
-        return {"linear": self.pathway_filter()}
+        weights = self.courses(self.values).T @ self.final_fields()
+        return {"linear": over_stimulus(self.data, self.window, weights)}
 
     def time_courses(self) -> dict[str, Array]:
         return dict(zip(self.parts, self.unscaled_courses(self.values), strict=True))
@@ -134,7 +141,10 @@ class Shaped(Model):
         strongest = np.argsort(-(average**2).sum((1, 2)))[:3]
         average = average[np.union1d(strongest, np.abs(average).max((1, 2)).argmax())]
         height, width = frames.shape[1:]
-        offsets, places = np.ogrid[1 - height : height, 1 - width : width], np.ogrid[:height, :width]
+        offsets, places = (
+            np.ogrid[1 - height : height, 1 - width : width],
+            np.ogrid[:height, :width],
+        )
 
         def placed(shape: Array) -> tuple[float, Array]:
             kernel = self.template(shape, *offsets)[None, ::-1, ::-1]
@@ -150,6 +160,11 @@ class Shaped(Model):
     def template(self, shape: Array, rows: Array, columns: Array) -> Array:
         """Return the one map, real or complex, by which a candidate is judged."""
         return self.maps(shape, rows, columns)[0]
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the stimulus is one pixel high or wide, as bars are."""
+        return 1 in self.data.frames.shape[1:]
 
     def bounds_of_place(self) -> tuple[list[float], list[float]]:
         """Let the middle lie a little beyond the stimulus, but not along a dim of one pixel."""

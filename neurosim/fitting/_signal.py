@@ -24,18 +24,15 @@ class Signal:
         shared = {n: each + other.slopes[n] for n, each in self.slopes.items() if n in other.slopes}
         return Signal(self.value + other.value, self.slopes | other.slopes | shared)
 
-    def __mul__(self, other: Self) -> "Signal":
-        product = self.value * other.value
-        return self.through(product, other.value) + other.through(0 * product, self.value)
-
     def through(self, value: Array, derivative: Array) -> "Signal":
         """Return a function of this signal, given that function's value and derivative."""
         factor = np.asarray(derivative, np.float32)
         return Signal(value, {name: each * factor for name, each in self.slopes.items()})
 
-    def logistic(self) -> "Signal":
-        value = expit(self.value)
-        return self.through(value, value * (1 - value))
+    def softplus(self, gain: float = 1.0, threshold: float = 0.0) -> "Signal":
+        above = gain * self.value - threshold
+        value = softplus(above)
+        return self.through(value, gain * expit(above)) if self.slopes else Signal(value)
 
     def filtered(self, name: str, knots: Array, basis: Array, with_slopes: bool) -> "Signal":
         """Apply the time course ``basis @ knots``, whose knots are the unknowns of this name."""
@@ -45,6 +42,11 @@ class Signal:
             past = lagged(self.value.astype(np.float32), len(basis))
             slopes[name] = basis.T.astype(np.float32) @ np.ascontiguousarray(past)
         return Signal(convolved(self.value[None].astype(float), weights)[0], slopes)
+
+
+def softplus(values: Array) -> Array:
+    """Return ``log(1 + exp(values))``, several times as fast as `numpy.logaddexp`."""
+    return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
 
 
 def lagged(values: Array, lags: int) -> Array:

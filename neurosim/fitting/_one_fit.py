@@ -1,0 +1,174 @@
+"""One model and one neuron: train, score, fit to everything, and label the result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim._version import __version__
+from neurosim.core import Cell
+from neurosim.core._spelling import described
+from neurosim.fitting._any_cell import AnyCell
+from neurosim.fitting._blocks import held_frames
+from neurosim.fitting._centre_surround import CentreSurround
+from neurosim.fitting._data import Data, NoiseName, Shown, noise_of
+from neurosim.fitting._free_filters import Linear, Subunits
+from neurosim.fitting._gabor import Gabor
+from neurosim.fitting._intervals import parameter_table
+from neurosim.fitting._model import Model
+from neurosim.fitting._result import Fit
+from neurosim.fitting._scores import held_out_scores
+from neurosim.fitting._signal import Signal
+from neurosim.numerics._arrays import Array
+
+MODELS: dict[str, type[Model]] = {
+    "centre-surround": CentreSurround,
+    "gabor": Gabor,
+    "linear": Linear,
+    "subunits": Subunits,
+}
+
+_BINS = 24
+_CLEAR = 2.5  # standard errors, by which a held-out correlation shows that there is a field
+
+
+@dataclass(frozen=True)
+class Task:
+    """What all the fits of one call share. Calling it makes one of them."""
+
+    shown: Shown
+    free: tuple[str, ...]
+    position: tuple[float, float] | None
+    noise: NoiseName | None
+    memory: float | None
+    duration: float
+    held_out: Any
+    confidence: float
+    units: str
+
+    def __call__(self, job: tuple[str | Cell, Array]) -> Fit:
+        kind, trials = job
+        noise = noise_of(trials, self.noise)
+        units = "spikes/s" if noise == "poisson" else self.units
+        data = Data(self.shown, trials, noise, self.memory, self.duration, units)
+        held = held_frames(data, self.held_out)
+        is_named = isinstance(kind, str)
+        model = (
+            MODELS[kind](data)
+            if isinstance(kind, str)
+            else AnyCell(data, kind, self.free, self.position)
+        )
+        converged = model.train(data.usable & ~held)
+        predicted = model.expected(model.values).value
+        scores = held_out_scores(data, predicted, held)
+        curve = _nonlinearity(model, held if held.any() else data.usable)
+        if held.any():
+            converged = model.refine(data.usable)
+
+        doubt = _doubt(scores, converged)
+        notes = [doubt + _advice(data, converged)] if doubt else _warnings(model)
+        name, own = ("spike count", "1") if noise == "poisson" else ("response", units)
+        frames = {
+            "response": self.shown.label(data.response, name, own),
+            "predicted": self.shown.label(predicted, f"predicted {name}", own),
+            "held_out": self.shown.label(held, "held out", "1"),
+        }
+        parts = [scores, parameter_table(model, self.confidence, doubt), curve, _filters(model)]
+        results = xr.merge([*parts, _apart(xr.Dataset(frames), parts)], combine_attrs="override")
+        results.attrs = {
+            "protocol": "fit",
+            "model": kind if is_named else described(kind, 200),
+            "noise": noise,
+            "trials": len(trials),
+            "duration": self.shown.interval or self.duration,
+            "confidence": self.confidence,
+            "converged": int(converged),
+            "notes": "\n".join(notes),
+            "neurosim_version": __version__,
+        }
+        return Fit(model.cell(), results)
+
+
+def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
+    """Rename whatever labels of the stimulus the result needs for itself."""
+    taken = {name for each in others for name in each.variables}
+    return frames.rename({n: f"stimulus_{n}" for n in taken & {*frames.coords, *frames.dims}})
+
+
+def _doubt(scores: xr.Dataset, converged: bool) -> str:
+    if scores["correlation"] <= _CLEAR * scores["correlation_error"]:
+        return "the model predicts the held-out frames no better than chance"
+    return "" if converged else "the fit did not converge"
+
+
+def _advice(data: Data, converged: bool) -> str:
+    if not converged:
+        return "; try a simpler model, fewer free parameters, or another start"
+    if "frame" in data.shown.template.dims:
+        return "; the frames were taken as still images, so if they are a movie, give it a dim time"
+    return "; check that the responses line up with the stimulus, or try another model"
+
+
+def _warnings(model: Model) -> list[str]:
+    """Say if the response outlasts the time course that it was allowed."""
+    courses = (model.filters() or model.time_courses()).values()
+    data = model.data
+    if data.lags < 4 or not courses:
+        return []
+    power = sum((each.reshape(data.lags, -1) ** 2).sum(1) for each in courses)
+    if power[-max(data.lags // 8, 1) :].mean() < 0.1 * power.max():
+        return []
+    seconds = data.lags * (data.shown.interval or 0)
+    return [f"the time course has not died away after {seconds:.3g} s; give a longer memory"]
+
+
+def _nonlinearity(model: Model, frames: Array) -> xr.Dataset:
+    """Return the fitted curve, and the mean response of frames with a like drive."""
+    data, values = model.data, model.values
+    drive = (
+        model.drive(values).value
+        if model.has_output
+        else model.expected(values).value / data.exposure
+    )
+    order = np.flatnonzero(frames)[np.argsort(drive[frames])]
+    # Most spikes come from the few strongest drives, so the bins are finer there.
+    cuts = np.unique((len(order) * np.sqrt(np.linspace(0, 1, _BINS + 1)[1:-1])).astype(int))
+    bins = [each for each in np.split(order, cuts) if len(each)]
+    middles = np.array([drive[each].mean() for each in bins])
+    curve = (
+        model.output(values, Signal(middles)).value / data.exposure if model.has_output else middles
+    )
+    observed = [data.response[each].mean() / data.exposure for each in bins]
+    attrs = {"long_name": "response", "units": data.units}
+    return xr.Dataset(
+        {"nonlinearity": ("level", curve, attrs), "observed": ("level", observed, attrs)},
+        {
+            "drive": (
+                "level",
+                middles,
+                {"long_name": "drive", "units": "1" if model.has_output else data.units},
+            )
+        },
+    )
+
+
+def _filters(model: Model) -> xr.Dataset:
+    data, found = model.data, xr.Dataset()
+    attrs = {"long_name": "weight", "units": "1"}
+    if filters := model.filters():
+        places = {dim: data.shown.stimulus[dim].variable for dim in ("y", "x")}
+        found["weights"] = xr.DataArray(
+            np.array(list(filters.values()), np.float32),
+            {"filter": list(filters), **places},
+            ("filter", "lag", "y", "x"),
+            attrs=attrs,
+        )
+    if data.lags > 1 and (courses := model.time_courses()):
+        found["time_course"] = xr.DataArray(
+            list(courses.values()), {"part": list(courses)}, ("part", "lag"), attrs=attrs
+        )
+    if "lag" in found.dims:
+        lags = np.arange(data.lags) * (data.shown.interval or 0)
+        found.coords["lag"] = "lag", lags, {"long_name": "lag", "units": "s"}
+    return found
