@@ -12,12 +12,13 @@ from neurosim.cli._characterize import characterize
 from neurosim.cli._compare import compare
 from neurosim.cli._contours import contours
 from neurosim.cli._evaluate import evaluate
+from neurosim.cli._fit import fit
 from neurosim.cli._options import complain
 from neurosim.cli._segment import segment
 
 
 @click.group(
-    commands=[characterize, contours, evaluate, compare, segment],
+    commands=[characterize, fit, contours, evaluate, compare, segment],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="neurosim")

@@ -1,5 +1,6 @@
 """Fitting any cell, by finite differences at the electrode."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ from neurosim.plumbing._progress import progress
 from neurosim.protocols import electrode
 
 _STEP = 0.005  # of a parameter's scale; well above the rounding of single precision
+_MOST_MOVES = 4
 _BETTER = 1.02  # how much more a distant start must explain
 
 
@@ -149,12 +151,19 @@ class AnyCell(Model):
         starts = [np.clip([*given, *place], self._low, self._high) for place in ((0, 0), peak)]
         if self._is_placed:
             return self._sweep(self._sweep(starts[0], used)[0], used)[0]
+        match = functools.partial(self._match, used=used)
         best = [starts[0], *self._sweep(starts[1], used)[:3]]
-        if angles := [n for n, each in enumerate(self._free) if each.is_angle]:
+        angles = [n for n, each in enumerate(self._free) if each.is_angle]
+        found = starts[0]
+        for attempt in range(_MOST_MOVES):
+            moved = [self._best_place(each, used) for each in progress(best, "locating", "map")]
+            winner = max(best + moved, key=match)
+            if attempt and match(winner) <= _BETTER * match(found):
+                break
+            found = self._sweep(winner, used)[0]
             # Half a wavelength away, a field of the opposite polarity fits nearly as well.
-            best.append(best[1] + 180 * (np.arange(len(best[1])) == angles[0]))
-        moved = [self._best_place(each, used) for each in progress(best, "locating", "map")]
-        return self._sweep(max(best + moved, key=lambda each: self._match(each, used)), used)[0]
+            best = [found, *(found + 180 * (np.arange(len(found)) == n) for n in angles[:1])]
+        return found
 
     def _sweep(self, start: Array, used: Array) -> list[Array]:
         """Change one number at a time, and return what was tried, the best first."""

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.core import Cell
 from neurosim.fitting._blocks import every_fifth
+from neurosim.fitting._data import Data
 from neurosim.fitting._locating import influence, profiles
 from neurosim.fitting._model import (
     Measure,
@@ -28,15 +29,24 @@ from neurosim.fitting._model import (
     weighted,
 )
 from neurosim.fitting._noise import misfit
+from neurosim.fitting._scoring import descend
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
 MOST_STEPS = 1500
 _RANK = 4
-_STRENGTHS = (0.03, 0.1, 0.3, 1.0)  # 1 would just silence a filter that fits only noise
+_STRENGTHS = (
+    1.4,
+    0.7,
+    0.35,
+    0.15,
+    0.05,
+    0.01,
+)  # 1 would just silence a filter that fits only noise
 _WHOLE = 1024  # pixels; a larger stimulus is cropped to the field
 _MOST_SUBUNITS = 8
+_COSINES = {"axes": (-2, -1), "norm": "ortho"}
 
 
 class Linear(Model):
@@ -52,33 +62,53 @@ class Linear(Model):
         self._pixels = np.ascontiguousarray(pixels_of(data, self.window).T)
         checking = used & every_fifth(data, 0)
         inner = used & ~checking
-        self._reshape(self._start(inner, by_lag, by_place[self.window]))
+        first = self._start(inner, by_lag, by_place[self.window])
+        self._reshape(first, first)
+        self._settle(inner)
         self.add_output(inner)
-        self._descend(inner, _STRENGTHS[1], 1e-4)
-        self._reshape(self.weights(self.values))
-        tried = []
+        # While the filters move, the gain and the exponent are held: they could undo the ridge.
+        output, plain = self.unknowns["output"], self.values["output"]
+        held = np.array([False, True, True, False, False])
+        low, high = (np.where(held, plain, each) for each in (output.low, output.high))
+        self.unknowns["output"] = output._replace(low=low, high=high)
+        self._descend(inner, 0.5, 1e-4)
+        fitted = self.weights(self.values) + 1e-3 * first
+        self._reshape(fitted, fitted + 0.3 * first)  # a filter at exactly 0 could never revive
+        start, tried = self.values, []
         for strength in progress(_STRENGTHS, "regularising", "fit"):
+            self.values = dict(start)
             self._descend(inner, strength, 3e-5)
             loss = misfit(data, self.expected(self.values).value, checking).loss
             tried.append((loss, strength, self.values))
             if loss > min(each[0] for each in tried):
                 break
         _, self._strength, self.values = min(tried, key=lambda each: each[0])
+        spreads = self._filtered(self.weights(self.values)).std(1)
+        alive = np.append(True, spreads[1:] > 0.02)
+        self.values |= {name: self.values[name][alive] for name in ("time", "space")}
+        self._signs = self._signs[alive[1:]]
         return self.refine(used)
 
     def refine(self, used: Array) -> bool:
         return self._descend(used, self._strength, 1e-5)
+
+    def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
+        return self._last.output(self._last.values, drive)
+
+    def output_measures(self, values: Values) -> dict[str, Measure]:
+        return self._last.output_measures(self._last.values)
 
     def weights(self, values: Values) -> Array:
         """Return the (filter, lag, pixel) weights. The first filter is the linear one."""
         return self.data.basis @ values["time"] @ self._maps(values["space"])
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
-        return Signal(self._pooled(self._filtered(self.weights(values))))
+        return Signal(self._last.gain * self._pooled(self._filtered(self.weights(values))))
 
     def cell(self) -> Cell:
         linear, *others = map(self._filter_cell, self.weights(self.values))
-        return self.output_cell(weighted([linear, *map(Squared, others)], [1, *self._signs]))
+        gains = self._last.gain * np.append(1, self._signs)
+        return self.output_cell(weighted([linear, *map(Squared, others)], gains))
 
     def measures(self, values: Values) -> dict[str, Measure]:
         power = (self.weights(values) ** 2).sum((0, 1))
@@ -159,10 +189,10 @@ class Linear(Model):
         kept = kept[np.argsort(values[kept] < 0, kind="stable")]
         return np.sign(values[kept]), by_lag * self._maps(vectors.T[kept].reshape(shape))
 
-    def _reshape(self, weights: Array) -> None:
-        """Draw the maps to where these weights have power, and start from them."""
-        maps = weights.reshape(*weights.shape[:2], *self._places.shape)
-        self._places, self._frequencies = map(_envelope, (maps, fft.dctn(maps, **_COSINES)))
+    def _reshape(self, guide: Array, weights: Array) -> None:
+        """Draw the maps to where a guide has power, and start from some weights."""
+        like, maps = (w.reshape(*w.shape[:2], *self._places.shape) for w in (guide, weights))
+        self._places, self._frequencies = map(_envelope, (like, fft.dctn(like, **_COSINES)))
         spectra = fft.dctn(maps / self._places, **_COSINES) / self._frequencies
         # Each frame of the stimulus then gives an output of variance 1, on average, per unknown.
         size = np.sqrt(np.mean(self._places**2) * np.mean(self._frequencies**2))
@@ -199,13 +229,19 @@ class Linear(Model):
             options={"maxiter": MOST_STEPS, "ftol": tolerance / 10, "gtol": 0, "maxcor": 20},
         )
         self.values = self.grouped(found.x)
-        return bool(found.nit < MOST_STEPS and np.isfinite(found.fun))
+        return self._settle(used) and found.nit < MOST_STEPS
+
+    def _settle(self, used: Array) -> bool:
+        """Fit the whole nonlinearity to the filters as they are."""
+        drive = self._pooled(self._filtered(self.weights(self.values)))
+        self._last = _LastStage(self.data, drive, used)
+        return descend(self._last, used)
 
     def _loss(self, values: Values, used: Array) -> tuple[float, Values]:
         """Return the misfit and its gradient, by the chain rule from the output back."""
         outputs = self._filtered(self.weights(values))
         drive = Signal(self._pooled(outputs), {"drive": np.ones((1, len(used)), np.float32)})
-        expected = self.output(values, drive, with_slopes=True)
+        expected = super().output(values, drive, with_slopes=True)
         found = misfit(self.data, expected.value, used)
         outputs[0] = 1
         outputs[1:] *= 2 * self._signs[:, None]
@@ -230,7 +266,22 @@ class Subunits(Linear):
     has_subunits = True
 
 
-_COSINES = {"axes": (-2, -1), "norm": "ortho"}
+class _LastStage(Model):
+    """The output nonlinearity of a drive that is settled, but for its size."""
+
+    def __init__(self, data: Data, drive: Array, used: Array) -> None:
+        super().__init__(data)
+        self._spread = float(drive[used].std()) or 1.0
+        self._drive = drive / self._spread
+        self.add("size", 1.5, Unknown(0, 10, low=0))
+        self.add_output(used)
+
+    @property
+    def gain(self) -> float:
+        return float(self.values["size"][0] / self._spread)
+
+    def drive(self, values: Values, with_slopes: bool = False) -> Signal:
+        return Signal(values["size"] * self._drive, {"size": self._drive[None]})
 
 
 def _envelope(maps: Array) -> Array:

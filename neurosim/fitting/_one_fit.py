@@ -84,6 +84,7 @@ class Task:
             "duration": self.shown.interval or self.duration,
             "confidence": self.confidence,
             "converged": int(converged),
+            "trusted": int(not doubt),
             "notes": "\n".join(notes),
             "neurosim_version": __version__,
         }

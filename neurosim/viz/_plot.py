@@ -8,8 +8,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from neurosim.core import Cell, Network, Population, Recording
+from neurosim.fitting import Fit, Fits
 from neurosim.plumbing._rules import brief
 from neurosim.viz import _covariance, _curves, _maps, _movies, _scores, _spikes
+from neurosim.viz._fitted_cells import plot_fit, plot_scores
 from neurosim.viz._style import keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
@@ -22,7 +24,7 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
 
     Parameters
     ----------
-    thing : Dataset, DataArray, Recording, Cell, Population or Network
+    thing : Dataset, DataArray, Recording, Fit, Fits, Cell, Population or Network
         A dict of name to the result of `~neurosim.contours.evaluate` gives one plot of them all.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in, which is resized. By default a new one from pyplot.
@@ -39,6 +41,7 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
     """
     if isinstance(thing, Cell | Population):
         thing = Network(response=thing)
+    thing = thing.results if isinstance(thing, Fit) else thing
     draw = _drawer(thing)
     with style():
         if figure is None:
@@ -66,6 +69,8 @@ def _in_degrees(thing: Any) -> Any:
 def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
     if isinstance(thing, Network):
         return plot_wiring
+    if isinstance(thing, Fits):
+        return plot_scores
     if isinstance(thing, Recording):
         return _maps.plot_recording
     if (
@@ -118,6 +123,7 @@ def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
 #: The plot of a Dataset is that of the first of these variables that it has.
 _BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
     "ods": _scores.plot_precision_recall,
+    "held_out": plot_fit,
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
     "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),

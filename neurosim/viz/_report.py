@@ -87,7 +87,7 @@ def write_report(
             "title": title,
             "caption": caption,
             "images": [
-                _embedded(plot, results[f"recordings/{name}/{key}"].to_dataset(False))
+                embedded(plot, results[f"recordings/{name}/{key}"].to_dataset(False))
                 for name in names
             ],
         }
@@ -97,24 +97,30 @@ def write_report(
         {
             "title": summary[name].attrs["long_name"],
             "caption": f"{sum(histogram.counts)} cells, from {histogram.credit}.",
-            "image": _embedded(_plot_among_cells, (summary[name], histogram)),
+            "image": embedded(_plot_among_cells, (summary[name], histogram)),
         }
         for name, histogram in HISTOGRAMS.items()
         if name in summary
     ]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("neurosim.viz"), autoescape=True)
-    page = environment.get_template("report.html").render(
+    write_page(
+        Path(path),
+        "report.html",
         names=names,
         cells=summary["cell"].values.tolist(),
         phenomena=_phenomena(summary),
         measures=_measures(summary),
         figures=figures,
         macaque=macaque,
-        wiring={name: _embedded(plot, cell) for name, cell in cells.items()},
+        wiring={name: embedded(plot, cell) for name, cell in cells.items()},
         frames=[results[f"recordings/{name}/receptive_field"].attrs["frames"] for name in names],
         settings=summary.attrs,
     )
-    write_text(Path(path), printable(page))
+
+
+def write_page(path: Path, template: str, **contents: Any) -> None:
+    """Fill in one of the templates, and write it."""
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("neurosim.viz"), autoescape=True)
+    write_text(path, printable(environment.get_template(template).render(**contents)))
 
 
 def _phenomena(summary: xr.Dataset) -> list[dict[str, Any]]:
@@ -178,7 +184,7 @@ def _plot_among_cells(data: tuple[xr.DataArray, Histogram], figure: Figure) -> N
     legend(axes, entries, loc="upper left", borderaxespad=0)
 
 
-def _embedded(draw: Callable[[Any, Figure], Any], thing: Any) -> str:
+def embedded(draw: Callable[[Any, Figure], Any], thing: Any) -> str:
     """Draw a figure, and return it as the address of an inline image."""
     picture = io.BytesIO()
     with style():

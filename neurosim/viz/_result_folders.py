@@ -30,7 +30,7 @@ _HEADINGS = (",".join(["image", *_BEST]), "image,with,without,improvement")
 def check_evaluation(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_evaluation` would destroy something."""
     guard = Guard(inputs)
-    guard.check(folder / "evaluation.nc", functools.partial(_is_result, "ods"))
+    guard.check(folder / "evaluation.nc", functools.partial(is_result, "ods"))
     guard.check(folder / "images.csv", _is_table)
     guard.check(folder / "precision-recall.png", functools.partial(_is_plot, (720, 690)))
     for name in names:
@@ -55,7 +55,7 @@ def write_evaluation(
 def check_comparison(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_comparison` would destroy something."""
     guard = Guard(inputs)
-    guard.check(folder / "comparison.nc", functools.partial(_is_result, "improvement"))
+    guard.check(folder / "comparison.nc", functools.partial(is_result, "improvement"))
     guard.check(folder / "images.csv", _is_table)
     guard.check(folder / "comparison.png", functools.partial(_is_plot, (1020, 510)))
 
@@ -74,8 +74,8 @@ def write_comparison(result: xr.Dataset, folder: Path) -> None:
 
 def check_characterization(folder: Path) -> None:
     """Refuse a folder in which `write_characterization` would destroy something."""
-    Guard().check(folder / "results.nc", functools.partial(_is_result, "phenomenon"))
-    Guard().check(folder / "report.html", _is_report)
+    Guard().check(folder / "results.nc", functools.partial(is_result, "phenomenon"))
+    Guard().check(folder / "report.html", is_report)
 
 
 def write_characterization(results: xr.DataTree, models: Mapping[str, Any], folder: Path) -> None:
@@ -91,7 +91,8 @@ def _write_plot(result: xr.Dataset, path: Path) -> None:
         figure.savefig(temporary, format="png", dpi=150, metadata={"Software": SOFTWARE})
 
 
-def _is_result(variable: str, path: Path, _among_inputs: bool) -> bool:
+def is_result(variable: str, path: Path, _among_inputs: bool) -> bool:
+    """Know a saved result by one of its variables."""
     result = load(path)
     return isinstance(result, xr.Dataset | xr.DataTree) and variable in result.variables
 
@@ -101,7 +102,8 @@ def _is_table(path: Path, _among_inputs: bool) -> bool:
         return table.readline(100).strip() in _HEADINGS
 
 
-def _is_report(path: Path, _among_inputs: bool) -> bool:
+def is_report(path: Path, _among_inputs: bool) -> bool:
+    """Know one of our pages by its footer."""
     with path.open("rb") as page:
         return any(line.startswith(b"<footer>Made with neurosim") for line in page)
 

@@ -1,0 +1,106 @@
+"""``neurosim fit``."""
+
+import contextlib
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from neurosim.cli import _options
+
+_POSITIVE = click.FloatRange(1e-12, 1e12)
+_UNFINISHED = ".unfinished-fits"
+
+
+@click.command(short_help="Fit model cells to recorded neurons, and write a report.")
+@click.argument("stimulus", type=_options.PATH)
+@click.argument("spikes", type=_options.PATH)
+@_options.output_folder
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    default=["centre-surround"],
+    show_default=True,
+    help="Or gabor, linear, subunits, or a cell with --free. Repeat it to compare several.",
+)
+@click.option(
+    "--free", multiple=True, metavar="NAME", help="A cell's parameter to fit. Repeatable."
+)
+@_options.settings
+@click.option("--frame-rate", type=_POSITIVE, help="In hertz, if STIMULUS does not say.")
+@click.option("--onsets", type=_options.PATH, help="A file of each frame's onset, in seconds.")
+@click.option("--variable", multiple=True, help="Of SPIKES, if it has several. Repeatable.")
+@click.option("--time-units", type=click.Choice(["s", "ms", "us"]), help="Of SPIKES.")
+@click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")
+@click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
+@click.option("--memory", type=_POSITIVE, help="Seconds of time course to fit; by default 0.25.")
+@click.option("--ppd", type=_POSITIVE, help="Pixels per degree, which adds sizes in degrees.")
+@_options.scheduler
+@_options.imports
+def fit(
+    stimulus: Path,
+    spikes: Path,
+    output: Path,
+    models: tuple[str, ...],
+    free: tuple[str, ...],
+    settings: tuple[str, ...],
+    frame_rate: float | None,
+    onsets: Path | None,
+    memory: float | None,
+    ppd: float | None,
+    scheduler: str | None,
+    **layout: Any,
+) -> None:
+    """Fit each neuron in SPIKES, and write DIR/report.html, DIR/results.nc and DIR/model.json.
+
+    STIMULUS is a video, a TIFF stack, a folder of frames, a .npy of (time, y, x), or a saved .nc.
+    SPIKES are times on the clock of its frames, in NWB, a Phy folder, or a MATLAB, NumPy or text
+    file; or one response for each frame, in a .npy or a saved .nc.
+
+    With --free, a model is a cell as for characterize. A run that is interrupted resumes.
+    """
+    from neurosim import fitting
+    from neurosim.cells._catalogue import CELLS
+    from neurosim.fitting._files import read_counts, read_stimulus
+    from neurosim.fitting._one_fit import MODELS
+    from neurosim.io._named_models import find_models, parse_settings
+    from neurosim.plumbing._rules import unknown_name
+    from neurosim.viz._fit_report import check_fit_folder, write_fits
+
+    free = tuple(name.strip() for each in free for name in each.split(","))
+    named = [each for each in models if each in MODELS and not (each in CELLS and free)]
+    cells = [each for each in models if each not in named]
+    for each in cells:
+        if each not in CELLS and each.replace("-", "").isalpha() and not Path(each).exists():
+            raise ValueError(unknown_name("neurosim fit", "model", each, [*MODELS, *CELLS]))
+    if settings and not cells:
+        raise ValueError("--set applies to a cell, and a named model finds its own start")
+    kinds: Any = {each: each for each in named} | find_models(
+        cells, CELLS, parse_settings(settings)
+    )
+    check_fit_folder(output, [stimulus, spikes, *filter(None, [onsets]), *map(Path, cells)])
+
+    with warnings.catch_warnings(), _options.connect(scheduler) as client:
+        warnings.simplefilter("default", RuntimeWarning)
+        warnings.showwarning = lambda message, *_, **__: _options.complain(str(message), "warning")
+        movie = read_stimulus(stimulus, frame_rate, onsets, ppd)
+        counts = read_counts(spikes, movie, **{name: each or None for name, each in layout.items()})
+        is_one = len(kinds) == 1 and set(counts.dims) <= {*movie.dims, "trial"}
+        cache = None if is_one else output / _UNFINISHED
+        model = kinds if len(kinds) > 1 else next(iter(kinds.values()))
+        found = fitting.fit(
+            model, movie, counts, free=free, memory=memory, client=client, cache=cache
+        )
+        write_fits(found, spikes.name, output, client)
+    if cache is not None:
+        with contextlib.suppress(OSError):
+            for path in cache.glob(f"fit-{'?' * 32}.*"):
+                path.unlink()
+            cache.rmdir()
+    for line in repr(found).splitlines():
+        _options.say(line)
+    _options.say(
+        f"Wrote {output / 'report.html'}, {output / 'results.nc'} and {output / 'model.json'}"
+    )

@@ -1,0 +1,100 @@
+"""The stimulus and the responses that ``neurosim fit`` is given as files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim.analysis import bin_spikes
+from neurosim.core import Grid
+from neurosim.core._stimulus import as_labelled
+from neurosim.io import load, read_movie, read_spikes
+from neurosim.numerics._arrays import Array
+
+
+def read_stimulus(
+    path: Path, frame_rate: float | None, onsets: Path | None, ppd: float | None
+) -> xr.DataArray:
+    """Open a movie and time its frames. A saved array may be still images instead."""
+    if frame_rate and onsets:
+        raise ValueError("give --frame-rate or --onsets, and not both")
+    if path.suffix.lower() == ".nc":
+        movie = as_labelled(_saved_array(path), str(path))
+    elif path.suffix.lower() == ".npy":
+        frames = _plain_array(path)
+        if frames.ndim not in (2, 3):
+            raise ValueError(f"{path} must be (time, y, x) or (time, x) (got {frames.shape})")
+        if not (frame_rate or onsets):
+            raise ValueError(f"{path} does not time its frames; give --frame-rate or --onsets")
+        frames = frames.reshape(len(frames), -1, frames.shape[-1])
+        movie = as_labelled(xr.DataArray(frames, dims=("time", "y", "x")))
+    else:
+        try:
+            movie = read_movie(path, frame_rate=1.0 if onsets else frame_rate)
+        except ValueError as error:
+            raise ValueError(str(error).replace("frame_rate=", "--frame-rate")) from None
+    if frame_rate or onsets:
+        movie = movie if "time" in movie.dims else movie.rename({movie.dims[0]: "time"})
+        count = movie.sizes["time"]
+        times = _times(onsets).values.squeeze() if onsets else np.arange(count) / (frame_rate or 1)
+        if times.shape != (count,):
+            raise ValueError(f"{onsets} has {times.size} onsets, and {path} has {count} frames")
+        movie = movie.assign_coords(time=("time", times, {"units": "s"}))
+    if ppd:
+        grid = Grid((movie.sizes["y"], movie.sizes["x"]), ppd=ppd)
+        movie = movie.assign_coords(grid.coords).assign_attrs(ppd=ppd)
+    return movie
+
+
+def read_counts(path: Path, movie: xr.DataArray, **layout: Any) -> xr.DataArray:
+    """Return a response for each frame: as a file has them, or by counting its spikes."""
+    if path.suffix.lower() == ".npy":
+        values = _plain_array(path).squeeze()
+        # Spike times rise, so a vector that also falls, with an entry for each frame, is not times.
+        if values.shape == (movie.sizes.get("time"),) and (values[1:] < values[:-1]).any():
+            return xr.DataArray(values, dims="time")
+    spikes = _saved_array(path) if path.suffix.lower() == ".nc" else _times(path, **layout)
+    if "spike" in spikes.dims:
+        if "time" not in movie.coords:
+            raise ValueError("the stimulus does not time its frames; give --frame-rate or --onsets")
+        # Without labels on both, bin_spikes checks that the units were not mistaken.
+        spikes = bin_spikes(
+            spikes, movie["time"].drop_attrs() if _is_in_seconds(movie) else movie["time"]
+        )
+    return spikes.squeeze([d for d in spikes.dims if spikes.sizes[d] == 1], drop=True)
+
+
+def _is_in_seconds(movie: xr.DataArray) -> bool:
+    return movie["time"].attrs.get("units", "s") == "s"
+
+
+def _times(path: Path, **layout: Any) -> xr.DataArray:
+    """Read times, which are in seconds unless the file or the layout says otherwise."""
+    try:
+        return read_spikes(path, **layout)
+    except ValueError as error:
+        if "time_units" in str(error) and not (
+            layout.get("time_units") or layout.get("sample_rate")
+        ):
+            return _times(path, **layout | {"time_units": "s"})
+        message = str(error)
+        for name in ("variable", "time_units", "sample_rate", "label"):
+            message = message.replace(f"{name}=", f"--{name.replace('_', '-')} ")
+        raise ValueError(message) from None
+
+
+def _saved_array(path: Path) -> xr.DataArray:
+    saved = load(path)
+    if isinstance(saved, xr.Dataset) and ("luminance" in saved or len(saved) == 1):
+        saved = saved.get("luminance", next(iter(saved.values())))
+    if not isinstance(saved, xr.DataArray):
+        raise ValueError(f"{path} must hold one labelled array")
+    return saved
+
+
+def _plain_array(path: Path) -> Array:
+    try:
+        return np.asarray(np.load(path, allow_pickle=False))
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"cannot read {path} as an array of numbers: {error}") from None

@@ -1,0 +1,124 @@
+"""Plots of a cell that was fitted to a neuron."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurosim.fitting import Fits
+from neurosim.viz._maps import draw_map
+from neurosim.viz._style import axis_label, legend, panels
+
+_SHOWN = 300  # frames
+_COLUMNS = 4
+
+
+def plot_fit(figure: Figure, results: xr.Dataset) -> None:
+    """Draw the data beside the prediction, then the filters, time courses and nonlinearity."""
+    filters = list(results["weights"]) if "weights" in results else []
+    if filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
+        courses = results.get("time_course", _leading_courses(results["weights"]))
+    else:
+        courses = results.get("time_course")
+    count = len(filters) + (courses is not None) + 1
+    columns = min(max(count, 2), _COLUMNS)
+    rows = 1 + math.ceil(count / columns)
+    figure.set_size_inches(max(3.2 * columns, 8), 2.5 * rows)
+    grid = figure.add_gridspec(rows, columns)
+    _draw_prediction(figure.add_subplot(grid[0, :]), results)
+    *others, last = (figure.add_subplot(grid[columns + number]) for number in range(count))
+    for axes, weights in zip(others, filters, strict=False):
+        _draw_filter(axes, weights)
+    if courses is not None:
+        _draw_courses(others[-1], courses)
+    (dots,) = last.plot(results["drive"], results["observed"], "o", color="0.45", markersize=3)
+    (line,) = last.plot(results["drive"], results["nonlinearity"], "C3")
+    last.set(xlabel=axis_label(results["drive"]), ylabel=axis_label(results["observed"]))
+    last.set_title("nonlinearity")
+    legend(last, [(dots, "recorded"), (line, "model")])
+
+
+def plot_scores(figure: Figure, fits: Fits) -> None:
+    """Draw each fit's held-out scores, with their standard errors."""
+    scores = fits.scores
+    names = [name for name in ("correlation", "bits_per_spike") if scores[name].notnull().any()]
+    if not names:
+        raise ValueError("these fits have no scores, since no frames were held out; plot one fit")
+    dim = scores["correlation"].dims[0]
+    size = (min(max(3.6, 0.3 * scores.sizes[dim]), 7), 3)
+    for axes, name in zip(panels(figure, len(names), size), names, strict=True):
+        values, errors = (
+            scores[n].values.reshape(len(scores[dim]), -1).T for n in (name, f"{name}_error")
+        )
+        places = np.arange(values.shape[1])
+        marks = [
+            axes.errorbar(
+                places + 0.4 * ((n + 0.5) / len(values) - 0.5), each, error, fmt="o", ms=4
+            )
+            for n, (each, error) in enumerate(zip(values, errors, strict=True))
+        ]
+        named = places[:: math.ceil(len(places) / 30)]
+        axes.set_xticks(named, map(str, scores[dim].values[named]), rotation=45, ha="right")
+        axes.set(xlabel=str(dim), ylabel=f"{scores[name].attrs['long_name']}, held out")
+        axes.set_xlim(-0.5, len(places) - 0.5)
+        if scores[name].ndim > 1:
+            legend(axes, list(zip(marks, map(str, scores["model"].values), strict=True)))
+
+
+def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:
+    held = results["held_out"].values.ravel().astype(bool)
+    response, predicted = (results[name].values.ravel() for name in ("response", "predicted"))
+    chosen = np.flatnonzero(held if held.any() else ~held)
+    if "time" in results["response"].dims:
+        chosen = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)[0][:_SHOWN]
+        places, label = chosen * results.attrs["duration"], "time since the first frame (s)"
+        recorded = axes.fill_between(places, response[chosen], step="mid", color="0.75", lw=0)
+    else:
+        chosen = chosen[np.argsort(predicted[chosen])][:: math.ceil(len(chosen) / _SHOWN)]
+        places, label = np.arange(len(chosen)), "images, in order of the prediction"
+        recorded = axes.scatter(places, response[chosen], 9, "0.6")
+    (line,) = axes.plot(places, predicted[chosen], "C3", linewidth=1)
+    score = f"held out: r = {float(results['correlation']):.2f}" if held.any() else "none held out"
+    axes.set(xlabel=label, ylabel=axis_label(results["response"]), xmargin=0.005)
+    axes.set_title(f"{results.attrs['model'][:70]}; {score}", loc="left")
+    entries = [(recorded, "recorded"), (line, "predicted")]
+    legend(axes, entries, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.98))
+
+
+def _draw_filter(axes: Axes, weights: xr.DataArray) -> None:
+    """Draw the strongest lag; or for a line of pixels, every lag."""
+    name, line = weights["filter"].item(), weights.squeeze(drop=True)
+    if line.ndim == 2 and "lag" in line.dims:
+        top, place = float(abs(line).max()) or 1, line[line.dims[1]]
+        axes.pcolormesh(
+            place, line["lag"], line, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True
+        )
+        axes.set(xlabel=axis_label(place), ylabel=axis_label(line["lag"]), title=name)
+    elif line.ndim == 1:
+        axes.plot(line[line.dims[0]], line)
+        axes.set(xlabel=axis_label(line[line.dims[0]]), ylabel="weight", title=name)
+    else:
+        best = weights[int((weights**2).sum(("y", "x")).values.argmax())]
+        draw_map(axes, best)
+        axes.set_title(name + f", at {1000 * float(best['lag']):.0f} ms" * (len(weights) > 1))
+
+
+def _leading_courses(weights: xr.DataArray) -> xr.DataArray:
+    """Return the time course of each filter's strongest pixel."""
+    flat = weights.values.reshape(*weights.shape[:2], -1)
+    courses = [each[:, (each**2).sum(0).argmax()] for each in flat]
+    return xr.DataArray(courses, {"part": weights["filter"].values, "lag": weights["lag"]})
+
+
+def _draw_courses(axes: Axes, courses: xr.DataArray) -> None:
+    axes.axhline(0, color="0.8", linewidth=0.8)
+    # A centre and its surround share units, and so do even and odd; the rest have their own.
+    shared = courses["part"].isin(["centre", "surround", "even", "odd"])
+    peaks = abs(courses).max("lag")
+    scaled = courses / peaks.where(~shared, peaks.where(shared).max()).clip(1e-30)
+    lines = [(axes.plot(each["lag"], each)[0], each["part"].item()) for each in scaled]
+    axes.set(xlabel=axis_label(courses["lag"]), ylabel="relative weight", title="time course")
+    if len(lines) > 1:
+        legend(axes, lines)
