@@ -60,7 +60,7 @@ class AnyCell(Model):
         if self.has_output:
             self.add("course", np.linalg.pinv(self._basis) @ by_lag, Unknown(0, 10))
             self.values["course"] *= 1.5 / (self.drive(self.values).value.std() or 1)
-            self.add_output(used)
+            self.add_output(used, self.drive(self.values).value)
         return descend(self, used)
 
     def refine(self, used: Array) -> bool:

@@ -64,8 +64,7 @@ class Linear(Model):
         inner = used & ~checking
         first = self._start(inner, by_lag, by_place[self.window])
         self._reshape(first, first)
-        self._settle(inner)
-        self.add_output(inner)
+        self.add_output(inner, self._pooled(self._filtered(first)))
         # While the filters move, the gain and the exponent are held: they could undo the ridge.
         output, plain = self.unknowns["output"], self.values["output"]
         held = np.array([False, True, True, False, False])
@@ -274,7 +273,7 @@ class _LastStage(Model):
         self._spread = float(drive[used].std()) or 1.0
         self._drive = drive / self._spread
         self.add("size", 1.5, Unknown(0, 10, low=0))
-        self.add_output(used)
+        self.add_output(used, 1.5 * self._drive)
 
     @property
     def gain(self) -> float:

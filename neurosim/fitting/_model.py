@@ -95,12 +95,12 @@ class Model:
         parts = zip(self.values.items(), np.split(vector, ends[:-1]), strict=True)
         return {name: part.reshape(like.shape) for (name, like), part in parts}
 
-    def add_output(self, used: Array) -> None:
+    def add_output(self, used: Array, drive: Array) -> None:
         """Start the nonlinearity, for a drive whose SD is near 1."""
         response, is_count = self.data.response[used], self.data.noise == "poisson"
         self._floor = 0.0 if is_count else float(response.mean() - response.std())
         self._scale = float(response.mean() if is_count else response.std())
-        gain = 0.95 / softplus(self.drive(self.values).value[used]).mean()
+        gain = 0.95 / softplus(drive[used]).mean()
         # The threshold, log gain, log exponent, saturation and baseline.
         low = [-np.inf, -20, -1.2, 0, 1e-3 if is_count else -np.inf]
         prior = Unknown(0, [10, 3, 0.5, 1, 10], low, [np.inf, 20, 1.2, np.inf, np.inf])

@@ -72,7 +72,7 @@ class Shaped(Model):
         knots = np.linalg.solve(gram, design @ data.surprises(used)[used])
         knots *= 1.5 / ((knots @ design).std() or 1)
         self.values |= dict(zip(self.parts, np.split(knots, len(self.parts)), strict=True))
-        self.add_output(used)
+        self.add_output(used, self.drive(self.values).value)
 
     def refine(self, used: Array) -> bool:
         return descend(self, used)

@@ -1,0 +1,44 @@
+"""Fits to a macaque complex cell under flickering bars (Rust, Schwartz, Movshon and Simoncelli 2005).
+
+The first 60,000 frames are fitted, and the next 12,000 scored.
+"""
+
+import os
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import xarray as xr
+from _common import Run, main
+
+import neurosim as ns
+
+FRAME = 0.010000275  # seconds
+
+
+def experiment(run: Run) -> None:
+    path = Path(os.environ.get("NEUROSIM_DATA", "."), "v1-complex-cell", "544l029.p21_stc.mat")
+    if not path.exists():
+        raise FileNotFoundError(
+            f"Download {path.name} from https://github.com/pillowlab/subunit_mele into "
+            "v1-complex-cell, in the folder that NEUROSIM_DATA names"
+        )
+    cut, end = run.size((60_000, 72_000), (6000, 7000))
+    with h5py.File(path) as file:
+        bars, counts = file["stim"][:, :end].T, file["spikes_per_frm"][:end, 0]
+    movie = xr.DataArray(bars[:, None] > 0, {"time": FRAME * np.arange(end)}, ("time", "y", "x"))
+    for model in run.size(("linear", "subunits"), ("subunits",)):
+        started = time.process_time()
+        fit = ns.fit(model, movie[:cut], counts[:cut], memory=run.size(None, 0.12))
+        figures = {
+            "seconds": time.process_time() - started,
+            "correlation": np.corrcoef(fit.predict(movie)[cut:], counts[cut:])[0, 1],
+            "filters": fit.results["filter"],
+        }
+        run.report(**{model: figures})
+    run.show("subunits", ns.plot(fit))
+
+
+if __name__ == "__main__":
+    main(experiment)
