@@ -103,7 +103,9 @@ def trial(method, movie, counts, settings) -> tuple[float, float]:
 
 def experiment(run: Run) -> None:
     cells = list(itertools.islice(recordings(run.size(None, 4000)), run.size(None, 1)))
-    names = [n for n, (method, _) in METHODS.items() if method is ours or importlib.util.find_spec(n)]
+    names = [
+        n for n, (method, _) in METHODS.items() if method is ours or importlib.util.find_spec(n)
+    ]
     scores, seconds = {}, {}
     for name in names[: run.size(None, 1)]:
         method, options = METHODS[name]

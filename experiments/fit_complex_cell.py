@@ -1,5 +1,6 @@
-"""Fits to a macaque complex cell under flickering bars (Rust, Schwartz, Movshon and Simoncelli 2005).
+"""Fits to a macaque complex cell under flickering bars.
 
+The cell is from Rust, Schwartz, Movshon and Simoncelli (2005).
 The first 60,000 frames are fitted, and the next 12,000 scored.
 """
 

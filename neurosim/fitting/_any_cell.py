@@ -41,7 +41,10 @@ class AnyCell(Model):
         self._is_placed = position is not None
         if position is not None:
             offset = [each.value for each in self.position(*data.origin).values()]
-            corners = np.array([position, position]) - offset
+            place = np.subtract(position, offset)
+            if (place < corners[0]).any() or (place > corners[1]).any():
+                raise ValueError(f"fit.position lies outside the stimulus (got {position})")
+            corners = np.array([place, place])
         self._low, self._high = np.array([*(f.bounds for f in self._free), *corners.T]).T
 
     def train(self, used: Array) -> bool:

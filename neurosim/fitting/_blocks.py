@@ -13,7 +13,7 @@ _FEWEST = 10
 
 
 def blocks(data: Data) -> Array:
-    """Number each frame's block: a stretch of a movie, or a fixed scatter of still images."""
+    """Return each frame's block: a stretch of a movie, or a fixed scatter of still images."""
     count = len(data.response)
     numbers = np.arange(count) * _BLOCKS // count
     # Still images often come in a sweep, with which regular blocks could fall into step.

@@ -88,7 +88,8 @@ def fit(
     --------
     >>> images = np.random.default_rng(0).random((2000, 1, 15))
     >>> rate = 300 * ns.protocols.electrode(ns.LGNCell(sigma=2), images, x=3)
-    >>> fit = ns.fit(ns.LGNCell(sigma=1), images, np.random.default_rng(1).poisson(rate), free="sigma")
+    >>> counts = np.random.default_rng(1).poisson(rate)
+    >>> fit = ns.fit(ns.LGNCell(sigma=1), images, counts, free="sigma")
     >>> fit.parameters["estimate"].sel(parameter=["sigma", "x"]).values.round(1)
     array([2., 3.])
     """

@@ -13,8 +13,8 @@ from neurosim.plumbing._degrees import IN_DEGREES
 _WEAKER = 0.01  # a prior's precision, when asking whether an interval rests on it
 
 
-def parameter_table(model: Model, confidence: float, doubt: str) -> xr.Dataset:
-    """Return each parameter with its interval, or with NaN and the reason."""
+def parameter_table(model: Model, confidence: float, doubt: str, decay: float) -> xr.Dataset:
+    """Return each parameter with its interval, or NaN and why. The decay is in frames."""
     measures = model.measures(model.values)
     if not doubt and not model.has_intervals:
         doubt = "the filters are regularised, which biases any interval"
@@ -31,6 +31,8 @@ def parameter_table(model: Model, confidence: float, doubt: str) -> xr.Dataset:
         name: (m.value, np.maximum(m.value - e, m.low), np.minimum(m.value + e, m.high), m.units, r)
         for (name, m), e, r in zip(measures.items(), errors, reasons, strict=True)
     }
+    if seconds := decay * (model.data.shown.interval or 0):
+        rows["decay"] = (seconds, np.nan, np.nan, "s", "it is read from the autocorrelation")
     if ppd := model.data.shown.stimulus.attrs.get("ppd"):
         for name, (*numbers, units, reason) in list(rows.items()):
             if units in IN_DEGREES:

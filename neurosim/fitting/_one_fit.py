@@ -10,11 +10,12 @@ from neurosim._version import __version__
 from neurosim.core import Cell
 from neurosim.core._spelling import described
 from neurosim.fitting._any_cell import AnyCell
-from neurosim.fitting._blocks import held_frames
+from neurosim.fitting._blocks import every_fifth, held_frames
 from neurosim.fitting._centre_surround import CentreSurround
 from neurosim.fitting._data import Data, NoiseName, Shown, noise_of
 from neurosim.fitting._free_filters import Linear, Subunits
 from neurosim.fitting._gabor import Gabor
+from neurosim.fitting._indicator import Decay, apparent_decay
 from neurosim.fitting._intervals import parameter_table
 from neurosim.fitting._model import Model
 from neurosim.fitting._result import Fit
@@ -53,14 +54,8 @@ class Task:
         units = "spikes/s" if noise == "poisson" else self.units
         data = Data(self.shown, trials, noise, self.memory, self.duration, units)
         held = held_frames(data, self.held_out)
-        is_named = isinstance(kind, str)
-        model = (
-            MODELS[kind](data)
-            if isinstance(kind, str)
-            else AnyCell(data, kind, self.free, self.position)
-        )
-        converged = model.train(data.usable & ~held)
-        predicted = model.expected(model.values).value
+        model, decay, converged = self._trained(kind, data, data.usable & ~held)
+        predicted = decay.applied(model.expected(model.values).value)
         scores = held_out_scores(data, predicted, held)
         curve = _nonlinearity(model, held if held.any() else data.usable)
         if held.any():
@@ -74,11 +69,12 @@ class Task:
             "predicted": self.shown.label(predicted, f"predicted {name}", own),
             "held_out": self.shown.label(held, "held out", "1"),
         }
-        parts = [scores, parameter_table(model, self.confidence, doubt), curve, _filters(model)]
+        table = parameter_table(model, self.confidence, doubt, decay.frames)
+        parts = [scores, table, curve, _filters(model)]
         results = xr.merge([*parts, _apart(xr.Dataset(frames), parts)], combine_attrs="override")
         results.attrs = {
             "protocol": "fit",
-            "model": kind if is_named else described(kind, 200),
+            "model": kind if isinstance(kind, str) else described(kind, 200),
             "noise": noise,
             "trials": len(trials),
             "duration": self.shown.interval or self.duration,
@@ -88,7 +84,30 @@ class Task:
             "notes": "\n".join(notes),
             "neurosim_version": __version__,
         }
-        return Fit(model.cell(), results)
+        return Fit(decay.after(model.cell(), data), results)
+
+    def _trained(self, kind: str | Cell, data: Data, used: Array) -> tuple[Model, Decay, bool]:
+        """Train a model; for a slow signal, both with a decay and without, and keep the better."""
+
+        def train(decay: Decay, frames: Array) -> tuple[Model, Decay, bool]:
+            own = decay.undone(data)
+            if isinstance(kind, str):
+                model = MODELS[kind](own)
+            else:
+                model = AnyCell(own, kind, self.free, self.position)
+            return model, decay, model.train(decay.within(frames))
+
+        if (slow := apparent_decay(data, used)) is None:
+            return train(Decay(), used)
+        checking = used & every_fifth(data, 4)
+
+        def error(trained: tuple[Model, Decay, bool]) -> float:
+            model, decay, _ = trained
+            predicted = decay.applied(model.expected(model.values).value)
+            return float(np.square(predicted - data.response)[checking].sum())
+
+        model, decay, _ = min((train(d, used & ~checking) for d in (slow, Decay())), key=error)
+        return model, decay, model.refine(decay.within(used))
 
 
 def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
@@ -118,7 +137,7 @@ def _warnings(model: Model) -> list[str]:
     if data.lags < 4 or not courses:
         return []
     power = sum((each.reshape(data.lags, -1) ** 2).sum(1) for each in courses)
-    if power[-max(data.lags // 8, 1) :].mean() < 0.1 * power.max():
+    if power[-max(data.lags // 8, 1) :].mean() < 0.2 * power.max():
         return []
     seconds = data.lags * (data.shown.interval or 0)
     return [f"the time course has not died away after {seconds:.3g} s; give a longer memory"]

@@ -72,9 +72,13 @@ def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:
     response, predicted = (results[name].values.ravel() for name in ("response", "predicted"))
     chosen = np.flatnonzero(held if held.any() else ~held)
     if "time" in results["response"].dims:
-        chosen = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)[0][:_SHOWN]
+        blocks = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
+        chosen = blocks[len(blocks) // 2][:_SHOWN]
         places, label = chosen * results.attrs["duration"], "time since the first frame (s)"
-        recorded = axes.fill_between(places, response[chosen], step="mid", color="0.75", lw=0)
+        floor = 0 if results.attrs["noise"] == "poisson" else response[chosen].min()
+        recorded = axes.fill_between(
+            places, floor, response[chosen], step="mid", color="0.75", lw=0
+        )
     else:
         chosen = chosen[np.argsort(predicted[chosen])][:: math.ceil(len(chosen) / _SHOWN)]
         places, label = np.arange(len(chosen)), "images, in order of the prediction"
