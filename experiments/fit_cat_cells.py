@@ -67,6 +67,8 @@ def pyret(movie, counts, crop, curve):
     drive = filtertools.linear_response(average[::-1], contrast)
     drive /= drive[: len(counts)].std()
     shape = nonlinearities.Binterp(curve) if curve else nonlinearities.Sigmoid()
+    if not curve:  # today's scikit-learn needs each parameter to be an attribute
+        vars(shape).update(baseline=0.0, peak=1.0, slope=1.0, threshold=0.0)
     return shape.fit(drive[: len(counts)], counts.astype(float)).predict(drive)
 
 
@@ -88,9 +90,9 @@ def nemos(movie, counts, ridge):
 #: Each method, with the settings that it may choose among.
 METHODS = {
     "centre-surround": (ours, [("centre-surround",)]),
-    "linear": (ours, [("linear",)]),
     "pyret": (pyret, [(crop, curve) for crop in (False, True) for curve in (None, 30, 100)]),
-    "nemos": (nemos, [(0.001,), (0.003,), (0.01,), (0.03,)]),
+    "nemos": (nemos, [(0.0003,), (0.002,), (0.01,)]),
+    "linear": (ours, [("linear",)]),
 }
 
 

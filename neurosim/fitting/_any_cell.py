@@ -149,7 +149,7 @@ class AnyCell(Model):
     def _search(self, used: Array) -> Array:
         """Try each number far from its start, and then the best few cells at every position."""
         by_place = profiles(influence(self.data, used, products=True))[1]
-        peak = self.data.place(*np.unravel_index(by_place.argmax(), by_place.shape))
+        peak = self.data.place(*divmod(int(by_place.argmax()), by_place.shape[1]))
         given = [each.start for each in self._free]
         starts = [np.clip([*given, *place], self._low, self._high) for place in ((0, 0), peak)]
         if self._is_placed:

@@ -22,6 +22,7 @@ from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 
 _BUMPS = 48  # that can reshape the centre
+_SHARP = 2.0  # of the rectification, for a centre whose output has an SD near 1
 _ROUGH = 0.5  # a gain in log likelihood that does not matter while the form is being chosen
 
 
@@ -145,9 +146,6 @@ class CentreSurround(Shaped):
         bumps *= centre.max() * (centre[tops, None] / centre.max() + 0.01) ** 0.25
         gaussian = np.array([centre, *self.field_slopes(shape)[0, :5]])
         return bumps - bumps @ np.linalg.pinv(gaussian, 1e-6) @ gaussian
-
-
-_SHARP = 2.0
 
 
 def _gaussian(

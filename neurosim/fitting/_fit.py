@@ -152,7 +152,8 @@ def _neurons(responses: Any, task: Task) -> tuple[dict[Hashable, list[Any]], lis
         return {}, [as_trials(responses, template)]
     if len(others) > 1 or others == ["model"]:
         raise ValueError(f"the responses may have one dim of neurons, and 'trial' (got {dims})")
-    (dim,), kept = others, {}
+    (dim,) = others
+    kept: dict[Any, Any] = {}
     require_distinct(f"the labels of {dim}", labels := responses[dim].values.tolist())
     for index, label in enumerate(labels):
         try:
@@ -175,7 +176,9 @@ def _run(task: Task, jobs: list[Any], client: Any, cache: Any) -> list[Fit]:
     paths: dict[int, Path] = {}
     if cache is not None:
         libraries: dict[str, str | None] = {}
-        shared = Account(task).digest(libraries)
+        # Plain contents, since a labelled array's own state changes as it is used.
+        shown = [each.to_dict("array") for each in (task.shown.stimulus, task.shown.template)]
+        shared = Account(vars(task) | {"shown": shown}).digest(libraries)
         keys = [Account([shared, job]).digest(libraries) if shared else None for job in jobs]
         paths = {n: Path(cache) / f"fit-{key[:32]}" for n, key in enumerate(keys) if key}
     done = {number: kept for number, path in paths.items() if (kept := _recall(path))}

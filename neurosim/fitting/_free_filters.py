@@ -54,6 +54,8 @@ class Linear(Model):
 
     has_subunits: ClassVar[bool] = False
     has_intervals = False
+    #: Of each subunit: 1 if it excites, and −1 if it suppresses.
+    _signs: Array
 
     def train(self, used: Array) -> bool:
         data = self.data

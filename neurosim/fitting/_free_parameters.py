@@ -35,7 +35,7 @@ class Free(NamedTuple):
 
     @property
     def is_angle(self) -> bool:
-        return self.rule.units == "deg" and np.isinf(self.bounds).all()
+        return self.rule.units == "deg" and all(map(math.isinf, self.bounds))
 
     def scale(self, value: float) -> float:
         """Return the size of a large change."""

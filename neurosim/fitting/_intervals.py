@@ -1,5 +1,7 @@
 """Intervals on fitted parameters, which allow for noise that is not as the likelihood says."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy import stats
@@ -27,7 +29,7 @@ def parameter_table(model: Model, confidence: float, doubt: str, decay: float) -
         known &= errors < periods / 2
         reasons = ["" if each else "the data do not determine it" for each in known]
         errors[~known] = np.nan
-    rows = {
+    rows: dict[str, tuple[Any, ...]] = {
         name: (m.value, np.maximum(m.value - e, m.low), np.minimum(m.value + e, m.high), m.units, r)
         for (name, m), e, r in zip(measures.items(), errors, reasons, strict=True)
     }
@@ -38,13 +40,11 @@ def parameter_table(model: Model, confidence: float, doubt: str, decay: float) -
             if units in IN_DEGREES:
                 suffix, units, power = IN_DEGREES[units]
                 rows[name + suffix] = (*np.divide(numbers, ppd**power), units, reason)
-    estimate, low, high, units, reason = (
-        ("parameter", list(c)) for c in zip(*rows.values(), strict=True)
-    )
-    return xr.Dataset(
-        {"estimate": estimate, "low": low, "high": high},
-        {"parameter": list(rows), "units": units, "reason": reason},
-    )
+    names = ("estimate", "low", "high", "units", "reason")
+    columns = {
+        name: ("parameter", [row[n] for row in rows.values()]) for n, name in enumerate(names)
+    }
+    return xr.Dataset(columns, {"parameter": list(rows)}).set_coords(["units", "reason"])
 
 
 def _standard_errors(model: Model, measures: dict[str, Measure]) -> tuple[Array, Array]:

@@ -136,7 +136,7 @@ def _warnings(model: Model) -> list[str]:
     data = model.data
     if data.lags < 4 or not courses:
         return []
-    power = sum((each.reshape(data.lags, -1) ** 2).sum(1) for each in courses)
+    power = np.sum([(each.reshape(data.lags, -1) ** 2).sum(1) for each in courses], 0)
     if power[-max(data.lags // 8, 1) :].mean() < 0.2 * power.max():
         return []
     seconds = data.lags * (data.shown.interval or 0)

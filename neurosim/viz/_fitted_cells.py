@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,10 +19,9 @@ _COLUMNS = 4
 def plot_fit(figure: Figure, results: xr.Dataset) -> None:
     """Draw the data beside the prediction, then the filters, time courses and nonlinearity."""
     filters = list(results["weights"]) if "weights" in results else []
-    if filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
-        courses = results.get("time_course", _leading_courses(results["weights"]))
-    else:
-        courses = results.get("time_course")
+    courses = results.get("time_course")
+    if courses is None and filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
+        courses = _leading_courses(results["weights"])
     count = len(filters) + (courses is not None) + 1
     columns = min(max(count, 2), _COLUMNS)
     rows = 1 + math.ceil(count / columns)
@@ -70,6 +70,7 @@ def plot_scores(figure: Figure, fits: Fits) -> None:
 def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:
     held = results["held_out"].values.ravel().astype(bool)
     response, predicted = (results[name].values.ravel() for name in ("response", "predicted"))
+    recorded: Artist
     chosen = np.flatnonzero(held if held.any() else ~held)
     if "time" in results["response"].dims:
         blocks = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)

@@ -185,7 +185,7 @@ def test_least_squares_fits_calcium_in_its_own_units():
 
 
 def test_a_memory_that_is_too_short_is_pointed_out():
-    with pytest.warns(RuntimeWarning, match="not died away after 0.1 s"):
+    with pytest.warns(RuntimeWarning, match=r"not died away after 0\.1 s"):
         ns.fit("gabor", BARS, np.roll(BAR_COUNTS, 3), memory=0.1)
 
 
