@@ -5,7 +5,6 @@ the first four fifths of a run of noise, makes its choices within those, and is 
 A peer that is not installed is left out: pip install pyret nemos.
 """
 
-import functools
 import importlib.util
 import itertools
 import os
@@ -91,7 +90,7 @@ def nemos(movie, counts, ridge):
 METHODS = {
     "centre-surround": (ours, [("centre-surround",)]),
     "pyret": (pyret, [(crop, curve) for crop in (False, True) for curve in (None, 30, 100)]),
-    "nemos": (nemos, [(0.0003,), (0.002,), (0.01,)]),
+    "nemos": (nemos, [(0.003,), (0.01,), (0.03,)]),
     "linear": (ours, [("linear",)]),
 }
 
@@ -103,6 +102,16 @@ def trial(method, movie, counts, settings) -> tuple[float, float]:
     return bits_per_spike(expected[cut:], counts[cut:]), time.process_time() - started
 
 
+def choose(method, options, cells):
+    """Return the settings that do best within the first four fifths of some cells' runs."""
+
+    def score(settings) -> float:
+        cuts = ((movie, counts, len(counts) * 4 // 5) for _, movie, counts in cells)
+        return sum(trial(method, m[:cut], c[:cut], settings)[0] for m, c, cut in cuts)
+
+    return max(options, key=score) if len(options) > 1 else options[0]
+
+
 def experiment(run: Run) -> None:
     cells = list(itertools.islice(recordings(run.size(None, 4000)), run.size(None, 1)))
     names = [
@@ -111,12 +120,12 @@ def experiment(run: Run) -> None:
     scores, seconds = {}, {}
     for name in names[: run.size(None, 1)]:
         method, options = METHODS[name]
+        # NeMoS is slow to search, so one ridge is chosen for all, on the first pair of cells.
+        shared = choose(method, options, cells[:2]) if method is nemos else None
         found = []
-        for _, movie, counts in cells:
-            cut = len(counts) * 4 // 5
-            within = functools.partial(trial, method, movie[:cut], counts[:cut])
-            chosen = max(options, key=lambda each: within(each)[0]) if options[1:] else options[0]
-            found.append(trial(method, movie, counts, chosen))
+        for cell in cells:
+            chosen = shared or choose(method, options, [cell])
+            found.append(trial(method, *cell[1:], chosen))
             print(name, chosen, np.round(found[-1], 3), flush=True)
         scores[name], seconds[name] = np.transpose(found)
     best = scores["centre-surround"]
