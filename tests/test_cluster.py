@@ -141,3 +141,12 @@ def test_a_run_survives_the_death_of_a_worker(client, tmp_path):
     survived = ns.compare(ns.LGNCell(1), ns.LGNCell(2), data, measure, client=client)
     assert Path(marker).exists()
     xr.testing.assert_equal(survived, ns.compare(ns.LGNCell(1), ns.LGNCell(2), data, measure))
+
+
+def test_fits_on_a_cluster_equal_those_made_here(client):
+    rng = np.random.default_rng(0)
+    images = rng.random((400, 1, 5))
+    counts = xr.DataArray(rng.poisson(9 * images[:, 0, 1:3]), dims=("frame", "unit"))
+    here, there = (ns.fit("gabor", images, counts, client=each) for each in (None, client))
+    xr.testing.assert_allclose(there.scores, here.scores, rtol=1e-3)
+    np.testing.assert_allclose(there[1].predict(images), here[1].predict(images), rtol=1e-2)
