@@ -205,7 +205,7 @@ def test_jitter_changes_nothing_and_a_gap_is_refused(lgn):
         rescaled = lgn.predict(MOVIE.assign_coords(time=MOVIE.time * scale))
         np.testing.assert_allclose(rescaled, lgn.predict(MOVIE), atol=2e-2)
     times[700:] += 1 / RATE
-    with pytest.raises(ValueError, match="no gap .frame 699"):
+    with pytest.raises(ValueError, match=r"no gap .frame 699"):
         lgn.predict(MOVIE.assign_coords(time=times))
 
 
