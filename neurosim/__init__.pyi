@@ -1,6 +1,7 @@
 from . import analysis as analysis
 from . import cells as cells
 from . import contours as contours
+from . import fitting as fitting
 from . import io as io
 from . import protocols as protocols
 from . import stimuli as stimuli
@@ -27,6 +28,7 @@ from .cells import LogGaborBank as LogGaborBank
 from .cells import LogGaborCell as LogGaborCell
 from .cells import Magnitude as Magnitude
 from .cells import MotionEnergyCell as MotionEnergyCell
+from .cells import Nonlinearity as Nonlinearity
 from .cells import NormalizationPool as NormalizationPool
 from .cells import NormalizedLGNCell as NormalizedLGNCell
 from .cells import OpponentChannel as OpponentChannel
@@ -35,6 +37,7 @@ from .cells import SingleOpponentCell as SingleOpponentCell
 from .cells import Slope as Slope
 from .cells import Smoothed as Smoothed
 from .cells import SpaceTimeGaborCell as SpaceTimeGaborCell
+from .cells import SpatialFilter as SpatialFilter
 from .cells import SpotDetector as SpotDetector
 from .cells import SpotGroup as SpotGroup
 from .cells import SteerablePyramid as SteerablePyramid
@@ -52,6 +55,7 @@ from .core import Population as Population
 from .core import Recording as Recording
 from .core import Relay as Relay
 from .core import parameter as parameter
+from .fitting import fit as fit
 from .hypotheses import compare as compare
 from .hypotheses import grid_search as grid_search
 from .io import load as load
