@@ -10,7 +10,7 @@ ANGLES = range(0, 180, 30)
 MODELS = {
     "v1": ns.V1Cell(),
     "v1-simple": ns.V1Cell(kind="simple"),
-    "v1-steep": ns.V1Cell(kind="simple", pool_exponent=2.25),
+    "v1-steep": ns.V1Cell(kind="simple", pool_exponent=2.25, baseline=0.01),
     "lgn": ns.LGNCell(),
     "corf": ns.CORFCell(),
     "push-pull": ns.PushPullCell(),

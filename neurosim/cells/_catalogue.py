@@ -48,7 +48,7 @@ CELLS: dict[str, Callable[..., Cell]] = {
     "inhibited": _first_of(SurroundInhibition, GaborEnergyCell),
     "normalized": _first_of(NormalizationPool, GaborCell),
     "v1": V1Cell,
-    "v1-steep": functools.partial(V1Cell, kind="simple", pool_exponent=2.25),
+    "v1-steep": functools.partial(V1Cell, kind="simple", pool_exponent=2.25, baseline=0.01),
     "spot": SpotDetector,
     "dot-pattern": DotPatternCell,
     "grating": GratingCell,

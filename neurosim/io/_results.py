@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import h5py
 import xarray as xr
 
@@ -45,10 +46,11 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
     groups, escapes = _escapes.escape(groups)
     header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
     groups["/"] = groups["/"].assign_attrs(header | ({_ESCAPES: escapes} if escapes else {}))
-    with sheltered(path) as file:
+    # Opening the file again for each group would read all the groups before it.
+    with sheltered(path) as file, h5netcdf.File(file, "w", decode_vlen_strings=True) as opened:
         for name, group in groups.items():
-            stored = _with_attrs(group, _attributes.encode)
-            stored.to_netcdf(file, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
+            store = xr.backends.H5NetCDFStore(opened, group=name, mode="a")
+            _with_attrs(group, _attributes.encode).dump_to_store(store)
             file.raise_any_error()
 
 
