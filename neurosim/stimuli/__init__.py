@@ -35,6 +35,7 @@ from neurosim.stimuli._noise import (
     sparse_noise,
     white_noise,
 )
+from neurosim.stimuli._patches import patches
 from neurosim.stimuli._random_movies import moving_dots, noise_movie
 from neurosim.stimuli._recipe import load_recipe
 from neurosim.stimuli._shapes import bar, bar_texture, disc, edge, uniform
@@ -68,6 +69,7 @@ __all__ = [
     "moving_edge",
     "noise_movie",
     "ouchi",
+    "patches",
     "pink_noise",
     "plaid",
     "sine_grating",
