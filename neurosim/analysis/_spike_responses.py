@@ -101,6 +101,7 @@ def spike_responses(
         counts.coords,
         attrs,
     )
+    result["response"].attrs["trials"] = attrs["trials"]
     if blank is not None:
         result["blank_counts"].attrs["duration"] = float(np.ptp(span))
     return result

@@ -6,14 +6,16 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._responses import gather
+from neurosim.analysis._responses import gather, labels_cells
 from neurosim.analysis._units import standard
 from neurosim.core._source import PREFIX
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
 
 _PEAK_RATE = 50.0  # spikes/s
 _MOST_SPIKES = 1e15  # in one trial; counts stay exact as floats
+_LEAST_VARIANCE = 1e-30  # of a gain; its inverse is the gamma's shape
 
 
 def spike_counts(
@@ -25,6 +27,7 @@ def spike_counts(
     peak_rate: float | None = None,
     gain: float | None = None,
     spontaneous_rate: float = 0.0,
+    shared_gain: float = 0.0,
 ) -> xr.Dataset:
     """Repeat a protocol's stimuli over trials, with Poisson spikes at the rectified response.
 
@@ -43,6 +46,10 @@ def spike_counts(
         protocols on one scale.
     spontaneous_rate : float
         Added to every stimulus and to the blank, in spikes per second.
+    shared_gain : float
+        The standard deviation ``s`` of a gamma gain of mean 1, which is drawn for each trial of
+        each stimulus and multiplies every neuron's rate. A count of mean ``μ`` then has the
+        variance ``μ + s² μ²``, and two have the covariance ``s² μ₁ μ₂``. It lasts through a movie.
 
     Returns
     -------
@@ -64,6 +71,7 @@ def spike_counts(
     Rule(float | None, above=0).check("spike_counts.peak_rate", peak_rate)
     Rule(float | None, above=0).check("spike_counts.gain", gain)
     Rule(float, at_least=0).check("spike_counts.spontaneous_rate", spontaneous_rate)
+    Rule(float, at_least=0, at_most=10).check("spike_counts.shared_gain", shared_gain)
     recorded = gather(result)
     drive = recorded["trials"].mean("trial").clip(min=0)
     blank = recorded["blank"].mean("blank_trial").clip(min=0) if "blank" in recorded else None
@@ -79,7 +87,8 @@ def spike_counts(
         rates.append(spontaneous_rate + (0 if blank is None else blank) * scale)
     if (most := duration * max(float(each.max()) for each in rates)) > _MOST_SPIKES:
         raise ValueError(f"the rate and duration give {most:.2g} spikes in a trial; lower them")
-    counts, *blank_counts = _draw([duration * each for each in rates], cell_dims, trials, seed)
+    expected = [duration * each for each in rates]
+    counts, *blank_counts = _draw(expected, cell_dims, trials, seed, shared_gain)
     mean = counts.mean("trial")
     # One trial shows no spread, so its error is that of a Poisson count.
     error = counts.std("trial", ddof=1) / np.sqrt(trials) if trials > 1 else mean**0.5
@@ -94,8 +103,9 @@ def spike_counts(
         variables["blank_counts"] = (each, "spike count to a blank", "1")
     settings = {"trials": trials, "spike_seed": seed, "duration": duration, "gain": gain}
     settings |= {"peak_rate": peak_rate, "spontaneous_rate": spontaneous_rate}
+    settings |= {"shared_gain": shared_gain}
     inherited = {k: v for k, v in result.attrs.items() if k not in ("long_name", "units")}
-    return xr.Dataset(
+    drawn = xr.Dataset(
         {
             name: (array.dims, array.values, {"long_name": long_name, "units": units})
             for name, (array, long_name, units) in variables.items()
@@ -103,6 +113,10 @@ def spike_counts(
         counts.coords,
         {"seed": seed} | inherited | settings,
     )
+    # Taken out on its own, each of these still says what noise goes with it.
+    drawn["response"].attrs["trials"] = trials
+    drawn["rate"].attrs |= {"trial_duration": duration, "shared_gain": shared_gain}
+    return drawn
 
 
 def rate_scale(
@@ -121,16 +135,33 @@ def rate_scale(
 
 
 def _draw(
-    expected: list[xr.DataArray], cell_dims: list[Hashable], trials: int, seed: int
+    expected: list[xr.DataArray], cell_dims: list[Hashable], trials: int, seed: int, spread: float
 ) -> list[xr.DataArray]:
     """Return Poisson counts about each array of expected counts."""
     counts = [each.expand_dims(trial=range(trials), axis=-1).astype(np.int64) for each in expected]
+    shared = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
+    gains = [_gains(each, cell_dims, spread, shared) for each in counts]
     for index in np.ndindex(*(expected[0].sizes[dim] for dim in cell_dims)):
         member = dict(zip(cell_dims, index, strict=True))
         # Seeding by label keeps a cell's spikes the same whichever others are recorded with it.
         labels = repr([expected[0][dim].values[at].item() for dim, at in member.items()])
         random = np.random.default_rng([seed, zlib.crc32(labels.encode())])
-        for means, drawn in zip(expected, counts, strict=True):
+        for means, gain, drawn in zip(expected, gains, counts, strict=True):
             own = means.variable[member].values
-            drawn.variable[member] = random.poisson(own[..., None], (*own.shape, trials))
+            drawn.variable[member] = random.poisson(gain * own[..., None], (*own.shape, trials))
     return counts
+
+
+def _gains(
+    counts: xr.DataArray, cell_dims: list[Hashable], spread: float, random: np.random.Generator
+) -> Array | float:
+    """Return the gain on each trial of each stimulus, to multiply one cell's expected counts."""
+    if not spread:
+        return 1.0
+    shape = [
+        1 if labels_cells(dim) or dim in ("time", "y", "x") else size
+        for dim, size in counts.sizes.items()
+        if dim not in cell_dims
+    ]
+    variance = max(spread**2, _LEAST_VARIANCE)
+    return random.gamma(1 / variance, variance, shape)
