@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurosim.core._source import PREFIX
+from neurosim.viz._populations import is_crowd, plot_crowd
 from neurosim.viz._style import (
     PANEL,
     axis_label,
@@ -36,6 +37,8 @@ def plot_curves(
         responses = responses.mean("trial", keep_attrs=True)
     if not responses.ndim:
         raise ValueError(f"there is one value and no curve to plot: {short(responses)}")
+    if is_crowd(responses):
+        return plot_crowd(figure, responses, fitted)
     dims = sorted(
         responses.dims,
         key=lambda d: (d != "time", d == "fit", str(d).startswith(PREFIX), -responses.sizes[d]),
@@ -70,6 +73,20 @@ def plot_masking(figure: Figure, result: xr.Dataset) -> None:
             axes.axhline(float(result["test_alone"]), color="0.5", linestyle=":", zorder=0)
 
 
+def plot_decoding(figure: Figure, result: xr.Dataset) -> None:
+    """Draw what each stimulus was decoded as, under the scores."""
+    confusion = result["confusion"]
+    parts = list(slices(confusion, confusion.dims[:-2]))
+    for axes, (where, title) in zip(panels(figure, len(parts), (4.2, 3.5)), parts, strict=True):
+        part = result[where]
+        _heat_map(axes, part["confusion"], *confusion.dims[-2:])
+        lines = [title, f"accuracy {short(part['accuracy'])}, chance {short(part['chance'])}"]
+        if "error" in part:
+            units = part["error"].attrs.get("units", "1")
+            lines.append(f"RMS error {short(part['error'])}" + f" {units}" * (units != "1"))
+        axes.set_title("\n".join(filter(None, lines)))
+
+
 def _peak_in_the_middle(responses: xr.DataArray) -> xr.Variable:
     """Relabel a whole cycle of orientations so that one cell's peak is not cut in two."""
     angles, period = responses["orientation"].variable, responses["orientation"].attrs["period"]
@@ -99,7 +116,7 @@ def _lines(
     x = positions(responses[across])[order]
     entries: list[tuple[Any, str]] = []
     for where, colour in zip(lines, colours if others else ["C0"], strict=True):
-        label = short(responses[where][others[0]]) if others else ""
+        label = short(responses[others[0]][where[others[0]]]) if others else ""
         look: dict[str, Any] = {"color": colour, "label": label or None}
         y = responses[where].values[order]
         if error is None and fitted is None:

@@ -10,9 +10,11 @@ from matplotlib.image import AxesImage
 
 from neurosim.core._recording import Recording
 from neurosim.io._map_colours import map_colours
-from neurosim.viz._style import PANEL, axis_label, panels, slices
+from neurosim.viz._populations import neuron_count, plot_mosaic
+from neurosim.viz._style import MOST_PANELS, PANEL, axis_label, panels, slices
 
 _SMALL = (2.4, 2.3)  # inches, for one of many maps
+_FEWEST_TILES = 24
 
 
 def draw_map(axes: Axes, values: xr.DataArray, scale: xr.DataArray | None = None) -> AxesImage:
@@ -31,8 +33,10 @@ def draw_map(axes: Axes, values: xr.DataArray, scale: xr.DataArray | None = None
 
 
 def plot_maps(figure: Figure, maps: xr.DataArray) -> list[Axes]:
-    """Draw a panel for each map, all on one colour scale."""
+    """Draw a panel for each map, all on one colour scale, or a mosaic for many neurons."""
     parts = list(slices(maps, [dim for dim in maps.dims if dim not in ("channel", "y", "x")]))
+    if len(parts) > MOST_PANELS and neuron_count(maps) > _FEWEST_TILES:
+        return plot_mosaic(figure, maps)
     drawn = panels(figure, len(parts), PANEL if len(parts) == 1 else _SMALL, columns=6)
     for axes, (where, title) in zip(drawn, parts, strict=True):
         image = draw_map(axes, maps[where], maps)

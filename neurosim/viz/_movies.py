@@ -12,10 +12,11 @@ from neurosim.io._map_colours import map_colours
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.viz._maps import draw_map, limits, outline
-from neurosim.viz._style import axis_label, panels, short, slices
+from neurosim.viz._style import MOST_PANELS, axis_label, panels, short, slices
 
 _MAPS = 5  # in a row, before the slice
 _SAMPLES = 50  # moments, at which to look for where a movie changes
+MOST_ROWS = MOST_PANELS // (_MAPS + 1)
 _PANEL = (2.0, 2.3)  # inches
 _MOST_FRAMES = 1000  # in a slice, which could show no more
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.fitting import Fit, Fits
 from neurosim.plumbing._rules import brief
-from neurosim.viz import _covariance, _curves, _maps, _movies, _scores, _spikes
+from neurosim.viz import _covariance, _curves, _maps, _movies, _populations, _scores, _spikes
 from neurosim.viz._fitted_cells import plot_fit, plot_scores
-from neurosim.viz._style import keep_text_literal, style
+from neurosim.viz._style import MOST_PANELS, keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
@@ -20,7 +20,8 @@ from neurosim.viz._wiring import plot_wiring
 def plot(thing: Any, figure: Figure | None = None) -> Figure:
     """Draw a result, a fit, a stimulus, maps of responses, spike times, or the wiring of a model.
 
-    What was recorded with a ``ppd`` is drawn in degrees.
+    What was recorded with a ``ppd`` is drawn in degrees. Many neurons are drawn as a heat map, one
+    value for each as a histogram, and their maps or fields as a mosaic.
 
     Parameters
     ----------
@@ -89,6 +90,8 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
         return _maps.plot_maps if {"y", "x"} <= set(thing.dims) else _curves.plot_curves
     if isinstance(thing, xr.Dataset):
         is_field = "receptive_field" in thing and "filters" not in thing
+        if is_field and _is_many_fields(thing["receptive_field"]):
+            return _populations.plot_fields
         if is_field and "lag" in thing["receptive_field"].dims:
             is_map = {"y", "x"} <= set(thing.dims)
             return _movies.plot_space_time_field if is_map else _covariance.plot_lagged_field
@@ -102,6 +105,11 @@ def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
         thing, xr.DataTree
     )
     raise TypeError(f"plot takes a labelled result or a model (got {brief(thing)}){advice}")
+
+
+def _is_many_fields(fields: xr.DataArray) -> bool:
+    most = _movies.MOST_ROWS if "lag" in fields.dims else MOST_PANELS
+    return {"y", "x"} <= set(fields.dims) and _populations.neuron_count(fields) > most
 
 
 def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
@@ -127,6 +135,7 @@ _BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
     "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),
+    "confusion": _curves.plot_decoding,
     "snr": _maps.plot_noise_masking,
     "filters": _covariance.plot_covariance,
     "receptive_field": _maps.plot_receptive_field,

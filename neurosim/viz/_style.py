@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from neurosim.io._shown_text import printable
 
 PANEL = (3.6, 2.8)  # inches
-_MOST_PANELS = 48
+MOST_PANELS = 48
 _STYLE: dict[Any, Any] = {
     "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,
@@ -82,7 +82,7 @@ def panels(
     figure: Figure, count: int, size: tuple[float, float] = PANEL, columns: int = 4
 ) -> list[Axes]:
     """Size an empty figure for some panels, and return their axes."""
-    if count > _MOST_PANELS:
+    if count > MOST_PANELS:
         raise ValueError(f"that would be {count} panels; select a part first, with .sel()")
     columns = min(count, columns)
     rows = math.ceil(count / columns)
