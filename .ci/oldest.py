@@ -5,7 +5,7 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 optional = project["optional-dependencies"]
-extras = [optional[name] for name in ("dask", "nwb", "pyramids", "test", "video")]
+extras = [optional[name] for name in ("dask", "decoding", "nwb", "pyramids", "test", "video")]
 for group in [project["dependencies"], *extras]:
     for requirement in group:
         if ">=" not in requirement:

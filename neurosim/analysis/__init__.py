@@ -17,7 +17,9 @@ negative response as 0, as a firing rate would.
 """
 
 from neurosim.analysis._cross_validation import cross_validate
+from neurosim.analysis._decoding import decode
 from neurosim.analysis._dynamics import direction_index, latency, transience
+from neurosim.analysis._fisher import fisher_information
 from neurosim.analysis._gabor_fit import fit_gabor
 from neurosim.analysis._measures import (
     circular_variance,
@@ -46,9 +48,11 @@ __all__ = [
     "circular_variance",
     "compare_fits",
     "cross_validate",
+    "decode",
     "direction_index",
     "f1_f0",
     "fano_factor",
+    "fisher_information",
     "fit_gabor",
     "fit_naka_rushton",
     "fit_size_tuning",

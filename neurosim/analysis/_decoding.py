@@ -1,0 +1,225 @@
+"""Reading the stimulus back from single trials of a population."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim.analysis._ensemble import Ensemble
+from neurosim.analysis._responses import Along, Responses
+from neurosim.analysis._samples import UndefinedError
+from neurosim.analysis._units import in_twin_units, twins, units_of
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._extras import import_extra
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._progress import progress
+from neurosim.plumbing._rules import Rule, brief
+
+_LEAST_SPREAD = 0.1  # of the mean neuron's, so that one that seldom fires is not trusted blindly
+_LEAST_SHRINKAGE = 1e-6  # keeps the covariance invertible
+
+
+def decode(
+    responses: Responses,
+    along: Along = None,
+    estimator: Any = None,
+    *,
+    folds: int = 5,
+    period: float | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Tell which stimulus was shown on each trial, with a decoder trained on other trials.
+
+    It needs scikit-learn, from the extra ``decoding``.
+
+    Parameters
+    ----------
+    responses : xarray.Dataset or xarray.DataArray
+        With a ``trial`` dim, as from `~neurosim.protocols.spike_counts` or `spike_responses`.
+        Neurons lie along a population's dims, or ``unit``, ``neuron`` or ``cell``, and must all
+        have seen the same stimuli. A trial that lacks a neuron's response is left out.
+    along : str or array_like, optional
+        What to decode. Each value of any other stimulus dim gets its own decoder.
+    estimator : scikit-learn classifier or regressor, optional
+        A copy is fitted in each fold, so put any scaling or selection in a pipeline. A regressor
+        learns an angle as its cosine and sine. By default, a linear discriminant with a shrunken
+        covariance, on the square roots of rates.
+    folds : int
+        Each stimulus's trials are cut into this many runs, and each run is held out in turn.
+    period : float, optional
+        Of a circular dim. By default as recorded, or as its name suggests.
+    seed : int
+        For an estimator whose ``random_state`` is None.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``accuracy`` beside ``chance``, and the ``confusion``: how often each stimulus was
+        ``decoded`` as each. For a quantity, also the root mean square ``error`` in its units, the
+        short way round a circle; and ``chance_error``, that of the best constant guess. Every
+        stimulus has equal weight. A regressor is right when it is nearest to the true stimulus.
+
+    Examples
+    --------
+    >>> v1 = ns.Population(ns.GaborCell(rectify=True), orientation=range(0, 360, 30))
+    >>> edges = ns.stimuli.edge(ns.Grid((33, 33)), orientation=range(0, 360, 45))
+    >>> result = ns.analysis.decode(ns.protocols.spike_counts(ns.protocols.electrode(v1, edges)))
+    >>> float(result.accuracy), float(result.chance)
+    (1.0, 0.125)
+    """
+    Rule(int, at_least=2).check("decode.folds", folds)
+    Rule(int, at_least=0).check("decode.seed", seed)
+    ensemble = Ensemble.of(responses, along, period)
+    if ensemble.recorded.sizes["trial"] < 2:
+        raise ValueError(
+            "decode needs two or more trials of each stimulus, along the dim 'trial'; "
+            "protocols.spike_counts draws them for a model"
+        )
+    template = _checked(estimator, ensemble, seed)
+    dim, kept, count = ensemble.dim, ensemble.kept, len(ensemble.stimuli)
+    shape = tuple(kept.values())
+    require_memory(8 * count**2 * int(np.prod(shape)), "the confusion", "decode fewer stimuli")
+    scores, confusion = np.full((4, *shape), np.nan), np.full((*shape, count, count), np.nan)
+    reasons = np.full(shape, "", object)
+    for index in np.ndindex(shape):
+        try:
+            shown, guessed = _held_out(template, ensemble, ensemble.trials(index), folds)
+            scores[:, *index], confusion[index] = _scores(ensemble, shown, guessed)
+        except UndefinedError as error:
+            reasons[index] = str(error)
+    units = units_of(ensemble.recorded[dim])
+    own = {"units": units} if units else {}
+    described = [
+        ("accuracy", {"long_name": "accuracy", "units": "1"}),
+        ("chance", {"long_name": "accuracy by chance", "units": "1"}),
+        ("error", {"long_name": "RMS error"} | own),
+        ("chance_error", {"long_name": "RMS error of the best constant guess"} | own),
+    ][: 4 if ensemble.is_metric else 2]
+    variables: dict[Hashable, Any] = {}
+    known = twins(ensemble.recorded, [dim]) if ensemble.is_metric else {}
+    for (name, attrs), values in zip(described, scores, strict=False):
+        variables[name] = xr.Variable(list(kept), values, attrs)
+        variables |= in_twin_units(name, variables[name], known)
+    fraction = {"long_name": "fraction of trials", "units": "1"}
+    variables["confusion"] = ((*kept, dim, "decoded"), confusion, fraction)
+    coords = ensemble.coords | {
+        dim: (dim, ensemble.stimuli, ensemble.recorded[dim].attrs),
+        "decoded": ("decoded", ensemble.stimuli, {"long_name": f"decoded {dim}"} | own),
+        "reason": (list(kept), reasons.astype(str)),
+    }
+    name = "linear discriminant" if template is None else " ".join(repr(template).split())
+    return xr.Dataset(variables, coords, ensemble.attrs | {"estimator": name, "folds": folds})
+
+
+def _checked(estimator: Any, ensemble: Ensemble, seed: int) -> Any:
+    """Return a seeded copy of an estimator that suits the stimuli, or None for the default."""
+    base = import_extra("sklearn.base", "decoding")
+    if estimator is None:
+        return None
+    is_estimator = isinstance(estimator, base.BaseEstimator)
+    if not (is_estimator and (base.is_classifier(estimator) or base.is_regressor(estimator))):
+        raise TypeError(
+            "decode.estimator must be a scikit-learn classifier or regressor, such as "
+            f"LogisticRegression() (got {brief(estimator)})"
+        )
+    if base.is_regressor(estimator) and not ensemble.is_metric:
+        raise ValueError(f"{ensemble.dim} only names the stimuli, so it needs a classifier")
+    unseeded = (n for n, v in estimator.get_params().items() if v is None and "random_state" in n)
+    return base.clone(estimator).set_params(**dict.fromkeys(unseeded, seed))
+
+
+def _held_out(
+    template: Any, ensemble: Ensemble, trials: list[Array], folds: int
+) -> tuple[Array, Array]:
+    """Return the number of each trial's stimulus, and its guess: a number, or a value if metric."""
+    repeats = np.array([len(each) for each in trials])
+    if (repeats == 1).any() or np.count_nonzero(repeats) < 2:
+        raise UndefinedError("a stimulus has fewer than two complete trials")
+    rates, shown = np.concatenate(trials), np.repeat(np.arange(len(trials)), repeats)
+    # Runs of trials, since neighbours in a recording share its slow drifts.
+    fold = np.concatenate([np.arange(each) * min(folds, each) // max(each, 1) for each in repeats])
+    if template is None and rates.min() >= 0:
+        rates = np.sqrt(rates)  # which makes Poisson noise about the same for every stimulus
+    guessed = np.empty(len(rates))
+    for number in progress(range(fold.max() + 1), "decoding", "fold"):
+        test = fold == number
+        guessed[test] = _guess(template, ensemble, rates[~test], shown[~test], rates[test])
+    return shown, guessed
+
+
+def _guess(template: Any, ensemble: Ensemble, rates: Array, shown: Array, test: Array) -> Array:
+    from sklearn.base import clone, is_regressor
+
+    def learn(target: Array) -> Array:
+        return np.ravel(clone(template).fit(rates, target).predict(test))
+
+    if template is None or not is_regressor(template):
+        numbers = _discriminant(rates, shown, test) if template is None else learn(shown)
+        return ensemble.stimuli[numbers] if ensemble.is_metric else numbers
+    if not ensemble.period:
+        return learn(ensemble.stimuli[shown])
+    per_unit = 2 * np.pi / ensemble.period
+    angles = per_unit * ensemble.stimuli[shown]
+    return np.arctan2(learn(np.sin(angles)), learn(np.cos(angles))) / per_unit
+
+
+def _discriminant(rates: Array, shown: Array, test: Array) -> Array:
+    """Return the stimulus whose mean is nearest to each test trial, given the pooled noise.
+
+    scikit-learn's own discriminant shrinks a covariance for each stimulus: a slow and poor estimate
+    with hundreds of stimuli, and more neurons than trials.
+    """
+    import scipy.linalg
+    from sklearn.covariance import ledoit_wolf
+
+    numbers, starts = np.unique(shown, return_index=True)
+    groups = np.split(rates, starts[1:])
+    means = np.array([each.mean(0) for each in groups])
+    noise = np.concatenate([_contrasts(each) for each in groups])
+    weights = means
+    if len(noise) > 2 and np.abs(noise).max() > 1e-9 * np.abs(means).max():
+        size = rates.shape[1]
+        require_memory(40 * size**2, f"the covariance of {size:,} neurons", "give an estimator")
+        spread = np.sqrt(np.mean(noise**2, 0))
+        spread = spread.clip(_LEAST_SPREAD * spread.mean())
+        covariance = ledoit_wolf(noise / spread, assume_centered=True)[0]
+        covariance[np.diag_indices(size)] += _LEAST_SHRINKAGE
+        factor = scipy.linalg.cho_factor(covariance)
+        weights = scipy.linalg.cho_solve(factor, (means / spread).T).T / spread
+    return numbers[np.argmax(test @ weights.T - np.sum(means * weights, 1) / 2, 1)]
+
+
+def _contrasts(trials: Array) -> Array:
+    """Return each trial less the mean of those before it, scaled to the noise of one trial.
+
+    Unlike residuals, these are uncorrelated, as the choice of shrinkage assumes.
+    """
+    before = np.arange(1, len(trials))[:, None]
+    return (trials[1:] - trials[:-1].cumsum(0) / before) * np.sqrt(before / (before + 1))
+
+
+def _scores(ensemble: Ensemble, shown: Array, guessed: Array) -> tuple[list[float], Array]:
+    """Return the accuracy, the error and what chance gives for each; and the confusion."""
+    stimuli, period = ensemble.stimuli, ensemble.period
+
+    def squared(apart: Array) -> Array:
+        return ((apart + period / 2) % period - period / 2 if period else apart) ** 2
+
+    present, repeats = np.unique(shown, return_counts=True)
+    weights = np.repeat(1 / repeats, repeats)
+    errors = [np.nan, np.nan]
+    if ensemble.is_metric:
+        values = stimuli[present]
+        # Round a circle, the best guess is the mean for one of the places where it can be cut.
+        guesses = values.mean() + (period or 0) * np.arange(len(values)) / len(values)
+        errors = [
+            np.sqrt(np.average(squared(guessed - stimuli[shown]), weights=weights)),
+            np.sqrt(squared(guesses[:, None] - values).mean(1).min()),
+        ]
+        guessed = present[squared(guessed[:, None] - values).argmin(1)]
+    confusion = np.full((len(stimuli), len(stimuli)), np.nan)
+    confusion[present] = 0
+    np.add.at(confusion, (shown, guessed.astype(int)), 1)
+    confusion[present] /= repeats[:, None]
+    return [confusion[present, present].mean(), 1 / len(present), *errors], confusion
