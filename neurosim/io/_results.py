@@ -46,12 +46,23 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
     groups, escapes = _escapes.escape(groups)
     header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
     groups["/"] = groups["/"].assign_attrs(header | ({_ESCAPES: escapes} if escapes else {}))
-    # Opening the file again for each group would read all the groups before it.
-    with sheltered(path) as file, h5netcdf.File(file, "w", decode_vlen_strings=True) as opened:
-        for name, group in groups.items():
-            store = xr.backends.H5NetCDFStore(opened, group=name, mode="a")
-            _with_attrs(group, _attributes.encode).dump_to_store(store)
+    stored = {name: _with_attrs(group, _attributes.encode) for name, group in groups.items()}
+    with sheltered(path) as file:
+        if len(stored) > 1 and all(map(_is_plain, stored.values())):
+            # Opening the file again for each group would read all the groups before it.
+            with h5netcdf.File(file, "w", decode_vlen_strings=True) as opened:
+                for name, group in stored.items():
+                    group.dump_to_store(xr.backends.H5NetCDFStore(opened, group=name, mode="a"))
+                    file.raise_any_error()
+            return
+        for name, group in stored.items():
+            group.to_netcdf(file, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
             file.raise_any_error()
+
+
+def _is_plain(group: xr.Dataset) -> bool:
+    """Say whether it needs nothing of `to_netcdf`, which computes chunks and refuses bad names."""
+    return all(isinstance(n, str) and n and not v.chunks for n, v in group.variables.items())
 
 
 def read(path: Path) -> Any:

@@ -184,3 +184,13 @@ def test_an_encoding_from_another_file_rounds_nothing(tmp_path):
     ns.save(array, tmp_path / "a.nc")
     assert ns.load(tmp_path / "a.nc").item() == 0.25
     assert array.encoding["dtype"] == "int16"
+
+
+def test_a_lazy_recording_is_saved_with_its_values(image, tmp_path):
+    network = ns.Network(on=ns.LGNCell(), off=ns.LGNCell(polarity="off"))
+    lazy = network.run(xr.DataArray(image, dims=("y", "x")).chunk(y=20))
+    assert lazy["off"].chunks
+    ns.save(lazy, tmp_path / "lazy.nc")
+    np.testing.assert_allclose(
+        ns.load(tmp_path / "lazy.nc")["off"], network.run(image)["off"], atol=1e-9
+    )
