@@ -407,7 +407,8 @@ def as_labels(values: Iterable[Any]) -> tuple[Any, ...]:
 
 def require_room(cells: int, advice: str) -> None:
     """Refuse to build more cells than memory holds."""
-    require_memory(cells * _BYTES_PER_CELL, f"a population of {brief(cells)}", advice)
+    count = f"{cells:,}" if cells < 10**18 else brief(cells)
+    require_memory(cells * _BYTES_PER_CELL, f"a population of {count}", advice)
 
 
 def _find(axis: Axis, wanted: Iterable[Any]) -> list[int]:

@@ -37,7 +37,7 @@ def test_several_models_side_by_side(run, tmp_path):
     assert (results["verdict"].sel(model="model_") == "undefined").all()
     assert (results["undefined_because"].sel(model="model_") != "").all()
     frequency = results["preferred_frequency_cpd"].sel(model="gabor-energy")
-    assert frequency == pytest.approx(30 * 0.4 / 2.2, rel=0.03)
+    assert frequency == pytest.approx(0.4 / 0.075, rel=0.03)
     curve = results["recordings/corf/contrast_response"].to_dataset(inherit=False)
     expected = ns.protocols.contrast_tuning(ns.CORFCell(saturation=0.05))
     np.testing.assert_array_equal(curve.response, expected.response)
