@@ -15,6 +15,7 @@ from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 
 _DISAGREEMENT = 0.35  # between slopes from a spline and from differences, in the information
+_AT_THRESHOLD = 0.1  # of the information, from neurons that fall silent within two steps
 _ROUNDING = 1e-9
 
 
@@ -161,7 +162,8 @@ def _of_curves(x: Array, rates: list[Array], duration: float, spread: float) -> 
 
     # The slope of the root stays tame in a curve's tails, where the count that divides it vanishes.
     roots = CubicSpline(x, np.sqrt(knots), bc_type="periodic" if is_closed else "not-a-knot")
-    values = information(2 * np.sqrt(means) * roots(x[:count], 1)).clip(0)
+    smooth = 2 * np.sqrt(means) * roots(x[:count], 1)
+    values, mode = information(smooth).clip(0), "wrap" if is_closed else "nearest"
     if is_closed:
         around = np.append(x[0] - (x[-1] - x[-2]), x)
         slopes = np.gradient(np.vstack([means[-1], knots]), around, axis=0)[1:-1]
@@ -171,7 +173,10 @@ def _of_curves(x: Array, rates: list[Array], duration: float, spread: float) -> 
     allowed = _DISAGREEMENT * np.maximum(values, values.mean()) + rounding
     rough = np.abs(information(slopes * (means > 0)) - values) > allowed
     # A spline carries an error on to the next stimulus.
-    rough = maximum_filter1d(rough, 3, mode="wrap" if is_closed else "nearest")
+    rough = maximum_filter1d(rough, 3, mode=mode)
+    # The information of a rectified neuron has no bound at its threshold, wherever that lies.
+    at_threshold = maximum_filter1d(means == 0, 5, axis=0, mode=mode)
+    rough |= information(smooth * at_threshold) > _AT_THRESHOLD * values + rounding
     reasons = np.select(
         [~means.any(1), rough],
         [

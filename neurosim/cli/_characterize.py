@@ -1,6 +1,7 @@
 """``neurosim characterize``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -24,6 +25,10 @@ from neurosim.cli import _options
 @click.option(
     "--seed", type=_options.Whole(min=0), default=0, show_default=True, help="Of that noise."
 )
+@click.option("--stimulus", help="In place of gratings: a generator's name, or file.py:function.")
+@click.option(
+    "--phenomenon", "phenomena", multiple=True, help="Judge only this one; may be repeated."
+)
 @_options.scheduler
 @_options.imports
 def characterize(
@@ -33,12 +38,14 @@ def characterize(
     ppd: float | None,
     frames: int | None,
     seed: int,
+    stimulus: str | None,
+    phenomena: tuple[str, ...],
     scheduler: str | None,
 ) -> None:
     """Run every protocol on each MODEL, and write DIR/report.html and DIR/results.nc.
 
-    A MODEL is lgn, corf, push-pull, gabor, gabor-energy, inhibited, normalized, v1, spot,
-    dot-pattern, grating, parvo, magno, space-time-gabor or motion-energy; a saved network; or
+    A MODEL is lgn, corf, push-pull, gabor, gabor-energy, inhibited, normalized, v1, v1-steep,
+    spot, dot-pattern, grating, parvo, magno, space-time-gabor or motion-energy; a saved network; or
     file.py:Name.
 
     Several are shown side by side. A setting applies to all of them, or to one if it is written
@@ -46,7 +53,7 @@ def characterize(
     """
     from neurosim import protocols
     from neurosim.cells._catalogue import CELLS
-    from neurosim.io._named_models import find_models, parse_settings
+    from neurosim.io._named_models import find_in_file, find_models, parse_settings
     from neurosim.viz._result_folders import check_characterization, write_characterization
 
     given = parse_settings(settings)
@@ -55,7 +62,12 @@ def characterize(
         given.setdefault(f"{owner}{dot}ppd", ppd)
     found = find_models(models, CELLS, given)
     check_characterization(output)
+    chosen: dict[str, Any] = {"phenomena": phenomena or None}
+    if stimulus:
+        chosen["stimulus"] = find_in_file(stimulus) if ".py:" in stimulus else stimulus
     with _options.connect(scheduler) as client:
-        results = protocols.characterize(found, frames=frames, seed=seed, ppd=ppd, client=client)
+        results = protocols.characterize(
+            found, frames=frames, seed=seed, ppd=ppd, client=client, **chosen
+        )
     write_characterization(results, found, output)
     _options.say(f"Wrote {output / 'report.html'} and {output / 'results.nc'}")

@@ -181,3 +181,14 @@ def test_neurons_that_each_saw_their_own_stimuli_are_refused(analyse):
     curves = ns.protocols.orientation_tuning(neurons, "sine_grating", frequency=0.2, phase=90)
     with pytest.raises(ValueError, match=r"differ in x0.*electrode"):
         analyse(spike_counts(curves))
+
+
+def test_information_near_a_threshold_is_right_or_undefined():
+    angles, preferred = np.arange(0, 360, 5.0), np.random.default_rng(0).uniform(0, 360, 12)
+    turn = np.radians(angles[:, None] - preferred)
+    rates = 30 * np.cos(turn).clip(0)
+    exact = (np.radians(30 * np.sin(turn)) ** 2 / np.where(rates > 0, rates, np.inf)).sum(1)
+    found = fisher_information(xr.DataArray(rates, {"direction": angles}, ("direction", "neuron")))
+    known = found.notnull().values
+    assert known.sum() > 10
+    np.testing.assert_allclose(found[known], exact[known], rtol=0.15)

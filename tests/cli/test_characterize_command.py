@@ -51,6 +51,19 @@ def test_several_models_side_by_side(run, tmp_path):
     check_characterization(tmp_path)  # a second run may replace both files
 
 
+def test_one_phenomenon_with_the_users_stimulus(run, tmp_path):
+    (tmp_path / "blob.py").write_text(
+        "import numpy as np\ndef blob(grid, contrast=1.0):\n"
+        "    return 0.5 + 0.5 * contrast * np.exp(-(grid.x**2 + grid.y[:, None] ** 2) / 4)\n"
+    )
+    options = ["--stimulus", f"{tmp_path}/blob.py:blob", "--phenomenon", "response saturation"]
+    code, _, errors = run("characterize", "lgn", *options, "-o", tmp_path)
+    assert code == 0, errors
+    results = ns.load(tmp_path / "results.nc")
+    assert results["verdict"].values.tolist() == [["lacks"]]
+    assert "blob" in results["recordings/lgn/contrast_response"].attrs["stimulus"]
+
+
 def test_names_stay_text_in_the_page(tmp_path):
     models = {"_caf\udce9<script>$\\bad$": ns.CORFCell(sigma=2)}
     results = ns.protocols.characterize(models, frames=300)
