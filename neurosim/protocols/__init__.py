@@ -25,6 +25,7 @@ from neurosim.protocols.experiments._dynamics import (
     speed_tuning,
     temporal_frequency_tuning,
 )
+from neurosim.protocols.experiments._macaque_similarity import macaque_similarity
 from neurosim.protocols.experiments._masking import (
     cross_orientation,
     surround_masking,
@@ -68,6 +69,7 @@ __all__ = [
     "frequency_tuning",
     "hue_tuning",
     "length_tuning",
+    "macaque_similarity",
     "noise_masking",
     "orientation_tuning",
     "phase_tuning",

@@ -12,6 +12,7 @@ from neurosim.fitting import Fit, Fits
 from neurosim.plumbing._rules import brief
 from neurosim.viz import _covariance, _curves, _maps, _movies, _populations, _scores, _spikes
 from neurosim.viz._fitted_cells import plot_fit, plot_scores
+from neurosim.viz._macaque import plot_similarity
 from neurosim.viz._style import MOST_PANELS, keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
@@ -132,6 +133,7 @@ def _plot_fit(figure: Figure, fit: xr.Dataset) -> None:
 _BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
     "ods": _scores.plot_precision_recall,
     "held_out": plot_fit,
+    "macaque_count": plot_similarity,
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
     "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),

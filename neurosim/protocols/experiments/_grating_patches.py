@@ -1,0 +1,161 @@
+"""Showing one list of grating patches to a whole population, each member at its own place."""
+
+import collections
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neurosim.core._cell import Cell
+from neurosim.core._population import Population
+from neurosim.core._recording import respond
+from neurosim.core._source import members, nodes_of, on_grid
+from neurosim.core._wiring import never_changes, reach_advice
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.numerics import _coverage as coverage
+from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._progress import progress
+from neurosim.protocols.rig._subject import Subject
+
+GREY = 0.5
+#: In degrees: what a model that takes the whole image sees, and how far a field may be off centre.
+_VIEW, _TOLERANCE = 8.0, 0.15
+_BATCH_PIXELS, _LARGEST_BATCH = 2**24, 256
+_MOST_MEMBERS = 2048  # in one run of the engine
+_PLACES = 9  # along each side of a map of the fields
+_ELECTRODE = Box(0, 1, 0, 1)
+
+
+class Patch(NamedTuple):
+    """A sine grating of full contrast in a hard disc, on grey. Lengths are in pixels."""
+
+    diameter: float
+    frequency: float
+    orientation: float
+    phase: float
+    x: float = 0.0
+    y: float = 0.0
+
+
+BLANK = Patch(0.0, 0.0, 0.0, 0.0)
+
+
+def centred_responses(subject: Subject, patches: Sequence[Patch], ppd: float) -> Array:
+    """Return the (member, patch) responses, with each patch centred on each member's field."""
+    cells = [_at_origin(cell) for cell in members(subject)]
+    require_memory(4 * len(cells) * len(patches), "the responses", "record fewer neurons")
+    responses = np.empty((len(cells), len(patches)), np.float32)
+    groups = collections.defaultdict(list)
+    for number, (x, y) in enumerate(_misplacements(cells, ppd).tolist()):
+        cell = cells[number]
+        # One number for the whole image is the same at every position, so the patch must move.
+        if math.isinf(cell.total_reach) and cell.stride == 1:
+            groups[x, y].append(number)
+        else:
+            cells[number] = cell.shifted(-x, -y) if x or y else cell
+            groups[0, 0].append(number)
+    for (x, y), numbers in groups.items():
+        moved = [each._replace(x=x, y=y) for each in patches]
+        for start in range(0, len(numbers), _MOST_MEMBERS):
+            some = numbers[start : start + _MOST_MEMBERS]
+            responses[some] = _record([cells[n] for n in some], moved, ppd, "recording").T
+    return responses
+
+
+def _at_origin(cell: Cell) -> Cell:
+    field = nodes_of(cell)[0].field
+    return cell.shifted(-field.x, -field.y) if field.x or field.y else cell
+
+
+def _misplacements(cells: Sequence[Cell], ppd: float) -> Array:
+    """Map the fields that the wiring does not vouch for, and return how far off each one lies."""
+    offsets = np.zeros((len(cells), 2))
+    doubtful = [
+        number
+        for number, cell in enumerate(cells)
+        if (field := nodes_of(cell)[0].field).radius > _TOLERANCE * ppd
+        and not (field.concentric and never_changes(cell))
+    ]
+    for start in range(0, len(doubtful), _MOST_MEMBERS):
+        some = doubtful[start : start + _MOST_MEMBERS]
+        found = _centroids([cells[n] for n in some], ppd)
+        strides = np.array([[cells[n].stride] for n in some])
+        is_off = np.hypot(*found.T)[:, None] > _TOLERANCE * ppd
+        offsets[some] = is_off * strides * np.round(found / strides)
+    return offsets
+
+
+def _centroids(cells: Sequence[Cell], ppd: float) -> Array:
+    """Return the centre of where small patches drive each cell, or 0 if none does."""
+    half = min(_radius(cells, ppd), _VIEW * ppd / 2)
+    steps, spacing = np.linspace(-half, half, _PLACES, retstep=True)
+    places = list(itertools.product(steps.tolist(), repeat=2))
+    frequencies = [min(each / ppd, 0.25) for each in (1.5, 4.5)]
+    kinds = list(itertools.product(frequencies, range(0, 180, 45), (45, 225)))
+    patches = [Patch(2.5 * spacing, *kind, *place) for place in places for kind in kinds]
+    responses = _record(cells, [BLANK, *patches], ppd, "mapping fields")
+    maps = (responses[1:] - responses[0]).reshape(len(places), len(kinds), -1).max(1).clip(0)
+    weights = (maps - maps.max(0) / 4).clip(0).astype(float)
+    return weights.T @ np.array(places) / np.maximum(weights.sum(0), 1e-300)[:, None]
+
+
+def _radius(cells: Sequence[Cell], ppd: float) -> int:
+    """Return the half-width of a screen that covers the fields, so that none sees it mirrored."""
+    fields = (nodes_of(cell)[0].field for cell in cells)
+    spans = (each.radius + max(abs(each.x), abs(each.y)) for each in fields)
+    return math.ceil(max(_VIEW * ppd / 2 if math.isinf(each) else each for each in spans))
+
+
+def _record(cells: Sequence[Cell], patches: Sequence[Patch], ppd: float, label: str) -> Array:
+    """Return the (patch, cell) responses. Patches that look the same are shown once."""
+    population = on_grid(Population.from_cells(cells), min(cell.stride for cell in cells))
+    radius = _radius(members(population), ppd)
+    side = 2 * radius + 1
+    require_memory(40 * side**2, "a stimulus", lambda: reach_advice([population]))
+    seen = [_as_seen(each, radius) for each in patches]
+    rows = {patch: row for row, patch in enumerate(dict.fromkeys(seen))}
+    distinct, batch = list(rows), min(max(_BATCH_PIXELS // side**2, 1), _LARGEST_BATCH)
+    responses = np.empty((len(distinct), len(cells)), np.float32)
+    for start in progress(range(0, len(distinct), batch), label, "batch"):
+        frames = Frames([_draw(distinct[start : start + batch], radius)])
+        (recorded,) = respond([population], frames, _ELECTRODE, batch)
+        responses[start : start + batch] = recorded[..., 0, 0]
+    return responses[[rows[each] for each in seen]]
+
+
+def _as_seen(patch: Patch, radius: int) -> Patch:
+    if patch.frequency > 0.5 or not patch.diameter:  # finer than the pixels, it blurs to grey
+        return BLANK
+    filling = 2 * math.hypot(radius + 1 + abs(patch.x), radius + 1 + abs(patch.y))
+    return patch._replace(diameter=min(patch.diameter, filling))
+
+
+def _draw(patches: Sequence[Patch], radius: int) -> Array:
+    frames = np.full((len(patches), 2 * radius + 1, 2 * radius + 1), GREY, np.float32)
+    for frame, patch in zip(frames, patches, strict=True):
+        if patch.diameter:
+            window, x, y, opening = _disc(radius, patch.diameter, patch.x, patch.y)
+            right, up = to_cartesian(2 * np.pi * patch.frequency, patch.orientation)
+            columns = np.exp(1j * (right * x + math.radians(patch.phase))).astype(np.complex64)
+            rows = np.exp(1j * up * y).astype(np.complex64)
+            frame[window] += opening * np.outer(rows, columns).real
+    return frames
+
+
+@functools.lru_cache(maxsize=4)
+def _disc(
+    radius: int, diameter: float, x0: float, y0: float
+) -> tuple[tuple[slice, slice], Array, Array, Array]:
+    """Return the part of the screen that a disc touches, its x and y, and the amplitude there."""
+    pixels = np.arange(-radius, radius + 1)
+    x, y = pixels - x0, -pixels - y0
+    near = (np.flatnonzero(abs(each) <= diameter / 2 + 1) for each in (y, x))
+    rows, columns = (slice(each[0], each[-1] + 1) for each in near)
+    opening = GREY * coverage.disc(x[columns], y[rows, None], diameter)
+    return (rows, columns), x[columns], y[rows], opening.astype(np.float32)

@@ -1,0 +1,44 @@
+"""A population's histograms over those of macaque V1."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurosim.viz._style import make_logarithmic, panels
+
+
+def plot_similarity(figure: Figure, result: xr.Dataset) -> None:
+    """Draw each pair of histograms, under the score and that of a flat histogram."""
+    result = result if "property" in result.dims else result.expand_dims("property")
+    grid = panels(figure, count := result.sizes["property"], (2.4, 2.1), columns=5)
+    for number, axes in enumerate(grid):
+        one = result.isel(property=number, missing_dims="ignore")
+        _plot_pair(axes, one)
+        axes.set(ylabel="% of neurons" if number % 5 == 0 else "")
+    figure.set_figwidth(max(figure.get_figwidth(), 6))
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    score, flat = (float(result[name].mean(skipna=False)) for name in ("similarity", "flat"))
+    shown = f"{score:.3f}" if np.isfinite(score) else "undefined"
+    over = f" over {count} properties" * (count > 1)
+    figure.suptitle(f"Similarity to macaque V1{over}: {shown}; a flat histogram scores {flat:.2f}")
+
+
+def _plot_pair(axes: Axes, one: xr.Dataset) -> None:
+    edges = one["edges"].dropna("edge").values
+    looks = {
+        "macaque_count": {"label": "macaque", "fill": True, "color": "0.8"},
+        "count": {"label": "model", "color": "C0", "linewidth": 1.5},
+    }
+    for name, look in looks.items():
+        counts = one[name].values[: len(edges) - 1]
+        axes.stairs(100 * counts / max(counts.sum(), 1), edges, **look)
+    if one["logarithmic"]:
+        make_logarithmic(axes)
+        if edges[-1] > 300 * edges[0]:
+            axes.set_xticks(10.0 ** np.arange(np.log10(edges[0]), np.log10(edges[-1]) + 0.5))
+    elif len(edges) == 3:
+        axes.set_xticks([0.25, 0.75], ["no", "yes"])
+    unit, similarity = one["unit"].item(), float(one["similarity"])
+    title = f"{similarity:.2f}" if np.isfinite(similarity) else "no neuron responds"
+    axes.set(xlabel=one["label"].item() + f" ({unit})" * (unit != "1"), title=title)
