@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from neurosim.cells import FunctionCell
+from neurosim.cells import FunctionCell, torch_layer
 from neurosim.core import Cell, Network, Population
 from neurosim.io._folders import claim
 from neurosim.io._store import load
@@ -35,6 +35,8 @@ def find_model(
         raise ValueError(unknown_name("neurosim", "model", name, catalogue))
     if isinstance(found, Cell | Population | Network):
         model = _changed(found, settings, name)
+    elif "torch" in sys.modules and isinstance(found, sys.modules["torch"].nn.Module):
+        model = _layer_of(found, **settings)
     elif key not in catalogue and _takes_an_image(found, settings):
         model = FunctionCell(functools.partial(found, **settings) if settings else found)
     else:
@@ -107,8 +109,15 @@ def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
             raise ValueError(f"a setting must be name=value, as in sigma=3 (got {pair!r})")
         if re.search(r"(?<![\d.])\d{300}", value):
             raise ValueError(f"the setting {name.strip()} is too large a number")
-        settings[name.strip()] = _parse_value(value.strip())
+        is_name = name.strip().rpartition(".")[2] == "layer" and re.fullmatch(r"\d+\.\d+0", value)
+        settings[name.strip()] = value if is_name else _parse_value(value.strip())  # 2.10 is no 2.1
     return settings
+
+
+def _layer_of(module: Any, layer: Any = "", channel: Any = None, **scaling: Any) -> Any:
+    """Return a PyTorch layer, or some of its channels. A layer's name may look like a number."""
+    channels = torch_layer(module, str(layer), **scaling)
+    return channels if channel is None else channels.sel(channel=channel)
 
 
 def _takes_an_image(function: Any, settings: Mapping[str, Any]) -> bool:

@@ -1,0 +1,142 @@
+"""PyTorch layers as populations, against the module run by hand."""
+
+import math
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import neurosim as ns
+from neurosim import protocols
+from neurosim.io._named_models import find_model, parse_settings
+
+torch = pytest.importorskip("torch")
+nn = torch.nn
+
+MEAN, STD = (0.4, 0.5, 0.6), (0.2, 0.25, 0.3)
+RGB = np.random.default_rng(0).random((2, 3, 64, 64), np.float32)
+COLOUR = xr.DataArray(RGB, dims=("frame", "channel", "y", "x"))
+
+
+def small(channels=5):
+    torch.manual_seed(0)
+    module = nn.Sequential(
+        *(nn.Conv2d(3, 4, 7, 2, 3), nn.BatchNorm2d(4), nn.ReLU(inplace=True)),
+        *(nn.MaxPool2d(3, 2, 1), nn.Dropout(), nn.Conv2d(4, channels, 3, padding=1)),
+    )
+    module.pretrained_cfg = {"mean": MEAN, "std": STD}
+    return module
+
+
+def by_hand(module, images=RGB):
+    given = (images - np.reshape(MEAN, (3, 1, 1))) / np.reshape(STD, (3, 1, 1))
+    with torch.no_grad():
+        return module.eval()(torch.tensor(given, dtype=torch.float32)).numpy()
+
+
+@pytest.mark.parametrize(("layer", "stride", "reach"), [(1, 2, 3), (3, 4, 5), (5, 4, 9)])
+def test_a_layer_gives_the_modules_own_output_away_from_the_border(layer, stride, reach):
+    module = small()
+    channels = ns.torch_layer(module, str(layer))
+    maps = channels(COLOUR)
+    assert module.training
+    assert not any(each._forward_hooks for each in module.modules())
+    assert maps.dims == ("frame", "cell_channel", "y", "x")
+    assert (channels.total_reach, maps.x.values.tolist()) == (reach, [*range(-32, 32, stride)])
+    expected = by_hand(module[: layer + 1])
+    np.testing.assert_allclose(maps[..., 3:-3, 3:-3], expected[..., 3:-3, 3:-3], atol=1e-5)
+    at_one_place = protocols.electrode(channels, COLOUR, x=8, y=-4)
+    np.testing.assert_allclose(at_one_place, maps.sel(x=8, y=-4), atol=1e-5)
+
+
+class Squeezed(nn.Module):
+    def forward(self, maps):
+        return maps + 0 * maps.mean((2, 3), keepdim=True)
+
+
+@pytest.mark.parametrize("whole_image", [False, True])
+@pytest.mark.parametrize(
+    ("kernel", "stride", "padding"), [(5, 1, 0), (11, 4, 2), (7, 2, 3), (4, 4, 0), ((3, 9), 2, 0)]
+)
+def test_a_unit_lies_at_the_centre_of_its_field(kernel, stride, padding, whole_image):
+    mean = nn.Conv2d(1, 1, kernel, stride, padding, bias=False)
+    nn.init.constant_(mean.weight, 1 / mean.weight.numel())
+    layer = ns.torch_layer(nn.Sequential(mean, *[Squeezed()] * whole_image))
+    assert math.isinf(layer.total_reach) == whole_image
+    grid = ns.Grid((45, 51))
+    x, y = np.broadcast_arrays(grid.x, grid.y[:, None])
+    maps = layer(np.stack([x, y]).astype("f4")).sel(x=slice(-12, 12), y=slice(12, -12))
+    half = 0.5 * (kernel == 4)
+    assert abs(maps[0] - maps.x - half).max() < 1e-4
+    assert abs(maps[1] - maps.y + half).max() < 1e-4
+
+
+def test_all_channels_share_one_pass_without_gradients_and_nothing_is_remembered():
+    module, passes = small(channels=600), []
+    channels = ns.torch_layer(module)
+    module[0].register_forward_hook(lambda *_: passes.append(torch.is_grad_enabled()))
+    before = protocols.electrode(channels, COLOUR)
+    assert passes == [False]
+    with torch.no_grad():
+        module[5].bias += 1
+    np.testing.assert_allclose(protocols.electrode(channels, COLOUR), before + 1, atol=1e-5)
+
+
+def test_features_of_the_whole_image():
+    module = small()
+    module.extend([nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(5, 2)])
+    recorded = protocols.electrode(ns.torch_layer(module), COLOUR)
+    np.testing.assert_allclose(recorded, by_hand(module), atol=1e-5)
+
+
+def test_a_layer_that_differs_from_place_to_place_is_given_the_whole_image():
+    module = nn.Sequential(nn.Conv2d(3, 1, 3, 2, 1), nn.ConvTranspose2d(1, 1, 2, 2))
+    assert math.isinf(ns.torch_layer(module).total_reach)
+
+
+def test_protocols_find_a_gabor_that_is_hidden_in_a_module():
+    bank = ns.Population(ns.GaborCell(rectify=True), orientation=[30, 120])
+    weights = np.stack([cell.kernel for cell in bank])[:, None]
+    module = nn.Sequential(nn.Conv2d(1, 2, weights.shape[2:], 2, bias=False), nn.ReLU())
+    module[0].weight.data = torch.tensor(weights, dtype=torch.float32)
+    layer = ns.torch_layer(module, mean=0.5)
+    curve = protocols.orientation_tuning(layer.sel(channel=1))
+    assert float(ns.analysis.preferred_value(curve)) == pytest.approx(120, abs=1)
+    theirs, ours = (protocols.macaque_similarity(each, ppd=32) for each in (layer, bank))
+    np.testing.assert_allclose(theirs["value"], ours["value"], rtol=1e-3, atol=1e-3)
+
+
+def test_the_command_line_names_a_module_and_a_layer(tmp_path):
+    script = tmp_path / "tiny_net.py"
+    script.write_text(
+        "from torch import nn\n"
+        "net = nn.Sequential(nn.Sequential(*(nn.Conv2d(3, 3, 3) for _ in range(11))))"
+    )
+    name = f"{script}:net"
+    assert find_model(name, {}, parse_settings(["layer=0.1", "std=0.2"])).total_reach == 2
+    assert find_model(name, {}, parse_settings(["layer=0.10"])).total_reach == 11
+    assert isinstance(find_model(name, {}, parse_settings(["layer=0", "channel=2"])), ns.Cell)
+
+
+@pytest.mark.parametrize(
+    ("module", "settings", "message"),
+    [
+        (small(), {"layer": "9"}, "no layer"),
+        (small(), {"std": 0}, "std must be above 0"),
+        (small(), {"mean": (0, 1)}, "3 input channel"),
+        (nn.Conv2d(3, 1, 3, 3), {}, "power of 2"),
+        (nn.Conv2d(3, 1, 3, (1, 2)), {}, "power of 2"),
+        (nn.Flatten(2), {}, "batch, channel, y, x"),
+        (nn.Sequential(nn.Flatten(), nn.Linear(9, 1)), {}, "FunctionCell"),
+        (np.eye(3), {}, "torch.nn.Module"),
+    ],
+)
+def test_refusals(module, settings, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        ns.torch_layer(module, **settings)
+
+
+def test_saving_is_refused_and_leaves_no_file(tmp_path):
+    with pytest.raises((ValueError, TypeError), match=r"TorchChannel\.tap"):
+        ns.save(ns.torch_layer(small()), tmp_path / "layer.json")
+    assert not list(tmp_path.iterdir())
