@@ -180,27 +180,35 @@ class TorchChannel(Cell):
         return self.tap.geometry.stride or 1
 
     def respond(self, *planes: Any) -> Array:
-        return self._own(_shared_pass(self.tap, planes), planes[0].shape)
+        own = _shared_pass(self.tap, planes)[:, self.channel]
+        return own if self.tap.geometry.stride else np.broadcast_to(own, planes[0].shape)
 
     @classmethod
     def respond_together(
         cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]
     ) -> list[Array]:
+        # In turn, since the first makes the pass that the others read.
         return [cell.respond(*planes) for cell, planes in zip(cells, inputs, strict=True)]
-
-    def _own(self, maps: Array, shape: tuple[int, ...]) -> Array:
-        own = maps[:, self.channel]
-        if self.tap.geometry.stride is None:
-            return np.broadcast_to(own, shape)
-        return own
 
 
 def _shared_pass(tap: LayerTap, planes: Sequence[Any]) -> Array:
+    """Return the layer's maps for some planes, from one pass over all that the engine holds."""
     if not all(isinstance(each, ShiftedMaps) for each in planes):
         return tap.maps(planes)
+    (_, stride, _, reach), kept = tap.geometry, [slice(None)] * 2
+    are_alike = len({(p.whole.shape, *p[1:]) for p in planes}) == 1 and not any(planes[0][2:])
+    # Channels that are read at different places have different windows on the same planes.
+    if stride and math.isfinite(reach) and are_alike:
+        (top, left, height, width), (_, rows, columns) = planes[0].window, planes[0].whole.shape
+        kept = [
+            slice(start // stride, (start + size - 2 * int(reach)) // stride)
+            for start, size in ((top, height), (left, width))
+        ]
+        top, left = top % stride, left % stride
+        planes = [p._replace(window=(top, left, rows - top, columns - left)) for p in planes]
     key = (tap, *((id(each.whole), *each[1:]) for each in planes))
     if key not in _passes:
         _passes[key] = tap.maps(planes)
         for each in planes:
             weakref.finalize(each.whole, _passes.pop, key, None)
-    return _passes[key]
+    return _passes[key][..., *kept]

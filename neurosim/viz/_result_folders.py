@@ -85,6 +85,19 @@ def write_characterization(results: xr.DataTree, models: Mapping[str, Any], fold
         write_report(results, staged(folder / "report.html"), models)
 
 
+def check_similarity(folder: Path) -> None:
+    """Refuse a folder in which `write_similarity` would destroy something."""
+    Guard().check(folder / "similarity.nc", functools.partial(_is_result, "similarity"))
+    Guard().check(folder / "similarity.png", functools.partial(_is_plot, None))
+
+
+def write_similarity(result: xr.Dataset, folder: Path) -> None:
+    """Write a population's similarity to macaque V1, and its histograms."""
+    with replacing_together() as staged:
+        save(result, staged(folder / "similarity.nc"))
+        _write_plot(result, staged(folder / "similarity.png"))
+
+
 def _write_plot(result: xr.Dataset, path: Path) -> None:
     with replacing(path) as temporary:
         figure = plot(result, Figure())
@@ -108,7 +121,7 @@ def is_report(path: Path, _among_inputs: bool) -> bool:
         return any(line.startswith(b"<footer>Made with neurosim") for line in page)
 
 
-def _is_plot(first_size: tuple[int, int], path: Path, among_inputs: bool) -> bool:
+def _is_plot(first_size: tuple[int, int] | None, path: Path, among_inputs: bool) -> bool:
     """Know a plot by its mark, or by the size that it had in version 0.1, which left no mark."""
     with open_unlimited(path) as picture:
         software = picture.info.get("Software", "")

@@ -82,6 +82,17 @@ def test_all_channels_share_one_pass_without_gradients_and_nothing_is_remembered
     np.testing.assert_allclose(protocols.electrode(channels, COLOUR), before + 1, atol=1e-5)
 
 
+def test_channels_at_different_places_share_a_pass_too():
+    module, passes = small(), []
+    channels = ns.torch_layer(module)
+    maps, places = channels(COLOUR), [(0, 0), (8, -4), (-12, 4), (4, 16), (-4, -20)]
+    module[0].register_forward_hook(lambda *_: passes.append(1))
+    scattered = ns.Population.from_cells(map(ns.Cell.shifted, channels, *zip(*places, strict=True)))
+    expected = [maps.sel(cell_channel=n, x=x, y=y) for n, (x, y) in enumerate(places)]
+    np.testing.assert_allclose(protocols.electrode(scattered, COLOUR).T, expected, atol=1e-5)
+    assert len(passes) == 1
+
+
 def test_features_of_the_whole_image():
     module = small()
     module.extend([nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(5, 2)])

@@ -128,17 +128,17 @@ _SPREADS = {
     "width": (-0.88, 0.35),
     "length": (-1.01, 0.45),
     "simple": (2.5, 0.62),
-    "complex": (-1.0, 1.75),
+    "complex": (-1.0, 1.5),
     "untuned": (-2.25, 1.31),
     "threshold": (-3.0, 0.25),
     "exponent": (0.45, 0.3),
     "semi_saturation": (-0.3, 0.43),
     "surround_strength": (0.6, 1.5),
     "surround_deg": (-0.65, 0.75),
-    "gain": (3.65, 0.52),
+    "gain": (3.56, 0.52),
     "spontaneous": (0.0, 1.58),
 }
-_SIMPLE_SHARE = 0.53
+_SIMPLE_SHARE = 0.5
 
 
 def macaque_v1(n: int, *, ppd: float, seed: int = 0, field_deg: float = 2.0) -> Population:
