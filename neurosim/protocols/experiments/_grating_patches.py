@@ -11,15 +11,18 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
-from neurosim.core._recording import respond
 from neurosim.core._source import members, nodes_of, on_grid
 from neurosim.core._wiring import never_changes, reach_advice
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
+from neurosim.engine._node import Node
+from neurosim.engine._plan import plan
+from neurosim.engine._points import program
+from neurosim.engine._run import run
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._memory import affordable, require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._subject import Subject
 
@@ -27,7 +30,10 @@ GREY = 0.5
 #: In degrees: what a model that takes the whole image sees, and how far a field may be off centre.
 _VIEW, _TOLERANCE = 8.0, 0.15
 _BATCH_PIXELS, _LARGEST_BATCH = 2**24, 256
-_MOST_MEMBERS = 2048  # in one run of the engine
+#: As the engine reckons a batch, with room for scratch arrays that few cells need.
+_WORKING_BYTES, _BYTES_PER_SAMPLE = 2**30, 12
+#: In one group, whose weights and responses are held at once.
+_MOST_MEMBERS, _FIELD_PIXELS = 4096, 300_000_000
 _PLACES = 9  # along each side of a map of the fields
 _ELECTRODE = Box(0, 1, 0, 1)
 
@@ -49,7 +55,7 @@ BLANK = Patch(0.0, 0.0, 0.0, 0.0)
 def centred_responses(subject: Subject, patches: Sequence[Patch], ppd: float) -> Array:
     """Return the (member, patch) responses, with each patch centred on each member's field."""
     cells = [_at_origin(cell) for cell in members(subject)]
-    require_memory(4 * len(cells) * len(patches), "the responses", "record fewer neurons")
+    require_memory(8 * len(cells) * len(patches), "the responses", "record fewer neurons")
     responses = np.empty((len(cells), len(patches)), np.float32)
     groups = collections.defaultdict(list)
     for number, (x, y) in enumerate(_misplacements(cells, ppd).tolist()):
@@ -62,9 +68,7 @@ def centred_responses(subject: Subject, patches: Sequence[Patch], ppd: float) ->
             groups[0, 0].append(number)
     for (x, y), numbers in groups.items():
         moved = [each._replace(x=x, y=y) for each in patches]
-        for start in range(0, len(numbers), _MOST_MEMBERS):
-            some = numbers[start : start + _MOST_MEMBERS]
-            responses[some] = _record([cells[n] for n in some], moved, ppd, "recording").T
+        responses[numbers] = _record([cells[n] for n in numbers], moved, ppd, "recording").T
     return responses
 
 
@@ -82,18 +86,17 @@ def _misplacements(cells: Sequence[Cell], ppd: float) -> Array:
         if (field := nodes_of(cell)[0].field).radius > _TOLERANCE * ppd
         and not (field.concentric and never_changes(cell))
     ]
-    for start in range(0, len(doubtful), _MOST_MEMBERS):
-        some = doubtful[start : start + _MOST_MEMBERS]
-        found = _centroids([cells[n] for n in some], ppd)
-        strides = np.array([[cells[n].stride] for n in some])
+    if doubtful:
+        found = _centroids([cells[n] for n in doubtful], ppd)
+        strides = np.array([[cells[n].stride] for n in doubtful])
         is_off = np.hypot(*found.T)[:, None] > _TOLERANCE * ppd
-        offsets[some] = is_off * strides * np.round(found / strides)
+        offsets[doubtful] = is_off * strides * np.round(found / strides)
     return offsets
 
 
 def _centroids(cells: Sequence[Cell], ppd: float) -> Array:
     """Return the centre of where small patches drive each cell, or 0 if none does."""
-    half = min(_radius(cells, ppd), _VIEW * ppd / 2)
+    half = min(max(_radius(cell, ppd) for cell in cells), _VIEW * ppd / 2)
     steps, spacing = np.linspace(-half, half, _PLACES, retstep=True)
     places = list(itertools.product(steps.tolist(), repeat=2))
     frequencies = [min(each / ppd, 0.25) for each in (1.5, 4.5)]
@@ -105,28 +108,50 @@ def _centroids(cells: Sequence[Cell], ppd: float) -> Array:
     return weights.T @ np.array(places) / np.maximum(weights.sum(0), 1e-300)[:, None]
 
 
-def _radius(cells: Sequence[Cell], ppd: float) -> int:
-    """Return the half-width of a screen that covers the fields, so that none sees it mirrored."""
-    fields = (nodes_of(cell)[0].field for cell in cells)
-    spans = (each.radius + max(abs(each.x), abs(each.y)) for each in fields)
-    return math.ceil(max(_VIEW * ppd / 2 if math.isinf(each) else each for each in spans))
+def _radius(cell: Cell, ppd: float) -> int:
+    """Return the half-width of a screen that covers a field, so that it sees no mirror image."""
+    x, y, radius, _ = nodes_of(cell)[0].field
+    return math.ceil(_VIEW * ppd / 2 if math.isinf(radius) else radius + max(abs(x), abs(y)))
 
 
 def _record(cells: Sequence[Cell], patches: Sequence[Patch], ppd: float, label: str) -> Array:
-    """Return the (patch, cell) responses. Patches that look the same are shown once."""
-    population = on_grid(Population.from_cells(cells), min(cell.stride for cell in cells))
-    radius = _radius(members(population), ppd)
+    """Return the (patch, cell) responses, from as many cells at a time as memory allows."""
+    responses = np.empty((len(patches), len(cells)), np.float32)
+    radii = np.array([_radius(cell, ppd) for cell in cells])
+    waiting = np.argsort(-radii, kind="stable")
+    while len(waiting):
+        radius = int(radii[waiting[0]])
+        count = min(max(_FIELD_PIXELS // (2 * radius + 1) ** 2, 1), _MOST_MEMBERS)
+        some, waiting = np.split(waiting, [count])
+        group = Population.from_cells(cells[number] for number in some)
+        responses[:, some] = _record_together(group, patches, ppd, label)
+    return responses
+
+
+def _record_together(group: Population, patches: Sequence[Patch], ppd: float, label: str) -> Array:
+    """Show the patches on one screen. Those that look the same on it are shown once."""
+    group = on_grid(group, min(cell.stride for cell in group))
+    radius = max(_radius(cell, ppd) for cell in group)
     side = 2 * radius + 1
-    require_memory(40 * side**2, "a stimulus", lambda: reach_advice([population]))
+    require_memory(40 * side**2, "a stimulus", lambda: reach_advice([group]))
     seen = [_as_seen(each, radius) for each in patches]
     rows = {patch: row for row, patch in enumerate(dict.fromkeys(seen))}
     distinct, batch = list(rows), min(max(_BATCH_PIXELS // side**2, 1), _LARGEST_BATCH)
-    responses = np.empty((len(distinct), len(cells)), np.float32)
+    responses = np.empty((len(distinct), len(group)), np.float32)
+    quick = program(nodes_of(group), _ELECTRODE, Frames([_draw([BLANK], radius)]))
     for start in progress(range(0, len(distinct), batch), label, "batch"):
         frames = Frames([_draw(distinct[start : start + batch], radius)])
-        (recorded,) = respond([population], frames, _ELECTRODE, batch)
-        responses[start : start + batch] = recorded[..., 0, 0]
+        plainly = functools.partial(_respond, frames)
+        found = quick.run(frames, plainly) if quick else plainly(nodes_of(group))
+        responses[start : start + batch] = found
     return responses[[rows[each] for each in seen]]
+
+
+def _respond(frames: Frames, nodes: Sequence[Node]) -> Array:
+    """Run the engine in large batches, since here its thousands of steps outweigh the cache."""
+    each = _BYTES_PER_SAMPLE * plan(tuple(nodes), _ELECTRODE, frames.box).peak_samples
+    batch = max(int(affordable(_WORKING_BYTES, 0) // each), 1)
+    return run([nodes], frames, _ELECTRODE, batch)[0][..., 0, 0]
 
 
 def _as_seen(patch: Patch, radius: int) -> Patch:
