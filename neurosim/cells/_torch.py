@@ -211,4 +211,4 @@ def _shared_pass(tap: LayerTap, planes: Sequence[Any]) -> Array:
         _passes[key] = tap.maps(planes)
         for each in planes:
             weakref.finalize(each.whole, _passes.pop, key, None)
-    return _passes[key][..., *kept]
+    return _passes[key][:, :, *kept]

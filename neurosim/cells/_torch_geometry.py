@@ -66,7 +66,7 @@ def _span(forward: Forward, side: int, stride: int, axis: int) -> tuple[int, int
     def spoilt(pixels: slice) -> Array:
         image = _grey(side)
         image.swapaxes(0, axis)[pixels] = np.nan
-        return np.isnan(forward(image)).any((0, 2 - axis))
+        return np.isnan(forward(image).sum((0, 2 - axis)))
 
     middle, steps = side // 2, range(1, stride)
     before, after = spoilt(slice(middle + 1)), spoilt(slice(middle, None))

@@ -1,5 +1,7 @@
 """A population's histograms over those of macaque V1."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -26,7 +28,7 @@ def plot_similarity(figure: Figure, result: xr.Dataset) -> None:
 
 def _plot_pair(axes: Axes, one: xr.Dataset) -> None:
     edges = one["edges"].dropna("edge").values
-    looks = {
+    looks: dict[str, Any] = {
         "macaque_count": {"label": "macaque", "fill": True, "color": "0.8"},
         "count": {"label": "model", "color": "C0", "linewidth": 1.5},
     }

@@ -161,6 +161,19 @@ def test_a_field_that_the_wiring_does_not_place_is_mapped(whole_image):
     assert found == pytest.approx(centred_responses(COMPLEX, patches, 12), rel=0.1)
 
 
+@pytest.mark.parametrize("phase", [0, 60, 135])
+def test_mapping_leaves_a_centred_simple_cell_where_it_is(phase):
+    cell = ns.GaborCell(2, 20, phase=phase, gamma=1, rectify=True)
+    kernel = cell.kernel.values
+
+    def centred(image):
+        middle = slice(len(image) // 2 - 8, len(image) // 2 + 9)
+        return max(np.sum(kernel * image[middle, middle]), 0)
+
+    found = centred_responses(ns.FunctionCell(centred), PATCHES, 12)
+    np.testing.assert_allclose(found, centred_responses(cell, PATCHES, 12), atol=1e-6)
+
+
 def test_a_silent_population_has_no_score_and_says_why():
     silent = ns.Population(SIMPLE.replace(threshold=9, sigma=1), orientation=[0, 90], phase=[0, 90])
     result = protocols.macaque_similarity(silent, ppd=8)

@@ -20,7 +20,7 @@ from neurosim.engine._plan import plan
 from neurosim.engine._points import program
 from neurosim.engine._run import run
 from neurosim.numerics import _coverage as coverage
-from neurosim.numerics._angles import to_cartesian
+from neurosim.numerics._angles import across_and_along, to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import affordable, require_memory
 from neurosim.plumbing._progress import progress
@@ -34,7 +34,7 @@ _BATCH_PIXELS, _LARGEST_BATCH = 2**24, 256
 _WORKING_BYTES, _BYTES_PER_SAMPLE = 2**30, 12
 #: In one group, whose weights and responses are held at once.
 _MOST_MEMBERS, _FIELD_PIXELS = 4096, 300_000_000
-_PLACES = 9  # along each side of a map of the fields
+_WIDEST_SPACING, _LEAST_STEPS = 0.5, 3  # in degrees, and from the middle of a map to its edge
 _ELECTRODE = Box(0, 1, 0, 1)
 
 
@@ -97,11 +97,16 @@ def _misplacements(cells: Sequence[Cell], ppd: float) -> Array:
 def _centroids(cells: Sequence[Cell], ppd: float) -> Array:
     """Return the centre of where small patches drive each cell, or 0 if none does."""
     half = min(max(_radius(cell, ppd) for cell in cells), _VIEW * ppd / 2)
-    steps, spacing = np.linspace(-half, half, _PLACES, retstep=True)
+    count = 2 * max(math.ceil(half / (_WIDEST_SPACING * ppd)), _LEAST_STEPS) + 1
+    steps, spacing = np.linspace(-half, half, count, retstep=True)
     places = list(itertools.product(steps.tolist(), repeat=2))
     frequencies = [min(each / ppd, 0.25) for each in (1.5, 4.5)]
-    kinds = list(itertools.product(frequencies, range(0, 180, 45), (45, 225)))
-    patches = [Patch(2.5 * spacing, *kind, *place) for place in places for kind in kinds]
+    kinds = list(itertools.product(frequencies, range(0, 180, 45), (0, 120, 240)))
+    # Each is a window on a grating that stays put, so that no place is favoured by its phase.
+    patches = [
+        Patch(2.5 * spacing, f, angle, phase + 360 * f * across_and_along(x, y, angle)[0], x, y)
+        for (x, y), (f, angle, phase) in itertools.product(places, kinds)
+    ]
     responses = _record(cells, [BLANK, *patches], ppd, "mapping fields")
     maps = (responses[1:] - responses[0]).reshape(len(places), len(kinds), -1).max(1).clip(0)
     weights = (maps - maps.max(0) / 4).clip(0).astype(float)
