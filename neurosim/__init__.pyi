@@ -47,8 +47,8 @@ from .cells import TemporalFilter as TemporalFilter
 from .cells import V1Cell as V1Cell
 from .cells import WaveletPyramid as WaveletPyramid
 from .cells import WeightedSum as WeightedSum
-from .cells import macaque_v1 as macaque_v1
-from .cells import torch_layer as torch_layer
+from .cells._torch import torch_layer as torch_layer
+from .cells.surround._macaque_v1 import macaque_v1 as macaque_v1
 from .core import Cell as Cell
 from .core import Grid as Grid
 from .core import Input as Input

@@ -1,5 +1,6 @@
 """The examples in the README and the manual run as they are written."""
 
+import importlib.util
 import re
 import shlex
 import shutil
@@ -64,6 +65,8 @@ def test_a_pages_examples_run(page, run):
             assert code == 0, errors
         elif "SLURMCluster" in example:
             compile(example, page.name, "exec")  # it needs a real queue
+        elif "from torch" in example and not importlib.util.find_spec("torch"):
+            compile(example, page.name, "exec")  # it needs that extra
         else:
             exec(compile(example, page.name, "exec"), names)
     for name, function in names.items():

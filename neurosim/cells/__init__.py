@@ -4,7 +4,6 @@ Each is at the top level too, as in ``neurosim.CORFCell``.
 """
 
 from neurosim.cells._function import FunctionCell
-from neurosim.cells._torch import torch_layer
 from neurosim.cells.colour._opponent import DoubleOpponentCell, OpponentChannel, SingleOpponentCell
 from neurosim.cells.complex._energy import GaborEnergyCell
 from neurosim.cells.complex._motion_energy import MotionEnergyCell
@@ -30,7 +29,6 @@ from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.simple._subunit import SubUnit
 from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
-from neurosim.cells.surround._macaque_v1 import macaque_v1
 from neurosim.cells.surround._normalization import NormalizationPool
 from neurosim.cells.surround._v1 import V1Cell
 
@@ -73,6 +71,4 @@ __all__ = [
     "V1Cell",
     "WaveletPyramid",
     "WeightedSum",
-    "macaque_v1",
-    "torch_layer",
 ]

@@ -11,7 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from neurosim.cells import FunctionCell, torch_layer
+from neurosim.cells import FunctionCell
+from neurosim.cells._torch import torch_layer
 from neurosim.core import Cell, Network, Population
 from neurosim.io._folders import claim
 from neurosim.io._store import load
