@@ -1,5 +1,8 @@
 """The sampled population of macaque V1, and its cell."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -16,6 +19,8 @@ def test_a_seed_fixes_the_neurons_whatever_their_number(tmp_path):
     assert few.cells != ns.macaque_v1(5, ppd=32, seed=4).cells
     ns.save(few, tmp_path / "v1.json")
     assert ns.load(tmp_path / "v1.json") == few
+    fresh = "import sys, neurosim as ns; ns.load(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", fresh, tmp_path / "v1.json"], check=True)
 
 
 @pytest.mark.parametrize("ppd", [4, 13.7, 100])

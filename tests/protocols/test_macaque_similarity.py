@@ -174,6 +174,18 @@ def test_mapping_leaves_a_centred_simple_cell_where_it_is(phase):
     np.testing.assert_allclose(found, centred_responses(cell, PATCHES, 12), atol=1e-6)
 
 
+def test_a_cell_with_memory_sees_the_gratings_drift_its_own_way():
+    motion = ns.Population(ns.MotionEnergyCell(sigma=2, wavelength=8), direction=[0, 180])
+    patches = [Patch(400, 1 / 8, 0, phase) for phase in range(0, 360, 45)]
+    found = centred_responses(ns.Population.from_cells([*motion, SIMPLE]), patches, 32)
+    movie = stimuli.drifting_grating(
+        ns.Grid((65, 65)), frequency=1 / 8, temporal_frequency=4, duration=1, frame_rate=128
+    )
+    steady = float(protocols.electrode(motion.cells[0], movie)[-32:].mean())
+    np.testing.assert_allclose(found[:2].mean(1), steady, rtol=1e-3)
+    np.testing.assert_allclose(found[2], centred_responses(SIMPLE, patches, 32)[0], atol=1e-6)
+
+
 def test_a_silent_population_has_no_score_and_says_why():
     silent = ns.Population(SIMPLE.replace(threshold=9, sigma=1), orientation=[0, 90], phase=[0, 90])
     result = protocols.macaque_similarity(silent, ppd=8)

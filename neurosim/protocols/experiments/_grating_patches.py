@@ -15,20 +15,24 @@ from neurosim.core._source import members, nodes_of, on_grid
 from neurosim.core._wiring import never_changes, reach_advice
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
+from neurosim.engine._graph import total_lag
 from neurosim.engine._node import Node
 from neurosim.engine._plan import plan
 from neurosim.engine._points import program
 from neurosim.engine._run import run
 from neurosim.numerics import _coverage as coverage
-from neurosim.numerics._angles import across_and_along, to_cartesian
+from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import affordable, require_memory
 from neurosim.plumbing._progress import progress
+from neurosim.protocols.rig._clips import CYCLE
+from neurosim.protocols.rig._electrode import probe
 from neurosim.protocols.rig._subject import Subject
 
 GREY = 0.5
 #: In degrees: what a model that takes the whole image sees, and how far a field may be off centre.
 _VIEW, _TOLERANCE = 8.0, 0.15
+_DRIFT = 4.0  # Hz, for cells with memory
 _BATCH_PIXELS, _LARGEST_BATCH = 2**24, 256
 #: As the engine reckons a batch, with room for scratch arrays that few cells need.
 _WORKING_BYTES, _BYTES_PER_SAMPLE = 2**30, 12
@@ -104,7 +108,9 @@ def _centroids(cells: Sequence[Cell], ppd: float) -> Array:
     kinds = list(itertools.product(frequencies, range(0, 180, 45), (0, 120, 240)))
     # Each is a window on a grating that stays put, so that no place is favoured by its phase.
     patches = [
-        Patch(2.5 * spacing, f, angle, phase + 360 * f * across_and_along(x, y, angle)[0], x, y)
+        Patch(
+            2.5 * spacing, f, angle, phase + 360 * f * np.dot(to_cartesian(1, angle), (x, y)), x, y
+        )
         for (x, y), (f, angle, phase) in itertools.product(places, kinds)
     ]
     responses = _record(cells, [BLANK, *patches], ppd, "mapping fields")
@@ -140,6 +146,8 @@ def _record_together(group: Population, patches: Sequence[Patch], ppd: float, la
     side = 2 * radius + 1
     require_memory(40 * side**2, "a stimulus", lambda: reach_advice([group]))
     seen = [_as_seen(each, radius) for each in patches]
+    if group.total_memory:
+        return _record_drifting(group, seen, radius, label)
     rows = {patch: row for row, patch in enumerate(dict.fromkeys(seen))}
     distinct, batch = list(rows), min(max(_BATCH_PIXELS // side**2, 1), _LARGEST_BATCH)
     responses = np.empty((len(distinct), len(group)), np.float32)
@@ -150,6 +158,25 @@ def _record_together(group: Population, patches: Sequence[Patch], ppd: float, la
         found = quick.run(frames, plainly) if quick else plainly(nodes_of(group))
         responses[start : start + batch] = found
     return responses[[rows[each] for each in seen]]
+
+
+def _record_drifting(group: Population, patches: Sequence[Patch], radius: int, label: str) -> Array:
+    """Drift each grating, and read each cell as it passes each phase, in the better direction."""
+    interval, cycles = 1 / (_DRIFT * CYCLE), collections.defaultdict(list)
+    for row, patch in enumerate(patches):
+        cycles[patch._replace(phase=0.0)].append(row)
+    steps = np.arange(-total_lag(nodes_of(group), interval), CYCLE)
+    responses = np.empty((len(patches), len(group)), np.float32)
+    for patch, rows in progress(cycles.items(), label, "movie"):
+        pictures = _draw([patch._replace(phase=360 * n / CYCLE) for n in range(CYCLE)], radius)
+        onward, back = (
+            probe(group, pictures, (0, 0), interval, way * steps % CYCLE)[-CYCLE:]
+            for way in (1, -1)
+        )
+        back = back[-np.arange(CYCLE)]
+        better = np.where(back.clip(0).sum(0) > onward.clip(0).sum(0), back, onward)
+        responses[rows] = better[[round(patches[r].phase * CYCLE / 360) % CYCLE for r in rows]]
+    return responses
 
 
 def _respond(frames: Frames, nodes: Sequence[Node]) -> Array:

@@ -41,9 +41,11 @@ _SETS = (
 def macaque_similarity(model: Model, *, ppd: float | None = None, seed: int = 0) -> xr.Dataset:
     """Record a population with gratings, and compare 15 of its distributions with macaque V1's.
 
-    Each member sees 5,568 still patches, centred on its own field. One gain and offset turn the
-    whole population's responses into spikes/s, and members that then respond by under 5 spikes/s
-    are left out. A score of 1 is as near as a second sample of the monkey's cells would come.
+    Each member sees 5,568 patches, centred on its own field. They are still, or for cells with
+    memory drift at 4 Hz. One gain and offset turn the whole population's responses into spikes/s,
+    and members that then respond by under 5 spikes/s are left out.
+
+    A score of 1 is as near as a second sample of the monkey's cells would come.
 
     Parameters
     ----------
