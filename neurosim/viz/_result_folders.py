@@ -87,7 +87,7 @@ def write_characterization(results: xr.DataTree, models: Mapping[str, Any], fold
 
 def check_similarity(folder: Path) -> None:
     """Refuse a folder in which `write_similarity` would destroy something."""
-    Guard().check(folder / "similarity.nc", functools.partial(_is_result, "similarity"))
+    Guard().check(folder / "similarity.nc", functools.partial(is_result, "similarity"))
     Guard().check(folder / "similarity.png", functools.partial(_is_plot, None))
 
 
