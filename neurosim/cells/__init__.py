@@ -3,6 +3,7 @@
 Each is at the top level too, as in ``neurosim.CORFCell``.
 """
 
+from neurosim.cells import _torch  # noqa: F401  (defines a built-in type)
 from neurosim.cells._function import FunctionCell
 from neurosim.cells.colour._opponent import DoubleOpponentCell, OpponentChannel, SingleOpponentCell
 from neurosim.cells.complex._energy import GaborEnergyCell
@@ -27,7 +28,7 @@ from neurosim.cells.simple._log_gabor import LogGaborBank, LogGaborCell
 from neurosim.cells.simple._push_pull import PushPullCell
 from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.simple._subunit import SubUnit
-from neurosim.cells.surround import _macaque_v1  # noqa: F401  (saved files name its cell)
+from neurosim.cells.surround import _macaque_v1  # noqa: F401  (likewise)
 from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._normalization import NormalizationPool
