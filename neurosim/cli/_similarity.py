@@ -40,7 +40,8 @@ def similarity(
     check_similarity(output)
     result = protocols.macaque_similarity(found, ppd=ppd, seed=seed)
     if result["score"].isnull():
-        raise ValueError(f"{model} has no score: too few of its neurons respond to the gratings")
+        reason = result["reason"][result["similarity"].isnull()].values[0]
+        raise ValueError(f"{model} has no score: {reason}")
     write_similarity(result, output)
     score, flat = float(result["score"]), float(result["flat_score"])
     _options.say(f"Similarity to macaque V1: {score:.3f}; a flat histogram scores {flat:.2f}")

@@ -42,5 +42,5 @@ def _plot_pair(axes: Axes, one: xr.Dataset) -> None:
     elif len(edges) == 3:
         axes.set_xticks([0.25, 0.75], ["no", "yes"])
     unit, similarity = one["unit"].item(), float(one["similarity"])
-    title = f"{similarity:.2f}" if np.isfinite(similarity) else "no neuron responds"
+    title = f"{similarity:.2f}" if np.isfinite(similarity) else "undefined"
     axes.set(xlabel=one["label"].item() + f" ({unit})" * (unit != "1"), title=title)

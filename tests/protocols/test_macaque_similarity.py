@@ -196,6 +196,13 @@ def test_a_silent_population_has_no_score_and_says_why():
     assert "undefined" in ns.plot(result, Figure()).get_suptitle()
 
 
+def test_responses_that_are_not_finite_give_no_score():
+    winner = ns.Population(SIMPLE.replace(sigma=1), orientation=[0, 90]).idxmax("orientation")
+    result = protocols.macaque_similarity(winner, ppd=8)
+    assert np.isnan(result["score"])
+    assert "not finite" in result["reason"].values[0]
+
+
 def test_the_scale_must_be_known():
     with pytest.raises(TypeError, match="needs ppd"):
         protocols.macaque_similarity(SIMPLE)

@@ -33,9 +33,10 @@ from neurosim.protocols.battery._phenomenon import (
 )
 from neurosim.protocols.battery._preparation import Preparation
 from neurosim.protocols.battery._recordings import RECORDINGS
+from neurosim.protocols.experiments._macaque_similarity import macaque_similarity
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._showing import StimulusKind, as_drawing
-from neurosim.protocols.rig._subject import MOST_STIMULI, Model, as_subject
+from neurosim.protocols.rig._subject import MOST_STIMULI, Model, Subject, as_subject
 from neurosim.stimuli import pink_noise
 
 _REACH_TOLERANCE = 0.05  # of the peak; a filter's faint tail may be cut off
@@ -77,7 +78,8 @@ def characterize(
     seed : int
         Of the noise.
     ppd : float, optional
-        Pixels per degree, which adds measures in degrees.
+        Pixels per degree, which adds measures in degrees. With all the phenomena, it also adds a
+        population's `macaque_similarity`, at ``populations/<model>/similarity``.
     client : dask.distributed.Client, optional
         A cluster to share the models among.
 
@@ -121,6 +123,11 @@ def characterize(
             for each, found in zip(chosen, outcome.findings, strict=True)
             if found.picture is not None
         }
+    for name, subject in _named_subjects(models).items():
+        if (ppd or 0) >= 1 and phenomena is None and len(members(subject)) > 1:
+            groups[f"populations/{name}/similarity"] = macaque_similarity(
+                subject, ppd=ppd, seed=seed
+            )
     return xr.DataTree.from_dict(groups)
 
 
@@ -221,13 +228,17 @@ def _require_honest_reach(cell: Cell) -> None:
 
 def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
     """Return the cell that stands for each model, under a name that can be a group in a file."""
+    return {name: members(each)[0] for name, each in _named_subjects(models).items()}
+
+
+def _named_subjects(models: Model | Mapping[str, Model]) -> dict[str, Subject]:
     if not isinstance(models, Mapping):
         if isinstance(models, Network):
-            return named_cells(models.outputs)
-        return named_cells({type(members(as_subject(models))[0]).__name__: models})
+            return _named_subjects(models.outputs)
+        return _named_subjects({type(members(as_subject(models))[0]).__name__: models})
     if not models:
         raise ValueError("characterize needs at least one model")
-    cells: dict[str, Cell] = {}
+    cells: dict[str, Subject] = {}
     for name, model in models.items():
         parts: dict[str, Model] = {name: model}
         if isinstance(model, Network) and len(model.outputs) > 1:
@@ -236,5 +247,5 @@ def named_cells(models: Model | Mapping[str, Model]) -> dict[str, Cell]:
             label = _as_group(label)
             while label in cells:
                 label += "_"
-            cells[label] = members(as_subject(each))[0]
+            cells[label] = as_subject(each)
     return cells

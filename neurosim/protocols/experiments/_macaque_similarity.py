@@ -82,9 +82,10 @@ def macaque_similarity(model: Model, *, ppd: float | None = None, seed: int = 0)
     if (ppd := common_ppd(subject, ppd)) is None:
         raise TypeError("macaque_similarity needs ppd, the pixels per degree, as in ppd=32")
     responses = centred_responses(subject, gratings(ppd), ppd)
-    if not np.isfinite(responses).all():
-        raise ValueError("macaque_similarity needs finite responses, and the model gave others")
-    result = _scored(subject, measure(responses), seed)
+    is_finite = np.isfinite(responses).all()
+    result = _scored(subject, measure(responses if is_finite else np.zeros_like(responses)), seed)
+    if not is_finite:
+        result["reason"] = ("property", ["some responses are not finite"] * len(PROPERTIES))
     return result.assign_attrs(
         provenance(subject), protocol="macaque_similarity", ppd=ppd, seed=seed
     )

@@ -12,7 +12,7 @@ from neurosim.io._atomic import write_text
 from neurosim.io._shown_text import printable
 from neurosim.protocols.battery._battery import named_cells
 from neurosim.protocols.rig._subject import Model
-from neurosim.viz.report import _curves, _fields, _numbers, _verdicts
+from neurosim.viz.report import _curves, _fields, _numbers, _population, _verdicts
 from neurosim.viz.report._description import describe
 from neurosim.viz.report._results import Results
 
@@ -23,6 +23,7 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Results], Any]], ...] = (
     ("time", "Time", _curves.in_time),
     ("evidence", "Evidence", _verdicts.evidence),
     ("macaque", "Among macaque cells", _numbers.among_cells),
+    ("population", "The whole population", _population.similarity),
     ("measures", "Measures", _numbers.table),
     ("models", "Models", _fields.wiring),
 )
