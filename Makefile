@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUTPUT ?= output
 OLDEST := $(VENV)/oldest
+# Each test process has a core, so the linear algebra's own threads would only compete.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-oldest lint docs experiments benchmark
 
@@ -16,12 +19,14 @@ demo: $(VENV)/.installed
 	@echo "The contours of a photograph:  $(abspath $(OUTPUT))/astronaut.png"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(ONE_THREAD) $(BIN)/python -m pytest $(IN_PARALLEL)
 
 # Old libraries use what their own newer dependencies deprecate, which is no fault of ours.
 test-oldest: $(OLDEST)/.installed
-	NUMBA_CACHE_DIR=$(OLDEST)/compiled $(OLDEST)/bin/python -m pytest -W ignore::DeprecationWarning \
-	  --ignore tests/behaviours --ignore tests/test_docs.py --ignore tests/test_experiments.py
+	$(ONE_THREAD) NUMBA_CACHE_DIR=$(OLDEST)/compiled $(OLDEST)/bin/python -m pytest $(IN_PARALLEL) \
+	  -W ignore::DeprecationWarning --ignore tests/behaviours --ignore tests/test_docs.py \
+	  --ignore tests/test_experiments.py --ignore tests/protocols/test_battery.py \
+	  --ignore tests/protocols/test_awkward_neurons.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -51,7 +56,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(OLDEST)/.installed: pyproject.toml .ci/oldest.py | $(BIN)/python
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(PYTHON) .ci/oldest.py > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --requirement $(OLDEST)/pins.txt --editable .
+	$(OLDEST)/bin/python -m pip install --requirement $(OLDEST)/pins.txt pytest-xdist --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python

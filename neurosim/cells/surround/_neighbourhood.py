@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._source import on_grid
@@ -11,17 +12,6 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 
 _BYTES_PER_WEIGHT = 60  # as an array, and as a cell's parameter
-
-
-class Squared(Cell):
-    """The square of a cell's response."""
-
-    source: Cell
-
-    together = True
-
-    def respond(self, response: Array) -> Array:
-        return response**2
 
 
 class Neighbourhood(NamedTuple):
