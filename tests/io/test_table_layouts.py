@@ -354,3 +354,8 @@ def test_measures_fits_files_and_plots_take_a_table(table, tmp_path, layout):
     ns.save(read, tmp_path / "t.nc")
     xr.testing.assert_identical(ns.load(tmp_path / "t.nc"), read)
     ns.plot(read).savefig(io.BytesIO())
+
+
+def test_a_remark_is_not_repeated_down_the_rows(table):
+    found = table("shape,notes,rate|bar,drift,1|dot,,2|bar,noisy,3|dot,,4")
+    assert found.sel(shape="dot", notes="").values.tolist() == [2, 4]

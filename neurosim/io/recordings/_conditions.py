@@ -50,6 +50,8 @@ def unmerged(column: Column, beside: list[Column]) -> Column:
     """Repeat each label down the rows below it, where the gaps are those of merged cells."""
     if column.parsed is not None or "" not in column.texts or not column.texts[column.codes[0]]:
         return column
+    if words.REMARK.fullmatch(column.name):  # it is about its own row alone
+        return column
     labelled = column.where(bool)
     if words.NEURON.fullmatch(column.name):
         # A name that is typed on each row and lost on one is no merged cell.

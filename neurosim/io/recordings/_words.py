@@ -25,6 +25,7 @@ SPREAD = re.compile(rf"({_RESPONSE}_)?{_SPREAD}|{_SPREAD}_{_RESPONSE}|n|n_?trial
 SUMMARY = re.compile(rf"{MEAN.pattern}|{SPREAD.pattern}|median|sum|total|min|max")
 TRIAL = re.compile(rf"{_TRIAL}{_NUMBERED}|(#|no\.?)_?{_TRIAL}|trials|repeats|reps")
 NEURON = re.compile(rf"{_NEURON}{_NUMBERED}")
+REMARK = re.compile(r"(note|remark|comment|observation)s?")
 ROW_NUMBER = re.compile(r"unnamed:_\d+|index")
 ONE_TRIAL = re.compile(rf"(?:(?P<group>.+?)[_:.]+)?({_TRIAL}[_#.]*|(?<=:)y)\d+")
 ONE_NEURON = re.compile(rf"{_NEURON}([_#.]*\d\w*|_[a-z]\d*)(_{_RESPONSE})?")
