@@ -22,9 +22,11 @@ test: $(VENV)/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m pytest $(IN_PARALLEL)
 
 # Old libraries use what their own newer dependencies deprecate, which is no fault of ours.
+# Nor is the old pyrtools' warning that it cannot animate without IPython.
 test-oldest: $(OLDEST)/.installed
 	$(ONE_THREAD) NUMBA_CACHE_DIR=$(OLDEST)/compiled $(OLDEST)/bin/python -m pytest $(IN_PARALLEL) \
-	  -W ignore::DeprecationWarning --ignore tests/behaviours --ignore tests/test_docs.py \
+	  -W ignore::DeprecationWarning -W "ignore:Unable to import IPython" \
+	  --ignore tests/behaviours --ignore tests/test_docs.py \
 	  --ignore tests/test_experiments.py --ignore tests/protocols/test_battery.py \
 	  --ignore tests/protocols/test_awkward_neurons.py
 

@@ -195,7 +195,8 @@ def test_a_cell_that_is_made_after_an_edit_is_wired_afresh(monkeypatch):
     np.testing.assert_array_equal(Edited()(image), ns.LGNCell(2)(image))
 
 
-def test_compiled_code_follows_a_file_that_it_inlines(tmp_path):
+def test_compiled_code_follows_a_file_that_it_inlines(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     package = tmp_path / "neurosim"
     shutil.copytree(Path(ns.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "numerics/_inner.py").write_text(
