@@ -9,7 +9,7 @@ import pytest
 import neurosim as ns
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASED = FIXTURES / "10f65ce"
+RELEASED, WITH_TIME = FIXTURES / "10f65ce", FIXTURES / "acc618f"
 
 
 def test_a_version_1_result():
@@ -36,16 +36,23 @@ def test_a_version_1_recipe():
     assert ns.stimuli.load_recipe(FIXTURES / "recipe-v1.toml").equals(expected)
 
 
-@pytest.fixture(scope="module")
-def responses():
-    with np.load(RELEASED / "responses.npz") as stored:
+def stored_responses(folder):
+    with np.load(folder / "responses.npz") as stored:
         return dict(stored)
 
 
-@pytest.mark.parametrize(("name", "prefix"), [("every-cell", ""), ("colour", "colour ")])
-def test_a_released_network_responds_as_it_did(name, prefix, responses):
-    network = ns.load(RELEASED / f"{name}.json")
-    for output, found in network.run(ns.load(RELEASED / "image.nc")).items():
+@pytest.mark.parametrize(
+    ("path", "stimulus", "prefix"),
+    [
+        (RELEASED / "every-cell.json", RELEASED / "image.nc", ""),
+        (RELEASED / "colour.json", RELEASED / "image.nc", "colour "),
+        (WITH_TIME / "every-new-cell.json", WITH_TIME / "movie.nc", ""),
+        (WITH_TIME / "lateral.json", RELEASED / "image.nc", "lateral "),
+    ],
+)
+def test_a_released_network_responds_as_it_did(path, stimulus, prefix):
+    responses = stored_responses(path.parent)
+    for output, found in ns.load(path).run(ns.load(stimulus)).items():
         expected = responses[prefix + output]
         close = np.isclose(found, expected, 0, 1e-4 * np.nanmax(abs(expected)), equal_nan=True)
         # On another processor, rounding may tip a threshold or a tie at a few pixels.
@@ -66,11 +73,53 @@ def test_a_released_network_is_whole_when_saved_again(name, tmp_path):
         assert before == after
 
 
-def test_the_released_network_has_every_released_cell_type():
-    names = json.loads((RELEASED / "interface.json").read_text("utf-8"))
+@pytest.mark.parametrize("name", ["every-new-cell", "lateral", "table", "macaque-v1", "fit"])
+def test_a_version_2_model_is_whole_when_saved_again(name, tmp_path):
+    path = WITH_TIME / f"{name}.json"
+    ns.save(ns.load(path), tmp_path / "again.json")
+    old, new = (json.loads(each.read_text("utf-8")) for each in (path, tmp_path / "again.json"))
+    for before, after in zip(old["nodes"], new["nodes"], strict=True):
+        assert before.pop("parameters", {}).items() <= after.pop("parameters", {}).items()
+        assert before == after
+
+
+def test_the_released_networks_have_every_released_cell_type():
+    names = json.loads((WITH_TIME / "interface.json").read_text("utf-8"))
     kinds = {name.rpartition(".")[2] for name in names if name.startswith("neurosim.cells.")}
-    saved = {type(each).__name__ for each in ns.load(RELEASED / "every-cell.json").outputs.values()}
+    networks = map(ns.load, [RELEASED / "every-cell.json", WITH_TIME / "every-new-cell.json"])
+    saved = {type(each).__name__ for network in networks for each in network.outputs.values()}
     assert kinds - saved == {"FunctionCell"}  # a file never holds code
+
+
+@pytest.mark.parametrize("name", ["table", "macaque-v1", "fit"])
+def test_released_neurons_respond_as_they_did(name):
+    found = ns.protocols.electrode(
+        ns.load(WITH_TIME / f"{name}.json"), ns.load(WITH_TIME / "movie.nc")
+    )
+    expected = stored_responses(WITH_TIME)[name]
+    np.testing.assert_allclose(found, expected, atol=1e-4 * expected.max())
+
+
+def test_a_released_table_keeps_its_columns():
+    table = ns.load(WITH_TIME / "table.json").table
+    assert list(table["layer"]) == ["4C", "2/3", "5"]
+    assert list(table["x"]) == [0, 1.5, -3]
+    assert ns.load(WITH_TIME / "macaque-v1.json") == ns.macaque_v1(6, ppd=8, seed=1, field_deg=1)
+
+
+def test_a_released_fit_keeps_its_results():
+    results = ns.load(WITH_TIME / "fit.nc")
+    assert (results.attrs["model"], results.sizes["parameter"]) == ("centre-surround", 15)
+    assert results["held_out"].dtype == bool
+    assert float(results["correlation"]) == pytest.approx(0.6417, abs=1e-4)
+
+
+def test_released_aligned_spikes_are_what_aligning_gives_now():
+    times, onsets = [0.1, 0.25, 2.3, 4.05, 4.5, 4.9, 6.7], [0, 2, 4, 6]
+    now = ns.analysis.align_spikes(times, onsets, duration=1, orientation=[0, 90, 0, 90])
+    stored = ns.load(WITH_TIME / "aligned-spikes.nc")
+    assert stored.equals(now)
+    assert stored.attrs.items() <= now.attrs.items()
 
 
 def test_a_released_characterization_still_makes_a_report(tmp_path):
