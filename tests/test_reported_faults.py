@@ -72,3 +72,73 @@ def test_a_plain_function_goes_under_the_electrode():
     )
     with pytest.raises(ValueError, match="must return real numbers"):
         ns.protocols.electrode(lambda image: image[1:], np.eye(9))
+
+
+def test_filters_keep_the_units_of_a_rate():
+    rate = ns.V1Cell()
+    weighed = ns.WeightedSum(ns.Population(rate, orientation=[0, 90]), [0.5, 0.5])
+    for cell in (ns.Smoothed(1, rate), ns.SpatialFilter([[1]], source=rate), weighed):
+        response = ns.protocols.electrode(cell, EDGE[None])
+        counted = ns.protocols.spike_counts(response)
+        np.testing.assert_allclose(counted.rate, response)
+
+
+def test_a_cell_that_drops_the_units_of_a_rate_is_told_how_to_keep_them():
+    class Halved(ns.Cell):
+        inputs = ns.V1Cell()
+
+        def respond(self, rate):
+            return rate / 2
+
+    class Declared(Halved):
+        units = "spikes/s"
+
+    response = ns.protocols.electrode(Halved().shifted(1), EDGE[None])
+    with pytest.warns(UserWarning, match='units = "spikes/s" in its class or give gain=1'):
+        ns.protocols.spike_counts(response)
+    declared = ns.protocols.electrode(Declared().shifted(1), EDGE[None])
+    np.testing.assert_allclose(
+        ns.protocols.spike_counts(declared).rate, ns.protocols.spike_counts(response, gain=1).rate
+    )
+
+
+def test_pytorchs_layout_for_colour_is_taken_as_grey_with_a_warning():
+    with pytest.warns(UserWarning, match="24 grey images, but may be PyTorch's layout"):
+        assert ns.LGNCell()(np.zeros((8, 3, 32, 32))).shape == (8, 3, 32, 32)
+
+
+@pytest.mark.parametrize("layout", ["labelled", "turned and reordered", "plain"])
+def test_a_generator_may_return_its_colours_last(layout):
+    def usual(grid, contrast=1.0):
+        return ns.stimuli.isoluminant_edge(grid, contrast=contrast / 2, orientation=20).values
+
+    def own(grid, contrast=1.0):
+        image = ns.stimuli.isoluminant_edge(grid, contrast=contrast / 2, orientation=20)
+        if layout == "turned and reordered":
+            return image.transpose("x", "channel", "y").isel(channel=[2, 0, 1])
+        image = image.transpose("y", "x", "channel")
+        return image.values if layout == "plain" else image
+
+    cell = ns.GaborCell(source=ns.Input("red"))
+    found, expected = (
+        ns.protocols.tuning(cell, stimulus=each, contrast=[0.5, 1]).response
+        for each in (own, usual)
+    )
+    assert expected.all()
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("setting", ["delay", "tau"])
+def test_a_filter_that_remembers_for_months_is_refused_by_name(setting):
+    movie = ns.stimuli.drifting_grating(ns.Grid((21, 21)), duration=0.1)
+    slow = ns.TemporalFilter(ns.GaborCell(), **{setting: 1e8})
+    many = ns.Population.from_table(
+        lambda phase: slow.replace(source=ns.GaborCell(phase=phase)), phase=range(20)
+    )
+    for call in (
+        lambda: slow(movie),
+        lambda: ns.protocols.electrode(slow, movie),
+        lambda: ns.protocols.electrode(many, movie),
+    ):
+        with pytest.raises(MemoryError, match=setting):
+            call()

@@ -12,6 +12,10 @@ class FatigueCell(ns.Cell):
     strength: float = ns.parameter(0.7, at_least=0, at_most=1)
 
     @property
+    def units(self):
+        return self.source.units
+
+    @property
     def memory(self):
         return 10 * self.tau
 

@@ -59,6 +59,9 @@ class FunctionCell(Cell):
             responses[number] = value.item() if is_number else value
         return responses
 
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"symmetric": False}  # nothing is known of the function
+
     def _apply(self, image: Array) -> Any:
         try:
             return self.function(image)

@@ -98,6 +98,9 @@ class TorchChannel(Cell):
         # In turn, since the first makes the pass that the others read.
         return [cell.respond(*planes) for cell, planes in zip(cells, inputs, strict=True)]
 
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"symmetric": False}  # nothing is known of the layer's weights
+
 
 def _shared_pass(tap: LayerTap, planes: Sequence[Any]) -> Array:
     """Return the layer's maps for some planes, from one pass over all that the engine holds."""

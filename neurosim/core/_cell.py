@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from neurosim.core._hooks import is_wiring, read_hook, read_memory, wire
+from neurosim.core._hooks import is_redefined_after, is_wiring, read_hook, read_memory, wire
 from neurosim.core._recording import record_maps
 from neurosim.core._source import Source, nodes_of
 from neurosim.core._spelling import spell
@@ -28,7 +28,7 @@ class Cell(Value, Source):
 
     A cell is an immutable value: equal cells are one node of a network and are computed once. To
     add a type, annotate its parameters, and override `respond` and any of `inputs`, `reach`,
-    `stride` and `validate`.
+    `stride`, `linear_kernel` and `validate`.
 
     Any parameter in pixels can be given in degrees instead, as ``sigma_deg=0.1, ppd=32``. The cell
     then keeps that ``ppd``: protocols use it, and a stimulus of another scale is refused.
@@ -68,7 +68,7 @@ class Cell(Value, Source):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "respond" in vars(cls) and "together" not in vars(cls):
+        if is_redefined_after(cls, "respond", "together"):
             cls.together = False  # an inherited shortcut would pass over the new respond
 
     def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
@@ -108,6 +108,17 @@ class Cell(Value, Source):
     def stride(self) -> int:
         """Pixels between samples of the response: a power of 2, by default the finest input's."""
         return self._finest_input
+
+    @property
+    def linear_kernel(self) -> ArrayLike | None:
+        """The weights of a cell whose `respond` is nothing but a weighted sum of its one input.
+
+        Stating them lets many such cells be recorded by matrix products, and
+        `~neurosim.testing.check_cell` verifies them against `respond`. There is one for each sample
+        of the input, in an odd number of rows from the top and an odd number of columns, with the
+        cell's position in the middle: the layout of `scipy.ndimage.correlate`. None by default.
+        """
+        return None
 
     def respond(self, *inputs: Any) -> Array:
         """Compute the response from those of the inputs.
@@ -187,6 +198,9 @@ class Cell(Value, Source):
         """A cell with the same response that does its inputs' work too, if that is quicker."""
         return None
 
+    def _fused_node(self) -> Node | None:
+        return None if (fused := self._fused) is None else fused._node
+
     @functools.cached_property
     def _inputs(self) -> tuple[Source, ...]:
         name, inputs = type(self).__name__, read_hook(self, "inputs")
@@ -213,11 +227,10 @@ class Cell(Value, Source):
         return {
             "memory": read_memory(self),
             "shares_work": getattr(kind.respond_together, "__func__", None) is not _IN_THREADS,
-            "fuse": lambda: None if (fused := self._fused) is None else fused._node,
         }
 
     def _shortcuts(self) -> dict[str, Any]:
-        """Return what a built-in type knows of itself that spares the engine work; see `Node`."""
+        """Return what is known of `respond` that spares the engine work; see `Node`."""
         return {}
 
 
@@ -325,6 +338,9 @@ class Resampled(Cell):
 
     def respond(self, response: Array) -> Array:
         return response
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"affine": True}
 
     def _spell(self) -> str:
         return f"{spell(self.source)}.resampled({self.step})"

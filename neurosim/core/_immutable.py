@@ -14,12 +14,16 @@ from neurosim.engine._graph import depth_first
 class _Identity:
     """What all equal objects share, for as long as one of them lives."""
 
+    __slots__ = ("__weakref__", "mark")
+
     def __init__(self) -> None:
         self.mark = object()  # stands for it in the table, without keeping it alive
 
 
 _identities: weakref.WeakValueDictionary[Any, _Identity] = weakref.WeakValueDictionary()
 _lock = threading.RLock()
+_NO_SCALE: frozenset[float] = frozenset()
+_PLAIN = {float, int, bool, str, type(None)}  # have no parts, and stand for themselves
 
 
 class Immutable(Spelled):
@@ -48,8 +52,11 @@ class Immutable(Spelled):
     @functools.cached_property
     def _scales(self) -> frozenset[float]:
         """The pixels per degree that it and its parts were made for."""
-        own = [vars(self)["_ppd"]] if "_ppd" in vars(self) else []
-        return frozenset(own).union(*(p._scales for p in _parts(tuple(self._contents().values()))))
+        scales = frozenset([vars(self)["_ppd"]]) if "_ppd" in vars(self) else _NO_SCALE
+        for part in _parts(tuple(self._contents().values())):
+            if not part._scales <= scales:
+                scales |= part._scales
+        return scales
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -109,7 +116,7 @@ def _parts(value: Any) -> Iterator[Immutable]:
         yield value
     elif type(value) is tuple:
         for each in value:
-            if type(each) is not float:
+            if type(each) not in _PLAIN:
                 yield from _parts(each)
 
 
@@ -123,7 +130,7 @@ def _mark(value: Any) -> Any:
 def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
     if type(value) is not tuple:
         return change(value)
-    return tuple([each if type(each) is float else _mapped(change, each) for each in value])
+    return tuple([each if type(each) in _PLAIN else _mapped(change, each) for each in value])
 
 
 def _changed(change: Callable[[Any], Any], contents: dict[str, Any]) -> dict[str, Any]:

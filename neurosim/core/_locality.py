@@ -4,36 +4,75 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import xarray as xr
+from scipy import ndimage
 
 from neurosim.core._cell import Cell
 from neurosim.core._recording import frames_of, respond
+from neurosim.core._source import Source, members, nodes_of
+from neurosim.core._time import frame_interval
 from neurosim.core._wiring import afferents
 from neurosim.engine._box import Box
-from neurosim.engine._frames import Frames
+from neurosim.engine._graph import with_afferents
+from neurosim.numerics._arrays import Array
+
+_FRAMES_IN_MEMORY = 12  # enough to drive a filter in time, if not to measure it
+_MOST_FRAMES = 64
+_TURN = 4 / 3  # of the model's memory, for the image to go once round its circle
+_RADIUS = 6  # pixels; the speed then suits cells with wavelengths of about 10
 
 
-def reach_faults(cells: Iterable[Cell], image: Any, tolerance: float) -> Iterator[str]:
+def driving(model: Source, image: xr.DataArray) -> xr.DataArray:
+    """Return an image, or for a model with memory, a short movie of it moving in every direction.
+
+    A still image may give such a model nothing but rounding error.
+    """
+    memory = model.total_memory
+    if not memory:
+        return image
+    # A filter that does not state its weights may be unsound at frames as long as its memory.
+    nodes = with_afferents(nodes_of(model))
+    shortest = min([memory, *(n.memory for n in nodes if n.memory and not n.time_weights)])
+    count = min(round(_TURN * _FRAMES_IN_MEMORY * memory / shortest), _MOST_FRAMES)
+    frames = []
+    for angle in 2 * np.pi * np.arange(count) / count:
+        shift = [0] * (image.ndim - 2) + [_RADIUS * np.sin(angle), _RADIUS * (1 - np.cos(angle))]
+        frames.append(ndimage.shift(image.values, shift, order=1, mode="reflect"))
+    times = np.arange(count) * _TURN * memory / count
+    return image.expand_dims(time=times).copy(data=np.array(frames))
+
+
+def maps_of(model: Source, stimulus: xr.DataArray, window: Box | None = None) -> list[Array]:
+    """Return each member's (frame, y, x) maps, with any movie in one chunk.
+
+    How a movie is cut into chunks then cannot pass for a fault in space.
+    """
+    frames = frames_of(stimulus, frame_interval(stimulus))
+    return [each[:, 0] for each in respond(members(model), frames, window, frames.count)]
+
+
+def reach_faults(cells: Iterable[Cell], stimulus: Any, tolerance: float) -> Iterator[str]:
     """Try the first cell of each type, and say what to fix. ``tolerance`` is of the peak."""
-    shown = frames_of(image)
     for cell in {type(each): each for each in list(cells)[::-1]}.values():
-        if _is_local(cell, shown, tolerance):
+        if _is_local(cell, stimulus, tolerance):
             continue
-        if all(_is_local(each, shown, tolerance) for each in afferents(cell)):
+        if all(_is_local(each, stimulus, tolerance) for each in afferents(cell)):
             yield (
                 f"{type(cell).__name__}.respond looks further than its reach, {cell.reach}; raise "
-                "it, or make it math.inf if it needs the whole image"
+                "it, or make it math.inf if it needs the whole image or a statistic of it"
             )
 
 
-def _is_local(cell: Cell, shown: Frames, tolerance: float) -> bool:
+def _is_local(cell: Cell, stimulus: xr.DataArray, tolerance: float) -> bool:
     """Say whether the strongest positions are the same when computed alone."""
-    (whole,) = respond([cell], shown)
-    first, strength = shown.box.sampled(cell.stride), np.nan_to_num(np.abs(whole))
-    for flat in np.argsort(-strength, axis=None)[[0, whole.size // 50]]:
+    (whole,) = maps_of(cell, stimulus)
+    first = Box.of_image(*stimulus.shape[-2:]).sampled(cell.stride)
+    strength = np.nan_to_num(np.abs(whole)).max(0)
+    for flat in np.argsort(-strength, axis=None)[[0, strength.size // 50]]:
         row, column = divmod(int(flat), whole.shape[-1])
         place = Box(row, row + 1, column, column + 1).moved(first.top, first.left)
-        (alone,) = respond([cell], shown, place.refined(cell.stride))
+        alone = maps_of(cell, stimulus, place.refined(cell.stride))[0][:, 0, 0]
         allowed = tolerance * strength.max()
-        if not np.allclose(alone, whole.flat[flat], rtol=0, atol=allowed, equal_nan=True):
+        if not np.allclose(alone, whole[:, row, column], rtol=0, atol=allowed, equal_nan=True):
             return False
     return True

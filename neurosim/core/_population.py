@@ -125,7 +125,8 @@ class Population(Immutable, Source):
         **columns
             One value for each neuron. ``x`` and ``y`` place its receptive field, in pixels. Other
             names are the cell's parameters, or else only labels. Lengths may be in degrees, as for
-            a `Cell`. A single value is every neuron's.
+            a `Cell`. A single value is every neuron's. Headings such as ``X`` and
+            ``Orientation (deg)`` are read as those parameters, and Series are paired by index.
 
         Examples
         --------
@@ -136,7 +137,7 @@ class Population(Immutable, Source):
         Rule(Callable).check("from_table.cell", cell)
         for each in filter(is_sequence, columns.values()):
             require_room(length(each), "give fewer rows")
-        listed, shared = as_columns(table, columns)
+        listed, shared = as_columns(cell, table, columns)
         count = len(next(iter(listed.values())))
         labels = listed.pop("index", tuple(range(count)))
         cells = build_rows(cell, listed or {"index": labels}, shared)

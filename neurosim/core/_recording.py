@@ -17,12 +17,11 @@ from neurosim.core._source import (
     own_coords,
     own_dims,
     own_shape,
-    response_units,
 )
 from neurosim.core._spelling import described
 from neurosim.core._stimulus import as_labelled, colour_planes, ppd_of, without_channels
 from neurosim.core._time import frame_interval
-from neurosim.core._wiring import reach_advice
+from neurosim.core._wiring import reach_advice, units_attrs
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
 from neurosim.engine._lazy import lazy_responses
@@ -173,7 +172,7 @@ def response_attrs(name: str, source: Source, stimulus: xr.DataArray) -> dict[st
     """Return the attributes of a response."""
     return {
         "long_name": "response" if name == "response" else f"{name} response",
-        "units": response_units(source),
+        **units_attrs(source),
         **provenance(source),
         **{key: stimulus.attrs[key] for key in ("stimulus", "ppd") if key in stimulus.attrs},
     }

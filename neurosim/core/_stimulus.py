@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,13 @@ def _label_plain(stimulus: Any, name: str) -> xr.DataArray:
         raise ValueError(
             f"{name} must end in the dims (y, x), but shape {values.shape} looks like colour; "
             "label it with xarray.DataArray(rgb, dims=('y', 'x', 'channel'))"
+        )
+    if values.ndim >= 4 and values.shape[-3] == len(CHANNELS):
+        warnings.warn(
+            f"{name} of shape {values.shape} is taken as {math.prod(values.shape[:-2]):,} grey "
+            "images, but may be PyTorch's layout for colour; say which by naming its dims, as in "
+            "xarray.DataArray(images, dims=('image', 'channel', 'y', 'x'))",
+            stacklevel=2,
         )
     leading = ["frame"] if values.ndim == 3 else [f"dim_{i}" for i in range(values.ndim - 2)]
     dims = (*leading, "y", "x")

@@ -134,6 +134,7 @@ def _taking_degrees(plain: Any) -> Any:
     return with_plain_signatures(__init__)
 
 
+@functools.cache
 def is_built_in(kind: type) -> bool:
     """Say whether a class is one of neurosim's own."""
     return kind.__module__.partition(".")[0] == "neurosim"

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.core._source import Source, members, nodes_of, own_dims
-from neurosim.core._value import Value, is_built_in, rules, rules_with_degrees
+from neurosim.core._hooks import overridden
+from neurosim.core._source import Source, members, nodes_of, own_dims, response_units
+from neurosim.core._value import Value, rules, rules_with_degrees
 from neurosim.engine._graph import with_afferents
 from neurosim.engine._node import Node
 from neurosim.plumbing._rules import brief
+from neurosim.plumbing._units import standard
 
 _FAR = 100  # pixels; a shorter reach is not what fills the memory
 
@@ -46,10 +48,21 @@ def never_changes(source: Source) -> bool:
 
     if "_never_changes" not in vars(source):
         vars(source)["_never_changes"] = all(
-            is_built_in(type(cell)) and is_plain(tuple(cell.parameters.values()))
+            not overridden(type(cell)) and is_plain(tuple(cell.parameters.values()))
             for cell in upstream([source])
         )
     return vars(source)["_never_changes"]
+
+
+def units_attrs(source: Source) -> dict[str, str]:
+    """Return the ``units`` of a response, and ``input_units`` if it has lost those of a rate."""
+    if "_units_attrs" not in vars(source):
+        attrs = {"units": response_units(source)}
+        arbitrary = [cell for cell in members(source) if cell.units == "a.u."]
+        if "spikes/s" in map(standard, {str(cell.units) for cell in upstream(arbitrary)}):
+            attrs["input_units"] = "spikes/s"
+        vars(source)["_units_attrs"] = attrs
+    return dict(vars(source)["_units_attrs"])
 
 
 def parameter_units(source: Source, name: str) -> str | None:

@@ -77,7 +77,8 @@ def _build(copy: _Copy, feeding: list[Node]) -> Node:
         whole, (right, up) = _split(node, shift)
         reader = Applied(lambda maps: sinc_shifted(maps, -up / node.stride, right / node.stride))
         given, reach = (Bundle(tuple(feeding)),), SINC_RADIUS * node.stride
-        read = Node(reader, (node.identity, "between", right, up), given, node.stride, reach)
+        between = (node.identity, "between", right, up)
+        read = Node(reader, between, given, node.stride, reach, affine=True)
         return Node(
             reader, identity, (Bundle((read,)),), node.stride, max(map(abs, whole)), offset=whole
         )

@@ -32,7 +32,7 @@ class Responder(Protocol):
 class Applied(NamedTuple):
     """A plain function of one map, for a node that the engine adds of its own accord."""
 
-    respond: Callable[[Array], Array]
+    respond: Callable[..., Array]
     together: bool = True
     defers_shifts: bool = False
 
@@ -55,22 +55,24 @@ class Field(NamedTuple):
     x: float
     y: float
     radius: float
-    #: Whether every stage behind it has one centre, so that it is no mere bounding square.
-    concentric: bool
+    #: Whether the receptive field is known to be centred here, so that it need not be mapped.
+    centred: bool
 
     @classmethod
     def around(cls, fields: Sequence[Field]) -> Field:
         """Cover some fields: about their common centre, or else about a whole pixel."""
+        if len(fields) == 1:
+            return fields[0]
         xs, ys = {each.x for each in fields}, {each.y for each in fields}
         x, y = (min(v) if len(v) == 1 else float(round((min(v) + max(v)) / 2)) for v in (xs, ys))
         radius = max(f.radius + math.ceil(max(abs(f.x - x), abs(f.y - y))) for f in fields)
-        return cls(x, y, radius, len(xs) == len(ys) == 1 and all(f.concentric for f in fields))
+        return cls(x, y, radius, len(xs) == len(ys) == 1 and all(f.centred for f in fields))
 
     def grown(self, margin: int) -> Field:
-        return self._replace(radius=self.radius + margin)
+        return Field(self.x, self.y, self.radius + margin, self.centred)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Node:
     """A cell's place in a graph. Nodes of equal ``identity`` are one, and are computed once."""
 
@@ -96,8 +98,14 @@ class Node:
     fractions: Literal["stimulus", "map", "offset"] = "stimulus"
     #: Gives its weights and what it does with their sum, if that is all that it does.
     linear: Callable[[], tuple[Array, Callable[[Array], Array] | None]] | None = None
+    #: Whether its response to a weighted mean of inputs is that mean of its responses to each.
+    affine: bool = False
+    #: Gives the weight of each lag, for frames of so many seconds, if it only filters in time.
+    time_weights: Callable[[float], Array] | None = None
+    #: Whether it is known to weigh its inputs evenly about its own position.
+    symmetric: bool = False
     #: Is equal for cells that do the same to their inputs, one position at a time.
-    law: Hashable = None
+    batch_key: Hashable = None
     #: How far the stimulus has been moved under this copy of the cell, in pixels.
     moved_by: tuple[float, float] = (0.0, 0.0)
     #: Whether ``respond_together`` shares work, and so needs cells at the same positions.
@@ -106,45 +114,42 @@ class Node:
     fuse: Callable[[], Node | None] = lambda: None
 
     def __post_init__(self) -> None:
-        # Now, while the inputs have theirs, so that nothing recurses.
-        _ = self.total_reach, self.total_memory, self.moves, self.field, self.coarsest
+        # All of this is worked out now, while the inputs have theirs, so that nothing recurses.
+        self.afferents: tuple[Node, ...] = tuple(
+            node for bundle in self.inputs for node in bundle.nodes
+        )
+        #: The stride of the arrays that the cell is given.
+        self.input_stride: int = self.stride
+        #: The largest stride of it and all that feeds it.
+        self.coarsest: int = self.stride
+        #: How far its response depends on the past of the stimulus, in seconds.
+        self.total_memory: float = 0
+        #: The most exact offsets between samples on any path to it. A run of them counts once.
+        self.moves: int = 0
+        onward = 0.0
+        for node in self.afferents:
+            self.input_stride = min(self.input_stride, node.stride)
+            self.coarsest = max(self.coarsest, node.coarsest)
+            self.total_memory = max(self.total_memory, node.total_memory)
+            self.moves = max(self.moves, node.moves)
+            # Interpolating a coarser input reads its next sample too.
+            onward = max(onward, node.total_reach + node.stride)
+        self.total_memory += self.memory or 0
+        self.moves += self.is_between_samples and not self.afferents[0].is_between_samples
 
-    @functools.cached_property
-    def afferents(self) -> tuple[Node, ...]:
-        return tuple(node for bundle in self.inputs for node in bundle.nodes)
+        is_local = not math.isinf(self.reach)
+        #: The samples by which the arrays that it is given extend beyond its response.
+        self.margin: int = math.ceil(self.reach / self.input_stride) if is_local else 0
+        #: How far its response depends on the stimulus, in pixels.
+        self.total_reach: float = self.margin * self.input_stride if is_local else math.inf
+        if self.afferents:
+            self.total_reach += onward - self.input_stride
+        #: The square of stimulus that its response at the origin depends on.
+        self.field: Field = self._field()
 
     @functools.cached_property
     def fused(self) -> Node | None:
         return self.fuse()
-
-    @functools.cached_property
-    def input_stride(self) -> int:
-        """The stride of the arrays that the cell is given."""
-        return min([self.stride, *(node.stride for node in self.afferents)])
-
-    @functools.cached_property
-    def margin(self) -> int:
-        """The samples by which those arrays extend beyond the response, on each side."""
-        return 0 if math.isinf(self.reach) else math.ceil(self.reach / self.input_stride)
-
-    @functools.cached_property
-    def total_reach(self) -> float:
-        """How far its response depends on the stimulus, in pixels."""
-        if math.isinf(self.reach):
-            return math.inf
-        # Interpolating a coarser input reads its next sample too.
-        onward = (each.total_reach + each.stride - self.input_stride for each in self.afferents)
-        return self.margin * self.input_stride + max(onward, default=0)
-
-    @functools.cached_property
-    def total_memory(self) -> float:
-        """How far its response depends on the past of the stimulus, in seconds."""
-        return (self.memory or 0) + max((each.total_memory for each in self.afferents), default=0)
-
-    @functools.cached_property
-    def coarsest(self) -> int:
-        """The largest stride of it and all that feeds it."""
-        return max([self.stride, *(each.coarsest for each in self.afferents)])
 
     def lag(self, interval: float) -> int:
         """Return the earlier frames that the cell is given, when each lasts so many seconds."""
@@ -154,23 +159,18 @@ class Node:
     def is_between_samples(self) -> bool:
         return self.exact and any(part % self.stride for part in self.offset or ())
 
-    @functools.cached_property
-    def moves(self) -> int:
-        """The most exact offsets between samples on any path to it. A run of them counts once."""
-        onward = max((each.moves for each in self.afferents), default=0)
-        return onward + (self.is_between_samples and not self.afferents[0].is_between_samples)
-
-    @functools.cached_property
-    def field(self) -> Field:
-        """The square of stimulus that its response at the origin depends on."""
-        if math.isinf(self.reach) or not self.inputs:
-            return Field(0.0, 0.0, math.inf if self.inputs else 0, concentric=not self.inputs)
+    def _field(self) -> Field:
+        if not self.inputs:
+            return Field(0.0, 0.0, 0, centred=True)
+        if math.isinf(self.reach):
+            return Field(0.0, 0.0, math.inf, centred=False)
         if self.offset is not None:
-            field, (right, up) = self.afferents[0].field, self.offset
-            return field._replace(x=round(field.x + right, 9), y=round(field.y + up, 9))
+            (x, y, radius, centred), (right, up) = self.afferents[0].field, self.offset
+            return Field(round(x + right, 9), round(y + up, 9), radius, centred)
         # Interpolating a coarser input reads its next sample too.
-        inputs = Field.around([each.field.grown(each.stride) for each in self.afferents])
-        return inputs.grown((self.margin - 1) * self.input_stride)
+        x, y, radius, centred = Field.around([n.field.grown(n.stride) for n in self.afferents])
+        radius += (self.margin - 1) * self.input_stride
+        return Field(x, y, radius, centred and (self.symmetric or not self.reach))
 
     def __hash__(self) -> int:
         return hash(self.identity)

@@ -1,10 +1,12 @@
 """The recent frames of each input of a cell with memory, carried from one chunk to the next."""
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
 
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
 
 
 class Past:
@@ -28,9 +30,13 @@ class Past:
         count = maps.shape[-3]
         if key not in self._buffers:
             # With room to spare, the history has to be moved back only now and then.
-            buffer = np.empty(
-                (*maps.shape[:-3], lag + max(count, lag), *maps.shape[-2:]), maps.dtype
+            shape = (*maps.shape[:-3], lag + max(count, lag), *maps.shape[-2:])
+            require_memory(
+                math.prod(shape) * maps.itemsize,
+                f"a cell that remembers {lag * self.interval:g} s",
+                "lower its tau or delay, or the frame rate",
             )
+            buffer = np.empty(shape, maps.dtype)
             buffer[..., :lag, :, :] = maps[..., :1, :, :]  # the first frame has always been there
             self._buffers[key] = buffer, lag
         buffer, end = self._buffers[key]

@@ -134,12 +134,14 @@ def _banks(
 def _calls(
     points: list[_Point], rows: dict[_Point, int], feeding: Callable[[_Point], list[_Point]]
 ) -> list[Call]:
-    """Gather the cells that have one law, and put each call after those that feed it."""
+    """Gather the cells that have one batch key, and put each call after those that feed it."""
     depths: dict[_Point, int] = {}
     teams = collections.defaultdict(list)
     for point in points:
         depths[point] = 1 + max(depths.get(each, 0) for each in feeding(point))
-        teams[depths[point], type(point.node.cell), point.node.law or point.node].append(point)
+        teams[depths[point], type(point.node.cell), point.node.batch_key or point.node].append(
+            point
+        )
     calls = []
     for _, team in sorted(teams.items(), key=lambda pair: pair[0][0]):
         fed = np.array([[rows[each] for each in feeding(point)] for point in team])

@@ -20,7 +20,7 @@ _CHUNK_BYTES = 32 * 2**20
 
 
 class Call(NamedTuple):
-    """Cells with one law, side by side: the rows that they fill, and those of each input."""
+    """Cells with one batch key, side by side: the rows that they fill, and those of each input."""
 
     node: Node
     rows: Array
@@ -76,7 +76,7 @@ class Program:
             ]
             if node.memory is None:
                 if node.cell.defers_shifts:
-                    given = [_unshifted(each) if each.ndim == 3 else each for each in given]
+                    given = [ShiftedMaps.of(each) if each.ndim == 3 else each for each in given]
                 response = node.cell.respond(*given)
             elif past:
                 lag = node.lag(past.interval)
@@ -86,7 +86,3 @@ class Program:
                 assert node.steady
                 response = node.steady(*given)
             table[rows] = np.reshape(response, (table.shape[1], len(rows))).T
-
-
-def _unshifted(maps: Array) -> ShiftedMaps:
-    return ShiftedMaps(np.ascontiguousarray(maps), (0, 0, maps.shape[1], maps.shape[2]))

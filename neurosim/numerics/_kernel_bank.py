@@ -1,14 +1,17 @@
 """Many local kernels, each read at one place of an image, as a few matrix products."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._sampling import mirrored_indices, sinc_weights
+from neurosim.numerics._compiled import compiled
+from neurosim.numerics._sampling import sinc_weights
 
 _NEGLIGIBLE = {4: 1e-6, 8: 0.0}  # of a kernel's largest weight, for each precision in bytes
+_DENORMAL = 1e-30  # products with smaller weights are very slow in float32
 _BLOCK = 128  # kernels in one product
 
 
@@ -24,26 +27,77 @@ def placed(
     kernel: Array, row: float, column: float, shape: tuple[int, int], dtype: np.dtype
 ) -> Placed:
     """Centre an odd kernel on a place, and fold in what passes the mirrored image's borders."""
-    corner = []
-    for axis, (place, size) in enumerate(zip((row, column), shape, strict=True)):
-        # The same rounding as for a moved stimulus, so that both give the same sum.
-        whole = int(np.floor(place + 0.5) if axis else -np.floor(0.5 - place))
-        taps = sinc_weights(round(place - whole, 9)) if round(place - whole, 9) else np.ones(1)
-        length = kernel.shape[axis] + len(taps) - 1
-        indices = mirrored_indices(whole - length // 2, whole + length // 2 + 1, size)
-        spread = np.zeros((np.ptp(indices) + 1, kernel.shape[axis]))
-        own = np.arange(kernel.shape[axis])
-        np.add.at(
-            spread,
-            (indices[own + np.arange(len(taps))[:, None]] - indices.min(), own),
-            taps[:, None],
-        )
-        kernel = kernel @ spread.T if axis else spread @ kernel
-        corner.append(int(indices.min()))
-    strong = np.abs(kernel) > _NEGLIGIBLE[dtype.itemsize] * np.abs(kernel).max()
-    rows, columns = (np.flatnonzero(strong.any(axis)) if strong.any() else [0] for axis in (1, 0))
-    kept = kernel[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].astype(dtype)
-    return Placed(kept, corner[0] + int(rows[0]), corner[1] + int(columns[0]))
+    # The same rounding as for a moved stimulus, so that both give the same sum.
+    whole_row, whole_column = -math.floor(0.5 - row), math.floor(column + 0.5)
+    down, right = _taps(row - whole_row), _taps(column - whole_column)
+    spread, top, left = _spread(kernel, down, right, whole_row, whole_column, *shape)
+    kept, skipped_rows, skipped_columns = _trimmed(spread, _NEGLIGIBLE[dtype.itemsize])
+    return Placed(kept.astype(dtype), top + skipped_rows, left + skipped_columns)
+
+
+def sum_rounding(dtype: np.dtype) -> float:
+    """Return the error of a bank's sums, as a fraction of Σ |weight| · the largest input."""
+    return 8 * float(np.finfo(dtype).eps) + 2 * _NEGLIGIBLE[dtype.itemsize]
+
+
+def _taps(fraction: float) -> Array:
+    """Return the weights that read a signal a fraction of a sample further on."""
+    fraction = round(fraction, 9)
+    return sinc_weights(fraction) if fraction else np.ones(1)
+
+
+@compiled
+def _mirrored(first: int, count: int, size: int) -> Array:
+    """Return `mirrored_indices` of a run of samples."""
+    indices = (first + np.arange(count)) % (2 * size)
+    return np.minimum(indices, 2 * size - 1 - indices)
+
+
+@compiled
+def _spread(
+    kernel: Array, down: Array, right: Array, row: int, column: int, height: int, width: int
+) -> tuple[Array, int, int]:
+    """Convolve a kernel with taps along each axis, and lay it on the image about a pixel."""
+    tall, wide = kernel.shape[0] + len(down) - 1, kernel.shape[1] + len(right) - 1
+    rows = _mirrored(row - tall // 2, tall, height)
+    columns = _mirrored(column - wide // 2, wide, width)
+    top, left = rows.min(), columns.min()
+    spread = np.zeros((rows.max() + 1 - top, columns.max() + 1 - left))
+    line, widened = np.empty(kernel.shape[1]), np.empty(wide)
+    for y in range(tall):
+        line[:] = 0
+        for tap in range(max(0, y + 1 - len(kernel)), min(len(down), y + 1)):
+            weight, source = down[tap], kernel[y - tap]
+            for x in range(len(line)):
+                line[x] += weight * source[x]
+        widened[:] = 0
+        for tap in range(len(right)):
+            weight, target = right[tap], widened[tap:]
+            for x in range(len(line)):
+                target[x] += weight * line[x]
+        target = spread[rows[y] - top]
+        for x in range(wide):
+            target[columns[x] - left] += widened[x]
+    return spread, top, left
+
+
+@compiled
+def _trimmed(weights: Array, negligible: float) -> tuple[Array, int, int]:
+    """Cut off the rows and columns of negligible weights, and say how many came first."""
+    in_rows, in_columns = np.zeros(weights.shape[0]), np.zeros(weights.shape[1])
+    for y in range(len(in_rows)):
+        largest = 0.0
+        for x in range(len(in_columns)):
+            size = abs(weights[y, x])
+            if size < _DENORMAL:
+                weights[y, x] = 0
+            largest, in_columns[x] = max(largest, size), max(in_columns[x], size)
+        in_rows[y] = largest
+    least = negligible * in_rows.max()
+    rows, columns = np.flatnonzero(in_rows > least), np.flatnonzero(in_columns > least)
+    if not len(rows):
+        return weights[:1, :1], 0, 0
+    return weights[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], rows[0], columns[0]
 
 
 class KernelBank:
@@ -69,7 +123,6 @@ class KernelBank:
             ):
                 row, column = row - top, column - self.columns[0]
                 into[row : row + len(weights), column : column + weights.shape[1]] = weights
-            block[np.abs(block) < 1e-30] = 0  # denormal products are very slow
             self._blocks.append((numbers, top - self.rows[0], block.reshape(len(numbers), -1)))
 
     @property
@@ -87,6 +140,6 @@ class KernelBank:
             start = top * self._width
             sums[numbers] = block @ flat[:, start : start + block.shape[1]].T
         largest = np.maximum(flat.max(1), -flat.min(1))
-        slack = 8 * np.finfo(frames.dtype).eps + 2 * _NEGLIGIBLE[frames.itemsize]
-        sums[np.abs(sums) <= np.outer(slack * self._sums, largest)] = 0
+        rounding = (sum_rounding(frames.dtype) * self._sums).astype(frames.dtype)
+        sums[np.abs(sums) <= np.outer(rounding, largest)] = 0
         return sums

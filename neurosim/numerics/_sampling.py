@@ -27,6 +27,11 @@ class ShiftedMaps(NamedTuple):
     down: float = 0.0
     right: float = 0.0
 
+    @classmethod
+    def of(cls, maps: Array) -> "ShiftedMaps":
+        """Return the whole of some maps, unshifted."""
+        return cls(np.ascontiguousarray(maps), (0, 0, maps.shape[1], maps.shape[2]))
+
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.whole), self.window[2], self.window[3]
@@ -58,9 +63,10 @@ def sinc_shifted(maps: Array, down: float, right: float) -> Array:
     return maps
 
 
+@compiled
 def sinc_weights(shift: float) -> Array:
     """Return the weights, of unit sum, that read a band-limited signal with the least error."""
-    weights = _UNDO_OVERLAPS @ np.sinc(2 * _BAND * (_STEPS - shift))
+    weights = (_UNDO_OVERLAPS * np.sinc(2 * _BAND * (_STEPS - shift))).sum(axis=1)
     return weights / weights.sum()
 
 

@@ -9,8 +9,6 @@ from typing import Any, TypeVar
 from neurosim.plumbing._account import Account
 from neurosim.plumbing._parcel import UNPACKABLE, Parcel, pack, unpack
 from neurosim.plumbing._progress import progress
-
-# X
 from neurosim.plumbing._threads import one_thread, thread_count
 
 T = TypeVar("T")

@@ -14,6 +14,8 @@ import numpy as np
 
 from neurosim.plumbing._memory import require_memory
 
+_PLAIN = (float, int, bool, str, types.NoneType)
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -31,6 +33,9 @@ class Rule:
 
     def check(self, name: str, value: Any) -> Any:
         """Return ``value`` in its plain, hashable form, or raise an error about ``name``."""
+        is_plain = type(value) is self.kind and self.kind in _PLAIN
+        if is_plain and not self._broken_by(value):  # the usual case, which must be quick
+            return value
         if isinstance(value, range):  # the one kind of sequence that need not fit in memory
             require_memory(100 * length(value), name, "give fewer values")
         try:
@@ -66,7 +71,7 @@ class Rule:
     def _broken_by(self, value: Any) -> str | None:
         if isinstance(value, tuple):
             return next(filter(None, map(self._broken_by, value)), None)
-        if not isinstance(value, int | float):
+        if not isinstance(value, (int, float)):
             return None
         if isinstance(value, float) and not math.isfinite(value):
             return "finite"
@@ -124,7 +129,11 @@ def _convert(kind: Any, value: Any) -> Any:
     if kind is float and type(value) is float:
         return value
     value = _unwrap(value)
-    origin, options = typing.get_origin(kind), typing.get_args(kind)
+    is_class = type(kind) is type  # the commonest kind, which has no parts to look up
+    origin = None if is_class else typing.get_origin(kind)
+    options = () if is_class else typing.get_args(kind)
+    if type(value) in options and type(value) in _PLAIN and origin is types.UnionType:
+        return value
     if origin in (types.UnionType, typing.Union):
         for option in options:
             try:

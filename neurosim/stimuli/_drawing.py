@@ -14,6 +14,7 @@ import xarray as xr
 from neurosim._version import __version__
 from neurosim.core._grid import Grid
 from neurosim.core._recording import BACKGROUND
+from neurosim.core._stimulus import colour_planes
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS, to_float
 from neurosim.plumbing._degrees import IN_DEGREES, aliases
@@ -220,9 +221,13 @@ class Drawing:
                 f"{self.name}, with {frames[0]:,} frames on a grid of {brief(grid.shape)},",
                 "use a shorter duration, a lower frame_rate or a smaller grid",
             )
-        image = np.asarray(self.draw(grid, **parameters))
+        drawn = self.draw(grid, **parameters)
+        image = self._by_labels(drawn) if isinstance(drawn, xr.DataArray) else np.asarray(drawn)
         if image.shape == frames + grid.shape and image.dtype == np.float64:
             return image
+        is_colour_last = image.shape == (*frames, *grid.shape, len(CHANNELS))
+        if is_colour_last and image.shape[-3:] != (len(CHANNELS), *grid.shape):
+            image = np.moveaxis(image, -1, -3)
         colours = (len(CHANNELS),) if image.ndim == len(frames) + 3 else ()
         shape = (*frames, *colours, *grid.shape)
         sizes = zip(image.shape[::-1], shape[::-1], strict=False)
@@ -234,6 +239,14 @@ class Drawing:
                 f"(got {image.dtype} in shape {image.shape})"
             )
         return np.broadcast_to(to_float(image), shape)
+
+    def _by_labels(self, drawn: xr.DataArray) -> Array:
+        """Put a labelled image in the order ([time,] [channel,] y, x), if those are its dims."""
+        order = ["time"] * self.is_movie + ["y", "x"]
+        if not set(drawn.dims) <= {*order, "channel"}:
+            return drawn.values
+        planes = [plane.variable.set_dims(order).values for plane in colour_planes(drawn)]
+        return planes[0] if len(planes) == 1 else np.stack(planes, axis=-3)
 
 
 def coordinate(setting: Setting) -> tuple[str, Array, dict[str, str]]:

@@ -7,26 +7,33 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import signal
 
-from neurosim import stimuli
-from neurosim.core import Cell, Grid, Input, Population, Relay
+from neurosim.core import Cell, Population
+from neurosim.core._hooks import read_kernel
 from neurosim.core._immutable import ingredients
-from neurosim.core._locality import reach_faults
+from neurosim.core._locality import maps_of, reach_faults
 from neurosim.core._model_json import from_json, to_json
 from neurosim.core._population import is_table
 from neurosim.core._recording import frames_of, respond
-from neurosim.core._source import members
+from neurosim.core._source import members, nodes_of
 from neurosim.core._spelling import with_named_inputs
-from neurosim.core._stimulus import as_labelled
 from neurosim.core._value import Value, subclasses
-from neurosim.core._wiring import sees_colour, upstream
+from neurosim.core._wiring import upstream
 from neurosim.engine._box import Box
-from neurosim.numerics._luminance import CHANNELS, to_float
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.protocols import electrode
-from neurosim.testing._time_checks import causality, drifting, frame_rate, memory
+from neurosim.testing._time_checks import causality, fading, frame_rate, memory, mixing_of_frames
+from neurosim.testing._trial import Trial, trial_for
 
 _TOLERANCE = 1e-6  # of the strongest response, in float64
+_CHUNKING = 2e-2  # of it, by which a kernel's tail may depend on how a movie is cut into chunks
+_SAMPLES = 8  # along each side, at which a stated kernel is tried
+_SPARE_BORDER = 32  # pixels, so that too short a reach is not taken for a use of positions
+
+_WRITES = "respond changes an array that other cells share; write x = x - 1, not x -= 1"
+_SILENT = "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
 
 
 def check_cell(
@@ -34,15 +41,17 @@ def check_cell(
 ) -> None:
     """Check that a cell behaves as the engine, the protocols and the files need it to.
 
-    The checks are ``labels``, ``finite``, ``input``, ``repeatable``, ``batch``, ``translation``,
-    ``reach``, ``tiles``, ``electrode``, ``repr`` and ``saving``; and for a cell with memory,
-    ``causality``, ``memory`` and ``frame_rate``.
+    The checks are ``labels``, ``finite``, ``input``, ``repeatable``, ``kernel``, ``batch``,
+    ``translation``, ``reach``, ``tiles``, ``electrode``, ``repr`` and ``saving``; and for a cell
+    with memory, ``causality``, ``memory`` and ``frame_rate``. A check that would only fail as a
+    consequence of an earlier one is left out, so each line of a failure names a cause.
 
     Parameters
     ----------
     cell : Cell or Population
-    stimulus : array_like, optional
-        One image that drives the cell. By default a collage of noise, dots, gratings and shapes.
+    stimulus : array_like or xarray.DataArray, optional
+        An image or a movie that drives the cell; of several, the strongest is used. By default it
+        is a collage of noise, dots, gratings and shapes, which moves for a cell with memory.
     skip : sequence of str
         Names of checks to leave out.
 
@@ -59,128 +68,149 @@ def check_cell(
     skip = [skip] if isinstance(skip, str) else list(skip)
     for name in set(skip) - _CHECKS.keys():
         raise ValueError(unknown_name("check_cell", "check", name, _CHECKS))
-    image = _collage(sees_colour(cell)) if stimulus is None else as_labelled(stimulus)
-    image = image.copy(data=to_float(image.values).astype(float))
-    failures = []
+    trial, failures = trial_for(cell, stimulus), []
     for name, check in _CHECKS.items():
         try:
-            problems = [] if name in skip else list(check(cell, image))
+            problem = None if name in skip else next(check(trial), None)
         except Exception as error:
             if "read-only" in str(error):
                 raise AssertionError(f"{cell!r} fails:\n- input: {_WRITES}") from error
-            problems = [f"it raised {type(error).__name__}: {error}"]
-        failures += [f"- {name}: {problem}" for problem in problems[:1]]
+            problem = f"it raised {type(error).__name__}: {error}"
+            skip += _CHECKS  # which would all meet the same error
+        if problem:
+            failures.append(f"- {name}: {problem}")
+            skip += _COMPARISONS if problem == _SILENT else _CONSEQUENCES.get(name, [])
     if failures:
         raise AssertionError("\n".join([f"{cell!r} fails:", *failures]))
 
 
-_WRITES = "respond changes an array that other cells share; write x = x - 1, not x -= 1"
-
-
-def _collage(colour: bool) -> xr.DataArray:
-    grid = Grid((150, 161))
-    parts = [
-        stimuli.pink_noise(grid),
-        *(stimuli.dot_pattern(grid, contrast=sign, jitter=0.1) for sign in (0.6, -0.6)),
-        stimuli.square_grating(grid, orientation=2, contrast=0.8),
-        stimuli.disc(grid, diameter=40, contrast=0.7),
-    ]
-    # A little noise everywhere keeps pixels from tying, which rounding would then decide.
-    grey = stimuli.mosaic(parts).image + 0.01 * stimuli.white_noise(grid).values
-    if not colour:
-        return grey
-    planes = [grey.values, grey.values[::-1], grey.values[:, ::-1]]
-    return xr.DataArray(planes, {"channel": list(CHANNELS)} | grid.coords, ("channel", "y", "x"))
-
-
-def _differ(found: Any, expected: Any, scale: Any = None) -> bool:
+def _differ(found: Any, expected: Any, scale: Any = None, tolerance: float = _TOLERANCE) -> bool:
     largest = np.abs(np.nan_to_num(np.asarray(expected if scale is None else scale))).max(initial=0)
-    return not np.allclose(found, expected, rtol=0, atol=_TOLERANCE * largest, equal_nan=True)
+    return not np.allclose(found, expected, rtol=0, atol=tolerance * largest, equal_nan=True)
 
 
-def _own_code(model: Any) -> list[Cell]:
-    return [cell for cell in upstream(members(model)) if not isinstance(cell, Input | Relay)]
-
-
-def _labels(model: Any, image: xr.DataArray) -> Iterator[str]:
-    response = model(image.expand_dims(trial=[1]).astype(np.float32))
+def _labels(trial: Trial) -> Iterator[str]:
+    model, image, _ = trial
+    if not all(isinstance(cell.units, str) for cell in members(model)):
+        yield "units must be text, as in units = 'spikes/s'"
+    response = model(image[..., :48, :48].expand_dims(trial=[1]).astype(np.float32))
     if response.dims != ("trial", *getattr(model, "dims", ()), "y", "x"):
         yield f"the response has the dims {response.dims}; do not override __call__"
-    if not isinstance(response.attrs.get("units"), str):
-        yield "units must be text, as in units = 'spikes/s'"
 
 
-def _finite(model: Any, image: xr.DataArray) -> Iterator[str]:
-    shown = {"the test image": image, "a black field": 0 * image, "a grey field": 0 * image + 0.5}
-    for name, each in (shown | {"one pixel": image[..., :1, :1]}).items():
+def _finite(trial: Trial) -> Iterator[str]:
+    model, image, shown = trial
+    small = image[..., :48, :48]
+    tried = {"the test image": image, "a black field": 0 * small, "a grey field": 0 * small + 0.5}
+    tried |= {"one pixel": image[..., :1, :1]}
+    tried |= {"a movie": fading(trial)} if model.total_memory else {}
+    for name, each in tried.items():
         with np.errstate(all="ignore"):
             values = model(each).values
         # An angle, such as the winning orientation, is rightly NaN where nothing responds.
         if np.isinf(values).any() or (np.isnan(values).any() and members(model)[0].units != "deg"):
             yield f"the response to {name} is not finite; guard any division, root or logarithm"
-    driving = drifting(model, image) if model.total_memory else image
-    if not np.nan_to_num(model(driving).values).any():
-        yield (
-            "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
-        )
+    # Rounding error changes with the precision by a factor of millions, and a response does not.
+    double, single = (float(abs(model(shown.astype(t))).fillna(0).max()) for t in ("f8", "f4"))
+    if not single / 100 < double < single * 100:
+        yield _SILENT
 
 
-def _input(model: Any, image: xr.DataArray) -> Iterator[str]:
-    shown = image.copy(deep=True)
-    model(shown)
-    if not shown.equals(image):
+def _input(trial: Trial) -> Iterator[str]:
+    shown = trial.shown.copy(deep=True)
+    trial.model(shown)
+    if not shown.equals(trial.shown):
         yield _WRITES
 
 
-def _repeatable(model: Any, image: xr.DataArray) -> Iterator[str]:
-    if _differ(model(image), model(image)):
-        yield ("two calls differ; keep no state, and draw any random numbers from a seed parameter")
+def _repeatable(trial: Trial) -> Iterator[str]:
+    if _differ(trial.model(trial.shown), trial.model(trial.shown)):
+        yield "two calls differ; keep no state, and draw any random numbers from a seed parameter"
 
 
-def _batch(model: Any, image: xr.DataArray) -> Iterator[str]:
-    small = image[..., :48, :48]
-    # The engine would give a heavy network one frame at a time, and so hide the fault.
+def _kernel(trial: Trial) -> Iterator[str]:
+    for cell in trial.own_code:
+        if (kernel := read_kernel(cell)) is None:
+            continue
+        # Inputs of both signs and beyond 1 show any rectifier or ceiling.
+        side = 2 * max(nodes_of(cell)[0].margin, max(kernel.shape) // 2) + _SAMPLES
+        maps = 4 * np.random.default_rng(0).standard_normal((2, side, side))
+        found = _middle(np.asarray(cell.respond(maps)))
+        if not _differ(found, _middle(signal.correlate(maps, kernel[None], "same"))):
+            continue
+        advice = "correct the weights, or make them None if the cell is not linear"
+        if not _differ(found, _middle(signal.convolve(maps, kernel[None], "same"))):
+            advice = "respond convolves, so state kernel[::-1, ::-1]"
+        yield f"{type(cell).__name__}.respond is not the sum that linear_kernel states; {advice}"
+
+
+def _middle(maps: Array) -> Array:
+    """Return the middle samples of square maps, which are alike with a margin and without."""
+    first = (maps.shape[-1] - _SAMPLES) // 2
+    return maps[:, first : first + _SAMPLES, first : first + _SAMPLES]
+
+
+def _batch(trial: Trial) -> Iterator[str]:
+    advice = "in respond, axis 0 is the frame, so work only along axes 1 and 2"
+    small = trial.image[..., :48, :48]
     frames = [small, 0.3 * small.copy(data=small.values[..., ::-1, :]), 1 - small]
-    movie = frames_of(xr.concat(frames, "frame"))
-    for member in members(model):
-        (together,) = respond([member], movie, batch=len(frames))
-        if _differ(together[:, 0], [member(frame) for frame in frames]):
-            yield (
-                "a frame's response depends on the others; in respond, axis 0 is the frame, so "
-                "work only along axes 1 and 2"
-            )
-            return
-
-
-def _translation(model: Any, image: xr.DataArray) -> Iterator[str]:
-    if math.isinf(model.total_reach):
-        return
-    step = 3 * max(cell.stride for cell in upstream(members(model)))
-    margin = dict.fromkeys(("y", "x"), int(model.total_reach) + 2 * step)
-    field = image.drop_vars(image.coords.keys() - {"channel"}).pad(margin, constant_values=0.5)
-    expected = model(field)
-    samples = step // min(cell.stride for cell in members(model))
-    if _differ(model(field.roll(y=step, x=-step)), expected.roll(y=samples, x=-samples)):
+    stills = frames_of(xr.concat(frames, "frame"))
+    for cell in _stages_without_memory(trial.model):
+        # The engine would give a heavy network one frame at a time, and so hide the fault.
+        (together,) = respond([cell], stills, batch=len(frames))
+        if _differ(together[:, 0], [cell(frame) for frame in frames]):
+            yield f"a frame's response depends on the others; {advice}"
+    for cell in mixing_of_frames(trial):
         yield (
-            "moving the stimulus does not move the response; respond must not use positions in "
-            "its arrays"
+            f"in {type(cell).__name__}, a frame's response depends on the others; {advice}, or "
+            "give the cell a memory"
         )
 
 
-def _reach(model: Any, image: xr.DataArray) -> Iterator[str]:
-    return reach_faults(_own_code(model), image, _TOLERANCE)
+def _stages_without_memory(model: Any) -> list[Cell]:
+    """Return the members without memory, and for the others, the last cells before any."""
+    last = [cell for cell in members(model) if not cell.total_memory]
+    for cell in upstream(members(model)):
+        if cell.total_memory:
+            feeding: list[Any] = [node.cell for node in nodes_of(cell)[0].afferents]
+            last += [each for each in feeding if not each.total_memory]
+    return list(dict.fromkeys(last))
 
 
-def _tiles(model: Any, image: xr.DataArray) -> Iterator[str]:
-    shown = frames_of(image)
-    cells = members(model)
-    top, bottom, left, right = shown.box
+def _translation(trial: Trial) -> Iterator[str]:
+    model, _, shown = trial
+    if math.isinf(model.total_reach):
+        return
+    step = 3 * max(cell.stride for cell in upstream(members(model)))
+    margin = int(model.total_reach) + 2 * step + _SPARE_BORDER
+    unlabelled = shown.drop_vars(shown.coords.keys() - {"channel", "time"})
+    field = unlabelled.pad(y=margin, x=margin, mode="wrap")
+    moved = field.roll(y=step, x=-step)
+    for cell, before, after in zip(
+        members(model), maps_of(model, field), maps_of(model, moved), strict=True
+    ):
+        samples, inside = step // cell.stride, slice(margin // cell.stride, -margin // cell.stride)
+        expected = np.roll(before, (samples, -samples), (1, 2))
+        if _differ(after[:, inside, inside], expected[:, inside, inside], expected):
+            yield (
+                "moving the stimulus does not move the response; respond must not use positions in "
+                "its arrays"
+            )
+
+
+def _reach(trial: Trial) -> Iterator[str]:
+    return reach_faults(trial.own_code, trial.shown, _TOLERANCE)
+
+
+def _tiles(trial: Trial) -> Iterator[str]:
+    model, _, shown = trial
+    top, bottom, left, right = Box.of_image(*shown.shape[-2:])
     halves = [
-        respond(cells, shown, Box(*rows, left, right))
+        maps_of(model, shown, Box(*rows, left, right))
         for rows in ((top, 0), (0, bottom))
         if rows[0] < rows[1]
     ]
-    for whole, *parts in zip(respond(cells, shown), *halves, strict=True):
+    for whole, *parts in zip(maps_of(model, shown), *halves, strict=True):
         if _differ(np.concatenate(parts, -2), whole):
             yield (
                 "tiles differ from the whole image; raise the reach, and use no statistic of the "
@@ -188,20 +218,22 @@ def _tiles(model: Any, image: xr.DataArray) -> Iterator[str]:
             )
 
 
-def _electrode(model: Any, image: xr.DataArray) -> Iterator[str]:
-    whole = model(image)
+def _electrode(trial: Trial) -> Iterator[str]:
+    model, _, shown = trial
+    whole = model(shown)
+    tolerance = _CHUNKING if model.total_memory else _TOLERANCE
     strength = abs(whole.fillna(0)).max(whole.dims[:-2])
     for place in (strength.isel(strength.argmax(...)), strength[0, 0]):
         x, y = float(place["x"]), float(place["y"])
-        if _differ(electrode(model, image, x, y), whole.sel(x=x, y=y), whole):
+        if _differ(electrode(model, shown, x, y), whole.sel(x=x, y=y), whole, tolerance):
             yield (
                 "the electrode differs from the map; raise the reach, and use no statistic of the "
                 "whole array"
             )
 
 
-def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
-    for part in ingredients(model):
+def _repr(trial: Trial) -> Iterator[str]:
+    for part in ingredients(trial.model):
         if isinstance(part, Population) and is_table(part):  # which prints a summary
             continue
         text, inputs = with_named_inputs(part)
@@ -218,29 +250,43 @@ def _repr(model: Any, _image: xr.DataArray) -> Iterator[str]:
             )
 
 
-def _saving(model: Any, image: xr.DataArray) -> Iterator[str]:
+def _saving(trial: Trial) -> Iterator[str]:
+    model, _, shown = trial
     loaded = from_json(to_json(model))
-    before = model(image)
-    if loaded != model or _differ(loaded(image), before):
+    if loaded != model or _differ(loaded(shown), model(shown)):
         yield (
             "it changes when saved and loaded; declare every setting as an annotated parameter, "
             "and give the class a name of its own"
         )
 
 
-_CHECKS: dict[str, Callable[[Any, xr.DataArray], Iterator[str]]] = {
+_CHECKS: dict[str, Callable[[Trial], Iterator[str]]] = {
     "labels": _labels,
     "finite": _finite,
     "input": _input,
     "repeatable": _repeatable,
+    "kernel": _kernel,
     "batch": _batch,
+    "causality": causality,
+    "memory": memory,
+    "frame_rate": frame_rate,
     "translation": _translation,
     "reach": _reach,
     "tiles": _tiles,
     "electrode": _electrode,
-    "causality": causality,
-    "memory": memory,
-    "frame_rate": frame_rate,
     "repr": _repr,
     "saving": _saving,
+}
+#: The checks that compare two responses, which means nothing for a silent or a noisy cell.
+_COMPARISONS = sorted(_CHECKS.keys() - {"labels", "finite", "input", "repr"})
+#: For each fault, the later checks that it would make fail with the wrong advice.
+_CONSEQUENCES = {
+    "repeatable": _COMPARISONS,
+    "kernel": ["electrode"],
+    "batch": ["frame_rate", "electrode"],
+    "causality": ["memory", "frame_rate", "electrode"],
+    "memory": ["frame_rate", "electrode"],
+    "translation": ["reach", "tiles", "electrode"],
+    "reach": ["tiles", "electrode"],
+    "tiles": ["electrode"],
 }

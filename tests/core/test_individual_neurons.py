@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -89,7 +90,43 @@ class Ratio(ns.Cell):
         return (pair[0] - pair[1] ** 2 + beside) / (0.1 + luminance)
 
 
+class Renamed(ns.GaborCell):
+    layer: str = "4C"
+
+    def validate(self):
+        assert self.layer
+
+
+class Squaring:
+    def respond(self, luminance):
+        return super().respond(luminance) ** 2
+
+
+class Squared(Squaring, ns.GaborCell):
+    pass
+
+
+class Slanted(ns.Cell):
+    sigma: float = 2
+    reach = 3
+
+    @property
+    def linear_kernel(self):
+        return np.sin(self.sigma * np.arange(35.0)).reshape(5, 7)
+
+    def respond(self, luminance):
+        return ndimage.correlate(luminance, self.linear_kernel[None])
+
+
+class SquaredSlanted(Squaring, Slanted):
+    pass
+
+
 KINDS = {
+    "subclass": Renamed(rectify=True),
+    "stated kernel": lambda sigma: Slanted(sigma),
+    "smoothed": lambda sigma: ns.Smoothed(sigma),
+    "weights": lambda sigma: ns.SpatialFilter([[1, sigma, -2, 0], [3, 1, 0, sigma]], 0.4),
     "simple": ns.GaborCell(rectify=True, threshold=0.01),
     "complex": ns.GaborEnergyCell(),
     "red": ns.GaborCell(source=ns.Input("red")),
@@ -127,6 +164,73 @@ def test_the_quick_path_equals_the_plain_one(kind, seed, double, is_movie):
     np.testing.assert_allclose(
         quick, plain, atol=(1e-9 if double else 1e-4) * float(abs(plain).max())
     )
+
+
+@pytest.mark.parametrize(("kind", "parent"), [(Squared, ns.GaborCell), (SquaredSlanted, Slanted)])
+def test_a_subclass_that_responds_otherwise_loses_its_parents_shortcuts(kind, parent, image):
+    own, linear = (
+        protocols.electrode(ns.Population(each(), sigma=np.linspace(1, 2, 20)), image)
+        for each in (kind, parent)
+    )
+    np.testing.assert_allclose(own, linear**2, atol=1e-5 * float(own.max()))
+
+
+def test_a_subclass_that_responds_alike_keeps_its_parents_fused_form():
+    class Same(ns.PushPullCell):
+        pass
+
+    class Other(ns.PushPullCell):
+        def respond(self, push, pull):
+            return push * pull
+
+    assert Same()._node.fused == ns.PushPullCell()._node.fused is not None
+    assert Other()._node.fused is None
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"linear_kernel": np.ones((2, 3)), "reach": 2}, "odd number of rows"),
+        ({"linear_kernel": [[np.nan]]}, "finite"),
+        ({"linear_kernel": np.ones((5, 1)), "reach": 1}, "extends 2 px, so reach must too"),
+        ({"linear_kernel": [[1]], "inputs": NEURONS}, "one cell as its input"),
+        ({"linear_kernel": lambda self: [[1]]}, "add @property"),
+    ],
+)
+def test_a_stated_kernel_must_fit_its_cell(members, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        type("Stated", (ns.Cell,), {"respond": lambda self, x: x} | members)()
+
+
+def test_weights_about_a_background_leave_that_background_exactly_silent():
+    cell = ns.SpatialFilter(np.sin(np.arange(30.0)).reshape(5, 6), background=0.3)
+    neurons = ns.Population.from_table(cell, x=np.linspace(-9, 9, 20))
+    assert not protocols.electrode(neurons, np.full((31, 31), 0.3, np.float32)).any()
+
+
+def test_headings_with_capitals_and_units_are_read_as_parameters():
+    plain = ns.Population.from_table(
+        ns.GaborCell(), orientation=[0, 90], x=[1, 2], y_deg=[0, 1], sigma=[2, 3], ppd=10
+    )
+    table = {"Orientation (deg)": [0, 90], "X": [1, 2], "y [°]": [0, 1], "sigma_px": [2, 3]}
+    assert ns.Population.from_table(ns.GaborCell(), table, ppd=10) == plain
+    labelled = ns.Population.from_table(ns.GaborCell(), x=[1, 2], X=[5, 6], depth_deg=[0, 1])
+    assert [cell.x for cell in labelled] == [1, 2]
+    for heading in ("phase (rad)", "x (mm)", "phase_rad"):
+        with pytest.raises(ValueError, match="convert it and name it"):
+            ns.Population.from_table(ns.GaborCell(), {heading: [0, 1]})
+
+
+def test_series_are_paired_by_their_index():
+    sigma = pd.Series({"a": 1.5, "b": 2.0, "c": 3.0})
+    x = pd.Series({"c": 30, "a": 15, "b": 20})
+    for table, more in (({"sigma": sigma, "x": x}, {}), (sigma.to_frame("sigma"), {"x": x})):
+        neurons = ns.Population.from_table(ns.GaborCell(), table, **more)
+        assert [(cell.source.sigma, cell.x) for cell in neurons] == [(1.5, 15), (2, 20), (3, 30)]
+    labelled = ns.Population.from_table(ns.GaborCell(), sigma=sigma.to_xarray(), x=x.to_xarray())
+    assert labelled == neurons
+    with pytest.warns(UserWarning, match="x has another index"):
+        ns.Population.from_table(ns.GaborCell(), sigma=sigma, x=x.reset_index(drop=True))
 
 
 def test_a_neuron_outside_the_stimulus_is_refused():

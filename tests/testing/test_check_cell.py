@@ -82,6 +82,10 @@ FAULTS = {
         lambda: broken("Noisy", lambda self, x: np.random.default_rng().normal(x)),
         "seed",
     ),
+    "kernel": (
+        lambda: broken("Boasts", lambda self, x: x.clip(min=0), linear_kernel=[[1.0]]),
+        "make them None if the cell is not linear",
+    ),
     "batch": (
         lambda: broken("Smears", lambda self, x: ndimage.uniform_filter(x, 3), reach=1),
         "axis 0 is the frame",
@@ -127,7 +131,158 @@ FAULTS = {
 def test_each_check_can_fail_and_says_what_to_fix(check):
     build, advice = FAULTS[check]
     with pytest.raises(AssertionError, match=f"- {check}: .*{advice}"):
+        check_cell(build(), skip=[name for name in _CHECKS if name != check])
+
+
+LEFT_AND_RIGHT = ns.Population(ns.MotionEnergyCell(), direction=[0, 180])
+OPPONENT = ns.WeightedSum(LEFT_AND_RIGHT, [1, -1])
+SLANT = np.arange(15.0).reshape(3, 5) ** 2
+
+
+def own(name, respond, source=None, **members):
+    """Make a cell as a user would, under a name that a saved file can find."""
+    if source is not None:
+        members["inputs"] = source
+    cell = broken(name, respond, **members)
+    globals()[name] = type(cell)
+    return cell
+
+
+def delayed(maps, frames):
+    return np.concatenate([maps[:1].repeat(frames, 0), maps])[: len(maps)]
+
+
+def reichardt(_self, maps, *, dt):
+    late = leaky(maps, np.exp(-dt / 0.02))
+    return late[..., :-2][:, 1:-1] * maps[:, 1:-1, 2:] - maps[:, 1:-1, :-2] * late[:, 1:-1, 2:]
+
+
+def recent_peak(_self, maps, *, dt):
+    count = round(0.1 / dt) | 1
+    return ndimage.maximum_filter1d(maps, count, 0, mode="nearest", origin=count // 2)
+
+
+def blurred(maps, radius):
+    return ndimage.uniform_filter(maps, 2 * radius + 1, axes=(1, 2))
+
+
+SOUND = {
+    "opponent motion": lambda: OPPONENT,
+    "rectified opponent motion": lambda: ns.WeightedSum(LEFT_AND_RIGHT, [1, -1], 0, "rectified"),
+    "pooled opponent motion": lambda: own(
+        "Pools", lambda self, x: blurred(x, 2).clip(min=0) ** 2, OPPONENT, reach=2
+    ),
+    "transient": lambda: own(
+        "Sags", lambda self, x, dt: x - leaky(x, np.exp(-dt / 0.02)), memory=0.2
+    ),
+    "sluggish, with a short memory": lambda: own(
+        "Trails", lambda self, x, dt: leaky(x, np.exp(-dt / 0.02)), ns.GaborCell(), memory=0.16
+    ),
+    "sluggish, then sharpened": lambda: ns.DelayedNormalization(
+        own("Lags", lambda self, x, dt: leaky(x, np.exp(-dt / 0.02)), ns.LGNCell(), memory=0.2)
+    ),
+    "Reichardt detector": lambda: own("Reichardt", reichardt, memory=0.2, reach=1),
+    "peak of the recent past": lambda: own("Holds", recent_peak, ns.LGNCell(), memory=0.2),
+    "delay": lambda: own("Waits", lambda self, x, dt: delayed(x, round(0.05 / dt)), memory=0.1),
+    "very small response": lambda: own("Whispers", lambda self, x: 1e-15 * x),
+    "whole image": lambda: own(
+        "Centred", lambda self, x: x - x.mean((1, 2), keepdims=True), reach=np.inf
+    ),
+    "stated kernel": lambda: own(
+        "Slants", lambda self, x: ndimage.correlate(x, SLANT[None]), reach=3, linear_kernel=SLANT
+    ),
+}
+
+#: Each with the one check that names its fault, and words of the advice.
+UNSOUND = {
+    "running maximum": (
+        lambda: own("Clings", lambda self, x, dt: np.maximum.accumulate(x, 0), memory=0.2),
+        "memory: Clings.respond depends on frames before its memory, 0.2 s",
+    ),
+    "running minimum of a drive": (
+        lambda: own(
+            "Sinks", lambda self, x, dt: np.minimum.accumulate(x, 0), ns.GaborCell(), memory=0.2
+        ),
+        "memory: Sinks",
+    ),
+    "running maximum of motion, then smoothed": (
+        lambda: ns.TemporalFilter(
+            own("Keeps", lambda self, x, dt: np.maximum.accumulate(x, 0), OPPONENT, memory=0.05)
+        ),
+        "memory: Keeps",
+    ),
+    "integrator": (
+        lambda: own("Sums", lambda self, x, dt: dt * (x - x[0]).cumsum(0), memory=0.2),
+        "memory: Sums",
+    ),
+    "blur in time both ways": (
+        lambda: own(
+            "Peeks", lambda self, x, dt: ndimage.gaussian_filter1d(x, 0.02 / dt, 0), memory=0.2
+        ),
+        "causality: Peeks",
+    ),
+    "mean of the movie": (
+        lambda: own("Averages", lambda self, x, dt: x - x.mean(0), memory=0.1),
+        "causality: Averages",
+    ),
+    "frames mixed after a filter": (
+        lambda: own("Mixes", lambda self, x: ndimage.uniform_filter1d(x, 3, 0), OPPONENT),
+        "batch: in Mixes",
+    ),
+    "frames mixed before a filter": (
+        lambda: ns.TemporalFilter(own("Blends", lambda self, x: ndimage.uniform_filter1d(x, 3, 0))),
+        "batch: ",
+    ),
+    "short reach on motion": (
+        lambda: own("Overreaches", lambda self, x: blurred(x, 4), OPPONENT, reach=1),
+        "reach: Overreaches",
+    ),
+    "no reach": (lambda: own("Forgets", lambda self, x: blurred(x, 12)), "reach: Forgets"),
+    "positions on motion": (
+        lambda: own("Tilts", lambda self, x: x * np.arange(x.shape[2]), OPPONENT),
+        "translation: ",
+    ),
+    "noise on motion": (
+        lambda: own("Hisses", lambda self, x: np.random.default_rng().normal(x), OPPONENT),
+        "repeatable: ",
+    ),
+    "nothing but rounding": (
+        lambda: own("Cancels", lambda self, x: (x + 0.3) - x - 0.3),
+        "finite: the cell is silent",
+    ),
+    "convolution for correlation": (
+        lambda: own(
+            "Turns", lambda self, x: ndimage.convolve(x, SLANT[None]), reach=2, linear_kernel=SLANT
+        ),
+        r"kernel: Turns.*state kernel\[::-1, ::-1\]",
+    ),
+    "an error": (lambda: own("Fails", lambda self, x: x.nonsense), "labels: it raised Attribute"),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_cell_passes(name):
+    check_cell(SOUND[name]())
+
+
+@pytest.mark.parametrize("name", UNSOUND)
+def test_an_unsound_cell_fails_for_its_own_fault_and_no_other(name):
+    build, cause = UNSOUND[name]
+    with pytest.raises(AssertionError, match=f"fails:\n- {cause}[^\n]*$"):
         check_cell(build())
+
+
+def test_a_movie_or_several_may_be_the_stimulus():
+    movies = ns.stimuli.drifting_grating(ns.Grid((41, 41)), direction=[90, 0], frequency=0.18)
+    check_cell(ns.MotionEnergyCell(), movies[1])
+    check_cell(ns.GaborCell(), movies)
+    picky = ns.WeightedSum(LEFT_AND_RIGHT, [1, -1], -0.3, "rectified")
+    check_cell(picky, movies)
+    with pytest.raises(AssertionError, match="silent"):
+        check_cell(picky, movies[0])
+    clings = own("Stays", lambda self, x, dt: np.maximum.accumulate(x, 0), picky, memory=0.2)
+    with pytest.raises(AssertionError, match="- memory: Stays"):
+        check_cell(clings, movies)
 
 
 def test_a_silent_cell_does_not_pass_for_free():

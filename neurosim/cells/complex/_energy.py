@@ -59,4 +59,4 @@ class GaborEnergyCell(Cell):
         return np.sqrt(even**2 + odd**2)
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"law": "root energy"}
+        return {"batch_key": "root energy"}

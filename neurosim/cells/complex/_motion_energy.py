@@ -60,4 +60,4 @@ class MotionEnergyCell(Cell):
         return paired_energy(even_a, odd_a, even_b, odd_b, *sign_and_gain(self))
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"law": sign_and_gain(self)}
+        return {"batch_key": sign_and_gain(self)}

@@ -6,7 +6,7 @@ from typing import Any
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._gaussian import blur
+from neurosim.numerics._gaussian import blur, gaussian_kernel
 
 _SMOOTH = 1.5  # samples of σ, which leave under 2% of what interpolation would get wrong
 
@@ -20,6 +20,10 @@ class GaussianPool(Cell):
     together = True
 
     @property
+    def units(self) -> str:  # type: ignore[override]
+        return self.source.units
+
+    @property
     def reach(self) -> int:
         return math.floor(round(3 * self.sigma / self.stride, 9)) * self.stride
 
@@ -27,7 +31,8 @@ class GaussianPool(Cell):
         return blur(responses, self.sigma / self.stride, self.reach // self.stride)
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"fractions": "map"} if self.sigma >= _SMOOTH * self.stride else {}
+        is_smooth = self.sigma >= _SMOOTH * self.stride
+        return {"affine": True, "fractions": "map" if is_smooth else "stimulus"}
 
 
 class Smoothed(Cell):
@@ -47,11 +52,18 @@ class Smoothed(Cell):
     together = True
 
     @property
+    def units(self) -> str:  # type: ignore[override]
+        return self.source.units
+
+    @property
     def reach(self) -> int:
         return gaussian_reach(self.sigma, self.stride)
 
     def respond(self, luminance: Array) -> Array:
         return blur(luminance, self.sigma / self.stride, self.reach // self.stride)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"linear": lambda: (gaussian_kernel(self.sigma, self.reach), None), "affine": True}
 
 
 def gaussian_reach(sigma: float, stride: int) -> int:

@@ -1,12 +1,14 @@
 """A receptive field of any shape."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate
+from neurosim.numerics._kernel_bank import sum_rounding
 
 
 class SpatialFilter(Cell):
@@ -39,6 +41,10 @@ class SpatialFilter(Cell):
             raise ValueError(f"{type(self).__name__}.weights must be rows of one length, above 0")
 
     @property
+    def units(self) -> str:  # type: ignore[override]
+        return self.source.units
+
+    @property
     def reach(self) -> int:
         return max(len(self.weights), len(self.weights[0])) // 2 * self.stride
 
@@ -48,6 +54,19 @@ class SpatialFilter(Cell):
         rows = slice(top, maps.shape[1] - 2 * margin + top + height - 1)
         columns = slice(left, maps.shape[2] - 2 * margin + left + width - 1)
         return correlate(maps[:, rows, columns] - self.background, [self._kernel])[0]
+
+    def _shortcuts(self) -> dict[str, Any]:
+        def weights() -> Array:
+            # A last row or column of zeros puts the cell's position in the middle.
+            return np.pad(self._kernel, [(0, 1 - size % 2) for size in self._kernel.shape])
+
+        return {"linear": lambda: (weights(), self._less_background), "affine": True}
+
+    def _less_background(self, sums: Array) -> Array:
+        """Take the background's share from sums of the input, and leave a blank exactly silent."""
+        excess = sums - sums.dtype.type(self.background * self._kernel.sum())
+        rounding = sum_rounding(sums.dtype) * abs(self.background) * np.abs(self._kernel).sum()
+        return np.where(np.abs(excess) > rounding, excess, 0)
 
     @functools.cached_property
     def _kernel(self) -> Array:

@@ -11,6 +11,9 @@ from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import filter_frames, frame_weights, frames_in
+from neurosim.plumbing._memory import require_memory
+
+_BYTES_PER_LAG = 40  # to make the weights, in float64
 
 
 class TemporalFilter(Cell):
@@ -89,11 +92,23 @@ class TemporalFilter(Cell):
         return self.delay + float(_masses(self._form)[0][-1])
 
     def respond(self, maps: Array, *, dt: float) -> Array:  # type: ignore[override]
-        weights = _weights(self._form, self.delay, dt, frames_in(self.memory, dt))
-        return filter_frames(maps, weights, _gain(self._form))
+        return filter_frames(maps, self._time_weights(dt), _gain(self._form))
+
+    def _time_weights(self, dt: float) -> Array:
+        lags = frames_in(self.memory, dt)
+        require_memory(
+            _BYTES_PER_LAG * lags,
+            f"{type(self).__name__}, with a memory of {self.memory:g} s,",
+            "lower its delay or tau, or the frame rate",
+        )
+        return _weights(self._form, self.delay, dt, lags)
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"steady": lambda maps: _gain(self._form) * maps, "law": (self._form, self.delay)}
+        return {
+            "steady": lambda maps: _gain(self._form) * maps,
+            "time_weights": self._time_weights,
+            "batch_key": (self._form, self.delay),
+        }
 
     @property
     def _form(self) -> "_Shape":

@@ -8,6 +8,7 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
+from neurosim.core._source import response_units
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._mixing import mix
 from neurosim.numerics._sampling import ShiftedMaps
@@ -50,7 +51,7 @@ class WeightedSum(Cell):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return "probability" if self.output == "logistic" else "a.u."
+        return "probability" if self.output == "logistic" else response_units(self.population)
 
     @property
     def inputs(self) -> tuple[Cell, ...]:

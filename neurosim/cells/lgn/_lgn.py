@@ -60,6 +60,9 @@ class LGNCell(Cell):
             return rate
         return self.saturation * np.tanh(rate / self.saturation)
 
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"batch_key": (self.polarity, self.saturation)}
+
 
 class CentreSurround(Cell):
     """The linear stage that on and off cells of one size share: ``I ∗ (G(σ/2) − G(σ))``.
@@ -92,4 +95,4 @@ class CentreSurround(Cell):
             )
             return centre - surround
 
-        return {"linear": lambda: (weights(), None)}
+        return {"linear": lambda: (weights(), None), "affine": True}

@@ -3,7 +3,7 @@
 import collections
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +12,9 @@ import xarray as xr
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._grid import Grid
 from neurosim.core._value import parameter
-from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate_zero_sum
+from neurosim.numerics._gabor_weights import gabor_weights
 
 _SUPPORT = 4  # standard deviations of the envelope's long axis, whatever the orientation
 
@@ -107,21 +107,21 @@ class GaborCell(Cell):
         return [cell._output(linear[number]) for number, cell in enumerate(cells)]
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"linear": lambda: (self._weights, self._output if self.rectify else None)}
+        return {"linear": self._linear_stage, "affine": not self.rectify}
+
+    def _linear_stage(self) -> tuple[Array, Callable[[Array], Array] | None]:
+        return self._weights, self._output if self.rectify else None
 
     def _output(self, linear: Array) -> Array:
-        return (linear - self.threshold).clip(0, np.inf) if self.rectify else linear
+        return np.maximum(linear - self.threshold, 0) if self.rectify else linear
 
     @functools.cached_property
     def _weights(self) -> Array:
-        x = np.arange(-self.reach, self.reach + 1, self.stride)
-        u, v = across_and_along(x, -x[:, None], self.orientation)
         # Below 0.01 the envelope is a single sample anyway, and the exponent could overflow.
-        envelope = np.exp(-(u**2 + (self.gamma * v) ** 2) / (2 * max(self.sigma, 0.01) ** 2))
-        envelope[envelope < 1e-20] = 0  # denormal products are very slow
-        wavelength = carrier_wavelength(self.sigma, self.wavelength)
-        carrier = np.cos(2 * np.pi * u / wavelength + np.radians(self.phase))
-        return 2 * envelope / envelope.sum() * (carrier - np.average(carrier, weights=envelope))
+        sigma = max(self.sigma, 0.01) / self.stride
+        wavelength = carrier_wavelength(self.sigma, self.wavelength) / self.stride
+        radius = self.reach // self.stride
+        return gabor_weights(radius, sigma, self.gamma, wavelength, self.orientation, self.phase)
 
 
 def carrier_wavelength(sigma: float, wavelength: float | None) -> float:

@@ -94,6 +94,4 @@ class PushPullCell(Cell):
 
     @property
     def _fused(self) -> Cell | None:
-        if type(self) is not PushPullCell:  # a subclass may respond otherwise
-            return None
         return FusedPushPull(self.push, self.pull, self.k, self.rectify)

@@ -13,11 +13,11 @@ from neurosim._version import __version__
 from neurosim.analysis._samples import UndefinedError
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
+from neurosim.core._hooks import overridden
 from neurosim.core._immutable import common_ppd
-from neurosim.core._locality import reach_faults
+from neurosim.core._locality import driving, reach_faults
 from neurosim.core._network import Network
 from neurosim.core._source import members
-from neurosim.core._value import is_built_in
 from neurosim.core._wiring import upstream
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
@@ -217,9 +217,9 @@ def _as_group(name: object) -> str:
 
 def _require_honest_reach(cell: Cell) -> None:
     """Refuse a user's cell whose forgotten reach would make every recording wrong."""
-    own = [c for c in upstream([cell]) if not is_built_in(type(c))]
+    own = [c for c in upstream([cell]) if overridden(type(c))]
     if own:
-        noise = pink_noise(Grid((96, 96)))
+        noise = driving(cell, pink_noise(Grid((96, 96))))
         # A noisy cell differs from itself, whatever its reach.
         steady = (each for each in own if each(noise).equals(each(noise)))
         for fault in reach_faults(steady, noise, _REACH_TOLERANCE):

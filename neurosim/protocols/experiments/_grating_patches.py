@@ -78,7 +78,7 @@ def _misplacements(cells: Sequence[Cell], ppd: float) -> Array:
         number
         for number, cell in enumerate(cells)
         if (field := nodes_of(cell)[0].field).radius > _TOLERANCE * ppd
-        and not (field.concentric and never_changes(cell))
+        and not (field.centred and never_changes(cell))
     ]
     if doubtful:
         found = _centroids([cells[n] for n in doubtful], ppd)

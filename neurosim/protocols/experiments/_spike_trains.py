@@ -69,7 +69,7 @@ def spike_trains(
     if not np.isfinite(drive).all():
         raise ValueError("spike_trains needs a finite response in every frame")
     drive, cell_dims = drive.clip(min=0), list(filter(labels_cells, drive.dims))
-    scale, gain, peak_rate = rate_scale(drive, cell_dims, rate.attrs.get("units"), gain, peak_rate)
+    scale, gain, peak_rate = rate_scale(drive, cell_dims, rate.attrs, gain, peak_rate)
     rates = (spontaneous_rate + drive * scale).values.reshape(-1, len(edges) - 1)
     size = (200 + 24 * (rates @ np.diff(edges)).max(initial=0)) * len(rates) * trials
     require_memory(size, f"spike_trains with trials={trials:,}", "use fewer, or a lower rate")

@@ -1,7 +1,8 @@
 """Turning responses into the noisy spike counts of a real recording."""
 
+import warnings
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -75,9 +76,7 @@ def spike_counts(
         raise ValueError("spike_counts needs a response to every stimulus (got NaN)")
     require_memory(32 * drive.size * trials, f"spike_counts with trials={trials:,}", "use fewer")
     cell_dims = [dim for dim in drive.dims if str(dim).startswith(PREFIX)]
-    scale, gain, peak_rate = rate_scale(
-        drive, cell_dims, recorded.attrs.get("units"), gain, peak_rate
-    )
+    scale, gain, peak_rate = rate_scale(drive, cell_dims, recorded.attrs, gain, peak_rate)
     rates = [spontaneous_rate + drive * scale]
     if blank is not None or spontaneous_rate:
         rates.append(spontaneous_rate + (0 if blank is None else blank) * scale)
@@ -100,7 +99,8 @@ def spike_counts(
     settings = {"trials": trials, "spike_seed": seed, "duration": duration, "gain": gain}
     settings |= {"peak_rate": peak_rate, "spontaneous_rate": spontaneous_rate}
     settings |= {"shared_gain": shared_gain}
-    inherited = {k: v for k, v in result.attrs.items() if k not in ("long_name", "units")}
+    of_the_drive = ("long_name", "units", "input_units")
+    inherited = {k: v for k, v in result.attrs.items() if k not in of_the_drive}
     drawn = xr.Dataset(
         {
             name: (array.dims, array.values, {"long_name": long_name, "units": units})
@@ -130,14 +130,21 @@ def check_spiking(
 def rate_scale(
     drive: xr.DataArray,
     cell_dims: list[Hashable],
-    units: object,
+    attrs: Mapping[str, object],
     gain: float | None,
     peak_rate: float | None,
 ) -> tuple[xr.DataArray, float | None, float | None]:
     """Return each cell's spikes/s for a response of 1, and the gain or peak rate behind that."""
     peak = drive.max([dim for dim in drive.dims if dim not in cell_dims])
-    if gain or (not peak_rate and standard(units) == "spikes/s"):
+    if gain or (not peak_rate and standard(attrs.get("units")) == "spikes/s"):
         return xr.full_like(peak, gain or 1.0), gain or 1.0, None
+    if not peak_rate and "input_units" in attrs:
+        warnings.warn(
+            "the cell is fed by rates in spikes/s, but its own response is in arbitrary units, so "
+            f"each neuron is scaled to peak at {_PEAK_RATE:g} spikes/s; if it is a rate too, write "
+            'units = "spikes/s" in its class or give gain=1, and otherwise give a peak_rate',
+            stacklevel=3,
+        )
     peak_rate = peak_rate or _PEAK_RATE
     return peak_rate / peak.where(peak > 0, 1), None, peak_rate
 

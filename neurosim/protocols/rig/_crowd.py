@@ -37,7 +37,7 @@ def best_gratings(
     plain = [
         number
         for number, (cell, field) in enumerate(zip(cells, fields, strict=True))
-        if field.concentric and never_changes(cell) and not cell.total_memory
+        if field.centred and never_changes(cell) and not cell.total_memory
     ]
     if len(plain) < _LEAST or fixed.keys() - {"contrast", "mean"}:
         return {}

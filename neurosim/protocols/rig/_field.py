@@ -4,7 +4,7 @@ import numpy as np
 
 from neurosim.core._cell import Cell
 from neurosim.core._source import nodes_of
-from neurosim.core._wiring import never_changes, sees_colour
+from neurosim.core._wiring import sees_colour
 from neurosim.numerics._arrays import Array
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._memo import remembered
@@ -34,7 +34,7 @@ def field_centre(cell: Cell, screen: Screen) -> tuple[float, float]:
             f"the receptive field lies at x = {field.x:g}, y = {field.y:g} px, outside the grid; "
             "give a larger grid, or none"
         )
-    if field.concentric and never_changes(cell):  # built-in cells are centred on their inputs
+    if field.centred:
         return field.x, field.y
     for _ in range(_MOST_MOVES):
         listener = _driven(cell, screen, centre)

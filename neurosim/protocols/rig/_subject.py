@@ -9,7 +9,7 @@ from neurosim.core._grid import Grid
 from neurosim.core._network import Network
 from neurosim.core._population import Population
 from neurosim.core._recording import provenance
-from neurosim.core._source import response_units
+from neurosim.core._wiring import units_attrs
 from neurosim.plumbing._rules import brief
 
 Model: TypeAlias = Cell | Population | Network | Callable[[Any], Any]
@@ -40,7 +40,7 @@ def as_subject(model: Model) -> Subject:
 
 def response_labels(subject: Subject, long_name: str = "response") -> dict[str, str]:
     """Return the attributes of a variable that is in units of the response."""
-    return {"long_name": long_name, "units": response_units(subject)}
+    return {"long_name": long_name} | units_attrs(subject)
 
 
 def protocol_attrs(protocol: str, subject: Subject, grid: Grid, **settings: Any) -> dict[str, Any]:
