@@ -83,6 +83,14 @@ def test_filters_keep_the_units_of_a_rate():
         np.testing.assert_allclose(counted.rate, response)
 
 
+def test_units_pass_down_a_chain_of_any_length():
+    cell = ns.Nonlinearity()
+    for _ in range(600):
+        smoothed = ns.TemporalFilter(ns.Smoothed(0.01, cell), "delay").shifted(1)
+        cell = ns.WeightedSum(ns.Population.from_cells([smoothed]), [1])
+    assert cell.units == "spikes/s"
+
+
 def test_a_cell_that_drops_the_units_of_a_rate_is_told_how_to_keep_them():
     class Halved(ns.Cell):
         inputs = ns.V1Cell()
@@ -139,6 +147,7 @@ def test_a_filter_that_remembers_for_months_is_refused_by_name(setting):
         lambda: slow(movie),
         lambda: ns.protocols.electrode(slow, movie),
         lambda: ns.protocols.electrode(many, movie),
+        lambda: ns.protocols.orientation_tuning(slow, "sine_grating"),
     ):
         with pytest.raises(MemoryError, match=setting):
             call()

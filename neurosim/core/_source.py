@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
+from neurosim.engine._graph import depth_first
 from neurosim.engine._node import Node
 
 #: Starts the name of each of a population's dims.
@@ -64,9 +65,17 @@ def nodes_of(source: Source) -> tuple[Node, ...]:
 def response_units(source: Source) -> str:
     """Return the units of a response, which are arbitrary if the members differ in theirs."""
     if "_response_units" not in vars(source):
+        # Filters take their units from their inputs, so those come first, and nothing recurses.
+        for node in depth_first(nodes_of(source), _inputs_without_units):
+            cell: Any = node.cell
+            vars(cell)["_response_units"] = cell.units
         first, *others = (cell.units for cell in source._members)
         vars(source)["_response_units"] = "a.u." if any(u != first for u in others) else first
     return vars(source)["_response_units"]
+
+
+def _inputs_without_units(node: Node) -> list[Node]:
+    return [each for each in node.afferents if "_response_units" not in vars(each.cell)]
 
 
 def own_dims(source: Source) -> tuple[str, ...]:

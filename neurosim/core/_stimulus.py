@@ -71,7 +71,7 @@ def _label_plain(stimulus: Any, name: str) -> xr.DataArray:
             f"{name} must end in the dims (y, x), but shape {values.shape} looks like colour; "
             "label it with xarray.DataArray(rgb, dims=('y', 'x', 'channel'))"
         )
-    if values.ndim >= 4 and values.shape[-3] == len(CHANNELS):
+    if name == "stimulus" and values.ndim >= 4 and values.shape[-3] == len(CHANNELS):
         warnings.warn(
             f"{name} of shape {values.shape} is taken as {math.prod(values.shape[:-2]):,} grey "
             "images, but may be PyTorch's layout for colour; say which by naming its dims, as in "

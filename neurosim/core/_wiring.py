@@ -40,18 +40,20 @@ def sees_colour(model: Any) -> bool:
 
 def never_changes(source: Source) -> bool:
     """Say whether a response may be remembered: it rests on no code or object of the user's."""
+    if "_never_changes" not in vars(source):
+        vars(source)["_never_changes"] = all(map(is_known, upstream([source])))
+    return vars(source)["_never_changes"]
+
+
+def is_known(cell: Any) -> bool:
+    """Say whether a cell does to its inputs only what built-in code does, with plain values."""
 
     def is_plain(value: Any) -> bool:
         if type(value) is tuple:
             return all(map(is_plain, value))
         return isinstance(value, int | float | str | Source | None)
 
-    if "_never_changes" not in vars(source):
-        vars(source)["_never_changes"] = all(
-            not overridden(type(cell)) and is_plain(tuple(cell.parameters.values()))
-            for cell in upstream([source])
-        )
-    return vars(source)["_never_changes"]
+    return not overridden(type(cell)) and is_plain(tuple(cell.parameters.values()))
 
 
 def units_attrs(source: Source) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """Reading a stimulus piece by piece, as luminance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,21 @@ import numpy as np
 from neurosim.engine._box import Box
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS, luma, require_finite, to_float
-from neurosim.numerics._sampling import mirrored_indices
+from neurosim.numerics._sampling import gathered, mirrored_indices
+
+
+@dataclass(frozen=True)
+class MadeFrames:
+    """Frames that are made as the engine reads them, and so are never all held."""
+
+    #: Gives what slices of (frame, y, x) would.
+    make: Callable[[slice, slice, slice], Array]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    ndim = 3
+
+    def __getitem__(self, index: tuple[slice, slice, slice]) -> Array:
+        return self.make(*index)
 
 
 class Frames:
@@ -52,11 +67,8 @@ class Frames:
             part = luma(*(_cut(plane, frames, crop) for plane in self._planes))
         else:
             part = _cut(self._planes[CHANNELS.index(channel)], frames, crop)
-        # Columns are the slower to mirror, so they go first, while there are fewer rows.
-        for axis, each in ((2, columns), (1, rows)):
-            if len(each) != part.shape[axis] or each[0] > each[-1]:
-                part = part.take(each - each.min(), axis)
-        return part
+        is_inside = all(each[-1] - each[0] == len(each) - 1 for each in (rows, columns))
+        return part if is_inside else gathered(part, rows - rows.min(), columns - columns.min())
 
 
 def _cut(plane: Any, frames: slice, crop: tuple[slice, ...]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -10,6 +11,17 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
+
+
+class Stage(enum.IntEnum):
+    """On how much of a clip a node's response depends; see `neurosim.engine._clips`."""
+
+    #: Its response to a blend of pictures is that blend of its responses to each.
+    AFFINE = 0
+    #: It depends on the picture that is on the screen, and on no earlier one.
+    STILL = 1
+    #: It or something that feeds it has a memory.
+    TIMED = 2
 
 
 class Responder(Protocol):
@@ -126,8 +138,13 @@ class Node:
         self.total_memory: float = 0
         #: The most exact offsets between samples on any path to it. A run of them counts once.
         self.moves: int = 0
+        is_affine = self.affine or self.offset is not None or not self.inputs
+        self.stage: Stage = Stage.AFFINE if is_affine else Stage.STILL
+        if self.memory is not None:
+            self.stage = Stage.TIMED
         onward = 0.0
         for node in self.afferents:
+            self.stage = max(self.stage, node.stage)
             self.input_stride = min(self.input_stride, node.stride)
             self.coarsest = max(self.coarsest, node.coarsest)
             self.total_memory = max(self.total_memory, node.total_memory)

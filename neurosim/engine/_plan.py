@@ -210,7 +210,7 @@ def _calls(steps: list[Step]) -> list[list[int]]:
         # Cells that only share the threads need not be at the same positions.
         place = (step.computed, node.moved_by) if node.shares_work else None
         is_teamed = node.cell.together and node.memory is None
-        key = (type(node.cell), depths[-1], node.stride, place) if is_teamed else number
+        key = (type(node.cell), depths[-1], node.stride, node.stage, place) if is_teamed else number
         if key not in newest or len(teams[newest[key]]) == LARGEST_TEAM:
             newest[key] = len(teams)
             teams.append([])

@@ -109,7 +109,7 @@ def _as_node(point: _Point) -> Node:
     """Return a node whose response at the electrode is the point's, on the grid of pixels."""
     node, x, y = point
     if node.stride > 1:
-        node = Node(_AS_IT_IS, (node.identity, "on pixels"), (Bundle((node,)),), 1, 0)
+        node = Node(_AS_IT_IS, (node.identity, "on pixels"), (Bundle((node,)),), 1, 0, affine=True)
     if (x, y) == (0, 0):
         return node
     return Node(

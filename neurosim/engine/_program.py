@@ -1,7 +1,8 @@
 """Running the quick path that `_points` lays out, a chunk of frames at a time."""
 
+import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -55,20 +56,27 @@ class Program:
             table = np.empty((self.size, frames.stop - frames.start), stimulus.dtype)
             if others is not None:
                 table[list(self.others)] = others[frames].T
-            self._fill(table, stimulus, frames, past)
-            result[frames] = table[self.outputs].T
+            for rows, sums in self.sums(stimulus, frames):
+                table[rows] = sums
+            if past:
+                past.next_chunk()
+            result[frames] = self.finish(table, functools.partial(_after, past))
         return result
 
-    def _fill(self, table: Array, stimulus: Frames, frames: slice, past: Past | None) -> None:
+    def sums(self, stimulus: Frames, frames: slice) -> Iterator[tuple[Array, Array]]:
+        """Yield the rows of each bank of kernels, with their (kernel, frame) sums."""
         for channel, (rows, bank) in self.banks.items():
-            part = Box(*map(int, (*bank.rows, *bank.columns))).moved(
-                stimulus.box.top, stimulus.box.left
-            )
-            table[rows] = bank(stimulus.read(frames, part, channel))
+            part = Box(*map(int, (*bank.rows, *bank.columns)))
+            part = part.moved(stimulus.box.top, stimulus.box.left)
+            yield rows, bank(stimulus.read(frames, part, channel))
+
+    def finish(self, table: Array, in_time: Callable[[int, Node, list[Array]], Array]) -> Array:
+        """Fill the rest of a table that has its sums, and return the (frame, target) responses.
+
+        A cell with memory goes to ``in_time``, with the number of its call and its inputs.
+        """
         for row, finish in self.finishes:
             table[row] = finish(table[row])
-        if past:
-            past.next_chunk()
         for number, (node, rows, inputs) in enumerate(self.calls):
             # Each is (any population's dims, frame, 1, cell).
             given: list[Any] = [
@@ -78,11 +86,17 @@ class Program:
                 if node.cell.defers_shifts:
                     given = [ShiftedMaps.of(each) if each.ndim == 3 else each for each in given]
                 response = node.cell.respond(*given)
-            elif past:
-                lag = node.lag(past.interval)
-                given = [past.extended((number, n), each, lag) for n, each in enumerate(given)]
-                response = node.cell.respond(*given, dt=past.interval)[-table.shape[1] :]
             else:
-                assert node.steady
-                response = node.steady(*given)
+                response = in_time(number, node, given)
             table[rows] = np.reshape(response, (table.shape[1], len(rows))).T
+        return table[self.outputs].T
+
+
+def _after(past: Past | None, call: int, node: Node, inputs: list[Array]) -> Array:
+    """Respond to the next frames of a movie, or without a ``past``, to still images."""
+    if not past:
+        assert node.steady
+        return node.steady(*inputs)
+    lag = node.lag(past.interval)
+    extended = [past.extended((call, n), each, lag) for n, each in enumerate(inputs)]
+    return node.cell.respond(*extended, dt=past.interval)[-inputs[0].shape[-3] :]

@@ -1,11 +1,13 @@
 """Carrying out a plan on one batch of frames."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from neurosim.engine._frames import Frames
+from neurosim.engine._node import Node
 from neurosim.engine._past import Past
 from neurosim.engine._plan import Plan, Step
 from neurosim.numerics._arrays import Array
@@ -24,13 +26,13 @@ def execute(
     Without a ``past``, each frame is a still image.
     """
     held: dict[int, Array] = {}
+    in_time = functools.partial(_after, past) if past else _steady
     for call in planned.calls:
         team, outputs = [planned.steps[number] for number in call], []
-        responses = _respond(team, held, stimulus, frames, past)
+        responses = respond_as_team(team, held, stimulus, frames, in_time)
         for number, step, response in zip(call, team, responses, strict=True):
-            maps = _fit(step, response, frames.stop - frames.start, stimulus.dtype)
-            held[number] = maps.view()
-            held[number].flags.writeable = False  # other cells share it
+            maps = fitted(step, response, frames.stop - frames.start, stimulus.dtype)
+            held[number] = read_only(maps)
             outputs += [(target, tap.read(maps)) for target, tap in step.outputs]
             for finished in step.finished:
                 del held[finished]
@@ -38,9 +40,21 @@ def execute(
             yield responses, outputs
 
 
-def _respond(
-    team: list[Step], held: dict[int, Array], stimulus: Frames, frames: slice, past: Past | None
+def read_only(maps: Array) -> Array:
+    """Return a view of maps that is safe for several cells to share."""
+    view = maps.view()
+    view.flags.writeable = False
+    return view
+
+
+def respond_as_team(
+    team: list[Step],
+    held: dict[int, Array],
+    stimulus: Frames,
+    frames: slice,
+    in_time: Callable[[Step, list[Array]], Array],
 ) -> Responses:
+    """Compute the steps of one call from the maps ``held``. A cell with memory goes ``in_time``."""
     first, channel = team[0].node.cell, team[0].node.channel
     if channel:
         return [stimulus.read(frames, team[0].box, channel)]
@@ -49,8 +63,7 @@ def _respond(
     inputs = [gathered[id(step.taps)] for step in team]
     try:
         if team[0].node.memory is not None:
-            arrays = list(map(np.asarray, inputs[0]))
-            return [_in_time(team[0], arrays, past) if past else _steady(team[0], arrays)]
+            return [in_time(team[0], list(map(np.asarray, inputs[0])))]
         if len(team) == 1:
             return [first.respond(*inputs[0])]
         return first.respond_together([step.node.cell for step in team], inputs)
@@ -63,14 +76,14 @@ def _respond(
         ) from error
 
 
-def _in_time(step: Step, inputs: list[Array], past: Past) -> Array:
+def _after(past: Past, step: Step, inputs: list[Array]) -> Array:
     lag = step.node.lag(past.interval)
     extended = (
         past.extended((*taps, maps.shape[:-3], lag), maps, lag)
         for taps, maps in zip(step.taps, inputs, strict=True)
     )
     response = step.node.cell.respond(*extended, dt=past.interval)
-    return _without_lag(step, response, inputs[0].shape[-3], lag)
+    return without_lag(step.node, response, inputs[0].shape[-3], lag)
 
 
 def _steady(step: Step, inputs: list[Array]) -> Array:
@@ -82,14 +95,15 @@ def _steady(step: Step, inputs: list[Array]) -> Array:
     lag, stills = node.lag(interval), []
     for number in range(inputs[0].shape[-3]):
         movies = (each[..., number : number + 1, :, :].repeat(lag + 1, -3) for each in inputs)
-        stills.append(_without_lag(step, node.cell.respond(*movies, dt=interval), 1, lag).copy())
+        stills.append(without_lag(node, node.cell.respond(*movies, dt=interval), 1, lag).copy())
     return np.concatenate(stills)
 
 
-def _without_lag(step: Step, response: Any, frames: int, lag: int) -> Array:
+def without_lag(node: Node, response: Any, frames: int, lag: int) -> Array:
+    """Return the frames that were wanted of a cell with memory."""
     if np.ndim(response) != 3 or len(response) not in (frames, frames + lag):
         raise ValueError(
-            f"{type(step.node.cell).__name__}.respond must return its {frames + lag} frames, "
+            f"{type(node.cell).__name__}.respond must return its {frames + lag} frames, "
             f"with or without the first {lag} of its memory (got shape {np.shape(response)})"
         )
     return response[-frames:]
@@ -105,7 +119,7 @@ def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
             yield part if step.node.cell.defers_shifts else np.asarray(part)
 
 
-def _fit(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
+def fitted(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
     """Trim what a cell returned to the samples that later steps read."""
     cell, factor = step.node.cell, step.node.stride // step.node.input_stride
     maps = np.asarray(response)

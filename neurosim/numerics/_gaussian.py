@@ -15,9 +15,13 @@ from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, s
 from neurosim.plumbing._threads import in_shares
 
 
-def blur(maps: Array, sigma: float, radius: int) -> Array:
-    """Average with unit-sum Gaussian weights over a square that extends ``radius`` samples."""
-    return _in_bands(_blur, maps, radius, _half_kernel(sigma, radius, maps.dtype))
+def blur(maps: Array, sigma: float, radius: int, step: int = 1) -> Array:
+    """Average with unit-sum Gaussian weights over a square that extends ``radius`` samples.
+
+    Only every ``step``-th row and column is returned.
+    """
+    rows = _in_bands(_blur, maps, radius, step, _half_kernel(sigma, radius, maps.dtype), step)
+    return np.ascontiguousarray(rows[:, :, ::step])
 
 
 def difference_of_gaussians(maps: Array, centre: float, surround: float, radius: int) -> Array:
@@ -27,7 +31,7 @@ def difference_of_gaussians(maps: Array, centre: float, surround: float, radius:
     and not with luminance.
     """
     narrow, wide = (_half_kernel(sigma, radius, maps.dtype) for sigma in (centre, surround))
-    return _in_bands(_difference_of_gaussians, maps, radius, narrow, wide)
+    return _in_bands(_difference_of_gaussians, maps, radius, 1, narrow, wide)
 
 
 def gaussian_kernel(sigma: float, radius: int) -> Array:
@@ -36,17 +40,20 @@ def gaussian_kernel(sigma: float, radius: int) -> Array:
     return np.outer(*[np.concatenate([half[:0:-1], half])] * 2)
 
 
-def _in_bands(loop: Callable[..., None], maps: Array, radius: int, *kernels: Array) -> Array:
-    """Run a filter, sharing the frames among threads, or the rows of a single frame."""
+def _in_bands(
+    loop: Callable[..., None], maps: Array, radius: int, step: int, *settings: Any
+) -> Array:
+    """Filter every ``step``-th row, sharing the frames among threads, or the rows of one frame."""
     maps = with_dense_rows(maps)
     frames, height, width = maps.shape
-    out = np.empty((frames, height - 2 * radius, width - 2 * radius), maps.dtype)
+    out = np.empty((frames, -(-(height - 2 * radius) // step), width - 2 * radius), maps.dtype)
 
     def fill(cut: tuple[int, int]) -> None:
         part = np.s_[cut[0] : cut[1]] if frames > 1 else np.s_[:, cut[0] : cut[1]]
+        given = maps[part] if frames > 1 else maps[:, step * cut[0] :]
         # Numba would free a scratch array of its own as soon as it had taken the address.
         scratch = np.zeros((2, width + LANES), maps.dtype)
-        loop(memory_layout(maps[part]), *kernels, scratch, out[part])
+        loop(memory_layout(given), *settings, scratch, out[part])
 
     in_shares(fill, frames if frames > 1 else out.shape[1], out.size, per_thread=1)
     return out
@@ -101,7 +108,9 @@ def _two_changes(at: int, count: int, step: int, first: Array, second: Array) ->
 
 
 @compiled
-def _blur(layout: tuple[int, int, int], weights: Array, scratch: Array, out: Array) -> None:
+def _blur(
+    layout: tuple[int, int, int], weights: Array, step: int, scratch: Array, out: Array
+) -> None:
     address, frame_step, row_step = layout
     frames, height, width = out.shape
     radius, item = len(weights) - 1, np.finfo(out.dtype).bits // 8
@@ -109,7 +118,7 @@ def _blur(layout: tuple[int, int, int], weights: Array, scratch: Array, out: Arr
     columns, target = np.int64(scratch.ctypes.data), np.int64(out.ctypes.data)
     for frame in range(frames):
         for y in range(height):
-            row = address + frame * frame_step + (y + radius) * row_step
+            row = address + frame * frame_step + (step * y + radius) * row_step
             for x in range(0, full_width, LANES):
                 at, left = row + x * item, full_width - x
                 prefetch(at + (radius + 1) * row_step, weights[0])

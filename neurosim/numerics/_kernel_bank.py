@@ -100,6 +100,16 @@ def _trimmed(weights: Array, negligible: float) -> tuple[Array, int, int]:
     return weights[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], rows[0], columns[0]
 
 
+def _neighbours(tops: Array, bottoms: Array) -> list[Array]:
+    """Sort kernels into blocks whose first rows are alike, and whose last rows are too."""
+    bands = max(round(math.sqrt(len(tops) / _BLOCK)), 1)
+    blocks = []
+    for band in np.array_split(np.argsort(tops, kind="stable"), bands):
+        order = band[np.argsort(bottoms[band], kind="stable")]
+        blocks += np.array_split(order, math.ceil(len(order) / _BLOCK))
+    return blocks
+
+
 class KernelBank:
     """Placed kernels, in blocks of neighbours that each span only the rows that they need."""
 
@@ -114,13 +124,15 @@ class KernelBank:
         self._width, self.count = rights.max() - lefts.min(), len(listed)
         self._sums = np.array([np.abs(each.weights).sum() for each in listed])
         self._blocks = []
-        order = np.argsort(tops + bottoms, kind="stable")
-        for numbers in np.array_split(order, -(-len(order) // _BLOCK)):
-            top, bottom = tops[numbers].min(), bottoms[numbers].max()
-            block = np.zeros((len(numbers), bottom - top, self._width), listed[0].weights.dtype)
-            for into, (weights, row, column) in zip(
-                block, (listed[n] for n in numbers), strict=True
-            ):
+        groups = _neighbours(tops, bottoms)
+        heights = [bottoms[numbers].max() - tops[numbers].min() for numbers in groups]
+        sizes = [len(n) * height * self._width for n, height in zip(groups, heights, strict=True)]
+        # The system provides one large array much faster than many smaller ones.
+        parts = np.split(np.zeros(sum(sizes), listed[0].weights.dtype), np.cumsum(sizes)[:-1])
+        for numbers, part in zip(groups, parts, strict=True):
+            top, block = tops[numbers].min(), part.reshape(len(numbers), -1, self._width)
+            for into, number in zip(block, numbers, strict=True):
+                weights, row, column = listed[number]
                 row, column = row - top, column - self.columns[0]
                 into[row : row + len(weights), column : column + weights.shape[1]] = weights
             self._blocks.append((numbers, top - self.rows[0], block.reshape(len(numbers), -1)))

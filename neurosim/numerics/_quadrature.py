@@ -9,9 +9,12 @@ from neurosim.numerics._simd import LANES, add_scaled, filled, load, store
 _AT_ONCE = 4  # pairs, whose sums all stay in registers
 
 
-def squared_energies(maps: Array, taps: Array, weights: Array, radius: int, step: int) -> Array:
+def squared_energies(
+    maps: Array, taps: Array, weights: Array, radius: int, step: int
+) -> tuple[Array, int]:
     """Return (pair, frame, y, x) values of ``even² + odd²``, within a margin of ``radius``.
 
+    Each row runs on beyond its true values, whose number is returned too.
     ``taps`` are the (row, column) offsets of one half of the filters, and ``weights`` are (pair,
     tap), with the even filter as the real part. The middle tap makes that one sum to 0, so a
     uniform region gives exactly 0.
@@ -30,7 +33,7 @@ def squared_energies(maps: Array, taps: Array, weights: Array, radius: int, step
     table[: len(weights), :, 0], table[: len(weights), :, 1] = weights.real, weights.imag
     out = np.empty((len(table), frames, wanted[0] * columns), maps.dtype)
     _energies(planes.reshape(frames, -1), offsets, table, out)
-    return out.reshape(-1, frames, wanted[0], columns)[: len(weights), ..., : wanted[1]]
+    return out.reshape(-1, frames, wanted[0], columns)[: len(weights)], wanted[1]
 
 
 @compiled

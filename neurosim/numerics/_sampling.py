@@ -96,6 +96,26 @@ def _interpolate(maps: Array, rows: _Neighbours, columns: _Neighbours, out: Arra
                 target[x] = line[before[x]] + right[x] * (line[after[x]] - line[before[x]])
 
 
+def gathered(maps: Array, rows: Array, columns: Array) -> Array:
+    """Return (frame, y, x) maps at every pair of some rows and columns."""
+    out = np.empty((len(maps), len(rows), len(columns)), maps.dtype)
+    # Columns mostly come in order, and a run of them is copied many times as fast as each alone.
+    runs = np.flatnonzero(np.diff(columns, prepend=-2, append=-2) != 1)
+    _gather(np.require(maps, requirements=["C", "W"]), rows, columns, runs, out)
+    return out
+
+
+@compiled
+def _gather(maps: Array, rows: Array, columns: Array, runs: Array, out: Array) -> None:
+    for frame in range(len(out)):
+        for y in range(len(rows)):
+            source, target = maps[frame, rows[y]], out[frame, y]
+            for run in range(len(runs) - 1):
+                first, start = np.uint64(columns[runs[run]]), np.uint64(runs[run])
+                for x in range(np.uint64(runs[run + 1] - runs[run])):
+                    target[start + x] = source[first + x]
+
+
 def mirrored_indices(start: int, stop: int, size: int) -> Array:
     """Fold the indices from ``start`` to ``stop`` into an axis, mirrored at its ends."""
     indices = (start % (2 * size) + np.arange(stop - start)) % (2 * size)

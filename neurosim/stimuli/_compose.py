@@ -109,7 +109,7 @@ def _draw_opening(
         )
     x, y = axes(grid, x0, y0)
     outer = np.ones(grid.shape) if diameter is None else coverage.disc(x, y, diameter)
-    return outer - coverage.disc(x, y, inner_diameter)
+    return outer - coverage.disc(x, y, inner_diameter) if inner_diameter else outer
 
 
 #: How far an aperture is open at each pixel.

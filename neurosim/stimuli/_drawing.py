@@ -81,7 +81,7 @@ class Drawing:
             takes_any=any(each.kind is each.VAR_KEYWORD for each in declared),
         )
 
-    @property
+    @functools.cached_property
     def is_movie(self) -> bool:
         """Whether it draws frames along a first dim, as any with a duration and frame rate does."""
         return _TIMING.keys() <= self.rules.keys()

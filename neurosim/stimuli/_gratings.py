@@ -8,6 +8,7 @@ from neurosim.core._grid import Grid
 from neurosim.numerics import _coverage as coverage
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._waves import plane_wave
 from neurosim.plumbing._rules import Rule
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._limits import LARGEST
@@ -58,7 +59,7 @@ def sine_grating(
     >>> ns.stimuli.sine_grating(grid, frequency_cpd=[1, 2, 4], phase=[0, 180]).dims
     ('frequency_cpd', 'phase', 'y', 'x')
     """
-    return mean * (1 + contrast * cosine(grid, x0, y0, orientation, frequency, phase))
+    return cosine(grid, x0, y0, orientation, frequency, phase, mean, mean * contrast)
 
 
 @modulation
@@ -183,10 +184,16 @@ def checkerboard(
 
 
 def cosine(
-    grid: Grid, x0: float, y0: float, orientation: float, frequency: float, phase: float
+    grid: Grid,
+    x0: float,
+    y0: float,
+    orientation: float,
+    frequency: float,
+    phase: float,
+    mean: float = 0.0,
+    amplitude: float = 1.0,
 ) -> Array:
-    """Draw a wave by the rule for cos(a + b), which needs cosines of only a row and a column."""
+    """Draw a wave about a mean."""
     per_x, per_y = to_cartesian(2 * np.pi * frequency, orientation)
-    a, b = per_x * (grid.x - x0) + np.radians(phase), per_y * (grid.y - y0)
-    wave = np.array([np.cos(b), -np.sin(b)]).T @ np.array([np.cos(a), np.sin(a)])
-    return wave.clip(-1, 1, wave)
+    along_row, down_column = per_x * (grid.x - x0) + math.radians(phase), per_y * (grid.y - y0)
+    return plane_wave(along_row, down_column, float(mean), float(amplitude))

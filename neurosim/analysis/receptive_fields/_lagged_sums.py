@@ -9,6 +9,7 @@ import xarray as xr
 
 from neurosim.analysis.receptive_fields._lagged_covariance import LaggedCovariance
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._powers import power_sums
 from neurosim.plumbing._memory import require_memory
 
 _SEGMENT_VALUES = 2**23
@@ -125,6 +126,7 @@ class LaggedSums:
         responses = responses[past:].astype(float)
         if not self._segments:  # sums about a rough mean keep their precision
             self._centres = frames.mean(0, dtype=float), responses.mean(0)
+        precision = np.float32 if frames.dtype == np.float32 else float
         frames, count = frames - self._centres[0], len(responses)
         if self._covariance:
             self._covariance.add(frames, responses)
@@ -134,13 +136,13 @@ class LaggedSums:
             moved = np.lib.stride_tricks.sliding_window_view(np.pad(own, past), len(frames))
             total = self._products[cell] if cell < len(self._products) else self._lagged
             total += np.ascontiguousarray(moved) @ frames
-        for powers, values in ((self._frame_powers, now), (self._response_powers, weights)):
-            square = values * values
-            powers[:2] += values.sum(0), square.sum(0)
-            powers[2:] += [np.einsum("ij,ij->j", square, each) for each in (values, square)]
-        self._segments.append((count, now.mean(0), weights.mean(0)))
+        of_now, of_own = power_sums(now), power_sums(weights)
+        self._frame_powers += of_now
+        self._response_powers += of_own
+        self._segments.append((count, of_now[0] / count, of_own[0] / count))
         # By Parseval's theorem, this is the variance of the product over every shift.
-        of_frames, of_weights = (abs(rfft(each, axis=0)[1:]) ** 2 for each in (now, weights))
+        spectra = (rfft(each, axis=0)[1:] for each in (now.astype(precision, copy=False), weights))
+        of_frames, of_weights = (each.real**2 + each.imag**2 for each in spectra)
         of_weights[: (count - 1) // 2] *= 2
         self._chance += of_weights.T @ of_frames / count**2
 

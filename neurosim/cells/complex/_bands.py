@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from neurosim.cells.filters._blur import Smoothed
+from neurosim.cells.filters._blur import Thinned
 from neurosim.core._cell import Cell
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
@@ -78,7 +78,7 @@ class _BandCell(Cell):
     def inputs(self) -> tuple[Cell]:
         if not self._band.blur:
             return (self.source,)
-        return (Smoothed(self._band.blur, self.source).resampled(self._band.read_step),)
+        return (Thinned(self.source, self._band.blur, self._band.read_step),)
 
     @property
     def reach(self) -> int:
@@ -88,12 +88,17 @@ class _BandCell(Cell):
     def stride(self) -> int:
         return self.step
 
-    def _energies(self, maps: Any, orientations: tuple[float, ...]) -> Array:
+    def _energies(
+        self, maps: Any, orientations: tuple[float, ...], weights: Sequence[float] | None = None
+    ) -> Array:
+        """Return the energy at each orientation, or with ``weights``, their weighted sum."""
         band = self._band
         filters = _filters(band, orientations)
         step = band.step // band.read_step
-        squares = squared_energies(np.asarray(maps), *filters, band.radius, step)
-        return squares if self.exponent == 2 else squares ** (self.exponent / 2)
+        squares, width = squared_energies(np.asarray(maps), *filters, band.radius, step)
+        energies = squares if self.exponent == 2 else squares ** (self.exponent / 2)
+        # Whole rows are added much faster than cut ones, so the cut comes last.
+        return (energies if weights is None else _weighted(weights, energies))[..., :width]
 
 
 class BandEnergy(_BandCell):
@@ -159,7 +164,7 @@ class FusedOrientationPool(_BandCell):
     together = True
 
     def respond(self, maps: Any) -> Array:
-        return _weighted(self.weights, self._energies(maps, self.orientations))
+        return self._energies(maps, self.orientations, self.weights)
 
 
 def _weighted(weights: Sequence[float], maps: Sequence[Array] | Array) -> Array:

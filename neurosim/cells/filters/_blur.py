@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._source import response_units
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._gaussian import blur, gaussian_kernel
@@ -21,7 +22,7 @@ class GaussianPool(Cell):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return self.source.units
+        return response_units(self.source)
 
     @property
     def reach(self) -> int:
@@ -53,7 +54,7 @@ class Smoothed(Cell):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return self.source.units
+        return response_units(self.source)
 
     @property
     def reach(self) -> int:
@@ -64,6 +65,31 @@ class Smoothed(Cell):
 
     def _shortcuts(self) -> dict[str, Any]:
         return {"linear": lambda: (gaussian_kernel(self.sigma, self.reach), None), "affine": True}
+
+
+class Thinned(Cell):
+    """A `Smoothed` input on a coarser grid, which is computed only there."""
+
+    source: Cell
+    sigma: float = parameter(above=0, units="px")
+    step: int = parameter(units="px")
+
+    together = True
+
+    @property
+    def stride(self) -> int:
+        return self.step
+
+    @property
+    def reach(self) -> int:
+        return gaussian_reach(self.sigma, self.source.stride)
+
+    def respond(self, luminance: Array) -> Array:
+        fine = self.source.stride
+        return blur(luminance, self.sigma / fine, self.reach // fine, self.step // fine)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"affine": True}
 
 
 def gaussian_reach(sigma: float, stride: int) -> int:

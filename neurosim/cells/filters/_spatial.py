@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._source import response_units
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate
 from neurosim.numerics._kernel_bank import sum_rounding
@@ -42,7 +43,7 @@ class SpatialFilter(Cell):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return self.source.units
+        return response_units(self.source)
 
     @property
     def reach(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from neurosim.cells.filters._kernels import DEFAULTS, KernelName, kernel_masses
 from neurosim.core._cell import STIMULUS, Cell
+from neurosim.core._source import response_units
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import filter_frames, frame_weights, frames_in
@@ -83,7 +84,7 @@ class TemporalFilter(Cell):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return self.source.units
+        return response_units(self.source)
 
     @property
     def memory(self) -> float:

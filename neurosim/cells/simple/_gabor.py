@@ -14,7 +14,7 @@ from neurosim.core._grid import Grid
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate_zero_sum
-from neurosim.numerics._gabor_weights import gabor_weights
+from neurosim.numerics._waves import gabor_weights
 
 _SUPPORT = 4  # standard deviations of the envelope's long axis, whatever the orientation
 
@@ -110,13 +110,17 @@ class GaborCell(Cell):
         return {"linear": self._linear_stage, "affine": not self.rectify}
 
     def _linear_stage(self) -> tuple[Array, Callable[[Array], Array] | None]:
-        return self._weights, self._output if self.rectify else None
+        # Not kept here, since a bank of kernels has its own copy.
+        return self._make_weights(), self._output if self.rectify else None
 
     def _output(self, linear: Array) -> Array:
         return np.maximum(linear - self.threshold, 0) if self.rectify else linear
 
     @functools.cached_property
     def _weights(self) -> Array:
+        return self._make_weights()
+
+    def _make_weights(self) -> Array:
         # Below 0.01 the envelope is a single sample anyway, and the exponent could overflow.
         sigma = max(self.sigma, 0.01) / self.stride
         wavelength = carrier_wavelength(self.sigma, self.wavelength) / self.stride

@@ -35,7 +35,7 @@ from neurosim.protocols.battery._preparation import Preparation
 from neurosim.protocols.battery._recordings import RECORDINGS
 from neurosim.protocols.experiments._macaque_similarity import macaque_similarity
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing
+from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import MOST_STIMULI, Model, Subject, as_subject
 from neurosim.stimuli import pink_noise
 

@@ -13,13 +13,18 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.experiments._preferred import preferred_stimulus
 from neurosim.protocols.rig._candidates import usual_candidates
-from neurosim.protocols.rig._clips import blank_level, in_time
 from neurosim.protocols.rig._field import field_centre
 from neurosim.protocols.rig._ranges import frequencies
 from neurosim.protocols.rig._scenes import through_aperture
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import screen_of
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing, is_built_in
+from neurosim.protocols.rig._stimuli import (
+    StimulusKind,
+    as_drawing,
+    blank_level,
+    in_time,
+    is_built_in,
+)
 from neurosim.stimuli._drawing import Drawing
 
 _VARIED = ("orientation", "frequency", "phase")

@@ -14,7 +14,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.protocols.battery._carrier import with_parameters
 from neurosim.protocols.battery._contour_readings import ANGLES, beyond_summation, low_contrasts
 from neurosim.protocols.battery._preparation import Preparation
-from neurosim.protocols.rig._showing import as_drawing
+from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.stimuli._drawing import Drawing
 
 _CONTRASTS = [0, 0.0625, 0.125, 0.25, 0.5, 1.0]

@@ -19,7 +19,7 @@ from neurosim.protocols.experiments._reverse_correlation import (
 )
 from neurosim.protocols.experiments._tuning import tuning
 from neurosim.protocols.rig._screen import screen_for
-from neurosim.protocols.rig._showing import as_drawing
+from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.stimuli._parameters import Position
 
 _NOISE_PIXELS = 200_000_000  # about ten seconds of work

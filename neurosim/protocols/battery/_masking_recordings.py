@@ -19,9 +19,9 @@ from neurosim.protocols.battery._tuning_recordings import (
     summation_size,
     wavelength,
 )
-from neurosim.protocols.rig._clips import blank_level
 from neurosim.protocols.rig._scenes import with_mask, without_figure
 from neurosim.protocols.rig._showing import ROUNDING
+from neurosim.protocols.rig._stimuli import blank_level
 from neurosim.stimuli._drawing import Drawing
 
 _CONTRASTS = 2.0 ** np.arange(-5, 0)

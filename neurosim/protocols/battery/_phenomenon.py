@@ -17,7 +17,7 @@ from neurosim.protocols.battery._preparation import Preparation, Recipe
 from neurosim.protocols.battery._reading import Reading, as_picture, family, number
 from neurosim.protocols.battery._recordings import RECORDINGS
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._showing import StimulusKind
+from neurosim.protocols.rig._stimuli import StimulusKind
 from neurosim.protocols.rig._subject import Model, as_subject
 
 _RESAMPLES = 16

@@ -11,13 +11,13 @@ import xarray as xr
 from neurosim.analysis._samples import UndefinedError
 from neurosim.core._cell import Cell
 from neurosim.protocols.battery._carrier import Carrier, best_grating, best_of_kind
-from neurosim.protocols.rig._drift import harmonics
+from neurosim.protocols.rig._clips import harmonics
 from neurosim.protocols.rig._listener import Listener
-from neurosim.protocols.rig._ranges import usual_range
-from neurosim.protocols.rig._refining import SCALES
+from neurosim.protocols.rig._ranges import SCALES, usual_range
 from neurosim.protocols.rig._search import NOTHING
 from neurosim.protocols.rig._setups import Setup
-from neurosim.protocols.rig._showing import ROUNDING, StimulusKind
+from neurosim.protocols.rig._showing import ROUNDING
+from neurosim.protocols.rig._stimuli import StimulusKind
 from neurosim.protocols.rig._subject import response_labels
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing

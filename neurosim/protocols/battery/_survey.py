@@ -9,7 +9,7 @@ from neurosim.core._cell import Cell
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._ranges import sizes
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._showing import as_drawing
+from neurosim.protocols.rig._stimuli import as_drawing
 
 
 def strongest_responses(cell: Cell, screen: Screen, x0: float, y0: float) -> dict[str, float]:

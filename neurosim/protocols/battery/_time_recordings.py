@@ -10,7 +10,7 @@ from neurosim.analysis._samples import UndefinedError
 from neurosim.protocols.battery._preparation import Preparation
 from neurosim.protocols.experiments import _dynamics
 from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
-from neurosim.protocols.rig._showing import play
+from neurosim.protocols.rig._showing import play_one
 from neurosim.protocols.rig._subject import protocol_attrs, response_labels
 
 _FLASHED = ("phase", "temporal_frequency")
@@ -68,7 +68,8 @@ def flicker_adaptation(prep: Preparation) -> xr.Dataset:
 
     def course(*before: Any) -> Any:
         order = np.concatenate([[0], *before, np.ones(_TEST)]).astype(int)
-        return play(prep.cell, screen, Clip(pictures, order, 1 / _FRAME_RATE, _TEST, "peak"))[:, 0]
+        clip = Clip(pictures, order, 1 / _FRAME_RATE, _TEST, "peak")
+        return play_one(prep.cell, screen, clip)[:, 0]
 
     alone = course()
     peak = int(alone[1:].argmax()) - _TEST

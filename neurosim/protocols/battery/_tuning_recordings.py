@@ -13,7 +13,7 @@ from neurosim.protocols.battery._preparation import NEGLIGIBLE, USUAL, Preparati
 from neurosim.protocols.battery._reading import half_height
 from neurosim.protocols.battery._survey import strongest_responses
 from neurosim.protocols.rig._ranges import frequencies, sizes
-from neurosim.protocols.rig._showing import as_drawing
+from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.protocols.rig._subject import protocol_attrs, response_labels
 
 _STEPS = np.array([-1.5, -1.05, -0.75, -0.55, -0.4, -0.25, -0.12])  # of a tuning curve's width

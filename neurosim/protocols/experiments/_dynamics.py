@@ -15,7 +15,8 @@ from neurosim.protocols.experiments._tuning import tuning
 from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._setups import Optimum, note_on_members, set_up
-from neurosim.protocols.rig._showing import ROUNDING, StimulusKind, as_drawing
+from neurosim.protocols.rig._showing import ROUNDING
+from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import Model, Subject, as_subject, response_labels
 from neurosim.protocols.rig._sweep import Sweep
 

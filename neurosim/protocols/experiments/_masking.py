@@ -13,11 +13,12 @@ from neurosim.core._source import members
 from neurosim.numerics._angles import to_cartesian
 from neurosim.plumbing._rules import is_sequence
 from neurosim.protocols.experiments._tuning import tuning
-from neurosim.protocols.rig._drift import harmonics, with_timing
+from neurosim.protocols.rig._clips import harmonics
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._scenes import through_aperture, with_mask, without_figure
 from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, set_up
-from neurosim.protocols.rig._showing import ROUNDING, StimulusKind, as_drawing
+from neurosim.protocols.rig._showing import ROUNDING
+from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing, with_timing
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing

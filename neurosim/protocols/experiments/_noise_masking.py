@@ -12,7 +12,8 @@ from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._rules import Rule, is_sequence, require_distinct
 from neurosim.protocols.rig._screen import screen_for
 from neurosim.protocols.rig._setups import set_up
-from neurosim.protocols.rig._showing import as_drawing, blank_response
+from neurosim.protocols.rig._showing import blank_response
+from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.protocols.rig._subject import (
     Model,
     as_subject,

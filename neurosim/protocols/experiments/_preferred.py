@@ -10,15 +10,15 @@ from neurosim.core._grid import Grid
 from neurosim.core._source import members, own_coords, own_dims, own_shape
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import in_degrees
-from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._candidates import usual_candidates
 from neurosim.protocols.rig._clips import Clip
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._preference import preference
+from neurosim.protocols.rig._optimum import preference
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._setups import place_of, screen_of
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing, play
+from neurosim.protocols.rig._setups import in_turn, place_of, screen_of
+from neurosim.protocols.rig._showing import play_one
+from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs, response_labels
 from neurosim.stimuli._drawing import Drawing, Setting
 
@@ -78,10 +78,9 @@ def preferred_stimulus(
     if not names:
         raise ValueError("preferred_stimulus needs candidates, as in radius=[2, 4, 8]")
     found, rates, images = [], [], []
-    for cell in progress(members(subject), "searching", "cell"):
-        own = screen_of(cell, drawing, grid, screen.ppd)
-        place = place_of(cell, drawing, own, fixed | given)
-        best = preference(cell, drawing, own, fixed | place, given).best
+    for cell, own, audience in in_turn(members(subject), drawing, grid, screen.ppd):
+        place = place_of(cell, drawing, own, fixed | given, audience)
+        best = preference(cell, drawing, own, fixed | place, given, audience).best
         found.append(best and place | best)
         shown = fixed | {name: each[0] for name, each in given.items()} | found[-1]
         listener = Listener.to(cell, drawing, own, shown, {})
@@ -130,7 +129,7 @@ def _evoked(listener: Listener) -> float:
     """Return the response above the blank; for a drifting grating, the mean rate's."""
     clip = listener.image({})
     if isinstance(clip, Clip) and clip.summary == "cycle":
-        cycle = play(listener.cell, listener.screen, clip)[-clip.scored :]
+        cycle = play_one(listener.cell, listener.screen, clip)
         return float(cycle.clip(min=0).mean()) - listener.blank
     return float(listener([{}])[0])
 

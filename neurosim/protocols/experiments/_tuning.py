@@ -8,11 +8,9 @@ import xarray as xr
 from neurosim.core._grid import Grid
 from neurosim.core._source import members
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
-from neurosim.protocols.rig._clips import DRIFT_RATES, Timed
-from neurosim.protocols.rig._drift import harmonics, with_timing
+from neurosim.protocols.rig._clips import harmonics
 from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._ranges import usual_range
-from neurosim.protocols.rig._refining import SCALES
+from neurosim.protocols.rig._ranges import SCALES, usual_range
 from neurosim.protocols.rig._scenes import RIMS, through_aperture
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import (
@@ -23,7 +21,14 @@ from neurosim.protocols.rig._setups import (
     screen_of,
     set_up,
 )
-from neurosim.protocols.rig._showing import StimulusKind, as_drawing, is_built_in
+from neurosim.protocols.rig._stimuli import (
+    DRIFT_RATES,
+    StimulusKind,
+    Timed,
+    as_drawing,
+    is_built_in,
+    with_timing,
+)
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
@@ -76,7 +81,8 @@ def tuning(
     -------
     xarray.Dataset
         ``response``, with a dim for each swept parameter and then a population's own; and the
-        response to a ``blank`` screen. With ``drift``, also ``f0``, ``f1`` and ``f2``.
+        response to a ``blank`` screen. With ``drift``, or for a movie with a ``temporal_frequency``
+        such as a counterphase grating, also the harmonics ``f0``, ``f1`` and ``f2``.
 
     Examples
     --------

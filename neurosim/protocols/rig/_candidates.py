@@ -1,15 +1,30 @@
-"""Where the search for each built-in stimulus begins."""
+"""Where a search begins: the usual candidates for each stimulus, and the first look at gratings."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from neurosim.core._grid import Grid
+from neurosim.numerics._arrays import Array
+from neurosim.protocols.rig._listener import Audience
 from neurosim.protocols.rig._ranges import dot_sizes, frequencies, sizes
-from neurosim.protocols.rig._showing import is_built_in
+from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._search import (
+    Candidates,
+    combinations,
+)
+from neurosim.protocols.rig._stimuli import drift_rate, is_built_in
 from neurosim.stimuli._drawing import Drawing
+
+#: The temporal frequencies of a first look, in hertz, each tried if those before drive nothing.
+FIRST_RATES = [4.0, 12.0, 1.0]
+_ANGLES = tuple(np.arange(0.0, 360, 15).tolist())
+_PHASES = (90.0, 45.0, 135.0, 0.0, 180.0)
+
+#: Candidates in a form that can be a key.
+Lists: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
 
 
 def usual_candidates(
@@ -21,14 +36,14 @@ def usual_candidates(
     """
     if not is_built_in(drawing) or "frame" in drawing.rules or drawing.is_movie:
         return {}
-    rules, turn = drawing.rules, np.arange(0.0, 360, 15)
+    rules, turn = drawing.rules, np.array(_ANGLES)
     candidates: dict[str, Any] = {}
     if "frequency" in rules:
         # Phases beyond 180 are the same gratings at the opposite orientation.
         candidates = {
             "orientation": turn,
             "frequency": frequencies(grid, 2),
-            "phase": [90.0, 45, 135, 0, 180],
+            "phase": _PHASES,
         }
     elif "offset" in rules:
         wavelength = min(1 / grating.get("frequency", 0.1), max(grid.shape) / 2)
@@ -56,3 +71,44 @@ def usual_candidates(
     if "hue" in rules:  # the opposite hues are the opposite orientations
         candidates["hue"] = turn[:12:3]
     return {name: list(map(float, values)) for name, values in candidates.items()}
+
+
+def first_look(
+    audience: Audience, drawing: Drawing, fixed: dict[str, Any], candidates: Candidates
+) -> tuple[list[dict[str, Any]], Array]:
+    """Show a whole audience the gratings that a search starts from, unless it has seen them.
+
+    They are returned with the (grating, cell) responses above the blank.
+    """
+    fixed = drawing.defaults | fixed | audience.place
+    key = (drawing, frozenset(fixed.items()), frozen(candidates))
+    if key not in audience.notes:
+        options = first_gratings(drawing, audience.screen, fixed, candidates)
+        audience.notes[key] = options, audience.evoked(drawing, fixed, options)
+    return audience.notes[key]
+
+
+def first_gratings(
+    drawing: Drawing, screen: Screen, fixed: dict[str, Any], candidates: Candidates
+) -> list[dict[str, Any]]:
+    """Return enough of the usual gratings to climb from, and all of any others."""
+    usual = frequencies(screen, 2).tolist()
+    if drift_rate(drawing, fixed) and candidates.get("frequency") == usual:
+        # Movies are slow, so they lie an octave apart.
+        candidates = {**candidates, "frequency": usual[::-2][::-1]}
+    if not has_usual_phases(candidates):
+        return combinations(candidates)
+    # These make four phases, since only an edge changes with half a turn.
+    options = combinations({**candidates, "phase": (90.0, 0.0, 180.0)})
+    return [each for each in options if each["phase"] == 90 or each["orientation"] < 180]
+
+
+def has_usual_phases(candidates: Candidates) -> bool:
+    """Say whether the phases span half a cycle, and leave the rest to the opposite orientations."""
+    is_whole_turn = tuple(candidates.get("orientation", ())) == _ANGLES
+    return is_whole_turn and tuple(candidates.get("phase", ())) == _PHASES
+
+
+def frozen(candidates: Candidates) -> Lists:
+    """Return candidates as a key."""
+    return tuple((name, tuple(values)) for name, values in candidates.items())

@@ -1,35 +1,29 @@
 """Showing a still stimulus to a cell with memory: a grating drifts, and the rest are flashed."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
+import functools
+import math
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import xarray as xr
 
+from neurosim.analysis.spikes._spike_responses import HARMONICS
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._luminance import luma
 from neurosim.numerics._temporal import frames_in
-from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._stimuli import Timed, blank_level, drift_rate, is_periodic
 from neurosim.stimuli._drawing import Drawing
 
 #: Frames in one cycle of a drifting grating, when recording and when only searching.
 CYCLE, QUICK_CYCLE = 32, 16
 
-_FLASH_RULES = {"duration": Rule(float | None, above=0, units="s")}
-_DRIFT_RULES = {
-    "temporal_frequency": Rule(float, at_least=0, at_most=1000, units="Hz"),
-    "speed": Rule(float | None, above=0, units="px/s"),
-}
-#: The parameters that say how fast a grating drifts. Either sets the other.
-DRIFT_RATES = tuple(_DRIFT_RULES)
 _FLASH_STEPS = 2  # for each frame of a cycle
 _MOST_PARTS = 32
 _SHORTEST_FLASH = 0.05  # seconds
-
-
-class Timed(Drawing):
-    """A still stimulus with the parameters that say how it is shown in time."""
+_LONGEST_CYCLE = 16  # seconds, to which a periodic movie is lengthened
+#: Three phases give every other phase of a sine grating. A fourth shows whether a grating is one.
+_BASES, _TRIAL_PHASE = (0.0, 120.0, 240.0), 50.0
+_ROUNDING = 1e-6  # of a luminance that was drawn in float32
 
 
 class Clip(NamedTuple):
@@ -42,10 +36,23 @@ class Clip(NamedTuple):
     interval: float
     #: How many frames count, from the end.
     scored: int
-    #: What stands for them: those of a cycle, the peak of what comes and goes, or the mean.
+    #: What stands for them: a cycle that has always been going round, the peak of what comes and
+    #: goes, or the mean.
     summary: Literal["cycle", "peak", "mean"]
     #: Only one frame in so many is recorded.
     every: int = 1
+    #: If given, ``order`` counts blends of the pictures, each with the weights of one row.
+    mixing: Array | None = None
+
+    def is_timed_like(self, other: "Clip") -> bool:
+        """Say whether two clips differ only in their pictures, and so can be shown in one batch."""
+        return (
+            (self.interval, self.summary, self.every)
+            == (other.interval, other.summary, other.every)
+            and self.mixing is other.mixing
+            and self.pictures.shape == other.pictures.shape
+            and np.array_equal(self.order, other.order)
+        )
 
     def strength(self, responses: Array) -> Array:
         """Reduce (frame, member) responses. A cycle gives F0 + F1, as either may be tuned."""
@@ -59,66 +66,82 @@ class Clip(NamedTuple):
         return rates.mean(0) + first
 
 
-def in_time(drawing: Drawing) -> Drawing:
-    """Give a still stimulus the parameters of a flash, and a grating those of its drift too."""
-    if drawing.is_movie or isinstance(drawing, Timed):
-        return drawing
-    drifts = {"phase", "frequency"} <= drawing.rules.keys()
-    more = _FLASH_RULES | (_DRIFT_RULES if drifts else {})
-    for name in more.keys() & drawing.rules.keys():
-        raise ValueError(f"{drawing.name} must leave the name {name!r} to the protocol; rename it")
-
-    def still(function: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda *grid, **own: function(
-            *grid, **{n: v for n, v in own.items() if n not in more}
-        )
-
-    defaults = dict.fromkeys(more) | ({"temporal_frequency": 4.0} if drifts else {})
-    changes: dict[str, Any] = {"draw": still(drawing.draw), "rules": drawing.rules | more}
-    changes |= {"defaults": drawing.defaults | defaults}
-    changes |= {"background": drawing.background and still(drawing.background)}
-    given = {each.name: getattr(drawing, each.name) for each in dataclasses.fields(drawing)}
-    return Timed(**given | changes)
-
-
-def drift_rate(drawing: Drawing, parameters: Mapping[str, Any]) -> float:
-    """Return the cycles per second at which a stimulus drifts, or 0."""
-    if not isinstance(drawing, Timed) or "temporal_frequency" not in drawing.rules:
-        return 0
-    speed = parameters["speed"]
-    return speed * parameters["frequency"] if speed else parameters["temporal_frequency"]
-
-
 def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: int) -> Array | Clip:
     """Return a still image, or the clip that stands for the stimulus."""
     if drawing.is_movie:
-        frames = drawing.image(screen, parameters)
-        passes = "speed" in drawing.rules and "coherence" not in drawing.rules
-        order, interval = np.arange(len(frames)), 1 / parameters["frame_rate"]
-        # The mean leaves out the cell's settling, or at most half of the movie.
-        settling = 0 if passes else min(frames_in(screen.memory, interval), len(order) // 2)
-        return Clip(frames, order, interval, len(order) - settling, "peak" if passes else "mean")
+        return _movie(drawing, screen, parameters)
     if not isinstance(drawing, Timed):
         return drawing.image(screen, parameters)
     if rate := drift_rate(drawing, parameters):
-        # The last cycle starts at the phase that was given, and is past every trace of the onset.
-        interval = 1 / (rate * cycle)
-        phases = parameters["phase"] - 360 * np.arange(cycle) / cycle
-        pictures = np.array(
-            [drawing.image(screen, parameters | {"phase": p}) for p in phases], "f4"
-        )
-        every = parts_of_frame(interval, screen, cycle)
-        places = np.arange(-every * (frames_in(screen.memory, interval) + 2), every * cycle) / every
-        return Clip(pictures, places % cycle, interval / every, cycle, "cycle", every)
-    duration, steps = (
-        parameters["duration"] or max(screen.memory, _SHORTEST_FLASH),
-        cycle * _FLASH_STEPS,
-    )
+        return drifting(drawing, screen, parameters, rate, cycle)
+    return _flash(drawing, screen, parameters, cycle)
+
+
+def drifting(
+    drawing: Drawing, screen: Screen, parameters: dict[str, Any], rate: float, cycle: int
+) -> Clip:
+    """Return one cycle of a drift at ``rate`` hertz. It starts at the phase that was given."""
+    interval = 1 / (rate * cycle)
+    every = parts_of_frame(interval, screen, cycle)
+    steps = tuple(-360 * frame / cycle for frame in range(cycle))
+    pictures, mixing = at_phases(drawing, screen, parameters, steps)
+    order = np.arange(every * cycle) / every
+    return Clip(pictures, order, interval / every, cycle, "cycle", every, mixing)
+
+
+def at_phases(
+    drawing: Drawing, screen: Screen, parameters: dict[str, Any], steps: tuple[float, ...]
+) -> tuple[Array, Array | None]:
+    """Return the pictures and the mixing of a grating whose phase is advanced by some degrees."""
+
+    def drawn(step: float) -> Array:
+        return drawing.image(screen, parameters | {"phase": parameters["phase"] + step})
+
+    if len(steps) > len(_BASES) + 1:
+        bases = np.array([drawn(step) for step in _BASES])
+        error = np.tensordot(_mixing((_TRIAL_PHASE,))[0], bases, 1) - drawn(_TRIAL_PHASE)
+        if max(error.max(), -error.min()) <= _ROUNDING * abs(bases[0].max()):
+            return bases, _mixing(steps)
+    return np.array([drawn(step) for step in steps]), None
+
+
+@functools.lru_cache(maxsize=16)
+def _mixing(steps: tuple[float, ...]) -> Array:
+    """Return the weights of the three bases that give a sinusoid at each of some phases."""
+    return (1 + 2 * np.cos(np.radians(np.subtract.outer(steps, _BASES)))) / 3
+
+
+def _flash(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: int) -> Clip:
     # A long flash is cut where the cell has reached its steady state.
-    interval = min(duration, max(screen.memory, _SHORTEST_FLASH)) / steps
-    steps, interval = steps * (parts := parts_of_frame(interval, screen, cycle)), interval / parts
+    longest = max(screen.memory, _SHORTEST_FLASH)
+    duration = min(parameters["duration"] or longest, longest)
+    steps = cycle * _FLASH_STEPS
+    steps *= parts_of_frame(duration / steps, screen, cycle)
     order = np.minimum(np.arange(steps + 1), 1)
-    return Clip(blank_and_stimulus(drawing, screen, parameters), order, interval, steps, "peak")
+    pictures = blank_and_stimulus(drawing, screen, parameters)
+    return Clip(pictures, order, duration / steps, steps, "peak")
+
+
+def _movie(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Clip:
+    if is_periodic(drawing) and parameters["duration"] == drawing.defaults.get("duration"):
+        # The default duration is lengthened, if a whole cycle would not fit after the settling.
+        period = 1 / max(_hertz(parameters), 1e-9)
+        needed = period + min(screen.memory, period) + 2 / parameters["frame_rate"]
+        if period <= _LONGEST_CYCLE and needed > parameters["duration"]:
+            parameters = parameters | {"duration": needed}
+    frames = drawing.image(screen, parameters)
+    order, interval = np.arange(len(frames)), 1 / parameters["frame_rate"]
+    if "speed" in drawing.rules and "coherence" not in drawing.rules:  # it passes the field
+        return Clip(frames, order, interval, len(order), "peak")
+    # The mean leaves out the cell's settling, or at most half of the movie.
+    settling = min(frames_in(screen.memory, interval), len(order) // 2)
+    return Clip(frames, order, interval, len(order) - settling, "mean")
+
+
+def _hertz(parameters: dict[str, Any]) -> float:
+    """Return a periodic movie's frequency; or 0 for a user's own that gives it as no number."""
+    frequency = parameters["temporal_frequency"]
+    return abs(frequency) if isinstance(frequency, int | float) else 0
 
 
 def parts_of_frame(interval: float, screen: Screen, cycle: int) -> int:
@@ -133,15 +156,40 @@ def blank_and_stimulus(drawing: Drawing, screen: Screen, parameters: dict[str, A
     return np.array([np.full_like(image, blank_level(drawing, screen, parameters)), image], "f4")
 
 
-def blank_level(drawing: Drawing, screen: Screen, parameters: Mapping[str, Any]) -> float:
-    """Return the luminance that a stimulus is drawn on; failing that, the usual one at its rim."""
-    if drawing.background:
-        return drawing.background(**parameters)
-    image = drawing.image(screen, dict(parameters))
-    image = image[0] if drawing.is_movie else image
-    image = luma(*image) if image.ndim == 3 else image
-    rim = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
-    # A pattern that runs off the screen has no one luminance there.
-    return float(
-        np.median(rim) if np.mean(abs(rim - np.median(rim)) < 0.01) > 0.7 else image.mean()
-    )
+def harmonics(result: xr.Dataset) -> xr.Dataset:
+    """Replace a cycle of responses by its rectified mean, and add ``f0``, ``f1`` and ``f2``."""
+    cycle = result["response"].transpose(..., "phase")
+    spectrum = np.abs(np.fft.rfft(cycle.values.clip(min=0).astype(float))) / cycle.shape[-1]
+    spectrum[..., 1:] *= 2
+    spectrum[spectrum < 1e-6 * spectrum[..., :1]] = 0  # rounding
+    dims, amplitudes = cycle.dims[:-1], spectrum.astype(cycle.dtype)
+    variables = {
+        f"f{order}": (dims, amplitudes[..., order], cycle.attrs | {"long_name": name})
+        for order, name in enumerate(HARMONICS)
+    }
+    rest = result.drop_dims("phase")
+    mean = (dims, amplitudes[..., 0].copy(), cycle.attrs)
+    blank = rest["blank"].clip(min=0, keep_attrs=True)
+    return rest.assign({"response": mean, "blank": blank} | variables)[
+        ["response", "blank", *variables]
+    ]
+
+
+def movie_harmonics(responses: Array, clip: Clip, parameters: dict[str, Any]) -> Array:
+    """Return F0, F1 and F2 of rectified (frame, member) responses, over the last whole cycles.
+
+    A harmonic is NaN if no whole cycle counts, or if the frames are too few to carry it.
+    """
+    per_frame = _hertz(parameters) * clip.interval  # cycles
+    cycles = math.floor(round(clip.scored * per_frame, 6))
+    rates = responses[-(round(cycles / per_frame) if cycles else clip.scored) :].clip(min=0)
+    found = np.full((len(HARMONICS), rates.shape[1]), np.nan)
+    found[0] = rates.mean(0)
+    orders = [n for n in range(1, len(HARMONICS)) if cycles and n * per_frame < 0.5 - 1e-9]
+    # Least squares, since a cycle need not be a whole number of frames.
+    angles = 2 * np.pi * per_frame * np.outer(np.arange(len(rates)), orders)
+    waves = np.column_stack([np.ones(len(rates)), np.cos(angles), np.sin(angles)])
+    fitted = np.linalg.pinv(waves) @ rates
+    amplitudes = np.hypot(fitted[1 : 1 + len(orders)], fitted[1 + len(orders) :])
+    found[orders] = np.where(amplitudes < 1e-6 * found[0], 0, amplitudes)  # rounding
+    return found

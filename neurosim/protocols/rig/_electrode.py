@@ -10,7 +10,7 @@ from neurosim.core._source import nodes_of, own_coords, own_dims, own_shape
 from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.engine._box import Box
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.rig._probe import placed
+from neurosim.protocols.rig._showing import placed
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 
 

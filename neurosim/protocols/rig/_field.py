@@ -1,31 +1,58 @@
-"""Finding the centre of a receptive field."""
+"""Finding the field: the centre of a cell's receptive field.
+
+The wiring gives it for most cells. For the others, a grating is dimmed in one strip at a time, and
+the centre is the centroid of what that costs.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neurosim.core._cell import Cell
+from neurosim.core._population import Population
 from neurosim.core._source import nodes_of
 from neurosim.core._wiring import sees_colour
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.rig._listener import Listener
+from neurosim.protocols.rig._candidates import FIRST_RATES, first_look, usual_candidates
+from neurosim.protocols.rig._clips import QUICK_CYCLE, shown
+from neurosim.protocols.rig._listener import Audience, Listener, windowed
 from neurosim.protocols.rig._memo import remembered
-from neurosim.protocols.rig._preference import preference
+from neurosim.protocols.rig._optimum import preference
 from neurosim.protocols.rig._ranges import sizes
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._search import best_of, search
-from neurosim.protocols.rig._showing import as_drawing
+from neurosim.protocols.rig._search import search
+from neurosim.protocols.rig._showing import ROUNDING, present
+from neurosim.protocols.rig._stimuli import as_drawing
 
 _STRIPS = 17
+_DEPTH = 0.1  # of the contrast, which a strip loses; a small change keeps the cell nearly linear
 _MOST_MOVES = 4
 _WORTH_MOVING = 1.005  # times the response to a small patch
 _NEAR = 0.1  # pixels
+_GOOD_ENOUGH = 0.5  # of a cell's best response, for it to be mapped with another cell's grating
+
+
+class _Glimpse(NamedTuple):
+    """What the first map shows of one cell's field."""
+
+    #: From where the wiring puts it, in pixels. NaN if the strips cost the cell nothing.
+    offset: Array
+    spread: float
+    grating: dict[str, Any]
 
 
 @remembered
-def field_centre(cell: Cell, screen: Screen) -> tuple[float, float]:
+def field_centre(
+    cell: Cell, screen: Screen, tolerance: float = _NEAR, *, audience: Audience | None = None
+) -> tuple[float, float]:
     """Return where the cell is most sensitive to its best grating, in pixels.
 
     The search starts where the wiring puts the field, and stays there unless a small patch of
-    that grating does better elsewhere.
+    grating does better further away than the ``tolerance``. With a wide one, the first map is
+    final, which the cell shares with the rest of its ``audience``.
     """
     field = nodes_of(cell)[0].field
     centre = np.array([field.x, field.y])
@@ -34,63 +61,135 @@ def field_centre(cell: Cell, screen: Screen) -> tuple[float, float]:
             f"the receptive field lies at x = {field.x:g}, y = {field.y:g} px, outside the grid; "
             "give a larger grid, or none"
         )
-    if field.centred:
+    if field.centred or field.radius <= tolerance:
         return field.x, field.y
+    audience = audience or Audience([cell], [screen])
+    glimpse = _first_map(audience).get(cell)
+    if glimpse and math.hypot(*glimpse.offset) < tolerance:
+        return field.x, field.y
+    if tolerance > _NEAR:
+        if glimpse and np.isfinite(glimpse.offset).all():
+            listener = _holding(cell, screen, "sine_grating", _at(centre) | glimpse.grating, 1)
+            if _is_better(listener, centre + glimpse.offset, centre, glimpse.spread):
+                centre += glimpse.offset
+        return float(centre[0]), float(centre[1])
     for _ in range(_MOST_MOVES):
-        listener = _driven(cell, screen, centre)
-        moved = (
-            _by_spots(cell, screen, centre) if listener is None else _recentred(listener, centre)
-        )
+        driven = _driven(cell, screen, centre, audience)
+        moved = _by_spots(cell, screen, centre) if driven is None else _recentred(driven, centre)
         if moved is None:
             break
         centre = np.where(abs(moved) < _NEAR, 0, moved.round(2))
     return float(centre[0]), float(centre[1])
 
 
-def _driven(cell: Cell, screen: Screen, centre: Array) -> Listener | None:
+def _first_map(audience: Audience) -> dict[Cell, _Glimpse]:
+    """Map every cell that the first look at gratings drives, with few gratings among them."""
+    if _first_map in audience.notes:
+        return audience.notes[_first_map]
+    screen, cells = audience.screen, audience.cells
+    drawing = as_drawing("sine_grating", screen.memory)
+    candidates, fixed = usual_candidates(drawing, screen, {}), {}
+    if screen.memory:
+        del candidates["phase"]
+        fixed["temporal_frequency"] = FIRST_RATES[0]
+    options, evoked = first_look(audience, drawing, fixed, candidates)
+    best, glimpses = evoked.max(0), {}
+    waiting = (best > 0) & [not nodes_of(cell)[0].field.centred for cell in cells]
+    while waiting.any():
+        chosen = evoked[:, waiting.argmax()].argmax()
+        (numbers,) = np.nonzero(waiting & (evoked[chosen] >= _GOOD_ENOUGH * best))
+        waiting[numbers] = False
+        group = Population.from_cells(audience.moved.cells[n] for n in numbers)
+        grating = drawing.defaults | fixed | options[chosen] | audience.place
+        whole = shown(drawing, screen, grating, QUICK_CYCLE)
+        through = functools.partial(_through, group, screen, whole, grating["mean"])
+        centres, spreads = _centroids(through, screen, _DEPTH, ROUNDING * best[numbers] / _STRIPS)
+        offsets = centres - list(audience.place.values())
+        for number, offset, spread in zip(numbers.tolist(), offsets, spreads, strict=True):
+            glimpses[cells[number]] = _Glimpse(offset, spread, fixed | options[chosen])
+    audience.notes[_first_map] = glimpses
+    return glimpses
+
+
+def _through(
+    group: Population, screen: Screen, whole: Any, mean: float, windows: list[Any]
+) -> Array:
+    return present(group, screen, windowed(whole, mean, windows), len(windows)).astype(float)
+
+
+def _centroids(
+    through: Callable[[list[Any]], Array], screen: Screen, depth: float, least: Array | float
+) -> tuple[Array, Array]:
+    """Dim a grating in one strip at a time, and return each cell's centroid of what that costs.
+
+    ``through`` gives the (window, cell) responses with the contrast scaled by each window, and a
+    loss under ``least`` is none. Beside the (cell, 2) centroids is each one's lesser spread.
+    """
+    centres, spreads = [], []
+    for positions in (screen.x, screen.y[:, None]):
+        first, last = positions.min(), positions.max()
+        for _ in range(2):  # the second pass closes in on the fields
+            places, step = np.linspace(first, last, _STRIPS, retstep=True)
+            whole, *dimmed = through([1, *_dimmed(positions, places, step or 1, depth)])
+            losses = np.maximum(np.nan_to_num(whole - np.array(dimmed)) - least, 0)
+            if not losses.any():
+                return np.full((len(whole), 2), np.nan), np.full(len(whole), np.nan)
+            shares = losses / np.where(losses.any(0), losses.sum(0), np.nan)
+            middle = places @ shares
+            spread = np.sqrt(np.sum((places[:, None] - middle) ** 2 * shares, 0)).clip(step / 2)
+            half = np.maximum(4 * spread, _STRIPS // 2)
+            first, last = np.nanmin(middle - half), np.nanmax(middle + half)
+        centres.append(middle)
+        spreads.append(spread)
+    return np.transpose(centres), np.min(spreads, 0)
+
+
+def _dimmed(positions: Array, places: Array, width: float, depth: float) -> Iterator[Array]:
+    # Triangles that sum to 1 give the centroid exactly, however wide they are.
+    for place in places:
+        yield 1 - depth * np.maximum(1 - abs(positions - place) / width, 0)
+
+
+def _at(centre: Array) -> dict[str, float]:
+    return {"x0": float(centre[0]), "y0": float(centre[1])}
+
+
+def _driven(cell: Cell, screen: Screen, centre: Array, audience: Audience) -> Listener | None:
     """Return a listener that holds the best grating about a centre, if there is one."""
-    place = dict(zip(("x0", "y0"), centre.tolist(), strict=True))
     for name in ["sine_grating", *["isoluminant_grating"] * sees_colour(cell)]:
         drawing = as_drawing(name, cell.total_memory)
-        if (found := preference(cell, drawing, screen, place)).best:
-            listener = Listener.to(cell, drawing, screen, place | found.best, {})
-            listener = best_of(listener.holding(found.dimming), [{}], False)[1]
-            if listener.error:  # a strip holds only a part of the response
-                listener.repeats, listener.error = 9 * listener.repeats, listener.error / 3
-            return listener
+        if (found := preference(cell, drawing, screen, _at(centre), audience=audience)).best:
+            return _holding(cell, screen, name, _at(centre) | found.best, found.dimming)
     return None
 
 
+def _holding(
+    cell: Cell, screen: Screen, stimulus: str, parameters: dict[str, Any], dimming: float
+) -> Listener:
+    """Return a listener to one grating, with as many repeats as a noisy cell needs."""
+    listener = Listener.to(cell, as_drawing(stimulus, cell.total_memory), screen, parameters, {})
+    listener = listener.holding(dimming)
+    if listener.allow_for_noise({}):  # a strip holds only a part of the response
+        listener.repeats, listener.error = 9 * listener.repeats, listener.error / 3
+    return listener
+
+
 def _recentred(listener: Listener, centre: Array) -> Array | None:
-    """Dim the grating in one strip at a time, and take the centroid of what that costs."""
-    screen = listener.screen
-    depth = 1.0 if listener.error else 0.1  # a small change keeps the cell nearly linear
-    (whole,) = listener([{}])
-    found, spreads = [], []
-    for positions in (screen.x, screen.y[:, None]):
-        middle, half = positions.mean(), np.ptp(positions) / 2
-        for _ in range(2):  # the second pass closes in on the field
-            places, step = np.linspace(middle - half, middle + half, _STRIPS, retstep=True)
-            # Triangles that sum to 1 give the centroid exactly, however wide they are.
-            strips = (np.maximum(1 - abs(positions - each) / (step or 1), 0) for each in places)
-            losses = whole - listener.through((1 - depth * each for each in strips), _STRIPS)
-            losses = np.maximum(losses - 2 * listener.error, 0)
-            if not losses.any():
-                return None
-            middle = np.average(places, weights=losses)
-            spread = max(np.sqrt(np.average((places - middle) ** 2, weights=losses)), step / 2)
-            half = max(4 * spread, _STRIPS // 2)
-        found.append(middle)
-        spreads.append(spread)
-    moved = np.array(found)
-    if np.hypot(*(moved - centre)) < _NEAR:
+    """Return the centroid of the cell's own best grating, if that is a better place."""
+
+    def through(windows: list[Any]) -> Array:
+        return listener.through(windows, len(windows))[:, None]
+
+    depth = 1.0 if listener.error else _DEPTH
+    (moved,), (spread,) = _centroids(through, listener.screen, depth, 2 * listener.error)
+    if not np.hypot(*(moved - centre)) >= _NEAR:
         return None
-    return moved if _is_better(listener, moved, centre, min(spreads), whole) else None
+    return moved if _is_better(listener, moved, centre, spread) else None
 
 
-def _is_better(listener: Listener, new: Array, old: Array, spread: float, whole: float) -> bool:
+def _is_better(listener: Listener, new: Array, old: Array, spread: float) -> bool:
     """Compare two places by the smallest patch that drives the cell well at either."""
-    screen = listener.screen
+    screen, (whole,) = listener.screen, listener([{}])
     for width in spread * 2 ** np.arange(0, 4, 0.5):
         squares = ((screen.x - x) ** 2 + (screen.y[:, None] - y) ** 2 for x, y in (new, old))
         there, here = listener.through((np.exp(-each / (2 * width**2)) for each in squares), 2)

@@ -1,19 +1,28 @@
-"""Listening to one cell: how far each stimulus raises it above its blank."""
+"""Listening to cells: how far each stimulus raises them above their blank."""
 
+import collections
 import copy
+import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from neurosim.core._cell import Cell
+from neurosim.core._population import Population
+from neurosim.core._source import nodes_of
+from neurosim.core._wiring import never_changes
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.rig._clips import QUICK_CYCLE, Clip, blank_level, shown
-from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._clips import QUICK_CYCLE, Clip, shown
+from neurosim.protocols.rig._ranges import frequencies
+from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._showing import ROUNDING, blank_response, present
+from neurosim.protocols.rig._stimuli import blank_level
 from neurosim.stimuli._drawing import Drawing
 
+#: In one group of cells, whose weights and responses are held at once.
+_MOST_MEMBERS, _FIELD_PIXELS = 4096, 300_000_000
 _TRIALS = 6  # that tell whether a cell is noisy
 _PRECISION = 0.03  # of the response, which repeats aim for
 _MOST_REPEATS = 32
@@ -72,11 +81,7 @@ class Listener:
 
     def through(self, windows: Iterable[Array], count: int) -> Array:
         """Return the responses to the stimulus with its contrast scaled by each window."""
-        whole, mean = self.image({}), self.fixed["mean"]
-        if isinstance(whole, Clip):
-            seen = ((mean + each * (whole.pictures - mean)).astype("f4") for each in windows)
-            return self.evoked((whole._replace(pictures=each) for each in seen), count)
-        return self.evoked((mean + each * (whole - mean) for each in windows), count)
+        return self.evoked(windowed(self.image({}), self.fixed["mean"], windows), count)
 
     def first_best(self, options: Sequence[Mapping[str, Any]]) -> tuple[int, float]:
         """Return the earliest option that is as good as any, and its response."""
@@ -95,6 +100,8 @@ class Listener:
     def allow_for_noise(self, option: Mapping[str, Any]) -> bool:
         """Show one stimulus several times, and from then on repeat each as often as that needs."""
         self.repeats = 1
+        if never_changes(self.cell):
+            return False
         trials = self([option] * _TRIALS)
         spread, mean = float(trials.std(ddof=1)), abs(float(trials.mean()))
         if spread <= ROUNDING * (mean + abs(self.blank)):
@@ -102,3 +109,91 @@ class Listener:
         self.repeats = math.ceil(min((spread / (_PRECISION * mean or spread)) ** 2, _MOST_REPEATS))
         self.error = spread / math.sqrt(self.repeats)
         return True
+
+
+class Audience:
+    """Cells whose fields are moved to one place, so that a stimulus is drawn once for them all.
+
+    A search begins with the same many gratings for every cell, and they are most of its work.
+    """
+
+    def __init__(self, cells: Sequence[Cell], screens: Sequence[Screen]) -> None:
+        self.cells, self._screens = cells, screens
+        #: What the steps of a search have learned of all the cells at once.
+        self.notes: dict[Hashable, Any] = {}
+        #: Where the fields lie on the common screen.
+        self.place = wired_place(cells[0]) if len(cells) == 1 else {"x0": 0.0, "y0": 0.0}
+
+    @classmethod
+    def of_each(cls, cells: Sequence[Cell], screens: Sequence[Screen]) -> list["Audience"]:
+        """Return each cell's audience: those on screens of about its size, about their fields."""
+        alike = collections.defaultdict(list)
+        for number, (cell, screen) in enumerate(zip(cells, screens, strict=True)):
+            kind = (len(frequencies(screen, 2)), bool(screen.memory), math.isinf(cell.total_reach))
+            is_centred = screen.centre == tuple(wired_place(cell).values())
+            alike[kind if is_centred else number].append(number)
+        audiences: dict[int, Audience] = {}
+        for numbers in alike.values():
+            for group in in_groups([math.prod(screens[n].shape) for n in numbers]):
+                some = [numbers[each] for each in group]
+                audience = cls([cells[n] for n in some], [screens[n] for n in some])
+                audiences |= dict.fromkeys(some, audience)
+        return [audiences[number] for number in range(len(cells))]
+
+    @functools.cached_property
+    def numbers(self) -> dict[Cell, int]:
+        """The place of each cell among the others."""
+        return {cell: number for number, cell in enumerate(self.cells)}
+
+    @functools.cached_property
+    def moved(self) -> Population:
+        """The cells, with their fields at `place`."""
+        if len(self.cells) == 1:
+            return Population.from_cells(self.cells)
+        return Population.from_cells(map(at_origin, self.cells))
+
+    @functools.cached_property
+    def screen(self) -> Screen:
+        if len(self.cells) == 1:
+            return self._screens[0]
+        return screen_for(self.moved, max(self._screens, key=lambda each: each.shape))
+
+    def evoked(
+        self, drawing: Drawing, fixed: Mapping[str, Any], options: Sequence[Mapping[str, Any]]
+    ) -> Array:
+        """Return the (option, cell) responses above the blank, with the stimuli at `place`."""
+        screen, usual = self.screen, drawing.defaults | dict(fixed) | self.place
+        blank = blank_response(self.moved, screen, blank_level(drawing, screen, usual))
+        stimuli = (shown(drawing, screen, usual | dict(each), QUICK_CYCLE) for each in options)
+        responses = present(self.moved, screen, stimuli, len(options)).astype(float)
+        return np.nan_to_num(responses - np.nan_to_num(blank))
+
+
+def wired_place(cell: Cell) -> dict[str, float]:
+    """Return where the wiring puts a cell's field, as the parameters of a stimulus."""
+    field = nodes_of(cell)[0].field
+    return {"x0": field.x, "y0": field.y}
+
+
+def at_origin(cell: Cell) -> Cell:
+    """Return a cell moved so that the wiring puts its field at the electrode."""
+    field = nodes_of(cell)[0].field
+    return cell.shifted(-field.x, -field.y) if field.x or field.y else cell
+
+
+def in_groups(pixels: Sequence[int]) -> Iterator[list[int]]:
+    """Yield the numbers of as many cells as memory allows, given the pixels of their screens."""
+    waiting = np.argsort(np.negative(pixels), kind="stable").tolist()
+    while waiting:
+        count = min(max(_FIELD_PIXELS // pixels[waiting[0]], 1), _MOST_MEMBERS)
+        yield waiting[:count]
+        waiting = waiting[count:]
+
+
+def windowed(whole: Array | Clip, mean: float, windows: Iterable[Array]) -> Iterator[Array | Clip]:
+    """Yield a stimulus with its contrast scaled by each window."""
+    for window in windows:
+        if isinstance(whole, Clip):
+            yield whole._replace(pictures=mean + window * (whole.pictures - mean))
+        else:
+            yield mean + window * (whole - mean)

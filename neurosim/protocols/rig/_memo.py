@@ -3,12 +3,17 @@
 import contextlib
 import contextvars
 import functools
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, MutableMapping
 from typing import Any, TypeVar
+
+import cachetools
 
 from neurosim.core._wiring import never_changes
 
 T = TypeVar("T")
+
+_KEPT = 128  # results of each kind of search
 
 _notes: contextvars.ContextVar[dict[Any, Any] | None] = contextvars.ContextVar(
     "notes", default=None
@@ -26,18 +31,25 @@ def one_sitting() -> Iterator[None]:
 
 
 def remembered(search: Callable[..., T]) -> Callable[..., T]:
-    """Keep the results for built-in cells. Others are kept only within `one_sitting`."""
-    for_good = functools.lru_cache(maxsize=128)(search)
+    """Keep the results for built-in cells. Others are kept only within `one_sitting`.
+
+    Keyword arguments must only save work, since results are kept without regard to them.
+    """
+    for_good: MutableMapping[Any, Any] = cachetools.LRUCache(_KEPT)
+    lock = threading.Lock()
 
     @functools.wraps(search)
-    def recall(cell: Any, *settings: Any) -> T:
-        if never_changes(cell):
-            return for_good(cell, *settings)
-        notes, key = _notes.get(), (search, cell, settings)
+    def recall(cell: Any, *settings: Any, **aids: Any) -> T:
+        notes = for_good if never_changes(cell) else _notes.get()
         if notes is None:
-            return search(cell, *settings)
-        if key not in notes:
-            notes[key] = search(cell, *settings)
-        return notes[key]
+            return search(cell, *settings, **aids)
+        key = (search, cell, settings)
+        with lock:
+            if key in notes:
+                return notes[key]
+        found = search(cell, *settings, **aids)
+        with lock:
+            notes[key] = found
+        return found
 
     return recall

@@ -13,9 +13,9 @@ from neurosim.engine._graph import total_lag
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
-from neurosim.protocols.rig._clips import CYCLE, parts_of_frame
-from neurosim.protocols.rig._probe import probe
+from neurosim.protocols.rig._clips import CYCLE, Clip, parts_of_frame
 from neurosim.protocols.rig._screen import Screen, screen_for
+from neurosim.protocols.rig._showing import play_one, probe
 from neurosim.protocols.rig._subject import MOST_STIMULI, Subject
 
 NoiseKind = Literal["binary", "gaussian", "sparse"]
@@ -89,12 +89,12 @@ class Noise(Value):
             yield checks.reshape(len(checks), -1), responses
 
     def _respond(self, subject: Subject, frames: Array, interval: float) -> Array:
-        if not interval:
-            return probe(subject, frames, self.grid.centre)
-        parts = parts_of_frame(interval, self.grid, CYCLE)
+        parts = parts_of_frame(interval, self.grid, CYCLE) if interval else 1
+        if parts == 1:
+            return probe(subject, frames, self.grid.centre, interval or None)
         order = np.arange(len(frames)).repeat(parts)
-        responses = probe(subject, frames, self.grid.centre, interval / parts, order)
-        return responses.reshape(len(frames), parts, -1).mean(1)
+        clip = Clip(frames, order, interval / parts, len(order), "mean")
+        return play_one(subject, self.grid, clip).reshape(len(frames), parts, -1).mean(1)
 
     def _block(self, number: int) -> Array:
         random = np.random.default_rng([self.seed, number])

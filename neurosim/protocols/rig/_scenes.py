@@ -5,6 +5,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
@@ -25,7 +27,10 @@ def through_aperture(drawing: Drawing) -> Drawing:
             return image
         ground = drawing.ground(image, own)
         opening = _opening(grid, diameter, inner_diameter, own.get("x0", 0), own.get("y0", 0))
-        return ground + opening * (image - ground)
+        seen = np.subtract(image, ground, dtype=float)  # a new array, so the rest can be in place
+        seen *= opening
+        seen += ground
+        return seen
 
     return dataclasses.replace(
         drawing,

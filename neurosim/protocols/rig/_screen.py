@@ -1,12 +1,14 @@
 """The patch of the visual field that stimuli are drawn on."""
 
+import functools
 import math
 from typing import Any
 
 from neurosim.core._grid import Grid
 from neurosim.core._immutable import common_ppd
 from neurosim.core._source import nodes_of
-from neurosim.core._wiring import never_changes, reach_advice
+from neurosim.core._wiring import reach_advice
+from neurosim.engine._graph import with_afferents
 from neurosim.engine._node import Field
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -30,11 +32,16 @@ class Screen(Grid):
 
     @property
     def x(self) -> Array:
-        return super().x + (self.centre[0] or 0)
+        return self._positions[0].copy()
 
     @property
     def y(self) -> Array:
-        return super().y + (self.centre[1] or 0)
+        return self._positions[1].copy()
+
+    @functools.cached_property
+    def _positions(self) -> tuple[Array, Array]:
+        # Kept, since every one of thousands of stimuli asks.
+        return super().x + (self.centre[0] or 0), super().y + (self.centre[1] or 0)
 
 
 def screen_for(
@@ -60,9 +67,10 @@ def screen_for(
 
 
 def _timing(subject: Subject) -> dict[str, Any]:
-    """Built-in filters need only resolve the stimulus. A user's may need to resolve themselves."""
     memory = subject.total_memory
-    needs_short_frames = memory and not never_changes(subject)
+    # Frames need only resolve the stimulus for a filter that states its weights at any frame rate.
+    nodes = with_afferents(nodes_of(subject)) if memory else []
+    needs_short_frames = any(node.memory and not node.time_weights for node in nodes)
     return {
         "memory": memory,
         "longest_frame": memory / _FRAMES_IN_MEMORY if needs_short_frames else None,

@@ -16,9 +16,11 @@ Filter: TypeAlias = Callable[[dict[str, Any]], bool]
 
 _FINEST = 2**-7  # of the step between candidates
 _BYTES_PER_OPTION = 500
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _MOST_LEAPS = 40, 8
+_SURE_STEP = 1 / 16  # over which even a lopsided peak is a parabola, to within rounding
+_LEAST_GAIN = 0.01  # of a tie, which is about the resolution of float32
 _NOTCH = 0.9  # of the peak
-SATURATED = 0.8  # of the peak, at half of the contrast
+_SATURATED = 0.8  # of the peak, at half of the contrast
 _DIMMINGS = 2 ** -np.arange(0, 12.1, 0.5)
 _FINALISTS = 48  # that a noisy cell is shown again
 
@@ -39,29 +41,31 @@ def search(
     candidates: Candidates,
     admits: Filter | None = None,
     may_dim: bool = False,
-    fine: bool = True,
 ) -> Found:
     """Search, and if ``may_dim``, at a contrast where the cell is not saturated.
 
-    Stimuli that ``admits`` refuses are passed over, unless there are no others. Unless it is
-    ``fine``, the best candidate is returned as it is.
+    Stimuli that ``admits`` refuses are passed over, unless there are no others.
     """
-    count, names = math.prod(map(len, candidates.values())), " and ".join(candidates)
-    require_memory(_BYTES_PER_OPTION * count, "the search", f"give fewer values of {names}")
-    options = _admitted(listener, _combinations(candidates), admits)
+    options = _admitted(listener, combinations(candidates), admits)
     start, listener = best_of(listener, options, may_dim)
     if start is None:
         return NOTHING
-    return climb(listener, candidates if fine else {}, start, admits, may_dim)
+    return climb(listener, candidates, start, admits, may_dim)
 
 
 def best_of(
-    listener: Listener, options: list[dict[str, Any]], may_dim: bool
+    listener: Listener,
+    options: list[dict[str, Any]],
+    may_dim: bool,
+    responses: Array | None = None,
 ) -> tuple[dict[str, Any] | None, Listener]:
-    """Return the best option, if any excites the cell, and a listener at a contrast that suits."""
+    """Return the best option, if any excites the cell, and a listener at a contrast that suits.
+
+    The ``responses`` to one showing of each may be known already.
+    """
     listener = listener.holding()
     listener.repeats = 1
-    responses = listener(options)
+    responses = listener(options) if responses is None else responses
     if listener.allow_for_noise(options[responses.argmax()]):
         options = [options[each] for each in np.sort(np.argsort(-responses)[:_FINALISTS])]
         responses = listener(options)
@@ -84,7 +88,7 @@ def climb(
     admits: Filter | None = None,
     may_dim: bool = False,
 ) -> Found:
-    """Go uphill in ever smaller steps. The response returned is that at the full contrast."""
+    """Go uphill to the nearest peak. The response returned is that at the full contrast."""
     rules, best, step = listener.drawing.rules, start, 0.5
     angles = {name for name in candidates if name in rules and rules[name].units == "deg"}
     scales = {
@@ -92,9 +96,80 @@ def climb(
         for name, values in candidates.items()
         if len(values) > 2 and all(isinstance(value, float) for value in values)
     }
-    for _ in range(_MOST_ROUNDS if scales else 0):
+    response = None
+    while scales:
+        # The pixels ripple the tuning to edges and dots, but seldom that to gratings.
+        may_be_smooth = "frequency" in rules and not listener.error
+        leapt = _by_parabolas(listener, scales, best, step) if may_be_smooth else None
+        best, response = leapt or (_by_steps(listener, scales, best, step, admits), None)
+        dimmer = may_dim and _unsaturated(listener, best)
+        if not dimmer:
+            break
+        listener, step = dimmer, 0.25
+    if response is None:
+        middles = {name: start[name] for name in sorted(angles)}
+        middles |= {"offset": 0.0} if "offset" in scales else {}
+        best, response = _into_notches(listener, best, middles)
+    if listener.dimming != 1:
+        (response,) = listener.holding(dimming=1)([best])
+    return Found(best | {name: best[name] % 360 for name in angles}, response, listener.dimming)
+
+
+def _by_parabolas(
+    listener: Listener, scales: dict[str, Array], best: dict[str, Any], step: float
+) -> tuple[dict[str, Any], float] | None:
+    """Leap to the top of a parabola along each parameter, or give up if the peak is not smooth."""
+    highest = -math.inf
+    for _ in range(_MOST_LEAPS):
+        beside = {name: _neighbours(best[name], scale, step)[1:] for name, scale in scales.items()}
+        options = [best | {name: value} for name, pair in beside.items() for value in pair]
+        here, *others = listener([best, *options]).tolist()
+        tie = listener.tie(here)
+        if here < highest - tie:
+            return None
+        highest, largest_gain, is_enclosed = max(here, *others), 0.0, True
+        for number, (name, (below, above)) in enumerate(beside.items()):
+            low, high = others[2 * number : 2 * number + 2]
+            if min(low, high) > here + tie:  # it is in a notch
+                return None
+            value, gain = _vertex((below, best[name], above), (low, here, high))
+            # A clear curve places its top even where that gains little. A flat one leaves it be.
+            is_curved = here - (low + high) / 2 > tie
+            if gain > (_LEAST_GAIN * tie if is_curved else tie):
+                best, largest_gain = best | {name: value}, max(largest_gain, gain)
+                is_enclosed &= below < value < above
+        if largest_gain <= tie and step <= _SURE_STEP:
+            return best, here
+        if is_enclosed:
+            step = max(step / 4, _FINEST)
+    return None
+
+
+def _vertex(values: Sequence[float], responses: Sequence[float]) -> tuple[float, float]:
+    """Return the best value within three, and what it would gain over the middle one."""
+    (below, middle, above), (low, here, high) = values, responses
+    if below < middle < above and min(responses) > 0:
+        # Most tuning is near to a Gaussian, whose logarithm is a parabola.
+        before = math.log(here / low) / (middle - below)
+        after = math.log(high / here) / (above - middle)
+        curvature = (after - before) / (above - below)
+        slope = before + curvature * (middle - below)
+        if curvature < 0 and below < (top := middle - slope / (2 * curvature)) < above:
+            return top, here * math.expm1(min(slope * (top - middle) / 2, 1))
+    return (below, low - here) if low > high else (above, high - here)
+
+
+def _by_steps(
+    listener: Listener,
+    scales: dict[str, Array],
+    best: dict[str, Any],
+    step: float,
+    admits: Filter | None,
+) -> dict[str, Any]:
+    """Move to the best neighbour, in ever smaller steps."""
+    for _ in range(_MOST_ROUNDS):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
-        moves = _combinations(nearby)
+        moves = combinations(nearby)
         if listener.screen.memory:  # movies are slow, so move along one parameter at a time
             moves = [each for each in moves if sum(each[n] != best[n] for n in each) < 2]
         options = _admitted(listener, [best | each for each in moves], admits)
@@ -103,30 +178,32 @@ def climb(
         if index == 0:  # no neighbour is better
             step /= 2
         if step < _FINEST:
-            dimmer = may_dim and _unsaturated(listener, best)
-            if not dimmer:
-                break
-            listener, step = dimmer, 0.25
-    # Sampling on pixels can notch a peak, and then its middle is the true preference.
+            break
+    return best
+
+
+def _into_notches(
+    listener: Listener, best: dict[str, Any], middles: dict[str, float]
+) -> tuple[dict[str, Any], float]:
+    """Move to the middle of a peak that the pixels have notched, which is the true preference."""
     (response,) = listener([best])
-    middles = {name: start[name] for name in sorted(angles)}
-    for name, middle in (middles | ({"offset": 0.0} if "offset" in scales else {})).items():
+    for name, middle in middles.items():
+        if best[name] == middle:
+            continue
         mirrored, between = listener(
             [best | {name: 2 * middle - best[name]}, best | {name: middle}]
         )
         least = response * (1 if listener.error else _NOTCH)
         if mirrored >= response - 10 * listener.tie(response) and between >= least:
             best, response = best | {name: middle}, between
-    if listener.dimming != 1:
-        (response,) = listener.holding(dimming=1)([best])
-    return Found(best | {name: best[name] % 360 for name in angles}, response, listener.dimming)
+    return best, response
 
 
 def _unsaturated(listener: Listener, option: dict[str, Any]) -> Listener | None:
     """Return a listener at the contrast of half the response, if this one is on the plateau."""
     contrast = (listener.fixed | option)["contrast"]
     own, halved = listener([option, option | {"contrast": contrast / 2}])
-    if not halved > SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
+    if not halved > _SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
         return None
     responses = listener([option | {"contrast": contrast * each} for each in _DIMMINGS])
     (strong,) = np.nonzero(responses >= responses.max() / 2)
@@ -141,7 +218,10 @@ def _admitted(
     return (admits and [each for each in options if admits(listener.fixed | each)]) or options
 
 
-def _combinations(candidates: Candidates) -> list[dict[str, Any]]:
+def combinations(candidates: Candidates) -> list[dict[str, Any]]:
+    """List every combination of some candidates, with the last varying fastest."""
+    count, names = math.prod(map(len, candidates.values())), " and ".join(candidates)
+    require_memory(_BYTES_PER_OPTION * count, "the search", f"give fewer values of {names}")
     return [
         dict(zip(candidates, each, strict=True)) for each in itertools.product(*candidates.values())
     ]

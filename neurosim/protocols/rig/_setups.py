@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,14 +14,12 @@ from neurosim.core._source import members, nodes_of
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._candidates import usual_candidates
-from neurosim.protocols.rig._clips import DRIFT_RATES, Timed
-from neurosim.protocols.rig._crowd import best_gratings
 from neurosim.protocols.rig._field import field_centre
-from neurosim.protocols.rig._listener import Listener
-from neurosim.protocols.rig._preference import preference
+from neurosim.protocols.rig._listener import Audience, Listener
+from neurosim.protocols.rig._optimum import preference
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._search import NOTHING, Found
-from neurosim.protocols.rig._showing import as_drawing, has_a_place, is_built_in
+from neurosim.protocols.rig._stimuli import DRIFT_RATES, Timed, has_a_place, is_built_in
 from neurosim.protocols.rig._subject import Subject
 from neurosim.stimuli._drawing import Drawing
 
@@ -53,19 +51,23 @@ def set_up(
     Rule(Literal["first", "each"]).check("optimum", "first" if optimum is None else optimum)
     ppd, cells = screen_of(subject, drawing, grid, ppd).ppd, members(subject)
     given, fixed = _given(drawing, parameters, ppd)
+    searched = cells if is_each(subject, optimum) else cells[:1]
+    setups = [
+        _set_up(cell, drawing, given, fixed, screen, audience)
+        for cell, screen, audience in in_turn(searched, drawing, grid, ppd)
+    ]
     if is_each(subject, optimum):
-        is_open = (
-            drawing is as_drawing("sine_grating") and {"orientation", "frequency", "phase"} - given
-        )
-        known = best_gratings(cells, drawing, fixed, ppd) if is_open and grid is None else {}
-        return [
-            _set_up(
-                cell, drawing, given, fixed, screen_of(cell, drawing, grid, ppd), known.get(number)
-            )
-            for number, cell in enumerate(progress(cells, "searching", "cell"))
-        ]
-    first = _set_up(cells[0], drawing, given, fixed, screen_of(cells[0], drawing, grid, ppd))
-    return [first._replace(subject=subject, screen=screen_of(subject, drawing, grid, ppd))]
+        return setups
+    return [setups[0]._replace(subject=subject, screen=screen_of(subject, drawing, grid, ppd))]
+
+
+def in_turn(
+    cells: Sequence[Cell], drawing: Drawing, grid: Grid | None, ppd: float | None
+) -> Iterator[tuple[Cell, Screen, Audience]]:
+    """Yield each cell to be searched, with its own screen and the audience that it is a part of."""
+    screens = [screen_of(cell, drawing, grid, ppd) for cell in cells]
+    audiences = Audience.of_each(cells, screens)
+    return progress(list(zip(cells, screens, audiences, strict=True)), "searching", "cell")
 
 
 def is_each(subject: Subject, optimum: Optimum) -> bool:
@@ -79,12 +81,12 @@ def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float 
 
 
 def place_of(
-    cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any]
+    cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any], audience: Audience
 ) -> dict[str, float]:
     """Return the centre of the receptive field, as far as it was not given."""
     if not has_a_place(drawing) or {"x0", "y0"} <= fixed.keys():
         return {}
-    place = dict(zip(("x0", "y0"), field_centre(cell, screen), strict=True))
+    place = dict(zip(("x0", "y0"), field_centre(cell, screen, audience=audience), strict=True))
     return {name: value for name, value in place.items() if name not in fixed}
 
 
@@ -106,16 +108,15 @@ def _set_up(
     given: set[str],
     fixed: dict[str, Any],
     screen: Screen,
-    found: Found | None = None,
+    audience: Audience,
 ) -> Setup:
-    if found is None:
-        place, found = place_of(cell, drawing, screen, fixed), NOTHING
-        open_rate = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
-        if (open_rate and given.isdisjoint(DRIFT_RATES)) or usual_candidates(
-            drawing, screen, {}
-        ).keys() - given:
-            found = preference(cell, drawing, screen, fixed | place)
-        found = found._replace(best=place | found.best)
+    """Find the field, and then the optimum there if any parameter was left open."""
+    place, found = place_of(cell, drawing, screen, fixed, audience), NOTHING
+    drifts = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
+    is_rate_open = drifts and given.isdisjoint(DRIFT_RATES)
+    if is_rate_open or usual_candidates(drawing, screen, {}).keys() - given:
+        found = preference(cell, drawing, screen, fixed | place, audience=audience)
+    found = found._replace(best=place | found.best)
     given = given if given.isdisjoint(DRIFT_RATES) else given.union(DRIFT_RATES)
     return Setup(cell, screen, {n: v for n, v in found.best.items() if n not in given}, found)
 

@@ -1,28 +1,28 @@
-"""Putting stimuli on the screen: which drawing a name stands for, and the responses to images."""
+"""Showing stimuli in batches, and recording bare responses at the electrode."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from neurosim.core._source import members
-from neurosim.core._wiring import sees_colour
+from neurosim.core._population import Population
+from neurosim.core._recording import respond
+from neurosim.core._source import members, nodes_of, on_grid
+from neurosim.core._wiring import is_known, never_changes, reach_advice, sees_colour
+from neurosim.engine import _clips as engine
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.engine._graph import with_afferents
+from neurosim.engine._node import Stage
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import luma
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
-from neurosim.plumbing._rules import brief
-from neurosim.protocols.rig._clips import Clip, in_time
-from neurosim.protocols.rig._probe import probe
-from neurosim.protocols.rig._scenes import through_aperture
+from neurosim.protocols.rig._clips import Clip
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._subject import Subject
-from neurosim.stimuli._catalogue import GENERATORS, named_generator
-from neurosim.stimuli._drawing import Drawing
-
-StimulusKind: TypeAlias = str | Callable[..., Any]
 
 #: Of a response: differences below this are rounding.
 ROUNDING = 1e-4
@@ -30,41 +30,72 @@ ROUNDING = 1e-4
 _BATCH_PIXELS = 2**21
 _BLANKS, _NOISY_BLANKS = 4, 64
 
-#: How each built-in generator is shown: a grating always has an aperture, by default wide open.
-BUILT_IN = {
-    drawing: through_aperture(drawing) if "frequency" in drawing.rules else drawing
-    for drawing in map(Drawing.of, GENERATORS.values())
-}
+
+def present(subject: Subject, screen: Screen, stimuli: Iterable[Any], count: int) -> Array:
+    """Return the (stimulus, member) responses to ``count`` images, or strengths for clips."""
+    first = next(rest := iter(stimuli))
+    stimuli = itertools.chain([first], rest)
+    responses = np.empty((count, len(members(subject))), np.float32)
+    if isinstance(first, Clip):
+        played = play(subject, screen, stimuli)
+        for number in progress(range(count), "recording", "movie"):
+            clip, course = next(played)
+            responses[number] = clip.strength(course)
+        return responses
+    size = min(batch_size(screen), count)
+    batch = np.empty((size, *_seen(subject, first).shape), np.float32)
+    for start in progress(range(0, count, size), "recording", "batch"):
+        frames = batch[: count - start]
+        for frame in frames:
+            frame[...] = _seen(subject, next(stimuli))
+        responses[start : start + size] = probe(subject, frames, screen.centre)
+    return responses
 
 
-_TIMED = {drawing: in_time(drawing) for drawing in BUILT_IN.values()}
+def play(subject: Subject, screen: Screen, clips: Iterable[Clip]) -> Iterator[tuple[Clip, Array]]:
+    """Yield each clip with its (frame, member) responses. Like clips are shown in batches."""
+    batch: list[Clip] = []
+    for clip in clips:
+        size = clip.pictures.size + len(clip.order) * len(members(subject))
+        if batch and (len(batch) * size >= _BATCH_PIXELS or not clip.is_timed_like(batch[0])):
+            yield from zip(batch, _play_together(subject, screen, batch), strict=True)
+            batch = []
+        batch.append(clip)
+    if batch:
+        yield from zip(batch, _play_together(subject, screen, batch), strict=True)
 
 
-def is_built_in(drawing: Drawing) -> bool:
-    """Say whether a drawing is one of ours, just as `as_drawing` gives it."""
-    return drawing in _TIMED or drawing in _TIMED.values()
+def play_one(subject: Subject, screen: Screen, clip: Clip) -> Array:
+    """Return the (frame, member) responses to a clip."""
+    return _play_together(subject, screen, [clip])[0]
 
 
-def as_drawing(stimulus: StimulusKind, timed: object = False) -> Drawing:
-    """Return the drawing of a generator, of its name, or of a user's function.
+def probe(
+    subject: Subject,
+    frames: Array,
+    centre: tuple[float, float] = (0, 0),
+    interval: float | None = None,
+) -> Array:
+    """Return the (frame, member) responses to plain frames, grey or in colour.
 
-    If ``timed``, a still stimulus drifts or is flashed.
+    Their middle pixel lies at ``centre``, measured from the electrode. Given the ``interval`` in
+    seconds, they are a movie.
     """
-    if isinstance(stimulus, str):
-        stimulus = named_generator(stimulus)
-    if not callable(stimulus):
-        raise TypeError(
-            "stimulus must be the name of a generator, or a function of a grid and parameters "
-            f"(got {brief(stimulus)}); to show finished images, use electrode()"
-        )
-    drawing = Drawing.of(stimulus)
-    drawing = BUILT_IN.get(drawing, drawing)
-    return (_TIMED.get(drawing) or in_time(drawing)) if timed else drawing
+    planes = list(frames.swapaxes(0, 1)) if frames.ndim == 4 else [frames]
+    subject, window = placed(subject, centre[1], -centre[0])
+    return respond([subject], Frames(planes, interval=interval), window)[0][..., 0, 0]
 
 
-def has_a_place(drawing: Drawing) -> bool:
-    """Say whether a stimulus can be centred on a receptive field."""
-    return {"x0", "y0"} <= drawing.rules.keys()
+def blank_response(subject: Subject, screen: Screen, level: float) -> Array:
+    """Return each member's mean response to a uniform screen."""
+
+    def shown(count: int) -> Array:
+        blanks = itertools.repeat(np.full(screen.shape, level), count)
+        return present(subject, screen, blanks, count)
+
+    first = shown(1 if never_changes(subject) else _BLANKS)
+    is_noisy = (np.ptp(first, axis=0) > ROUNDING * abs(first).max(0)).any()
+    return shown(_NOISY_BLANKS).mean(0) if is_noisy else first[0]
 
 
 def batch_size(screen: Screen) -> int:
@@ -72,39 +103,61 @@ def batch_size(screen: Screen) -> int:
     return max(1, _BATCH_PIXELS // math.prod(screen.shape))
 
 
-def present(subject: Subject, screen: Screen, images: Iterable[Any], count: int) -> Array:
-    """Return the (stimulus, member) responses to ``count`` images, or strengths for clips."""
-    first = next(rest := iter(images))
-    images = itertools.chain([first], rest)
-    if isinstance(first, Clip):
-        clips = progress(images, "recording", "movie") if count > 1 else images
-        return np.array([clip.strength(play(subject, screen, clip)) for clip in clips], np.float32)
-    responses, batch = np.empty((count, len(members(subject))), np.float32), batch_size(screen)
-    for start in progress(range(0, count, batch), "recording", "batch"):
-        frames = np.array([_seen(subject, each) for each in itertools.islice(images, batch)], "f4")
-        responses[start : start + batch] = probe(subject, frames, screen.centre)
-    return responses
+def placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:
+    """Return the members on one grid, and moved so that a sample of it lies at the electrode."""
+    # The last answer is kept, since the engine keeps its plan only for the very same cells.
+    last = vars(subject).get("_placed")
+    if last and last[0] == (down, right):
+        return last[1] or subject, last[2]
+    stride = min(node.stride for node in nodes_of(subject))
+    moved = on_grid(subject, stride)
+    row, column = (stride * math.floor(each / stride) for each in (down, right))
+    if (down, right) != (row, column):
+        moved = Population.from_cells(c.shifted(right - column, row - down) for c in members(moved))
+    window = Box(row, row + 1, column, column + 1)
+    vars(subject)["_placed"] = (down, right), None if moved is subject else moved, window
+    return moved, window
 
 
-def play(subject: Subject, screen: Screen, clip: Clip) -> Array:
-    """Return the (frame, member) responses to a clip."""
-    size = 4 * len(clip.order) * len(members(subject))
+def _play_together(subject: Subject, screen: Screen, clips: list[Clip]) -> Array:
+    """Return the (clip, frame, member) responses to clips that are timed alike."""
+    first = clips[0]
+    size = 4 * len(clips) * len(first.order) * len(members(subject))
     require_memory(size, "the movie", "lower its temporal_frequency, frame_rate or duration")
-    pictures = clip.pictures if clip.pictures.ndim < 4 else _seen(subject, clip.pictures)
-    return probe(subject, pictures, screen.centre, clip.interval, clip.order)[:: clip.every]
+    in_colour = first.pictures.ndim == 4
+    pictures = np.array(
+        [_seen(subject, c.pictures) if in_colour else c.pictures for c in clips], "f4"
+    )
+    planes = list(np.moveaxis(pictures, 2, 0)) if pictures.ndim == 5 else [pictures]
+    repeats = first.summary == "cycle"
+    movies = engine.Clips(planes, first.order, first.interval, repeats, first.mixing)
+    moved, window = placed(subject, screen.centre[1], -screen.centre[0])
+
+    def by(path: Any, some: engine.Clips) -> Array:
+        return path(nodes_of(moved), some, window, lambda: reach_advice([subject]))
+
+    responses = by(engine.play, movies)
+    if _may_hold_noise_still(subject):
+        best = int(np.nan_to_num(abs(responses)).max((1, 2)).argmax())
+        again = by(engine.play, movies[best : best + 1])[0]
+        if (abs(again - responses[best]) > ROUNDING * abs(again).max()).any():
+            responses = by(engine.play_frame_by_frame, movies)
+    return responses[:, :: first.every]
 
 
-def blank_response(subject: Subject, screen: Screen, level: float) -> Array:
-    """Return each member's mean response to a uniform screen."""
+def _may_hold_noise_still(subject: Subject) -> bool:
+    """Say whether the quick path uses a response of the user's code for more than one frame.
 
-    def shown(count: int) -> Array:
-        return present(
-            subject, screen, itertools.repeat(np.full(screen.shape, level), count), count
+    If that code is noisy, each frame must have noise of its own.
+    """
+    if "_may_hold_noise_still" not in vars(subject):
+        nodes = with_afferents(nodes_of(subject))
+        reused = [each for each in nodes if each.stage < Stage.TIMED]
+        reused += [feeder for each in nodes if each.memory for feeder in each.afferents]
+        vars(subject)["_may_hold_noise_still"] = not never_changes(subject) and any(
+            not is_known(each.cell) for each in with_afferents(reused)
         )
-
-    first = shown(_BLANKS)
-    is_noisy = (np.ptp(first, axis=0) > ROUNDING * abs(first).max(0)).any()
-    return shown(_NOISY_BLANKS).mean(0) if is_noisy else first[0]
+    return vars(subject)["_may_hold_noise_still"]
 
 
 def _seen(subject: Subject, pictures: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Showing a sweep of stimuli a batch at a time, so that it is never held whole."""
+"""Sweeping: every combination of some parameters, shown a batch at a time."""
 
 import functools
 import math
@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis.spikes._spike_responses import HARMONICS
 from neurosim.core._source import members, own_coords, own_dims, own_shape
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import in_degrees
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.rig._clips import CYCLE, Clip, Timed, blank_level, drift_rate, shown
-from neurosim.protocols.rig._refining import more_values
+from neurosim.protocols.rig._clips import CYCLE, Clip, movie_harmonics, shown
+from neurosim.protocols.rig._ranges import more_values
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import Setup
 from neurosim.protocols.rig._showing import batch_size, blank_response, play, present
+from neurosim.protocols.rig._stimuli import Timed, blank_level, drift_rate, is_periodic
 from neurosim.protocols.rig._subject import MOST_STIMULI, Subject, protocol_attrs, response_labels
 from neurosim.stimuli._drawing import Drawing, Setting, coordinate
 
 _MOST_REFINEMENTS = 7
+_MOVIES_IN_JOB = 4 * CYCLE  # so that the phases of one drifting grating come together
 _MOST_GROWTH = 4  # times the stimuli of a joint sweep
 
 
@@ -42,13 +45,18 @@ class Sweep:
     def __post_init__(self) -> None:
         self.ppd = self.setups[0].screen.ppd
         self.settings = self.drawing.settings(self.parameters, self.ppd)
-        #: (each swept parameter, any time, member).
+        #: (each swept parameter, any time or harmonic, member).
         self.responses = self._record(self.settings)
         self.blank = self._record_blank()
 
     @property
     def swept(self) -> list[Setting]:
         return [each for each in self.settings if each.swept]
+
+    @property
+    def _mean_of_movies(self) -> Array:
+        """The responses, with only the F0 of a periodic movie."""
+        return self.responses[..., 0, :] if is_periodic(self.drawing) else self.responses
 
     def refine(self, name: str, period: float | None, drift: bool) -> None:
         """Add values of one parameter until the peaks along it are resolved."""
@@ -58,7 +66,7 @@ class Sweep:
             self.responses.shape[axis] + 32
         )
         for _ in range(_MOST_REFINEMENTS):
-            setting, evoked = self.swept[axis], self.responses - self.blank
+            setting, evoked = self.swept[axis], self._mean_of_movies - self.blank
             evoked = evoked.max(-2, keepdims=True) if drift else evoked
             curves = np.moveaxis(evoked, (-1, axis), (0, -1))
             curves = curves.reshape(len(curves), -1, len(setting.values))
@@ -73,7 +81,7 @@ class Sweep:
 
     def strongest(self) -> list[dict[str, Any]]:
         """Return each member's best stimulus, for a sweep of one setup."""
-        peaks = np.nan_to_num(self.responses.max(-2) if self.clips else self.responses)
+        peaks = np.nan_to_num(self.responses.max(-2) if self.clips else self._mean_of_movies)
         numbers = peaks.reshape(-1, peaks.shape[-1]).argmax(0)
         return [_stimulus(self.drawing, self.setups[0], self.settings, n) for n in numbers.tolist()]
 
@@ -108,10 +116,13 @@ class Sweep:
             shaped = values.reshape(values.shape[:-1] + own_shape(subject))
             return (*dims, *own_dims(subject)), shaped, response_labels(subject, long_name)
 
+        dims = names + ["time"] * bool(self.clips)
         variables = {
-            "response": labelled(names + ["time"] * bool(self.clips), self.responses, "response"),
+            "response": labelled(dims, self._mean_of_movies.copy(), "response"),
             "blank": labelled(np.compress(varying, names).tolist(), blank, "response to a blank"),
         }
+        for order, name in enumerate(HARMONICS if is_periodic(drawing) else ()):
+            variables[f"f{order}"] = labelled(dims, self.responses[..., order, :], name)
         return xr.Dataset(variables, coords, attrs)
 
     def _record(self, settings: list[Setting]) -> Array:
@@ -121,7 +132,7 @@ class Sweep:
         cells = len(members(self.subject))
         require_memory(12 * count * cells, "the sweep", f"give fewer values of {names}")
         in_time = self.drawing.is_movie or isinstance(self.drawing, Timed)
-        sizes = [4 * CYCLE if in_time else batch_size(setup.screen) for setup in self.setups]
+        sizes = [_MOVIES_IN_JOB if in_time else batch_size(setup.screen) for setup in self.setups]
         jobs = [
             (number, range(start, min(start + size, count)))
             for number, size in enumerate(sizes)
@@ -186,27 +197,33 @@ def _record_part(
 ) -> Array:
     setup, numbers = setups[job[0]], job[1]
     stimuli = [_stimulus(drawing, setup, settings, number) for number in numbers]
+    subject, screen = setup.subject, setup.screen
     if clips:
-        runs = (clips(setup.screen, each) for each in stimuli)
-        played = ([play(setup.subject, setup.screen, c)[-c.scored :] for c in run] for run in runs)
-        return np.array(list(map(np.concatenate, played)))
-    if not isinstance(drawing, Timed):
-        images = (shown(drawing, setup.screen, each, CYCLE) for each in stimuli)
-        return present(setup.subject, setup.screen, images, len(numbers))
-    cycles: dict[tuple[Any, ...], tuple[float, Array]] = {}
+        runs = (clip for each in stimuli for clip in clips(screen, each))
+        courses = [course[-clip.scored :] for clip, course in play(subject, screen, runs)]
+        return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject)))
+    if drift_rate(drawing, stimuli[0]):
+        return _as_they_drift(drawing, setup, stimuli)
+    images: Any = (shown(drawing, screen, each, CYCLE) for each in stimuli)
+    if not is_periodic(drawing):
+        return present(subject, screen, images, len(stimuli))
+    played = zip(play(subject, screen, images), stimuli, strict=True)
+    return np.array([movie_harmonics(course, clip, each) for (clip, course), each in played])
 
-    def response(stimulus: dict[str, Any]) -> Array:
-        """Return a flash's peak, or the response as a drifting grating passes through its phase."""
-        key = tuple(value for name, value in stimulus.items() if name != "phase")
-        if key not in cycles:
-            clip = shown(drawing, setup.screen, stimulus, CYCLE)
-            assert isinstance(clip, Clip)
-            responses = play(setup.subject, setup.screen, clip)
-            if not drift_rate(drawing, stimulus):
-                return clip.strength(responses)
-            cycles[key] = stimulus["phase"], responses[-CYCLE:]
-        start, cycle = cycles[key]
-        frame, later = divmod(round((start - stimulus["phase"]) * CYCLE / 360, 9), 1)
-        return (1 - later) * cycle[int(frame) % CYCLE] + later * cycle[int(frame + 1) % CYCLE]
 
-    return np.array(list(map(response, stimuli)))
+def _as_they_drift(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any]]) -> Array:
+    """Drift each grating once, and read the responses as it passes through each of its phases."""
+    keys = [tuple(value for name, value in each.items() if name != "phase") for each in stimuli]
+    gratings: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for key, stimulus in zip(keys, stimuli, strict=True):
+        gratings.setdefault(key, stimulus)
+    clips: Any = (shown(drawing, setup.screen, each, CYCLE) for each in gratings.values())
+    played = play(setup.subject, setup.screen, clips)
+    cycles = {key: cycle for key, (_, cycle) in zip(gratings, played, strict=True)}
+    responses = []
+    for key, stimulus in zip(keys, stimuli, strict=True):
+        turned = gratings[key]["phase"] - stimulus["phase"]
+        frame, later = divmod(round(turned * CYCLE / 360, 9), 1)
+        before, after = cycles[key][int(frame) % CYCLE], cycles[key][int(frame + 1) % CYCLE]
+        responses.append((1 - later) * before + later * after)
+    return np.array(responses)

@@ -1,4 +1,4 @@
-"""The weights of a Gabor function, made quickly enough for thousands of different cells."""
+"""Sine gratings and Gabor functions, made quickly enough for thousands of different ones."""
 
 import math
 
@@ -11,6 +11,20 @@ from neurosim.numerics._compiled import compiled
 _FAINTEST = math.log(1e-20)  # of the envelope, below which products are denormal and very slow
 
 
+@compiled
+def plane_wave(along_row: Array, down_column: Array, mean: float, amplitude: float) -> Array:
+    """Return ``mean + amplitude · cos(a + b)``, for each angle b of a column and a of a row."""
+    wave = np.empty((len(down_column), len(along_row)))
+    # cos(a + b) = cos a · cos b − sin a · sin b, which needs the cosines of one row and one column.
+    row_cos, row_sin = np.cos(along_row), np.sin(along_row)
+    for row, angle in enumerate(down_column):
+        own_cos, own_sin = math.cos(angle), math.sin(angle)
+        for column in range(len(along_row)):
+            value = row_cos[column] * own_cos - row_sin[column] * own_sin
+            wave[row, column] = mean + amplitude * min(max(value, -1.0), 1.0)
+    return wave
+
+
 def gabor_weights(
     radius: int, sigma: float, gamma: float, wavelength: float, orientation: float, phase: float
 ) -> Array:
@@ -18,16 +32,15 @@ def gabor_weights(
 
     Lengths are in samples and angles in degrees. Rows run from the top.
     """
-    weights = np.empty((2 * radius + 1, 2 * radius + 1))
-    cos, sin = to_cartesian(1, orientation)
-    _fill(weights, sigma, gamma, 2 * math.pi / wavelength, cos, sin, math.radians(phase))
+    (cos, sin), rate = to_cartesian(1, orientation), 2 * math.pi / wavelength
+    steps = np.arange(-radius, radius + 1)
+    weights = plane_wave(rate * cos * steps + math.radians(phase), -rate * sin * steps, 0.0, 1.0)
+    _put_under_envelope(weights, sigma, gamma, cos, sin)
     return weights
 
 
 @compiled
-def _fill(
-    weights: Array, sigma: float, gamma: float, rate: float, cos: float, sin: float, phase: float
-) -> None:
+def _put_under_envelope(weights: Array, sigma: float, gamma: float, cos: float, sin: float) -> None:
     side, radius = len(weights), len(weights) // 2
     # The envelope is the same after half a turn, which saves half of the exponentials.
     envelope = np.empty_like(weights)
@@ -39,18 +52,11 @@ def _fill(
             value = math.exp(exponent) if exponent > _FAINTEST else 0.0
             envelope[row, column] = envelope[side - 1 - row, side - 1 - column] = value
 
-    # cos(a + b) = cos a · cos b − sin a · sin b, with a along the row and b down the column.
-    along_row = rate * cos * np.arange(-radius, radius + 1)
-    row_cos, row_sin = np.cos(along_row), np.sin(along_row)
     envelope_sums, carrier_sums = np.zeros(side), np.zeros(side)
     for row in range(side):
-        angle = rate * sin * (radius - row) + phase
-        own_cos, own_sin = math.cos(angle), math.sin(angle)
         for column in range(side):
-            carrier = row_cos[column] * own_cos - row_sin[column] * own_sin
-            weights[row, column] = carrier
             envelope_sums[column] += envelope[row, column]
-            carrier_sums[column] += envelope[row, column] * carrier
+            carrier_sums[column] += envelope[row, column] * weights[row, column]
 
     mean, scale = carrier_sums.sum() / envelope_sums.sum(), 2 / envelope_sums.sum()
     for row in range(side):

@@ -1,4 +1,4 @@
-"""The stimulus of one kind that drives a cell best."""
+"""Finding the optimum: the stimulus of one kind that drives a cell best."""
 
 import math
 from typing import Any
@@ -6,23 +6,41 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._cell import Cell
-from neurosim.protocols.rig._candidates import usual_candidates
-from neurosim.protocols.rig._clips import DRIFT_RATES, Timed
-from neurosim.protocols.rig._listener import Listener
+from neurosim.protocols.rig._candidates import (
+    FIRST_RATES,
+    Lists,
+    first_gratings,
+    first_look,
+    frozen,
+    has_usual_phases,
+    usual_candidates,
+)
+from neurosim.protocols.rig._listener import Audience, Listener, wired_place
 from neurosim.protocols.rig._memo import remembered
 from neurosim.protocols.rig._ranges import sizes
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._search import NOTHING, Candidates, Found, best_of, climb, search
-from neurosim.protocols.rig._showing import as_drawing, is_built_in
+from neurosim.protocols.rig._search import (
+    NOTHING,
+    Candidates,
+    Found,
+    best_of,
+    climb,
+    combinations,
+    search,
+)
+from neurosim.protocols.rig._stimuli import DRIFT_RATES, Timed, as_drawing, is_built_in
 from neurosim.stimuli._drawing import Drawing
 
-_PATCH_GAIN = 1.1
+_PATCH_GAIN = 1.1  # times the response to the whole field, for which a grating is confined
+_PATCH_HINT = 1.02  # among coarse sizes, without which no size between them would gain that much
+_FAIR_CLUE = 1 / 3  # of a patch's response, above which the whole field's best is a good start
 _PATCH_ROUNDS = 6
 _BRIGHTER = 4  # times the mean luminance, to lift a cell over its threshold
 _SCATTERED_PIXELS = 20_000_000  # shown at random before a cell is called silent
-_FIRST_RATES = [4.0, 12.0, 1.0]  # hertz
 _RATES = [2.0**power for power in range(-1, 7)]
 _PLACE = ("x0", "y0")
+#: Between these phases, the same grating at the opposite orientation is nearer to those above.
+_MIRRORED = (202.5, 337.5)
 
 
 def preference(
@@ -31,8 +49,12 @@ def preference(
     screen: Screen,
     fixed: dict[str, Any],
     given: Candidates | None = None,
+    audience: Audience | None = None,
 ) -> Found:
-    """Search the usual candidates and the ``given`` ones, at the place that ``fixed`` gives."""
+    """Search the usual candidates and the ``given`` ones, at the place that ``fixed`` gives.
+
+    The cell shares its first look at the gratings with the rest of its ``audience``.
+    """
     searched = usual_candidates(drawing, screen, {}).keys() | {"diameter", "temporal_frequency"}
     # Leaving out what is at its default lets more protocols share one search.
     settings = {
@@ -40,9 +62,9 @@ def preference(
         for name, value in fixed.items()
         if name in searched or value != drawing.defaults.get(name, ...)
     }
-    lists = tuple((name, tuple(values)) for name, values in (given or {}).items())
     run = _search if is_built_in(drawing) else _search.__wrapped__  # type: ignore[attr-defined]
-    return run(cell, drawing, screen, tuple(sorted(settings.items())), lists)
+    lists = frozen(given or {})
+    return run(cell, drawing, screen, tuple(sorted(settings.items())), lists, audience=audience)
 
 
 @remembered
@@ -51,12 +73,15 @@ def _search(
     drawing: Drawing,
     screen: Screen,
     settings: tuple[tuple[str, Any], ...],
-    lists: tuple[tuple[str, tuple[Any, ...]], ...],
+    lists: Lists,
+    *,
+    audience: Audience | None,
 ) -> Found:
     fixed, given, grating = dict(settings), dict(lists), NOTHING
     if "offset" in usual_candidates(drawing, screen, {}):
         place = {name: fixed[name] for name in _PLACE if name in fixed}
-        grating = preference(cell, as_drawing("sine_grating", cell.total_memory), screen, place)
+        sine = as_drawing("sine_grating", cell.total_memory)
+        grating = preference(cell, sine, screen, place, audience=audience)
     usual = usual_candidates(drawing, screen, grating.best)
     candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
     rates = _drift_rates(drawing, fixed | given) if "frequency" in usual else None
@@ -69,7 +94,9 @@ def _search(
     contrasts = given.get("contrast") or [listener.fixed.get("contrast", 0)]
     may_dim = bool(usual) and "contrast" not in given and abs(contrasts[0]) == 1
     if rates:
-        found, candidates = _at_best_rate(listener, candidates, rates, may_dim)
+        found, candidates = _at_best_rate(listener, candidates, rates, may_dim, audience)
+    elif "frequency" in usual:
+        found = _best_grating(listener, candidates, may_dim, audience)
     else:
         found = search(listener, candidates, may_dim=may_dim)
     if "frequency" in usual and "diameter" not in fixed | given:
@@ -86,21 +113,70 @@ def _drift_rates(drawing: Drawing, given: dict[str, Any]) -> list[float] | None:
     return [] if given.keys() & DRIFT_RATES else _RATES
 
 
+def _start(
+    listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None
+) -> tuple[dict[str, Any] | None, Listener]:
+    """Return the best of the first gratings, as `best_of` does."""
+    cell, drawing, fixed = listener.cell, listener.drawing, listener.fixed
+    place = {name: fixed[name] for name in _PLACE}
+    if audience and place == wired_place(cell) and candidates.keys().isdisjoint(_PLACE):
+        options, evoked = first_look(audience, drawing, fixed, candidates)
+        return best_of(listener, options, may_dim, evoked[:, audience.numbers[cell]])
+    return best_of(listener, first_gratings(drawing, listener.screen, fixed, candidates), may_dim)
+
+
+def _best_grating(
+    listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None = None
+) -> Found:
+    start, within = _start(listener, candidates, may_dim, audience)
+    if start is not None:
+        found = climb(within, candidates, start, may_dim=may_dim)
+        best = found.best
+        if has_usual_phases(candidates) and _MIRRORED[0] < best["phase"] < _MIRRORED[1]:
+            best = best | {
+                "orientation": (best["orientation"] + 180) % 360,
+                "phase": 360 - best["phase"],
+            }
+        return found._replace(best=best)
+    # A threshold may let through only the phases that the first look left out.
+    return (
+        search(listener, candidates, may_dim=may_dim) if has_usual_phases(candidates) else NOTHING
+    )
+
+
 def _at_best_rate(
-    listener: Listener, candidates: Candidates, rates: list[float], may_dim: bool
+    listener: Listener,
+    candidates: Candidates,
+    rates: list[float],
+    may_dim: bool,
+    audience: Audience | None,
 ) -> tuple[Found, Candidates]:
     """Search at one temporal frequency that drives the cell, then for the best one as well."""
-    for rate in _FIRST_RATES:
-        found = search(
-            listener.holding(temporal_frequency=rate), candidates, may_dim=may_dim, fine=False
-        )
-        if found.best:
-            options = [found.best | {"temporal_frequency": each} for each in rates]
+    for rate in FIRST_RATES:
+        at_rate = listener.holding(temporal_frequency=rate)
+        if (grating := _start(at_rate, candidates, may_dim, audience)[0]) is not None:
+            options = combinations({"temporal_frequency": rates} | _rivals(grating, candidates))
             start, within = best_of(listener, options, may_dim)
             every = {**candidates, "temporal_frequency": rates}
             found = climb(within, every, start or options[0], may_dim=may_dim)
             return found, {**candidates, "temporal_frequency": [found.best["temporal_frequency"]]}
-    return NOTHING, {**candidates, "temporal_frequency": _FIRST_RATES[:1]}
+    return NOTHING, {**candidates, "temporal_frequency": FIRST_RATES[:1]}
+
+
+def _rivals(grating: dict[str, Any], candidates: Candidates) -> dict[str, list[Any]]:
+    """Return a grating's values, and after each, those that may do better at another speed.
+
+    They are the opposite direction, and the neighbouring frequencies.
+    """
+    rivals = {name: [value] for name, value in grating.items()}
+    if "orientation" in rivals:
+        opposite = (grating["orientation"] + 180) % 360
+        rivals["orientation"] += [opposite] if opposite in candidates["orientation"] else []
+    if "frequency" in rivals:
+        ordered = sorted(candidates["frequency"])
+        place = ordered.index(grating["frequency"])
+        rivals["frequency"] += ordered[max(place - 1, 0) : place] + ordered[place + 1 : place + 2]
+    return rivals
 
 
 def _in_best_patch(
@@ -112,11 +188,20 @@ def _in_best_patch(
     to the preference. A patch gives one, and grows as the grating gets nearer to the best.
     """
     diameters = {"diameter": sizes(listener.screen, 12).tolist()}
-    patch = search(listener.holding(**found.best), diameters)
+    held, coarse = listener.holding(**found.best), combinations(diameters)
+    responses = held(coarse)
+    if found.best and not responses.max() > _PATCH_HINT * found.response:
+        return found
+    start, held = best_of(held, coarse, False, responses)
+    patch = NOTHING if start is None else climb(held, diameters, start)
     if found.best and not patch.response > _PATCH_GAIN * found.response:
         return found
     opening = patch.best or {"diameter": max(listener.screen.shape) / 4}
-    found = search(listener.holding(**opening), candidates, may_dim=may_dim)
+    if found.response > _FAIR_CLUE * patch.response:
+        _, within = best_of(listener.holding(**opening), [found.best], may_dim)
+        found = climb(within, candidates, found.best, may_dim=may_dim)
+    else:
+        found = _best_grating(listener.holding(**opening), candidates, may_dim)
     for _ in range(_PATCH_ROUNDS if found.best else 0):
         patch = search(listener.holding(**found.best), diameters)
         settled = not patch.response > 1.01 * found.response
