@@ -22,6 +22,7 @@ import skimage.data
 from _contours import PUSH_PULL, fitted, push_pull, sample
 from _motion import motion, sparse_motion
 from _neurons import neurons
+from _rig import rig
 from _rows import core_count, missing, row, seconds
 from skimage.feature import canny
 
@@ -252,6 +253,7 @@ GROUPS = [
     motion,
     sparse_motion,
     neurons,
+    rig,
     start_up,
     scaling,
     graphs,
