@@ -70,6 +70,9 @@ class Cell(Value, Source):
         super().__init_subclass__(**options)
         if is_redefined_after(cls, "respond", "together"):
             cls.together = False  # an inherited shortcut would pass over the new respond
+        shares_work = getattr(cls.respond_together, "__func__", None) is not _IN_THREADS
+        if shares_work and is_redefined_after(cls, "inputs", "together"):
+            cls.together = False  # and it may take cells with equal parameters to have equal inputs
 
     def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
         """Respond at every position of a stimulus.

@@ -175,6 +175,19 @@ def test_a_subclass_that_responds_otherwise_loses_its_parents_shortcuts(kind, pa
     np.testing.assert_allclose(own, linear**2, atol=1e-5 * float(own.max()))
 
 
+def test_a_subclass_with_inputs_of_its_own_reads_those(image):
+    class Blurred(ns.GaborCell):
+        blur: float = 1
+
+        @property
+        def inputs(self):
+            return ns.Smoothed(self.blur)
+
+    found = ns.Population(Blurred(), blur=[1, 3])(image)
+    expected = [ns.GaborCell(source=ns.Smoothed(each))(image) for each in (1, 3)]
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
 def test_a_subclass_that_responds_alike_keeps_its_parents_fused_form():
     class Same(ns.PushPullCell):
         pass

@@ -132,6 +132,19 @@ def test_a_still_stage_sees_one_cycle_and_a_linear_one_three_pictures():
     assert (seen["linear"][0], seen["still"][0]) == (5 * 3, 5 * 32)
 
 
+def test_a_sweep_may_mix_gratings_that_drift_with_one_that_cannot():
+    def stripes(grid, frequency=0.1, phase=0.0):
+        wave = np.cos(2 * np.pi * frequency * grid.x + np.radians(phase))
+        return 0.5 + 0.5 * wave * np.ones(grid.shape)
+
+    def record(frequency):
+        cell = ns.TemporalFilter(tau=0.005)
+        return protocols.tuning(cell, stimulus=stripes, speed=40, frequency=frequency).response
+
+    np.testing.assert_allclose(record([0, 0.1])[1], record([0.1])[0], rtol=1e-5)
+    np.testing.assert_allclose(record([0.1, 0])[1], record([0])[0], rtol=1e-5)
+
+
 def test_noise_before_a_filter_is_new_in_every_frame():
     random = np.random.default_rng(0)
 

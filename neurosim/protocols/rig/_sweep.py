@@ -202,7 +202,7 @@ def _record_part(
         runs = (clip for each in stimuli for clip in clips(screen, each))
         courses = [course[-clip.scored :] for clip, course in play(subject, screen, runs)]
         return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject)))
-    if drift_rate(drawing, stimuli[0]):
+    if any(drift_rate(drawing, each) for each in stimuli):
         return _as_they_drift(drawing, setup, stimuli)
     images: Any = (shown(drawing, screen, each, CYCLE) for each in stimuli)
     if not is_periodic(drawing):
@@ -213,13 +213,19 @@ def _record_part(
 
 def _as_they_drift(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any]]) -> Array:
     """Drift each grating once, and read the responses as it passes through each of its phases."""
-    keys = [tuple(value for name, value in each.items() if name != "phase") for each in stimuli]
+    keys = []
+    for each in stimuli:
+        without_phase = each | {"phase": None} if drift_rate(drawing, each) else each
+        keys.append(tuple(without_phase.values()))
     gratings: dict[tuple[Any, ...], dict[str, Any]] = {}
     for key, stimulus in zip(keys, stimuli, strict=True):
         gratings.setdefault(key, stimulus)
     clips: Any = (shown(drawing, setup.screen, each, CYCLE) for each in gratings.values())
     played = play(setup.subject, setup.screen, clips)
-    cycles = {key: cycle for key, (_, cycle) in zip(gratings, played, strict=True)}
+    cycles = {}
+    for key, (clip, course) in zip(gratings, played, strict=True):
+        # At a given speed, a user's grating with no spatial frequency does not drift but flashes.
+        cycles[key] = course if clip.summary == "cycle" else [clip.strength(course)] * CYCLE
     responses = []
     for key, stimulus in zip(keys, stimuli, strict=True):
         turned = gratings[key]["phase"] - stimulus["phase"]
