@@ -25,6 +25,7 @@ from _neurons import neurons
 from _rig import rig
 from _rows import core_count, missing, row, seconds
 from skimage.feature import canny
+from threadpoolctl import threadpool_limits
 
 import neurosim as ns
 
@@ -277,7 +278,9 @@ def main():
         os.environ["NEUROSIM_THREADS"] = str(given.threads)
     print(f"{platform.machine()}, Python {platform.python_version()}, {core_count()} thread(s)\n")
     print("| work | neurosim | peer | its time | result |\n|---|---|---|---|---|")
-    taken = {each.__name__: seconds(each) for each in GROUPS if each.__name__ in chosen}
+    # The peers' matrix products run in BLAS, which does not read NEUROSIM_THREADS.
+    with threadpool_limits(core_count()):
+        taken = {each.__name__: seconds(each) for each in GROUPS if each.__name__ in chosen}
     parts = ", ".join(f"{name} {each:.0f}" for name, each in taken.items())
     print(f"\n{sum(taken.values()):.0f} s in all: {parts}")
 
