@@ -6,7 +6,6 @@ prints the processor seconds of one job, under whichever neurosim is first on th
 
 import io
 import os
-import statistics
 import subprocess
 import sys
 import tarfile
@@ -100,7 +99,7 @@ def rig():
 def compare(job, tree, peer_name, peer_job, peer_tree):
     work, _, pairs = JOBS[job]
     times = [(seconds(job, tree), seconds(peer_job, peer_tree)) for _ in range(pairs)]
-    ratio = statistics.median(own / other for own, other in times)
+    ratio = np.median([own / other for own, other in times])
     own, other = np.median(times, 0)
     show(f"{work}, one thread", own, peer_name, other, verdict(ratio))
 

@@ -70,8 +70,7 @@ class Cell(Value, Source):
         super().__init_subclass__(**options)
         if is_redefined_after(cls, "respond", "together"):
             cls.together = False  # an inherited shortcut would pass over the new respond
-        shares_work = getattr(cls.respond_together, "__func__", None) is not _IN_THREADS
-        if shares_work and is_redefined_after(cls, "inputs", "together"):
+        if _shares_work(cls) and is_redefined_after(cls, "inputs", "together"):
             cls.together = False  # and it may take cells with equal parameters to have equal inputs
 
     def __call__(self, stimulus: ArrayLike) -> xr.DataArray:
@@ -227,17 +226,17 @@ class Cell(Value, Source):
         kind: Any = type(self)
         if kind.respond is Cell.respond:
             raise TypeError(f"{kind.__name__} must define respond()")
-        return {
-            "memory": read_memory(self),
-            "shares_work": getattr(kind.respond_together, "__func__", None) is not _IN_THREADS,
-        }
+        return {"memory": read_memory(self), "shares_work": _shares_work(kind)}
 
     def _shortcuts(self) -> dict[str, Any]:
         """Return what is known of `respond` that spares the engine work; see `Node`."""
         return {}
 
 
-_IN_THREADS = vars(Cell)["respond_together"].__func__
+def _shares_work(kind: type[Cell]) -> bool:
+    """Say whether a type's ``respond_together`` is its own, and not the one that uses threads."""
+    in_threads = vars(Cell)["respond_together"].__func__
+    return getattr(kind.respond_together, "__func__", None) is not in_threads
 
 
 class Input(Cell):

@@ -16,13 +16,13 @@ from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames, MadeFrames
 from neurosim.engine._graph import total_lag
 from neurosim.engine._node import Node, Stage
+from neurosim.engine._past import require_room_for_past
 from neurosim.engine._plan import Plan, Step, plan
 from neurosim.engine._points import program
 from neurosim.engine._program import Program
 from neurosim.engine._run import BATCH_BYTES, TILE_BYTES, run
 from neurosim.engine._steps import fitted, read_only, respond_as_team, without_lag
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._memory import require_memory
 
 _NEGLIGIBLE = 1e-20  # weights, whose products could be denormal and very slow
 _LONGEST_MATRIX = 512  # frames
@@ -126,8 +126,7 @@ class Clips:
 
     def _with_past(self, lag: int) -> Array:
         """Return the numbers of the frames, after those of the ``lag`` before them."""
-        what = f"a cell that remembers {lag * self.interval:g} s"
-        require_memory(_BYTES_PER_FRAME * lag, what, "lower its tau or delay, or the frame rate")
+        require_room_for_past(_BYTES_PER_FRAME * lag, lag * self.interval)
         frames = np.arange(-lag, len(self.order))
         return frames % len(self.order) if self.repeats else frames.clip(min=0)
 

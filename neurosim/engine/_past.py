@@ -9,6 +9,12 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 
 
+def require_room_for_past(size: int, seconds: float) -> None:
+    """Refuse a cell whose earlier frames, of ``size`` bytes, would not fit in the memory."""
+    what = f"a cell that remembers {seconds:g} s"
+    require_memory(size, what, "lower its tau or delay, or the frame rate")
+
+
 class Past:
     """One movie's history so far, within one tile. Its frames are ``interval`` seconds apart."""
 
@@ -31,11 +37,7 @@ class Past:
         if key not in self._buffers:
             # With room to spare, the history has to be moved back only now and then.
             shape = (*maps.shape[:-3], lag + max(count, lag), *maps.shape[-2:])
-            require_memory(
-                math.prod(shape) * maps.itemsize,
-                f"a cell that remembers {lag * self.interval:g} s",
-                "lower its tau or delay, or the frame rate",
-            )
+            require_room_for_past(math.prod(shape) * maps.itemsize, lag * self.interval)
             buffer = np.empty(shape, maps.dtype)
             buffer[..., :lag, :, :] = maps[..., :1, :, :]  # the first frame has always been there
             self._buffers[key] = buffer, lag

@@ -45,7 +45,7 @@ class Tap(NamedTuple):
             return part
         rows, columns = (first + step * np.arange(count) for first, step, count in self.positions)
         finer = interpolate(np.asarray(part), rows, columns)
-        return ShiftedMaps(finer, (0, 0, finer.shape[1], finer.shape[2]))
+        return ShiftedMaps.of(finer)
 
 
 @dataclass(frozen=True)

@@ -139,9 +139,8 @@ def _calls(
     teams = collections.defaultdict(list)
     for point in points:
         depths[point] = 1 + max(depths.get(each, 0) for each in feeding(point))
-        teams[depths[point], type(point.node.cell), point.node.batch_key or point.node].append(
-            point
-        )
+        node = point.node
+        teams[depths[point], type(node.cell), node.batch_key or node].append(point)
     calls = []
     for _, team in sorted(teams.items(), key=lambda pair: pair[0][0]):
         fed = np.array([[rows[each] for each in feeding(point)] for point in team])

@@ -8,7 +8,7 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled
-from neurosim.numerics._sampling import sinc_weights
+from neurosim.numerics._sampling import mirrored_indices, sinc_weights
 
 _NEGLIGIBLE = {4: 1e-6, 8: 0.0}  # of a kernel's largest weight, for each precision in bytes
 _DENORMAL = 1e-30  # products with smaller weights are very slow in float32
@@ -47,20 +47,14 @@ def _taps(fraction: float) -> Array:
 
 
 @compiled
-def _mirrored(first: int, count: int, size: int) -> Array:
-    """Return `mirrored_indices` of a run of samples."""
-    indices = (first + np.arange(count)) % (2 * size)
-    return np.minimum(indices, 2 * size - 1 - indices)
-
-
-@compiled
 def _spread(
     kernel: Array, down: Array, right: Array, row: int, column: int, height: int, width: int
 ) -> tuple[Array, int, int]:
     """Convolve a kernel with taps along each axis, and lay it on the image about a pixel."""
     tall, wide = kernel.shape[0] + len(down) - 1, kernel.shape[1] + len(right) - 1
-    rows = _mirrored(row - tall // 2, tall, height)
-    columns = _mirrored(column - wide // 2, wide, width)
+    first_row, first_column = row - tall // 2, column - wide // 2
+    rows = mirrored_indices(first_row, first_row + tall, height)
+    columns = mirrored_indices(first_column, first_column + wide, width)
     top, left = rows.min(), columns.min()
     spread = np.zeros((rows.max() + 1 - top, columns.max() + 1 - left))
     line, widened = np.empty(kernel.shape[1]), np.empty(wide)

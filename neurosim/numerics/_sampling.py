@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.lib.stride_tricks import sliding_window_view
 
 from neurosim.numerics._arrays import Array
@@ -116,6 +117,7 @@ def _gather(maps: Array, rows: Array, columns: Array, runs: Array, out: Array) -
                     target[start + x] = source[first + x]
 
 
+@register_jitable  # a plain function that compiled loops can call too
 def mirrored_indices(start: int, stop: int, size: int) -> Array:
     """Fold the indices from ``start`` to ``stop`` into an axis, mirrored at its ends."""
     indices = (start % (2 * size) + np.arange(stop - start)) % (2 * size)

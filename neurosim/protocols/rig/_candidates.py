@@ -11,10 +11,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.protocols.rig._listener import Audience
 from neurosim.protocols.rig._ranges import dot_sizes, frequencies, sizes
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._search import (
-    Candidates,
-    combinations,
-)
+from neurosim.protocols.rig._search import Candidates, combinations
 from neurosim.protocols.rig._stimuli import drift_rate, is_built_in
 from neurosim.stimuli._drawing import Drawing
 
