@@ -1,6 +1,7 @@
 """Set-up that the tests and the docstring examples share."""
 
 import gc
+import importlib.util
 import os
 
 import matplotlib.pyplot as plt
@@ -27,6 +28,10 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 # With every library loaded, searching for cycles at the usual pace takes a seventh of the time.
 gc.set_threshold(50_000)
+
+if not importlib.util.find_spec("torch"):
+    # Their code, or the examples in their docstrings, need it.
+    collect_ignore = ["neurosim/gradients", "neurosim/protocols/experiments/_most_exciting.py"]
 
 
 @pytest.fixture(autouse=True)

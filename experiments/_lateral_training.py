@@ -1,14 +1,14 @@
 """Fitting all of the lateral network's weights at once to annotators' contours."""
 
-import itertools
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from _lateral_features import features
+import xarray as xr
+from _lateral_features import Bank
 from _lateral_network import Weights, circuit
-from _lateral_tensors import Maps, Tensors
 from _soap import Soap
 from scipy import ndimage
 from torch.nn.functional import softplus
@@ -16,30 +16,44 @@ from tqdm import tqdm, trange
 
 import neurosim as ns
 
-CROP, CROPS_PER_STEP = (41, 53), 3  # in coarse samples
-RATE, DECAY, LEAK = 0.016, 0.02, 0.1
+RATE, DECAY = 0.016, 0.02
 TARGET_SIGMA = 1.2  # pixels
 CONTOUR_WEIGHT = 3
 PRIOR = -2.0  # the log odds of a contour, to start from
 
+_LEAST_SPREAD = 0.2  # keeps the weights of a nearly constant input from starting huge
+
 
 class Example(NamedTuple):
-    """One photograph's features, and how much of a contour each fine sample should be."""
+    """One photograph, and how much of a contour every second pixel should be."""
 
-    fine: list[torch.Tensor]
-    coarse: list[torch.Tensor]
+    image: xr.DataArray
     target: torch.Tensor
 
-    def cropped(self, top: int, left: int, height: int, width: int) -> "Example":
-        coarse = np.s_[..., top : top + height, left : left + width]
-        fine = np.s_[..., 2 * top : 2 * (top + height) - 1, 2 * left : 2 * (left + width) - 1]
-        banks = [each[fine] for each in self.fine], [each[coarse] for each in self.coarse]
-        return Example(*banks, self.target[fine])
 
-    def odds(self, parts: Tensors, lateral: bool = True) -> torch.Tensor:
-        fine = [Maps(each.float(), 2) for each in self.fine]
-        coarse = [Maps(each.float(), 4) for each in self.coarse]
-        return circuit(parts, fine, coarse, lateral).values.max(0).values
+class Layer:
+    """A layer's weights, which are fitted to inputs that are standardised as they are at first."""
+
+    def __init__(self, name: str, units: int, inputs: np.ndarray, random: Any) -> None:
+        """Start at random, given some (bank, sample) responses of the inputs."""
+        self.mean = torch.tensor(inputs.mean(1))
+        self.spread = torch.tensor(inputs.std(1)).clamp(min=_LEAST_SPREAD)
+        #: Whether each unit starts as a copy of the input of its number.
+        self.carries = name.startswith("step")
+        size, bias = {"feedback": (0.3, 0), "output": (0.3, PRIOR)}.get(name, (1, 0.2))
+        if self.carries:
+            size, bias = 0.2, 0
+        weights = random.normal(0, size / math.sqrt(len(inputs)), (units, len(inputs)))
+        start = np.column_stack([weights, [bias] * units])
+        self.fitted = torch.tensor(start, dtype=torch.float32, requires_grad=True)
+
+    def weights_and_bias(self) -> tuple[torch.Tensor, torch.Tensor]:
+        weights = self.fitted[:, :-1] / self.spread
+        bias = self.fitted[:, -1] - weights @ self.mean
+        return weights + self.carries * torch.eye(*weights.shape), bias
+
+    def rows(self) -> np.ndarray:
+        return torch.column_stack(self.weights_and_bias()).detach().double().numpy().round(5)
 
 
 def exposed(image: Any) -> Any:
@@ -48,19 +62,15 @@ def exposed(image: Any) -> Any:
 
 
 def examples(dataset: Any) -> list[Example]:
-    """Compute the features of BSDS's photographs, whose corners lie on samples of both grids."""
-    fine, coarse = features()
-    banks = {f"bank{i}": ns.Population.from_cells(bank) for i, bank in enumerate(fine + coarse)}
-    front, made = ns.Network(**banks), []
-    for name in tqdm(dataset, "features", delay=2, leave=False, disable=None):
+    """Prepare BSDS's photographs, whose corners lie on samples of the network's output."""
+    made = []
+    for name in tqdm(dataset, "targets", delay=2, leave=False, disable=None):
         image, truth = dataset[name]
-        recorded = front.run(exposed(image))
-        maps = [torch.from_numpy(recorded[bank].values).half() for bank in banks]
         distances = np.array([ndimage.distance_transform_edt(~each)[::2, ::2] for each in truth])
         drawn = np.exp(-(distances**2) / (2 * TARGET_SIGMA**2))
         # Recall counts every annotator, but precision needs only one.
-        target = torch.from_numpy(0.8 * drawn.mean(0) + 0.2 * drawn.max(0)).half()
-        made.append(Example(maps[: len(fine)], maps[len(fine) :], target))
+        target = torch.from_numpy(0.8 * drawn.mean(0) + 0.2 * drawn.max(0)).float()
+        made.append(Example(exposed(image).transpose("channel", "y", "x"), target))
     return made
 
 
@@ -80,42 +90,43 @@ def fit(photographs: list[Example], steps: int, seed: int = 0, lateral: bool = T
 def _descend(
     photographs: list[Example], steps: int, random: np.random.Generator, lateral: bool
 ) -> Weights:
-    parts = Tensors(random)
-    with torch.no_grad():
-        _mosaic(photographs[:24]).odds(parts, lateral)
-        parts.layers["output"].fitted[:, -1] = PRIOR
-    descents = {layer: Soap(layer.fitted, DECAY) for layer in parts.layers.values()}
-    crops = _crops(photographs, random)
+    layers: dict[str, Layer] = {}
+
+    def start(name: str, units: int, banks: list[Bank]) -> np.ndarray:
+        layers[name] = Layer(name, units, _samples(banks, photographs[:24]), random)
+        return layers[name].rows()
+
+    network = ns.Network(**circuit(start, lateral))
+    # A unit has the same weights at every orientation.
+    free = {f"{name}.{part}": "unit" for name in layers for part in ("weights", "bias")}
+    module = ns.to_torch(network, free)
+    shapes = {name: each.shape for name, each in module.named_parameters()}
+
+    descents = {layer: Soap(layer.fitted, DECAY) for layer in layers.values()}
+    shuffled = _shuffled(photographs, random)
     for step in trange(steps, desc="fitting", delay=2, leave=False, disable=None):
-        parts.leak = LEAK * max(0, 1 - step / (0.7 * steps))
-        for crop in itertools.islice(crops, CROPS_PER_STEP):
-            odds, target = crop.odds(parts, lateral), crop.target.float()
-            misses, false_alarms = target * softplus(-odds), (1 - target) * softplus(odds)
-            (CONTOUR_WEIGHT * misses + false_alarms).mean().backward()
+        image, target = next(shuffled)
+        values = [each for layer in layers.values() for each in layer.weights_and_bias()]
+        values = {
+            name: each.reshape(shapes[name]) for name, each in zip(shapes, values, strict=True)
+        }
+        shown = torch.from_numpy(image.values)[None]
+        odds = torch.func.functional_call(module, values, shown)["output"][0].amax(0)
+        misses, false_alarms = target * softplus(-odds), (1 - target) * softplus(odds)
+        (CONTOUR_WEIGHT * misses + false_alarms).mean().backward()
         rate = RATE * min((step + 1) / 40, 1, (steps - step) / (0.8 * steps))
         for layer, descent in descents.items():
             descent.step(rate / 2 if layer.carries else rate)
-    return parts.weights()
+    return {name: layer.rows() for name, layer in layers.items()}
 
 
-def _mosaic(photographs: list[Example]) -> Example:
-    """Stack a strip of each photograph, to show the layers what their inputs are like."""
-    strips = [each.cropped(20, 20, 13, 61) for each in photographs]
-    fine = zip(*(each.fine for each in strips), strict=True)
-    coarse = zip(*(each.coarse for each in strips), strict=True)
-    return Example(
-        [torch.cat([each[:, :-1] for each in bank], 1)[:, :-1] for bank in fine],
-        [torch.cat([each[:, :-1] for each in bank], 1) for bank in coarse],
-        torch.empty(0),
-    )
+def _samples(banks: list[Bank], photographs: list[Example]) -> np.ndarray:
+    """Return (bank, sample) responses at the first orientation, which is like any other."""
+    first = ns.Population.from_cells(bank[0] for bank in banks)
+    return np.hstack([first(each.image).values.reshape(len(banks), -1) for each in photographs])
 
 
-def _crops(photographs: list[Example], random: np.random.Generator) -> Iterator[Example]:
+def _shuffled(photographs: list[Example], random: np.random.Generator) -> Iterator[Example]:
     while True:
         for number in random.permutation(len(photographs)):
-            photograph = photographs[number]
-            room = np.subtract(photograph.coarse[0].shape[1:], CROP)
-            # Letting a crop overhang, and pushing it back, shows the borders their share.
-            overhang = np.floor_divide(CROP, 4)
-            top, left = random.integers(-overhang, room + overhang + 1).clip(0, room)
-            yield photograph.cropped(top, left, *CROP)
+            yield photographs[number]

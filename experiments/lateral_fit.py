@@ -9,7 +9,7 @@ from _common import Run, main
 
 import neurosim as ns
 
-STEPS, SEED = 4000, 0
+STEPS, SEED = 1600, 0
 
 
 def experiment(run: Run) -> None:

@@ -59,6 +59,7 @@ from .core import Recording as Recording
 from .core import Relay as Relay
 from .core import parameter as parameter
 from .fitting import fit as fit
+from .gradients._to_torch import to_torch as to_torch
 from .hypotheses import compare as compare
 from .hypotheses import grid_search as grid_search
 from .io import load as load

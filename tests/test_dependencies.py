@@ -23,7 +23,7 @@ def names(requirements):
 
 def test_the_core_dependencies_are_those_that_the_package_imports():
     modules = {name.partition(".")[0] for tree in FILES.values() for name in imported(tree)}
-    modules -= {"neurosim", "dask", "distributed", "sklearn", *sys.stdlib_module_names}
+    modules -= {"neurosim", "dask", "distributed", "sklearn", "torch", *sys.stdlib_module_names}
     homes = packages_distributions()
     used = {canonicalize_name(homes[each][0]) for each in modules}
     assert used == names(PROJECT["dependencies"])
@@ -43,6 +43,8 @@ def test_each_error_names_an_extra_that_exists():
     ("module", "extra", "use"),
     [
         ("torch", "torch", lambda: ns.torch_layer(None)),
+        ("torch", "torch", lambda: ns.to_torch(ns.LGNCell())),
+        ("torch", "torch", lambda: ns.protocols.most_exciting_image(ns.LGNCell())),
         ("hypothesis.strategies", "test", lambda: ns.testing.images()),
     ],
 )

@@ -13,7 +13,8 @@ import neurosim
 ROOT = Path(neurosim.__file__).parent
 #: From the bottom up.
 ORDER = [
-    *("_version", "plumbing", "numerics", "engine", "core", "stimuli", "cells", "analysis"),
+    *("_version", "plumbing", "numerics", "engine", "core", "stimuli", "cells", "gradients"),
+    "analysis",
     *("protocols", "contours", "texture", "io", "hypotheses", "fitting", "viz", "cli", "testing"),
 ]
 INNER_ORDER = {

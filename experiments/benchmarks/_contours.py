@@ -20,7 +20,7 @@ PUSH_PULL = ns.Population(ns.PushPullCell(sigma=2.2, beta=8), orientation=range(
 
 
 def sample(name):
-    return ns.read_image(Path(skimage.data.data_dir, name), colour=True)[:, :321, :481]
+    return ns.read_image(Path(skimage.data.__file__).with_name(name), colour=True)[:, :321, :481]
 
 
 @functools.cache

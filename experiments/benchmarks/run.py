@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import skimage.data
 from _contours import PUSH_PULL, fitted, push_pull, sample
+from _gradients import gradients
 from _motion import motion, sparse_motion
 from _neurons import neurons
 from _rig import rig
@@ -255,6 +256,7 @@ GROUPS = [
     sparse_motion,
     neurons,
     rig,
+    gradients,
     start_up,
     scaling,
     graphs,

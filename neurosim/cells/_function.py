@@ -9,7 +9,7 @@ import numpy as np
 from neurosim.cells._torch import is_module_type
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, as_array
 
 
 class FunctionCell(Cell):
@@ -46,9 +46,9 @@ class FunctionCell(Cell):
         return math.inf if self.radius is None else self.radius
 
     def respond(self, images: Array) -> Array:
-        responses = np.empty_like(images)
-        for number, image in enumerate(images):
-            value = np.asarray(self._apply(image.copy()))  # a copy, which it may change
+        responses = []
+        for image in images:
+            value = as_array(self._apply(image.copy()))  # a copy, which it may change
             is_number = value.size == 1 and self.radius is None
             if value.dtype.kind not in "biuf" or not (is_number or value.shape == image.shape):
                 raise ValueError(
@@ -56,8 +56,11 @@ class FunctionCell(Cell):
                     "or "
                     f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
                 )
-            responses[number] = value.item() if is_number else value
-        return responses
+            # The copy is in case the function returns the same array each time.
+            responses.append(
+                np.broadcast_to(value.ravel()[0] if is_number else value.copy(), image.shape)
+            )
+        return np.stack(responses)
 
     def _shortcuts(self) -> dict[str, Any]:
         return {"symmetric": False}  # nothing is known of the function

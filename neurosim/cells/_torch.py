@@ -20,7 +20,7 @@ from neurosim.plumbing._rules import Rule, brief
 _COLOURS = (Input("red"), Input("green"), Input("blue"))
 
 #: The engine asks for a wide layer in several teams. They share a pass while its batch lives.
-_passes: dict[Any, Array] = {}
+_passes: dict[Any, list[Array]] = {}
 
 
 def torch_layer(
@@ -29,11 +29,13 @@ def torch_layer(
     *,
     mean: float | Sequence[float] | None = None,
     std: float | Sequence[float] | None = None,
+    call: int | None = None,
 ) -> Population:
     """Put a layer of a PyTorch model under the electrode. It needs the extra ``torch``.
 
     The layer's stride and fields are measured now, and its weights are read afresh at every call.
-    It runs in evaluation mode, without gradients, and no further than the layer.
+    It runs in evaluation mode, and no further than the layer. It has gradients only within
+    `to_torch`.
 
     Parameters
     ----------
@@ -42,10 +44,13 @@ def torch_layer(
         convolution has one input channel.
     layer : str
         As ``module.named_modules()`` lists it; by default the whole module. It must give
-        (batch, channel, y, x), or (batch, feature). One that is used twice is read the first time.
+        (batch, channel, y, x), or (batch, feature).
     mean, std : float or three floats, optional
         The module is given ``(luminance − mean) / std``. By default they come from its
         ``pretrained_cfg``, as timm's models have, or else are 0 and 1.
+    call : int, optional
+        Which call to read, if the forward pass calls the layer several times, as a recurrent
+        network does: 0 is the first, and -1 the last. By default the first, with a warning.
 
     Returns
     -------
@@ -55,7 +60,11 @@ def torch_layer(
     """
     if not isinstance(module, import_extra("torch", "torch").nn.Module):
         raise TypeError(f"torch_layer.module must be a torch.nn.Module (got {brief(module)})")
-    tap = LayerTap(module, Rule(str).check("torch_layer.layer", layer), mean, std)
+    layer, call = (
+        Rule(str).check("torch_layer.layer", layer),
+        Rule(int | None).check("torch_layer.call", call),
+    )
+    tap = LayerTap(module, layer, mean, std, call)
     channels = range(tap.geometry.channels)
     return Population.from_cells([TorchChannel(tap, n) for n in channels], channel=channels)
 
@@ -88,7 +97,7 @@ class TorchChannel(Cell):
         return self.tap.geometry.stride or 1
 
     def respond(self, *planes: Any) -> Array:
-        own = _shared_pass(self.tap, planes)[:, self.channel]
+        own = _shared_pass(self.tap, self.channel, planes)
         return own if self.tap.geometry.stride else np.broadcast_to(own, planes[0].shape)
 
     @classmethod
@@ -102,11 +111,11 @@ class TorchChannel(Cell):
         return {"symmetric": False}  # nothing is known of the layer's weights
 
 
-def _shared_pass(tap: LayerTap, planes: Sequence[Any]) -> Array:
-    """Return the layer's maps for some planes, from one pass over all that the engine holds."""
+def _shared_pass(tap: LayerTap, channel: int, planes: Sequence[Any]) -> Array:
+    """Return a channel's maps for some planes, from one pass over all that the engine holds."""
     if not all(isinstance(each, ShiftedMaps) for each in planes):
-        return tap.maps(planes)
-    (_, stride, _, reach), kept = tap.geometry, [slice(None)] * 2
+        return tap.maps(planes)[:, channel]
+    stride, reach, kept = tap.geometry.stride, tap.geometry.reach, [slice(None)] * 2
     are_alike = len({(p.whole.shape, *p[1:]) for p in planes}) == 1 and not any(planes[0][2:])
     # Channels that are read at different places have different windows on the same planes.
     if stride and math.isfinite(reach) and are_alike:
@@ -119,7 +128,7 @@ def _shared_pass(tap: LayerTap, planes: Sequence[Any]) -> Array:
         planes = [p._replace(window=(top, left, rows - top, columns - left)) for p in planes]
     key = (tap, *((id(each.whole), *each[1:]) for each in planes))
     if key not in _passes:
-        _passes[key] = tap.maps(planes)
+        _passes[key] = list(tap.maps(planes).swapaxes(0, 1))
         for each in planes:
             weakref.finalize(each.whole, _passes.pop, key, None)
-    return _passes[key][:, :, *kept]
+    return _passes[key][channel][:, *kept]

@@ -1,19 +1,23 @@
 """Running a PyTorch module as far as one of its layers: arrays in, arrays out."""
 
 import contextlib
+import functools
 import math
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from neurosim.cells._torch_geometry import measure_geometry
-from neurosim.numerics._arrays import Array
+from neurosim.cells._torch_geometry import REFUSALS, measure_geometry
+from neurosim.numerics._arrays import Array, DuckArray
+from neurosim.numerics._sampling import cut_out
 from neurosim.plumbing._extras import import_extra
 from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 
 _BATCH_PIXELS = 2**17  # in one forward pass; more would only fill memory with activations
+_COUNTING_SIDE = 224  # pixels, which even most classifiers of one image size take
 _one_pass_at_a_time = threading.RLock()  # a hook and the mode belong to the whole module
 
 
@@ -24,7 +28,9 @@ class _Reached(BaseException):
 class LayerTap:
     """A module, the layer that is read, and how images are prepared for it."""
 
-    def __init__(self, module: Any, layer: str, mean: Any, std: Any) -> None:
+    def __init__(
+        self, module: Any, layer: str, mean: Any, std: Any, call: int | None = None
+    ) -> None:
         self.module, self.layer = module, layer
         layers = dict(module.named_modules(remove_duplicate=False))
         if layer not in layers:
@@ -37,8 +43,10 @@ class LayerTap:
         self.mean = self._per_plane("mean", own.get("mean", 0) if mean is None else mean, None)
         self.std = self._per_plane("std", own.get("std", 1) if std is None else std, 0)
         try:
-            self.geometry = measure_geometry(lambda image: self.forward(image[None, None])[0])
-        except (ValueError, RuntimeError, AssertionError) as error:
+            with _same_random_state():
+                self.call = self._chosen_call(call)
+                self.geometry = measure_geometry(lambda images: self.forward(images[:, None]))
+        except REFUSALS as error:
             raise ValueError(
                 f"cannot record {self}: {error}; choose another layer, or wrap the model in a "
                 "FunctionCell"
@@ -47,49 +55,106 @@ class LayerTap:
     def __repr__(self) -> str:
         return f"{type(self.module).__name__}.{self.layer}".rstrip(".")
 
-    def forward(self, images: Array) -> Array:
-        """Return the layer's (batch, channel, y, x) output for (batch, plane, y, x) luminance."""
-        torch, outputs = import_extra("torch", "torch"), []
+    def forward(self, images: Any) -> Array:
+        """Return the layer's (batch, channel, y, x) output for (batch, plane, y, x) luminance.
 
-        def read(_layer: Any, _inputs: Any, output: Any) -> None:
-            outputs.append(output)
-            raise _Reached
-
-        given = torch.from_numpy((images - self.mean) / self.std)
-        like = next(self.module.parameters(), given)
-        with _one_pass_at_a_time, _evaluating(self.module), torch.no_grad():
-            hook = self.module.get_submodule(self.layer).register_forward_hook(read)
-            with hook, contextlib.suppress(_Reached):
-                self.module(given.to(like.device, like.dtype))
-        if not outputs:
-            raise ValueError("the forward pass never calls that layer")
-        if not torch.is_tensor(output := outputs[0]) or output.ndim not in (2, 4):
-            got = tuple(output.shape) if torch.is_tensor(output) else type(output).__name__
-            raise ValueError(f"it must give (batch, channel, y, x) or (batch, feature) (got {got})")
-        values = output.to("cpu", torch.promote_types(output.dtype, torch.float32)).numpy()
-        return values if values.ndim == 4 else values[..., None, None]
+        The arrays of `neurosim.to_torch` keep their gradient, their precision and their device.
+        """
+        torch, given = import_extra("torch", "torch"), (images - self.mean) / self.std
+        if isinstance(images, DuckArray):
+            output = self._output(functools.partial(self._run_like_input, given.tensor))
+            return type(given)(output.to(given.tensor.dtype))
+        with torch.no_grad():
+            output = self._output(functools.partial(self._run, given))
+        return output.to("cpu", torch.promote_types(output.dtype, torch.float32)).numpy()
 
     def maps(self, planes: Sequence[Any]) -> Array:
         """Return every channel's responses within the margin of some (frame, y, x) planes."""
-        stride, first, reach = self.geometry[1:]
-        arrays, margin = list(map(np.asarray, planes)), 0 if math.isinf(reach) else int(reach)
+        _, stride, first, reach, multiple, mixes_images = self.geometry
+        arrays, margin = list(map(cut_out, planes)), 0 if math.isinf(reach) else int(reach)
         frames, *shape = arrays[0].shape
         padding, read, kept = [(0, 0)] * 4, [slice(None)] * 2, [slice(None)] * 4
         for axis in (0, 1) if stride else ():
             assert stride
             # Padding puts a unit on the first wanted pixel. No unit with a bounded field sees it.
             ahead = max(first[axis] - margin, (first[axis] - margin) % stride)
-            padding[2 + axis] = (ahead, ahead * math.isinf(reach))
+            behind = ahead if math.isinf(reach) else 0
+            padding[2 + axis] = (ahead, behind + -(ahead + shape[axis] + behind) % multiple)
             start = (margin + ahead - first[axis]) // stride
             count = (shape[axis] - 2 * margin) // stride
             kept[2 + axis] = slice(start, start + count)
             if math.isfinite(reach):  # no unit sees past the last one's field
                 read[axis] = slice((count - 1) * stride + 2 * margin + 1)
-        batch, parts = max(_BATCH_PIXELS // math.prod(shape), 1), []
+        batch, parts = 1 if mixes_images else max(_BATCH_PIXELS // math.prod(shape), 1), []
         for start in range(0, frames, batch):
             images = np.stack([each[start : start + batch, *read] for each in arrays], 1)
             parts.append(self.forward(np.pad(images, padding, "symmetric"))[*kept].copy())
         return np.concatenate(parts)
+
+    def _run(self, given: Array) -> None:
+        images = import_extra("torch", "torch").from_numpy(given)
+        like = next(self.module.parameters(), images)
+        self.module(images.to(like.device, like.dtype))
+
+    def _run_like_input(self, images: Any) -> None:
+        """Run the module with its weights in the images' precision, and on their device."""
+        weights = {}
+        for name, each in [*self.module.named_parameters(), *self.module.named_buffers()]:
+            dtype = images.dtype if each.is_floating_point() else each.dtype
+            if (each.device, each.dtype) != (images.device, dtype):
+                weights[name] = each.to(images.device, dtype)
+        if weights:
+            import_extra("torch", "torch").func.functional_call(self.module, weights, images)
+        else:
+            self.module(images)
+
+    @contextlib.contextmanager
+    def _listening(self, read: Callable[[Any], None]) -> Iterator[None]:
+        """Give each output of the layer to a function, while the module is in evaluation mode."""
+        layer = self.module.get_submodule(self.layer)
+        with _one_pass_at_a_time, _evaluating(self.module):
+            with layer.register_forward_hook(lambda _layer, _inputs, output: read(output)):
+                yield
+
+    def _output(self, run: Callable[[], None]) -> Any:
+        """Run the module as far as the chosen call of the layer, and return what that gives."""
+        outputs = []
+
+        def read(output: Any) -> None:
+            outputs.append(output)
+            if len(outputs) > self.call:
+                raise _Reached
+
+        with self._listening(read), contextlib.suppress(_Reached):
+            run()
+        if len(outputs) <= self.call:
+            raise ValueError(
+                f"the forward pass never calls that layer{' so often' * bool(outputs)}"
+            )
+        output, is_tensor = outputs[-1], import_extra("torch", "torch").is_tensor(outputs[-1])
+        if not is_tensor or output.ndim not in (2, 4):
+            got = tuple(output.shape) if is_tensor else type(output).__name__
+            raise ValueError(f"it must give (batch, channel, y, x) or (batch, feature) (got {got})")
+        return output if output.ndim == 4 else output[..., None, None]
+
+    def _chosen_call(self, call: int | None) -> int:
+        """Count the calls of the layer in a whole pass, and return the number of the one to read."""
+        calls: list[None] = []
+        grey = np.zeros((1, self.planes, _COUNTING_SIDE, _COUNTING_SIDE), np.float32)
+        # Later layers may need images of another size, and the probes will meet any earlier fault.
+        with self._listening(lambda _: calls.append(None)), contextlib.suppress(Exception):
+            with import_extra("torch", "torch").no_grad():
+                self._run(grey)
+        count = len(calls)
+        if call is None and count > 1:
+            warnings.warn(
+                f"the forward pass calls {self} {count} times, and the first is recorded; choose "
+                f"with call=0 to call={count - 1}, or call=-1 for the last",
+                stacklevel=4,
+            )
+        if call is not None and count and not -count <= call < count:
+            raise ValueError(f"it is called {count} time(s), so there is no call={call}")
+        return (call or 0) % max(count, 1)
 
     def _per_plane(self, name: str, given: Any, above: float | None) -> Array:
         rule = Rule(float, above=above)
@@ -106,11 +171,21 @@ class LayerTap:
 
 @contextlib.contextmanager
 def _evaluating(module: Any) -> Iterator[None]:
-    training = [each for each in module.modules() if each.training]
+    """Switch modes through ``train``, which a model may override, and put each part's mode back."""
+    modes = [(part, part.training) for part in module.modules()]
     try:
-        for each in training:
-            each.training = False
+        module.eval()
         yield
     finally:
-        for each in training:
-            each.training = True
+        for part, was_training in modes:  # each comes before its own parts
+            if part.training != was_training:
+                part.train(was_training)
+
+
+@contextlib.contextmanager
+def _same_random_state() -> Iterator[None]:
+    """Probe a noisy layer alike every time, and leave the user's random numbers as they were."""
+    torch = import_extra("torch", "torch")
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        yield

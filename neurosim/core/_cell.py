@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from neurosim.core._hooks import is_redefined_after, is_wiring, read_hook, read_memory, wire
@@ -21,6 +21,9 @@ from neurosim.plumbing._threads import in_threads
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
+
+#: What a cell keeps of its place in the graph.
+_WIRING = ("_identity", "_scales", "_ppd", "_wiring", "_inputs", "_finest_input")
 
 
 class Cell(Value, Source):
@@ -231,6 +234,15 @@ class Cell(Value, Source):
     def _shortcuts(self) -> dict[str, Any]:
         """Return what is known of `respond` that spares the engine work; see `Node`."""
         return {}
+
+
+def stand_in(cell: Cell, values: Mapping[str, Any]) -> Cell:
+    """Return a cell that is wired as this one is, and has other, unchecked values in `respond`."""
+    other, own = object.__new__(type(cell)), vars(cell)
+    # All else that the cell has kept may follow from the old values.
+    kept = {name: own[name] for name in _WIRING if name in own}
+    vars(other).update(cell.parameters | kept | dict(values))
+    return other
 
 
 def _shares_work(kind: type[Cell]) -> bool:

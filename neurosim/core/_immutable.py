@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 from neurosim.core._spelling import Spelled
@@ -79,6 +79,17 @@ class Immutable(Spelled):
 def ingredients(model: Immutable) -> list[Any]:
     """List a model and everything that it was given, each once and after its own parts."""
     return depth_first([model], lambda each: list(_parts(tuple(each._contents().values()))))
+
+
+def with_parts(model: Immutable, replaced: Mapping[Immutable, Immutable]) -> Any:
+    """Return a model with others in the place of the parts that it was given directly."""
+
+    def follow(value: Any) -> Any:
+        return replaced[value] if isinstance(value, Immutable) else value
+
+    if all(replaced[part] == part for part in _parts(tuple(model._contents().values()))):
+        return model
+    return type(model)._from_contents(_changed(follow, model._contents()))
 
 
 def common_ppd(models: Any, shown: float | None = None) -> float | None:

@@ -8,7 +8,7 @@ from neurosim.core._spelling import spell
 from neurosim.core._wiring import parameter_units
 from neurosim.engine._plan import LARGEST_TEAM
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._winner import challenge
+from neurosim.numerics._winner import winning_label
 from neurosim.plumbing._rules import brief
 
 
@@ -81,13 +81,7 @@ class Winner(Cell):
         return members(self.population)
 
     def respond(self, *responses: Array) -> Array:
-        labels = np.array(self.population._axes[0].labels, responses[0].dtype)
-        strongest = np.full(responses[0].shape, -np.inf, labels.dtype)
-        winner = np.empty_like(strongest)
-        active = np.zeros(strongest.shape, bool)
-        for label, response in zip(labels, responses, strict=True):
-            challenge(np.ascontiguousarray(response), label, strongest, winner, active)
-        return np.where(active, winner, np.nan)
+        return winning_label(responses, self.population._axes[0].labels)
 
     def _spell(self) -> str:
         return f"{spell(self.population)}.idxmax({self.population._axes[0].name!r})"

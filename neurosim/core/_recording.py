@@ -151,6 +151,19 @@ def check_dims(sources: Mapping[str, Source], stimulus: xr.DataArray) -> None:
                 raise ValueError(f"stimulus and population both have the dim {dim!r}; rename one")
 
 
+def require_in_view(subject: Source, row: float, column: float, shape: tuple[int, int]) -> None:
+    """Refuse neurons that would be centred on the stimulus's mirror image."""
+    places = np.array([(row - n.field.y, column + n.field.x) for n in nodes_of(subject)])
+    (outside,) = np.nonzero(((places < -0.5) | (places > np.array(shape) - 0.5)).any(1))
+    if len(outside):
+        field = nodes_of(subject)[outside[0]].field
+        raise ValueError(
+            f"{len(outside):,} of {len(places):,} neurons lie outside the stimulus of "
+            f"{shape[0]} × {shape[1]} pixels, the first at x = {field.x:.4g}, y = {field.y:.4g} "
+            "from the electrode; show a larger stimulus, or select neurons with .sel()"
+        )
+
+
 def label(name: str, source: Source, values: Array, template: xr.DataArray) -> xr.DataArray:
     """Label (frame, member, y, x) responses to a stimulus that has the labels of ``template``."""
     dims = (*template.dims[:-2], *own_dims(source), "y", "x")

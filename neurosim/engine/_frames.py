@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from neurosim.engine._box import Box
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, DuckArray
 from neurosim.numerics._luminance import CHANNELS, luma, require_finite, to_float
 from neurosim.numerics._sampling import gathered, mirrored_indices
 
@@ -79,6 +79,8 @@ def _cut(plane: Any, frames: slice, crop: tuple[slice, ...]) -> Array:
         leading = np.unravel_index(np.arange(frames.start, frames.stop), plane.shape[:-2])
         index: tuple[Any, ...] = (*leading, *crop)
         part = plane[index]
+    if isinstance(part, DuckArray):
+        return cast(Array, part)
     part = np.ascontiguousarray(to_float(np.asarray(part)))
     require_finite(part)
     return part

@@ -38,7 +38,7 @@ class Past:
             # With room to spare, the history has to be moved back only now and then.
             shape = (*maps.shape[:-3], lag + max(count, lag), *maps.shape[-2:])
             require_room_for_past(math.prod(shape) * maps.itemsize, lag * self.interval)
-            buffer = np.empty(shape, maps.dtype)
+            buffer = np.empty_like(maps, shape=shape, order="C")
             buffer[..., :lag, :, :] = maps[..., :1, :, :]  # the first frame has always been there
             self._buffers[key] = buffer, lag
         buffer, end = self._buffers[key]
@@ -47,5 +47,5 @@ class Past:
         buffer[..., end : end + count, :, :] = maps
         self._buffers[key] = buffer, end + count
         window = self._current[key] = buffer[..., end - lag : end + count, :, :]
-        window.flags.writeable = False
+        window.setflags(write=False)
         return window

@@ -44,7 +44,7 @@ class Tap(NamedTuple):
         if self.positions is None:
             return part
         rows, columns = (first + step * np.arange(count) for first, step, count in self.positions)
-        finer = interpolate(np.asarray(part), rows, columns)
+        finer = interpolate(part.cut_out(), rows, columns)
         return ShiftedMaps.of(finer)
 
 

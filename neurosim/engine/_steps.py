@@ -10,8 +10,8 @@ from neurosim.engine._frames import Frames
 from neurosim.engine._node import Node
 from neurosim.engine._past import Past
 from neurosim.engine._plan import Plan, Step
-from neurosim.numerics._arrays import Array
-from neurosim.numerics._sampling import ShiftedMaps, mirrored_indices
+from neurosim.numerics._arrays import Array, as_array
+from neurosim.numerics._sampling import ShiftedMaps, cut_out, mirrored_indices
 
 Responses: TypeAlias = Sequence[Array] | Array
 
@@ -19,17 +19,22 @@ _STEADY_LAG = 100  # frames over a cell's memory, to find its steady state
 
 
 def execute(
-    planned: Plan, stimulus: Frames, frames: slice, past: Past | None
+    planned: Plan,
+    stimulus: Frames,
+    frames: slice,
+    past: Past | None,
+    respond: Callable[..., Responses] | None = None,
 ) -> Iterator[tuple[Responses, list[tuple[int, ShiftedMaps]]]]:
     """After each call that finishes targets, yield what it returned and the maps of those.
 
-    Without a ``past``, each frame is a still image.
+    Without a ``past``, each frame is a still image. ``respond`` wraps `respond_as_team`.
     """
+    respond = respond or respond_as_team
     held: dict[int, Array] = {}
     in_time = functools.partial(_after, past) if past else _steady
     for call in planned.calls:
         team, outputs = [planned.steps[number] for number in call], []
-        responses = respond_as_team(team, held, stimulus, frames, in_time)
+        responses = respond(team, held, stimulus, frames, in_time)
         for number, step, response in zip(call, team, responses, strict=True):
             maps = fitted(step, response, frames.stop - frames.start, stimulus.dtype)
             held[number] = read_only(maps)
@@ -43,7 +48,7 @@ def execute(
 def read_only(maps: Array) -> Array:
     """Return a view of maps that is safe for several cells to share."""
     view = maps.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -63,7 +68,7 @@ def respond_as_team(
     inputs = [gathered[id(step.taps)] for step in team]
     try:
         if team[0].node.memory is not None:
-            return [in_time(team[0], list(map(np.asarray, inputs[0])))]
+            return [in_time(team[0], list(map(cut_out, inputs[0])))]
         if len(team) == 1:
             return [first.respond(*inputs[0])]
         return first.respond_together([step.node.cell for step in team], inputs)
@@ -112,17 +117,17 @@ def without_lag(node: Node, response: Any, frames: int, lag: int) -> Array:
 def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
     for bundle, taps in zip(step.node.inputs, step.taps, strict=True):
         if bundle.shape:
-            stacked = np.stack([np.asarray(tap.read(held[tap.step])) for tap in taps])
+            stacked = np.stack([tap.read(held[tap.step]).cut_out() for tap in taps])
             yield stacked.reshape(bundle.shape + stacked.shape[1:])
         else:
             part = taps[0].read(held[taps[0].step])
-            yield part if step.node.cell.defers_shifts else np.asarray(part)
+            yield part if step.node.cell.defers_shifts else part.cut_out()
 
 
 def fitted(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
     """Trim what a cell returned to the samples that later steps read."""
     cell, factor = step.node.cell, step.node.stride // step.node.input_stride
-    maps = np.asarray(response)
+    maps = as_array(response)
     if maps.dtype.kind not in "biuf":
         raise TypeError(
             f"{type(cell).__name__}.respond must return an array of real numbers "

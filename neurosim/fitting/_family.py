@@ -7,8 +7,8 @@ import cachetools
 import numpy as np
 
 from neurosim.core import Cell
+from neurosim.core._free_parameters import free_numbers, with_values
 from neurosim.fitting._data import Data
-from neurosim.fitting._free_parameters import free_numbers, with_values
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 from neurosim.protocols import electrode

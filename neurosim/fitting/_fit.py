@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core import Cell
+from neurosim.core._free_parameters import free_numbers
 from neurosim.core._pairing import paired
 from neurosim.fitting._data import REPEATS, NoiseName, TooLittleError, as_shown, as_trials, noise_of
-from neurosim.fitting._free_parameters import free_numbers
 from neurosim.fitting._one_fit import MODELS, Task
 from neurosim.fitting._result import Fit, Fits
 from neurosim.io import load, save
@@ -105,6 +105,11 @@ def fit(
     if not cells and (free or position is not None):
         raise ValueError("free and position apply to a cell; a named model fits all that it has")
     for cell in cells:
+        for name in {"x", "y"}.intersection(free) - cell.parameters.keys():
+            raise ValueError(
+                f"{type(cell).__name__} has no parameter {name!r}; the position is fitted unless "
+                "you give position="
+            )
         free_numbers(cell, free)
     attrs = getattr(responses, "attrs", {})
     duration = attrs.get("trial_duration", 1.0) if duration is None else duration

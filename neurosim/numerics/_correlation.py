@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 from neurosim.plumbing._threads import in_threads
 
@@ -17,6 +17,7 @@ _DIRECT_POSITIONS = 16  # up to this many outputs per frame, dot products beat a
 _SPECTRA_BYTES = 128 * 2**20
 
 
+@dispatched
 def correlate(maps: Array, kernels: Sequence[Array]) -> list[Array]:
     """Weight (frame, y, x) maps by each of some kernels of one size, wherever they fit inside.
 
@@ -51,6 +52,14 @@ def correlate_zero_sum(maps: Array, kernels: Sequence[Array]) -> list[Array]:
     # The kernels ignore a constant, and without it the rounding error follows contrast alone.
     lowest, highest = maps.min((1, 2), keepdims=True), maps.max((1, 2), keepdims=True)
     return correlate(maps - (lowest + highest) / 2, kernels)
+
+
+@dispatched
+def filter_spectrum(maps: Array, gains: Array) -> Array:
+    """Filter one period of (frame, y, x) maps by a gain at each frequency of ``rfft2``."""
+    spectrum = scipy.fft.rfft2(maps)
+    spectrum *= gains.astype(spectrum.dtype)
+    return scipy.fft.irfft2(spectrum, maps.shape[1:])
 
 
 @cachetools.cached(

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
 from neurosim.plumbing._threads import in_shares
 
 
+@dispatched
 def blur(maps: Array, sigma: float, radius: int, step: int = 1) -> Array:
     """Average with unit-sum Gaussian weights over a square that extends ``radius`` samples.
 
@@ -24,6 +25,7 @@ def blur(maps: Array, sigma: float, radius: int, step: int = 1) -> Array:
     return np.ascontiguousarray(rows[:, :, ::step])
 
 
+@dispatched
 def difference_of_gaussians(maps: Array, centre: float, surround: float, radius: int) -> Array:
     """Subtract a wide blur from a narrow one, giving exactly 0 wherever the input is uniform.
 
@@ -36,8 +38,14 @@ def difference_of_gaussians(maps: Array, centre: float, surround: float, radius:
 
 def gaussian_kernel(sigma: float, radius: int) -> Array:
     """Return the square of weights that `blur` applies."""
+    weights = gaussian_weights(sigma, radius)
+    return np.outer(weights, weights)
+
+
+def gaussian_weights(sigma: float, radius: int) -> Array:
+    """Return the weights that `blur` applies along each axis."""
     half = _half_kernel(sigma, radius, np.dtype(float))
-    return np.outer(*[np.concatenate([half[:0:-1], half])] * 2)
+    return np.concatenate([half[:0:-1], half])
 
 
 def _in_bands(

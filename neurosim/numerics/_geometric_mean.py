@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._logarithms import exp2, log2
 from neurosim.numerics._patches import ROW_BYTES, ROWS, blank_patch, load_patch, store_patch
@@ -50,6 +50,7 @@ def geometric_means(
     return summed_geometric_means(parts, weights, [(1,)] * len(inputs), [0] * len(inputs))
 
 
+@dispatched
 def summed_geometric_means(
     parts: Sequence[ShiftedMaps],
     weights: tuple[tuple[float, ...], ...],

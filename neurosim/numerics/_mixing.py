@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled, inlined, memory_layout, with_dense_rows
 from neurosim.numerics._simd import (
     CACHE_LINE,
@@ -18,6 +18,7 @@ from neurosim.numerics._simd import (
 )
 
 
+@dispatched
 def mix(
     maps: Sequence[Array],
     weights: Sequence[Sequence[float]],

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, store
 
 _AT_ONCE = 4  # pairs, whose sums all stay in registers
 
 
+@dispatched
 def squared_energies(
     maps: Array, taps: Array, weights: Array, radius: int, step: int
 ) -> tuple[Array, int]:

@@ -6,7 +6,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.lib.stride_tricks import sliding_window_view
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, contiguous, dispatched
 from neurosim.numerics._compiled import compiled
 
 SINC_RADIUS = 5
@@ -31,13 +31,14 @@ class ShiftedMaps(NamedTuple):
     @classmethod
     def of(cls, maps: Array) -> "ShiftedMaps":
         """Return the whole of some maps, unshifted."""
-        return cls(np.ascontiguousarray(maps), (0, 0, maps.shape[1], maps.shape[2]))
+        return cls(contiguous(maps), (0, 0, maps.shape[1], maps.shape[2]))
 
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.whole), self.window[2], self.window[3]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def cut_out(self) -> Array:
+        """Return the part itself."""
         top, left, height, width = self.window
         maps = self.whole[
             :, top : top + height + bool(self.down), left : left + width + bool(self.right)
@@ -46,7 +47,15 @@ class ShiftedMaps(NamedTuple):
             maps = (1 - self.down) * maps[:, :-1] + self.down * maps[:, 1:]
         if self.right:
             maps = (1 - self.right) * maps[:, :, :-1] + self.right * maps[:, :, 1:]
-        return np.array(maps, dtype=dtype, copy=copy or None)
+        return maps
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.cut_out(), dtype=dtype, copy=copy or None)
+
+
+def cut_out(maps: ShiftedMaps | Array) -> Array:
+    """Return maps as an array, whether or not their shift was deferred."""
+    return maps.cut_out() if isinstance(maps, ShiftedMaps) else maps
 
 
 def sinc_shifted(maps: Array, down: float, right: float) -> Array:
@@ -71,6 +80,7 @@ def sinc_weights(shift: float) -> Array:
     return weights / weights.sum()
 
 
+@dispatched
 def interpolate(maps: Array, rows: Array, columns: Array) -> Array:
     """Sample (frame, y, x) maps bilinearly at every pair of fractional row and column."""
     out = np.empty((len(maps), len(rows), len(columns)), maps.dtype)
@@ -97,6 +107,7 @@ def _interpolate(maps: Array, rows: _Neighbours, columns: _Neighbours, out: Arra
                 target[x] = line[before[x]] + right[x] * (line[after[x]] - line[before[x]])
 
 
+@dispatched
 def gathered(maps: Array, rows: Array, columns: Array) -> Array:
     """Return (frame, y, x) maps at every pair of some rows and columns."""
     out = np.empty((len(maps), len(rows), len(columns)), maps.dtype)

@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 from neurosim.numerics._simd import LANES, filled, load, maximum, store
 
 
-@compiled
+@dispatched
 def shifted_max(maps: Array, places: Array, weights: Array, margin: int) -> Array:
-    """Return the greatest weighted sample of dense (member, frame, y, x) maps, and at least 0.
+    """Return the greatest weighted sample of (member, frame, y, x) maps, and at least 0.
 
     Each row of ``places`` is a member, and the samples right and up at which it is read. None is
     further than ``margin``, which the result lacks on every side.
     """
+    return _shifted_max(np.ascontiguousarray(maps), places, weights.astype(maps.dtype), margin)
+
+
+@compiled
+def _shifted_max(maps: Array, places: Array, weights: Array, margin: int) -> Array:
     frames, height, width = maps.shape[1], maps.shape[2] - 2 * margin, maps.shape[3] - 2 * margin
     out = np.empty((frames, height, width), maps.dtype)
     # NumPy leaves the stride of a dim of one arbitrary.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 
 
+@dispatched
 @compiled
 def shifted_sum(maps: Array, weights: Array, spacing: int) -> Array:
     """Weight (member, frame, y, x) maps by (member, row, column) weights, ``spacing`` apart.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled, memory_layout, with_dense_rows
 from neurosim.numerics._logarithms import log2
 from neurosim.numerics._simd import LANES, load, maximum, store
@@ -13,6 +13,7 @@ _Layout = tuple[int, int, int]
 _LN_2 = math.log(2)
 
 
+@dispatched
 def sobel(maps: Array, right: float, up: float) -> Array:
     """Weigh Sobel's falls to the right and upward. The result lacks a sample all round."""
     maps = with_dense_rows(maps)
@@ -21,6 +22,7 @@ def sobel(maps: Array, right: float, up: float) -> Array:
     return out
 
 
+@dispatched
 def compressed(first: Array, second: Array, a: float, b: float, knee: float) -> Array:
     """Return ``ln(1 + |a · first + b · second| / knee)``."""
     first, second = with_dense_rows(first), with_dense_rows(second)

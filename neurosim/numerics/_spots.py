@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 
 
+@dispatched
 @compiled
 def local_maxima(maps: Array, margin: int) -> Array:
     """Mark the positive pixels that top their 8 neighbours. Of equal neighbours, the first wins."""
@@ -28,6 +29,7 @@ def local_maxima(maps: Array, margin: int) -> Array:
     return found
 
 
+@dispatched
 @compiled
 def uninhibited(maps: Array, where: Array, offsets: Array, fraction: float) -> Array:
     """Keep the marked pixels whose neighbours at every (down, right) are below a fraction."""
@@ -49,6 +51,7 @@ def uninhibited(maps: Array, where: Array, offsets: Array, fraction: float) -> A
     return kept
 
 
+@dispatched
 @compiled
 def sparse_sum(maps: Array, kernel: Array, strongest: bool) -> Array:
     """Weight mostly blank maps by a square kernel, taking the sum or else the strongest product."""

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, dispatched
 from neurosim.numerics._compiled import compiled
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
 from neurosim.plumbing._threads import in_shares
@@ -32,6 +32,7 @@ def frame_weights(times: Array, masses: Array, interval: float, lags: int) -> Ar
     return weights[:-1]
 
 
+@dispatched
 def filter_frames(maps: Array, weights: Array, gain: float) -> Array:
     """Weigh the past of (frame, y, x) maps, wherever they hold all of it. ``gain`` is Σ weights.
 
@@ -52,6 +53,7 @@ def filter_frames(maps: Array, weights: Array, gain: float) -> Array:
     return out.reshape(-1, *maps.shape[1:])
 
 
+@dispatched
 def paired_energy(a: Array, b: Array, c: Array, d: Array, sign: int, gain: float) -> Array:
     """Return ``gain · √((a + sign · d)² + (sign · b − c)²)``, in one pass."""
     out, like = np.empty(a.shape, a.dtype), a.dtype.type

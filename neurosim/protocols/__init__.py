@@ -31,6 +31,7 @@ from neurosim.protocols.experiments._masking import (
     surround_masking,
     texture_masking,
 )
+from neurosim.protocols.experiments._most_exciting import most_exciting_image
 from neurosim.protocols.experiments._noise_masking import noise_masking
 from neurosim.protocols.experiments._preferred import preferred_stimulus
 from neurosim.protocols.experiments._reverse_correlation import (
@@ -70,6 +71,7 @@ __all__ = [
     "hue_tuning",
     "length_tuning",
     "macaque_similarity",
+    "most_exciting_image",
     "noise_masking",
     "orientation_tuning",
     "phase_tuning",

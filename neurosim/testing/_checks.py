@@ -24,6 +24,7 @@ from neurosim.engine._box import Box
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.protocols import electrode
+from neurosim.testing._gradient_check import gradient
 from neurosim.testing._time_checks import causality, fading, frame_rate, memory, mixing_of_frames
 from neurosim.testing._trial import Trial, trial_for
 
@@ -45,6 +46,10 @@ def check_cell(
     ``translation``, ``reach``, ``tiles``, ``electrode``, ``repr`` and ``saving``; and for a cell
     with memory, ``causality``, ``memory`` and ``frame_rate``. A check that would only fail as a
     consequence of an earlier one is left out, so each line of a failure names a cause.
+
+    Where PyTorch is installed, ``gradient`` checks that `~neurosim.to_torch` gives your cell's own
+    responses, and gradients that agree with finite differences. A cell for which it refuses to give
+    a gradient still passes.
 
     Parameters
     ----------
@@ -80,6 +85,7 @@ def check_cell(
         if problem:
             failures.append(f"- {name}: {problem}")
             skip += _COMPARISONS if problem == _SILENT else _CONSEQUENCES.get(name, [])
+            skip.append("gradient")  # which relies on all the others
     if failures:
         raise AssertionError("\n".join([f"{cell!r} fails:", *failures]))
 
@@ -276,6 +282,7 @@ _CHECKS: dict[str, Callable[[Trial], Iterator[str]]] = {
     "electrode": _electrode,
     "repr": _repr,
     "saving": _saving,
+    "gradient": gradient,
 }
 #: The checks that compare two responses, which means nothing for a silent or a noisy cell.
 _COMPARISONS = sorted(_CHECKS.keys() - {"labels", "finite", "input", "repr"})

@@ -159,3 +159,113 @@ def test_a_bare_module_or_its_class_is_refused_with_the_remedy(tmp_path):
     (tmp_path / "untrained.py").write_text("from torch.nn import ReLU")
     with pytest.raises(TypeError, match="name an instance"):
         find_model(f"{tmp_path}/untrained.py:ReLU", {}, {"layer": "0"})
+
+
+class Recurrent(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.drive, self.loop = nn.Conv2d(1, 2, 3, padding=1), nn.Conv2d(2, 2, 3, padding=1)
+
+    def forward(self, images):
+        drive = self.drive(images)
+        state = torch.zeros_like(drive)
+        for _ in range(3):
+            state = drive + self.loop(state)
+        return state
+
+
+def test_a_layer_that_is_called_several_times_is_read_at_the_chosen_call():
+    torch.manual_seed(0)
+    module, image = Recurrent(), RGB[0, 0]
+    with pytest.warns(UserWarning, match=r"calls Recurrent.loop 3 times.*call=-1"):
+        first = ns.torch_layer(module, "loop")
+    assert first(image).std(("y", "x")).max() < 1e-6
+    with torch.no_grad():
+        given = torch.tensor(image)[None, None]
+        expected = (module(given) - module.drive(given))[0].numpy()
+    for call in (2, -1):
+        last = ns.torch_layer(module, "loop", call=call)
+        assert last.total_reach == 3
+        np.testing.assert_allclose(last(image)[:, 3:-3, 3:-3], expected[:, 3:-3, 3:-3], atol=1e-5)
+    with pytest.raises(ValueError, match=r"called 3 time\(s\), so there is no call=3"):
+        ns.torch_layer(module, "loop", call=3)
+
+
+class Gated(nn.Module):
+    def __init__(self, gate):
+        super().__init__()
+        self.near, self.far = nn.Conv2d(1, 1, 3, padding=1), nn.Conv2d(1, 1, 9, padding=4)
+        self.gate = gate
+
+    def forward(self, images):
+        maps = self.near(images)
+        return maps + self.far(self.gate(maps))
+
+
+@pytest.mark.parametrize("gate", [torch.sign, lambda y: (y > 0.3).float(), torch.nan_to_num])
+def test_the_field_reaches_through_what_stops_a_nan(gate):
+    torch.manual_seed(0)
+    layer = ns.torch_layer(Gated(gate), mean=0.5)
+    assert layer.total_reach == 5
+    expected = layer(RGB[0, 0]).sel(x=3, y=2)
+    np.testing.assert_allclose(protocols.electrode(layer, RGB[0, 0], 3, 2), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("pools", [(8, 3), (3, 3), (3, 11), (8, 9), (3, 5)])
+def test_a_stride_that_only_looks_like_a_power_of_2_is_refused(pools):
+    module = nn.Sequential(nn.AvgPool2d(pools[0]), nn.Conv2d(3, 1, 1), nn.AvgPool2d(pools[1]))
+    with pytest.raises(ValueError, match="power of 2"):
+        ns.torch_layer(module)
+
+
+def test_a_layer_that_normalizes_by_its_batch_is_given_one_image_at_a_time():
+    module = nn.Sequential(nn.Conv2d(1, 2, 3), nn.BatchNorm2d(2, track_running_stats=False))
+    layer, images = ns.torch_layer(module), np.stack([RGB[0, 0], 0.1 * RGB[1, 0]])
+    np.testing.assert_allclose(layer(images), [layer(each) for each in images], atol=1e-5)
+
+
+class Switched(nn.Conv2d):
+    offset = 100
+
+    def train(self, mode=True):
+        self.offset = 100 if mode else 0
+        return super().train(mode)
+
+    def forward(self, images):
+        return super().forward(images) + self.offset
+
+
+def test_a_model_that_overrides_train_is_switched_through_it_and_back():
+    module = nn.Sequential(Switched(1, 1, 3), nn.Dropout().eval())
+    assert abs(ns.torch_layer(module)(RGB[0, 0])).max() < 10
+    assert [module[0].offset, module[0].training, module[1].training] == [100, True, False]
+
+
+class Skipping(nn.Sequential):
+    def forward(self, images):
+        return images + super().forward(images)
+
+
+@pytest.mark.parametrize("kind", [nn.Sequential, Skipping])
+@pytest.mark.parametrize(("kernel", "padding"), [(2, 0), (3, 1), (4, 1)])
+def test_a_layer_that_upsamples_takes_an_odd_screen(kind, kernel, padding):
+    mean = nn.Conv2d(1, 1, kernel, 2, padding, bias=False)
+    nn.init.constant_(mean.weight, 1 / kernel**2)
+    layer = ns.torch_layer(kind(mean, nn.Upsample(scale_factor=2)))
+    ramp = np.tile(ns.Grid((45, 51)).x, (45, 1)).astype("f4")
+    found = layer(ramp)[0, 2:-2, 2:-2] - (kind is Skipping) * ramp[2:-2, 2:-2]
+    assert abs(found - found.x).max() <= 1 + 1e-4
+    assert protocols.orientation_tuning(layer)["response"].notnull().all()
+
+
+class Noisy(nn.Conv2d):
+    def forward(self, images):
+        maps = super().forward(images)
+        return maps + 0.1 * torch.randn_like(maps)
+
+
+def test_a_noisy_layer_has_its_true_reach_and_probing_draws_none_of_the_users_numbers():
+    module = Noisy(1, 2, 7)
+    state = torch.get_rng_state()
+    assert ns.torch_layer(module).total_reach == 3
+    assert torch.equal(torch.get_rng_state(), state)

@@ -18,6 +18,7 @@ from neurosim.core._cell import Cell
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._quadrature import squared_energies
+from neurosim.numerics._sampling import cut_out
 
 _SUPPORT = 2.6  # standard deviations of the envelope's long axis
 _BLUR = 0.8  # of the step between the samples that are read
@@ -95,7 +96,7 @@ class _BandCell(Cell):
         band = self._band
         filters = _filters(band, orientations)
         step = band.step // band.read_step
-        squares, width = squared_energies(np.asarray(maps), *filters, band.radius, step)
+        squares, width = squared_energies(cut_out(maps), *filters, band.radius, step)
         energies = squares if self.exponent == 2 else squares ** (self.exponent / 2)
         # Whole rows are added much faster than cut ones, so the cut comes last.
         return (energies if weights is None else _weighted(weights, energies))[..., :width]

@@ -7,7 +7,7 @@ import numpy as np
 
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._source import response_units
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, as_array
 from neurosim.numerics._correlation import correlate
 from neurosim.numerics._kernel_bank import sum_rounding
 
@@ -38,7 +38,7 @@ class SpatialFilter(Cell):
     together = True
 
     def validate(self) -> None:
-        if len(set(map(len, self.weights))) != 1 or not self.weights[0]:
+        if len(set(map(len, self.weights))) != 1 or not len(self.weights[0]):
             raise ValueError(f"{type(self).__name__}.weights must be rows of one length, above 0")
 
     @property
@@ -71,4 +71,4 @@ class SpatialFilter(Cell):
 
     @functools.cached_property
     def _kernel(self) -> Array:
-        return np.array(self.weights)
+        return as_array(self.weights)

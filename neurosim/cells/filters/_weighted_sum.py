@@ -11,7 +11,7 @@ from neurosim.core._population import Population
 from neurosim.core._source import response_units
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._mixing import mix
-from neurosim.numerics._sampling import ShiftedMaps
+from neurosim.numerics._sampling import ShiftedMaps, cut_out
 from neurosim.plumbing._threads import in_threads
 
 
@@ -82,7 +82,7 @@ class WeightedSum(Cell):
 def _weigh(cells: Sequence[WeightedSum], responses: Sequence[ShiftedMaps]) -> list[Array]:
     floors = [0 if cell.output == "rectified" else -np.inf for cell in cells]
     sums = mix(
-        list(map(np.asarray, responses)),
+        list(map(cut_out, responses)),
         [c.weights for c in cells],
         [c.bias for c in cells],
         floors,

@@ -8,7 +8,7 @@ from neurosim.cells.lgn._lgn import LGNCell, Polarity
 from neurosim.cells.lgn._normalized_lgn import NormalizedLGNCell
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, contiguous
 from neurosim.numerics._spots import local_maxima, sparse_sum, uninhibited
 
 #: The radius of the best spot, in units of σ.
@@ -100,7 +100,7 @@ class SpotDetector(Cell):
     def respond(self, centres: Array) -> Array:
         x = np.arange(-self.reach, self.reach + 1, self.stride)
         disc = np.hypot(x, x[:, None]) <= SPOT_RADIUS * self.sigma
-        return sparse_sum(np.ascontiguousarray(centres), disc.astype(centres.dtype), True)
+        return sparse_sum(contiguous(centres), disc.astype(centres.dtype), True)
 
 
 class IsolatedSpot(Cell):
@@ -131,8 +131,8 @@ class IsolatedSpot(Cell):
             * np.c_[-np.sin(angles), np.cos(angles)]
         )
         if self.literal:
-            return uninhibited(np.ascontiguousarray(normalized), where, ring, _PRINTED_FRACTION)
-        linear = np.ascontiguousarray(linear)
+            return uninhibited(contiguous(normalized), where, ring, _PRINTED_FRACTION)
+        linear = contiguous(linear)
         peaks = uninhibited(linear, where & local_maxima(linear, margin), ring, _LINEAR_FRACTION)
         return normalized[:, margin:-margin, margin:-margin] * (peaks > 0)
 

@@ -22,7 +22,7 @@ from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._geometric_mean import geometric_means
-from neurosim.numerics._sampling import ShiftedMaps
+from neurosim.numerics._sampling import ShiftedMaps, cut_out
 from neurosim.plumbing._rules import Rule, require_distinct
 
 _OPPOSITE: dict[Polarity, Polarity] = {"on": "off", "off": "on"}
@@ -158,7 +158,7 @@ class CORFCell(Cell):
 
     def respond(self, *subunits: ShiftedMaps) -> Array:
         if self.combine == "additive":
-            return functools.reduce(np.add, map(np.asarray, subunits))
+            return functools.reduce(np.add, map(cut_out, subunits))
         return geometric_means([subunits], (self.weights,))[0]
 
     @classmethod

@@ -12,6 +12,7 @@ from neurosim.core._source import on_grid
 from neurosim.core._value import parameter
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._correlation import filter_spectrum
 
 
 class LogGaborCell(Cell):
@@ -58,9 +59,7 @@ class LogGaborCell(Cell):
         mirrored = np.pad(
             luminance - luminance[:, :1, :1], ((0, 0), (0, height), (0, width)), "symmetric"
         )
-        spectrum = scipy.fft.rfft2(mirrored)
-        spectrum *= self._gain(2 * height, 2 * width).astype(spectrum.dtype)
-        return scipy.fft.irfft2(spectrum, mirrored.shape[1:])[:, :height, :width]
+        return filter_spectrum(mirrored, self._gain(2 * height, 2 * width))[:, :height, :width]
 
     def _gain(self, height: int, width: int) -> Array:
         right, up = scipy.fft.rfftfreq(width, self.stride), -scipy.fft.fftfreq(height, self.stride)

@@ -27,8 +27,7 @@ class Lobe(NamedTuple):
 
     def strongest(self, activity: Array) -> Array:
         """Return the most that any link brings from (orientation, frame, y, x) maps."""
-        weights = self.weights.astype(activity.dtype)
-        return shifted_max(np.ascontiguousarray(activity), self.places, weights, self.radius)
+        return shifted_max(activity, self.places, self.weights, self.radius)
 
 
 def field_radius(distance: float) -> int:

@@ -5,13 +5,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.core._population import is_table
-from neurosim.core._recording import BACKGROUND, check_dims, compute, response_attrs
-from neurosim.core._source import nodes_of, own_coords, own_dims, own_shape
+from neurosim.core._recording import (
+    BACKGROUND,
+    check_dims,
+    compute,
+    require_in_view,
+    response_attrs,
+)
+from neurosim.core._source import own_coords, own_dims, own_shape
 from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.engine._box import Box
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._showing import placed
-from neurosim.protocols.rig._subject import Model, Subject, as_subject
+from neurosim.protocols.rig._subject import Model, as_subject
 
 
 def electrode(
@@ -52,7 +58,7 @@ def electrode(
     check_dims({"model": subject}, template)
     row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
     if is_table(subject):
-        _require_in_view(subject, row, column, box.shape)
+        require_in_view(subject, row, column, box.shape)
     moved, window = placed(subject, row + box.top, column + box.left)
     (values,) = compute([moved], shown, window)
     variables = template.coords.variables
@@ -71,19 +77,6 @@ def electrode(
         "response",
         response_attrs("response", subject, template),
     )
-
-
-def _require_in_view(subject: Subject, row: float, column: float, shape: tuple[int, int]) -> None:
-    """Refuse neurons that would be centred on the stimulus's mirror image."""
-    places = np.array([(row - n.field.y, column + n.field.x) for n in nodes_of(subject)])
-    (outside,) = np.nonzero(((places < -0.5) | (places > np.array(shape) - 0.5)).any(1))
-    if len(outside):
-        field = nodes_of(subject)[outside[0]].field
-        raise ValueError(
-            f"{len(outside):,} of {len(places):,} neurons lie outside the stimulus of "
-            f"{shape[0]} × {shape[1]} pixels, the first at x = {field.x:.4g}, y = {field.y:.4g} "
-            "from the electrode; show a larger stimulus, or select neurons with .sel()"
-        )
 
 
 def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:

@@ -1,0 +1,125 @@
+"""Gradients of the parameters that decide a model's wiring, such as sizes and orientations.
+
+No tensor can stand for these, so the model is rebuilt a small step to each side, and run by the
+ordinary engine in double precision.
+"""
+
+import collections
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neurosim.core._free_parameters import Free
+from neurosim.core._source import Source
+from neurosim.core._wiring import never_changes
+from neurosim.gradients._running import Shown, on_arrays
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._progress import progress
+
+#: Of a number's scale. Cells round their positions to 1e-9 px, which a shorter step would feel.
+STEP = 1e-5
+_AGREEMENT = 1e-3  # between the slopes to either side, as a share of the steepest
+
+
+@dataclass(frozen=True)
+class Differences:
+    """A model at some values of its free ``numbers``, and what it was shown."""
+
+    #: Gives the sources to record, for any values.
+    build: Callable[[Array], Sequence[Source]]
+    numbers: Sequence[Free]
+    values: Array
+    #: The places of the numbers whose gradients are wanted.
+    wanted: Array
+    shown: Shown
+    #: Whether the model is a population, each of whose members owes nothing to the others.
+    is_population: bool
+
+    def gradients(self, weights: Sequence[Array]) -> Array:
+        """Return the slope, along each wanted number, of the responses' sum under ``weights``."""
+        sources = self.build(self.values)
+        here = self._sums(sources, weights)
+        if not all(map(never_changes, sources)):
+            if not np.allclose(self._sums(sources, weights), here, rtol=1e-9, atol=0):
+                raise ValueError(
+                    f"two runs of the model differ, so {self.numbers[self.wanted[0]].name} has no "
+                    "gradient; draw any random numbers from a seed parameter"
+                )
+        slopes = np.zeros(len(self.numbers))
+        for places, members in progress(self._rounds(), "differencing", "parameter"):
+            slopes[places] = self._slopes(places, members, here, weights)
+        return slopes[self.wanted]
+
+    def _rounds(self) -> list[tuple[list[int], list[int] | None]]:
+        """Gather numbers that can be stepped at once, because each has a member to itself."""
+        rounds: list[tuple[list[int], list[int] | None]] = []
+        by_member = collections.defaultdict(list)
+        for place in self.wanted.tolist():
+            path, *others = self.numbers[place].paths
+            if self.is_population and not others:
+                by_member[int(path[1])].append(place)  # the path begins with "cells"
+            else:
+                rounds.append(([place], None))
+        for turn in range(max(map(len, by_member.values()), default=0)):
+            members = [member for member, places in by_member.items() if turn < len(places)]
+            rounds.append(([by_member[member][turn] for member in members], members))
+        return rounds
+
+    def _slopes(
+        self, places: list[int], members: list[int] | None, here: Array, weights: Sequence[Array]
+    ) -> Array:
+        """Return the central differences, or where the response jumps, the slope beside the jump.
+
+        It jumps wherever a kernel gains a row, which is just what happens at round values. Of the
+        four slopes between five points, the median leaves out the one that has the jump.
+        """
+        numbers = [self.numbers[place] for place in places]
+        values, (low, high) = self.values[places], np.transpose([each.bounds for each in numbers])
+        step = STEP * np.array([each.scale(v) for each, v in zip(numbers, values, strict=True)])
+        points, sums = {0: values}, {0: here}
+
+        def slopes_within(steps: int) -> Array:
+            for count in (-steps, steps):
+                points[count], moved = (values + count * step).clip(low, high), self.values.copy()
+                moved[places] = points[count]
+                try:
+                    sums[count] = self._sums(self.build(moved), weights)
+                except ValueError:  # the cell refuses this side
+                    sums[count] = np.full_like(here, np.nan)
+            rises = np.diff([sums[count] for count in sorted(sums)], axis=0)
+            rises = rises.sum(1, keepdims=True) if members is None else rises[:, members]
+            runs = np.diff([points[count] for count in sorted(points)], axis=0)
+            return rises / np.where(runs > 0, runs, np.nan)
+
+        slopes = slopes_within(1)
+        if not np.ptp(slopes, axis=0).max() <= _AGREEMENT * np.abs(slopes).max():
+            slopes = slopes_within(2)
+        for number in np.flatnonzero(np.isnan(slopes).all(0)):
+            raise ValueError(f"{numbers[number].name} has no gradient: no value near it is valid")
+        return np.nanmedian(slopes, axis=0)
+
+    def _sums(self, sources: Sequence[Source], weights: Sequence[Array]) -> Array:
+        """Return the weighted sum of each member's responses."""
+        pairs = zip(on_arrays(sources, self.shown), weights, strict=True)
+        return np.concatenate([np.einsum("fmyx,fmyx->m", np.nan_to_num(r), w) for r, w in pairs])
+
+
+class ZerosWithSlopes(torch.autograd.Function):
+    """Zeros to add to the responses, which give some values their gradient by `Differences`."""
+
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, differences: Differences, shapes: Any) -> Any:
+        ctx.differences = differences
+        return tuple(values.new_zeros(shape) for shape in shapes)
+
+    @staticmethod
+    def backward(ctx: Any, *weights: Tensor) -> Any:
+        if torch.is_grad_enabled():
+            name = ctx.differences.numbers[ctx.differences.wanted[0]].name
+            raise RuntimeError(f"{name} has no second derivatives; do not use create_graph=True")
+        slopes = ctx.differences.gradients([each.numpy(force=True) for each in weights])
+        return torch.tensor(slopes).to(weights[0]), None, None

@@ -1,0 +1,135 @@
+"""The PyTorch module that `neurosim.to_torch` returns."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from neurosim.core._free_parameters import free_parameter
+from neurosim.core._network import Network
+from neurosim.core._population import Population, is_table
+from neurosim.core._recording import require_in_view
+from neurosim.core._source import Source, members, nodes_of, on_grid
+from neurosim.core._spelling import described
+from neurosim.engine._box import Box
+from neurosim.gradients._parameters import Trainable
+from neurosim.gradients._running import Shown, on_tensors
+from neurosim.gradients._training import Training
+from neurosim.plumbing._rules import brief
+
+_LONGEST_REPR = 200  # characters
+
+
+class ModelModule(torch.nn.Module):
+    """A neurosim model that takes and gives tensors; see `neurosim.to_torch`."""
+
+    def __init__(
+        self,
+        model: Source | Network,
+        free: Mapping[str, str | None],
+        frame_rate: float | None,
+        position: tuple[float, float] | None,
+    ) -> None:
+        super().__init__()
+        self._model, self._position = model, position
+        self._interval = 1 / frame_rate if frame_rate else None
+        self._sources = _recorded(model, position)
+        self._names: list[str] = []
+        self._training: Training | None = None
+        if free:
+            self._set_free(free)
+        self.eval()  # both modes are the same, and some clients warn of the other
+
+    def forward(self, images: Tensor) -> Tensor | dict[str, Tensor]:
+        """Respond to (N, C, H, W) luminance, or to (N, C, T, H, W) given a ``frame_rate``."""
+        shown = Shown(self._as_movies(images), self._interval, self._window(images))
+        if self._training:
+            responses = self._training.responses(self._stored(), shown)
+        else:
+            responses = on_tensors(self._sources, shown)
+        results = []
+        for maps in responses:
+            if self._interval:
+                maps = maps.unflatten(0, (len(images), -1)).transpose(1, 2).contiguous()
+            if self._position is not None:
+                maps = maps[..., 0, 0]
+            results.append(maps.to(images.dtype) if images.is_floating_point() else maps)
+        if isinstance(self._model, Network) and len(results) > 1:
+            return dict(zip(self._model.outputs, results, strict=True))
+        return results[0]
+
+    def to_model(self) -> Any:
+        """Return the ordinary cell, population or network, with the values that it has now."""
+        if not self._training:
+            return self._model
+        return self._training.with_values(self._training.values(self._stored()))
+
+    def extra_repr(self) -> str:
+        return described(self._model, _LONGEST_REPR)
+
+    def _set_free(self, free: Mapping[str, str | None]) -> None:
+        trainables = [Trainable(n, *free_parameter(self._model, n, free[n])) for n in free]
+        paths = [path for each in trainables for number in each.numbers for path in number.paths]
+        if len(set(paths)) < len(paths):
+            raise ValueError(f"to_torch.free names one parameter twice (got {list(free)})")
+        for each in trainables:
+            name = each.stored_name
+            while hasattr(self, name):  # such as half, which is a method of every module
+                name += "_"
+            stored = each.stored(each.start).reshape(each.shape)
+            self.register_parameter(name, torch.nn.Parameter(stored))
+            self._names.append(name)
+        recorded = functools.partial(_recorded, position=self._position)
+        self._training = Training(self._model, trainables, recorded, self._interval)
+
+    def _stored(self) -> list[Tensor]:
+        return [getattr(self, name) for name in self._names]
+
+    def _as_movies(self, images: Tensor) -> Tensor:
+        """Check the images, and return them as (N, C, T, H, W) luminance."""
+        if not isinstance(images, Tensor) or images.is_complex():
+            raise TypeError(f"the module takes a tensor of real numbers (got {brief(images)})")
+        dims = "(N, C, T, H, W)" if self._interval else "(N, C, H, W)"
+        if images.ndim != len(dims.split()) or images.shape[1] not in (1, 3) or not images.numel():
+            advice = "; for movies, give to_torch a frame_rate" if images.ndim == 5 else ""
+            raise ValueError(
+                f"the module takes {dims} luminance, with 1 channel or with red, green and blue "
+                f"(got shape {tuple(images.shape)}){'' if self._interval else advice}"
+            )
+        if images.dtype in (torch.uint8, torch.uint16):
+            images = images.float() / torch.iinfo(images.dtype).max
+        if images.dtype != torch.float64:
+            images = images.float()
+        return images if self._interval else images[:, :, None]
+
+    def _window(self, images: Tensor) -> Box:
+        """Return the pixels to record at. For a position, the cells have been moved there."""
+        box = Box.of_image(*images.shape[-2:])
+        if self._position is None:
+            return box
+        x, y = self._position
+        if not (box.left <= x <= box.right - 1 and box.top <= -y <= box.bottom - 1):
+            raise ValueError(
+                f"to_torch.position lies outside images of {box.shape[0]} × {box.shape[1]} pixels "
+                f"(got {self._position})"
+            )
+        for output in filter(is_table, _outputs(self._model)):
+            require_in_view(output, -y - box.top, x - box.left, box.shape)
+        return Box(0, 1, 0, 1)
+
+
+def _outputs(model: Source | Network) -> list[Source]:
+    return list(model.outputs.values()) if isinstance(model, Network) else [model]
+
+
+def _recorded(model: Source | Network, position: tuple[float, float] | None) -> list[Source]:
+    """Return each output with its members on one grid, and with any position at the origin."""
+    sources = []
+    for output in _outputs(model):
+        source = on_grid(output, min(node.stride for node in nodes_of(output)))
+        if position is not None and any(position):
+            source = Population.from_cells(cell.shifted(*position) for cell in members(source))
+        sources.append(source)
+    return sources

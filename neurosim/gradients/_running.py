@@ -1,0 +1,163 @@
+"""Giving tensors to the engine's own executor, and saying which cell has no gradient."""
+
+import copy
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neurosim.core._recording import respond
+from neurosim.core._source import Source, nodes_of
+from neurosim.core._wiring import reach_advice
+from neurosim.engine._box import Box
+from neurosim.engine._frames import Frames
+from neurosim.engine._node import Node
+from neurosim.engine._past import Past
+from neurosim.engine._plan import Plan, Step, plan
+from neurosim.engine._steps import execute, respond_as_team
+from neurosim.gradients import _functions, _numerics  # noqa: F401  (they register their versions)
+from neurosim.gradients._array import Computation, TensorArray, as_tensor, computing
+from neurosim.gradients._errors import explained, no_gradient, spoilt_array
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._threads import one_thread
+
+#: The maps that a batch of frames holds at once. Larger batches fall out of the processor's cache.
+_BATCH_BYTES = 32 * 2**20
+_KEPT = 3  # arrays that PyTorch keeps for the gradient, for each map
+
+
+class Shown(NamedTuple):
+    """What a model is shown, and where it is recorded."""
+
+    #: (movie, channel, frame, y, x). A still image is a movie of one frame.
+    images: Tensor
+    #: Seconds between frames, or None if each is a still image.
+    interval: float | None
+    window: Box
+
+
+def on_arrays(sources: Sequence[Source], shown: Shown) -> list[Array]:
+    """Return each source's (frame, member, y, x) responses as the engine always gives them."""
+    planes = shown.images.numpy(force=True).astype(float).swapaxes(0, 1)
+    interval = shown.interval if any(each.total_memory for each in sources) else None
+    return respond(sources, Frames(list(planes), interval=interval), shown.window)
+
+
+def on_tensors(
+    sources: Sequence[Source],
+    shown: Shown,
+    stand_ins: Callable[[Plan], dict[Node, Any]] = lambda planned: {},
+) -> list[Tensor]:
+    """Return the same responses as tensors. Some cells may have ``stand_ins`` that respond."""
+    images, groups = shown.images, list(map(nodes_of, sources))
+    planned = plan(tuple(itertools.chain(*groups)), shown.window, Box.of_image(*images.shape[-2:]))
+    interval = shown.interval if any(each.total_memory for each in sources) else None
+    frames = images.transpose(1, 2).flatten(0, 1)
+    size = max(_BATCH_BYTES // (images.element_size() * planned.peak_samples), 1)
+    if interval:
+        size = images.shape[2]
+    if images.device.type == "cpu":
+        _require_room(sources, planned, frames)
+
+    batches = []
+    with computing(images.dtype, images.device) as computation, one_thread():
+        run = _Run(planned, stand_ins(planned), computation)
+        for batch in frames.split(size) if interval or images.is_cpu else [frames]:
+            batches.append(run.responses(batch, interval))
+
+    causes = [run.lost.get(node) for node in run.read_from]
+    if images.requires_grad and torch.is_grad_enabled() and all(causes):
+        raise no_gradient(causes[0])
+    results, remaining = [], iter(range(len(causes)))
+    for group in groups:
+        own, parts = list(itertools.islice(remaining, len(group))), []
+        for maps in batches:
+            members = [_refusing(maps[n], causes[n], images) if causes[n] else maps[n] for n in own]
+            parts.append(torch.stack(members, 1))
+        results.append(parts[0] if len(parts) == 1 else torch.cat(parts))
+    return results
+
+
+class _Run:
+    """One pass of a plan over some batches of frames."""
+
+    def __init__(self, planned: Plan, stand_ins: dict[Node, Any], computation: Computation) -> None:
+        self.planned, self.stand_ins, self.computation = planned, stand_ins, computation
+        #: For each node that the stimulus's gradient does not reach, the cell at which it ends.
+        self.lost: dict[Node, Any] = {}
+        outputs = {target: step.node for step in planned.steps for target, _ in step.outputs}
+        #: For each target, the node whose maps it reads.
+        self.read_from = [outputs[target] for target in sorted(outputs)]
+        self._follows_stimulus = False
+
+    def responses(self, frames: Tensor, interval: float | None) -> dict[int, Tensor]:
+        """Return the (frame, y, x) maps of each target, for (frame, channel, y, x) images."""
+        self._follows_stimulus = frames.requires_grad and torch.is_grad_enabled()
+        stimulus = Frames([TensorArray(plane) for plane in frames.unbind(1)], interval=interval)
+        past, maps = Past(interval) if interval else None, {}
+        for _, outputs in execute(
+            self.planned, stimulus, slice(0, len(frames)), past, self._respond
+        ):
+            maps.update({target: as_tensor(part.cut_out()) for target, part in outputs})
+        return maps
+
+    def _respond(self, team: list[Step], *given: Any) -> list[Any]:
+        cell = team[0].node.cell
+        try:
+            responses = list(respond_as_team(list(map(self._with_stand_in, team)), *given))
+        except (MemoryError, torch.cuda.OutOfMemoryError):
+            raise
+        except Exception as error:
+            raise explained(cell, error) from error
+        for number, step in enumerate(team):
+            if isinstance(responses[number], np.ndarray):  # it owes nothing to its inputs' values
+                responses[number] = TensorArray(as_tensor(responses[number]))
+            if isinstance(responses[number], TensorArray):
+                self._check(step, responses[number].tensor)
+        self.computation.spoilt.clear()
+        return responses
+
+    def _with_stand_in(self, step: Step) -> Step:
+        if step.node not in self.stand_ins:
+            return step
+        node = copy.copy(step.node)
+        node.cell = self.stand_ins[step.node]
+        return dataclasses.replace(step, node=node)
+
+    def _check(self, step: Step, response: Tensor) -> None:
+        if self.computation.spoilt and not response.is_meta and response.isnan().any():
+            raise spoilt_array(step.node.cell)
+        if not self._follows_stimulus or not step.taps:
+            return
+        if self.lost:
+            causes = [self.lost.get(self.planned.steps[each].node) for each in step.feeders]
+            if all(causes):
+                self.lost[step.node] = causes[0]
+        if not response.requires_grad:
+            self.lost.setdefault(step.node, step.node.cell)
+
+
+def _refusing(maps: Tensor, cause: Any, images: Tensor) -> Tensor:
+    """Return maps that raise an error if their gradient is asked for, in place of giving 0."""
+
+    def refuse(gradient: Tensor | None) -> None:
+        if gradient is not None and gradient.any():
+            raise no_gradient(cause)
+
+    linked = maps + images[:0].sum()
+    linked.register_hook(refuse)
+    return linked
+
+
+def _require_room(sources: Sequence[Source], planned: Plan, frames: Tensor) -> None:
+    samples = planned.peak_samples + planned.widest_kernel
+    if frames.requires_grad and torch.is_grad_enabled():
+        samples += _KEPT * len(frames) * sum(step.computed.area for step in planned.steps)
+    size = math.ceil(samples * frames.element_size())
+    require_memory(size, "the gradient of this batch", lambda: reach_advice(sources))

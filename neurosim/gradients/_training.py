@@ -1,0 +1,158 @@
+"""A model with free parameters: keeping it in step with their tensors, and giving them gradients."""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neurosim import stimuli
+from neurosim.core._editing import is_plain_population
+from neurosim.core._free_parameters import with_values
+from neurosim.core._grid import Grid
+from neurosim.core._source import Source
+from neurosim.engine._box import Box
+from neurosim.gradients._differences import STEP, Differences, ZerosWithSlopes
+from neurosim.gradients._leaves import Leaves, leaf_gradients, nudged
+from neurosim.gradients._parameters import Trainable, nearest_valid
+from neurosim.gradients._running import Shown, on_arrays, on_tensors
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._temporal import frames_in
+
+_TRIAL_SIDE, _TRIAL_WINDOW = 64, 16  # pixels
+_ROUNDING = 1e-13  # of the strongest response, in double precision
+
+
+class Training:
+    """A model and its free parameters.
+
+    Each parameter takes one of two routes to its gradient, which a trial on noise chooses: see
+    `_leaves` and `_differences`. ``recorded`` gives the sources to record from any such model.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        trainables: Sequence[Trainable],
+        recorded: Callable[[Any], list[Source]],
+        interval: float | None,
+    ) -> None:
+        self.model, self.trainables, self.recorded = model, trainables, recorded
+        self.numbers = [number for each in trainables for number in each.numbers]
+        self.start = np.array([number.start for number in self.numbers])
+        #: For each number, which of the trainables it belongs to.
+        self._owners = np.repeat(range(len(trainables)), [len(each.start) for each in trainables])
+        self._markers = nudged(self.numbers, np.random.default_rng(0))
+        self._is_leaf = self._choose_routes(_trial(recorded(model), interval))
+        self._valid = self.start
+        self._build_for_running(self.start)
+
+    def with_values(self, values: Array) -> Any:
+        """Return the model with these values."""
+        return with_values(self.model, self.numbers, values.tolist())
+
+    def values(self, stored: Sequence[Tensor]) -> Array:
+        """Return every number, after moving back any that the model would refuse."""
+        for trainable, tensor in zip(self.trainables, stored, strict=True):
+            trainable.bound(tensor)
+        pairs = zip(self.trainables, stored, strict=True)
+        wanted = np.concatenate([trainable.as_array(tensor) for trainable, tensor in pairs])
+        if np.array_equal(wanted[~self._is_leaf], self._valid[~self._is_leaf]):
+            return wanted
+        last = np.where(self._is_leaf, wanted, self._valid)
+        self._valid = nearest_valid(self._build_for_running, last, wanted)
+        for owner in set(self._owners[self._valid != wanted].tolist()):
+            own = self.trainables[owner].stored(self._valid[self._owners == owner], stored[owner])
+            stored[owner].data.copy_(own.reshape(stored[owner].shape))
+        return self._valid
+
+    def responses(self, stored: Sequence[Tensor], shown: Shown) -> list[Tensor]:
+        """Return each source's (frame, member, y, x) responses, at the values ``stored``."""
+        values, dtype = self.values(stored), shown.images.dtype
+        pairs = zip(self.trainables, stored, strict=True)
+        flat = torch.cat([trainable.as_tensor(tensor, dtype) for trainable, tensor in pairs])
+        leaves = flat[np.flatnonzero(self._is_leaf)]
+        responses = on_tensors(
+            self._running, shown, functools.partial(self._leaves.stand_ins, leaves)
+        )
+        is_trained = np.array([tensor.requires_grad for tensor in stored])[self._owners]
+        wanted = np.flatnonzero(is_trained & ~self._is_leaf)
+        if not len(wanted) or not torch.is_grad_enabled():
+            return responses
+        # A copy, since the images may have been changed in place by the time of the gradient.
+        kept = shown._replace(images=shown.images.detach().clone())
+        differences = Differences(
+            self._sources, self.numbers, values, wanted, kept, is_plain_population(self.model)
+        )
+        zeros = ZerosWithSlopes.apply(flat[wanted], differences, [r.shape for r in responses])
+        return [response + zero for response, zero in zip(responses, zeros, strict=True)]
+
+    def _sources(self, values: Array) -> list[Source]:
+        return self.recorded(self.with_values(values))
+
+    def _build_for_running(self, values: Array) -> None:
+        self._running = self._sources(np.where(self._is_leaf, self._markers, values))
+        self._leaves = Leaves(self._markers[self._is_leaf])
+
+    def _choose_routes(self, shown: Shown) -> Array:
+        """Return which numbers are leaves, and warn of a parameter that has no gradient at all."""
+        is_leaf = self._leaves_among(np.ones(len(self.numbers), bool), shown)
+        if is_leaf.all():
+            return is_leaf
+        before = on_arrays(self._sources(self.start), shown)
+        for owner, trainable in enumerate(self.trainables):
+            own = self._owners == owner
+            if len(self.trainables) > 1 and not is_leaf[own].all():
+                is_leaf |= self._leaves_among(own, shown)
+            if not is_leaf[own].all() and not self._changes_response(own, before, shown):
+                warnings.warn(
+                    f"a small change of {trainable.name} leaves the response to noise as it is, "
+                    "so its gradient may be 0; it may be unused, or act only in steps, or only on "
+                    "movies, which need a frame_rate",
+                    stacklevel=6,
+                )
+        return is_leaf
+
+    def _leaves_among(self, tried: Array, shown: Shown) -> Array:
+        def build(values: Array) -> list[Source]:
+            changed = self.start.copy()
+            changed[tried] = values
+            return self._sources(changed)
+
+        others = nudged(self.numbers, np.random.default_rng(1), 0.1)
+        gradients = leaf_gradients(build, self._markers[tried], others[tried], shown)
+        if gradients is None:
+            return np.zeros_like(tried)
+        # Where the noise gives a parameter no gradient, the trial has shown nothing about it.
+        return np.isin(self._owners, self._owners[tried][gradients != 0])
+
+    def _changes_response(self, own: Array, before: list[Array], shown: Shown) -> bool:
+        stepped = nudged(self.numbers, np.random.default_rng(0), STEP)
+        refusal = None
+        for values in (stepped, 2 * self.start - stepped):
+            try:
+                after = on_arrays(self._sources(np.where(own, values, self.start)), shown)
+            except ValueError as error:
+                refusal = refusal or error
+                continue
+            for old, new in zip(before, after, strict=True):
+                allowed = _ROUNDING * np.abs(np.nan_to_num(old)).max()
+                if not np.allclose(new, old, rtol=0, atol=allowed, equal_nan=True):
+                    return True
+            return False
+        name = self.trainables[self._owners[own][0]].name
+        raise ValueError(f"{name} cannot be free, since no value near it is valid: {refusal}")
+
+
+def _trial(sources: Sequence[Source], interval: float | None) -> Shown:
+    """Return pink noise in colour: two images, or a movie that is longer than the memory."""
+    frames = 2 + (
+        frames_in(max(each.total_memory for each in sources), interval) if interval else 0
+    )
+    grid = Grid((_TRIAL_SIDE, _TRIAL_SIDE))
+    noise = stimuli.pink_noise(grid, seed=range(3 * frames)).values.astype(float)
+    images = torch.tensor(noise, device="cpu").reshape(1, 3, frames, *grid.shape)
+    return Shown(images, interval, Box.of_image(_TRIAL_WINDOW, _TRIAL_WINDOW))

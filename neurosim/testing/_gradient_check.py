@@ -1,0 +1,70 @@
+"""Whether a user's cell gives the same responses on tensors, and the right gradient."""
+
+import importlib.util
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from neurosim.core._locality import maps_of
+from neurosim.core._source import members
+from neurosim.core._stimulus import colour_planes
+from neurosim.core._time import frame_interval
+from neurosim.core._wiring import never_changes
+from neurosim.gradients._to_torch import to_torch
+from neurosim.plumbing._extras import import_extra
+from neurosim.testing._trial import Trial
+
+_SIDE = 48  # pixels around the strongest response
+_DITHER = 1e-3  # moves a blank region off the corner of every rectifier
+_STEP = 1e-7  # of luminance, in float64
+_DIRECTIONS = 3  # since a step in one may happen to cross a threshold
+_SAME_RESPONSE, _SAME_SLOPE = 1e-5, 1e-3  # as shares; the cell may compute in single precision
+
+
+def gradient(trial: Trial) -> Iterator[str]:
+    """Compare `to_torch` with the engine, and its gradient with finite differences."""
+    if never_changes(trial.model) or not importlib.util.find_spec("torch"):
+        return
+    torch, random = import_extra("torch", "torch"), np.random.default_rng(0)
+    shown = _around_strongest(trial)
+    shown = shown + _DITHER * random.standard_normal(shown.shape)
+    interval = frame_interval(shown)
+    images = torch.tensor(np.array(colour_planes(shown))[None], requires_grad=True)
+    # One member of each type stands for the others.
+    for cell in {type(each): each for each in members(trial.model)}.values():
+        module = to_torch(cell, frame_rate=interval and 1 / interval)
+        try:
+            responses = module(images)
+        except TypeError:
+            continue  # a cell need not have a gradient, and to_torch tells whoever asks for one
+        (expected,) = maps_of(cell, shown)
+        found = responses.detach().numpy().reshape(expected.shape)
+        allowed = _SAME_RESPONSE * np.abs(np.nan_to_num(expected)).max()
+        if not np.allclose(found, expected, rtol=0, atol=allowed, equal_nan=True):
+            yield "to_torch gives another response; respond must not ask what type its arrays are"
+        weights = torch.tensor(random.standard_normal(responses.shape))
+        (slopes,) = torch.autograd.grad((weights * responses).nansum(), images)
+        for _ in range(_DIRECTIONS):
+            step = _STEP * torch.tensor(random.standard_normal(images.shape))
+            with torch.no_grad():
+                rise = (weights * (module(images + step) - module(images - step))).nansum() / 2
+            if abs((slopes * step).sum() - rise) <= _SAME_SLOPE * _STEP * slopes.norm():
+                break
+        else:
+            yield (
+                "the gradient from to_torch differs from finite differences; respond must not "
+                "round a number that the response depends on, or compute one that is infinite"
+            )
+
+
+def _around_strongest(trial: Trial) -> xr.DataArray:
+    response = abs(trial.model(trial.shown).fillna(0))
+    strength, window = response.max(response.dims[:-2]), {}
+    for dim, place in zip(
+        "yx", np.unravel_index(strength.values.argmax(), strength.shape), strict=True
+    ):
+        middle = place * trial.shown.sizes[dim] // strength.sizes[dim]
+        first = max(middle - _SIDE // 2, 0)
+        window[dim] = slice(first, first + _SIDE)
+    return trial.shown.isel(window)
