@@ -100,18 +100,20 @@ def inputs(names):
     return ns.Population.from_cells(cells, orientation=ORIENTATIONS, feature=names)
 
 
-def network(names, readout):
-    """Wire the features to interneurons, and those to one boundary cell per orientation."""
+def boundary_cell(own, readout):
+    """Wire the features at one orientation to interneurons, and those to one cell."""
     hidden, hidden_bias, weights, bias = readout
+    interneurons = ns.Population.from_cells(
+        ns.WeightedSum(own, column, offset, "rectified")
+        for column, offset in zip(hidden.T.round(5), hidden_bias.round(5), strict=True)
+    )
+    return ns.WeightedSum(interneurons, weights.round(5), round(float(bias), 5))
 
-    def boundary(own):
-        interneurons = ns.Population.from_cells(
-            ns.WeightedSum(own, column, offset, "rectified")
-            for column, offset in zip(hidden.T.round(5), hidden_bias.round(5), strict=True)
-        )
-        return ns.WeightedSum(interneurons, weights.round(5), round(float(bias), 5))
 
-    evidence = inputs(names).reduce(boundary, "feature").map(lambda cell: Smoothed(1, cell))
+def network(names, readout):
+    """Wire one boundary cell for each orientation, and read the contours from them."""
+    boundaries = inputs(names).reduce(lambda own: boundary_cell(own, readout), "feature")
+    evidence = boundaries.map(lambda cell: Smoothed(1, cell))
     strongest = ns.Population.from_cells([evidence.max()])
     return ns.Network(
         strength=ns.WeightedSum(strongest, [1], output="logistic"),

@@ -1,10 +1,16 @@
 """Fitting the colour network's readout to annotators' contours."""
 
 import numpy as np
-from scipy import ndimage, special
+import torch
+from _colour_network import boundary_cell
+from scipy import ndimage
+from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import tqdm, trange
 
+import neurosim as ns
+
 INTERNEURONS = 10
+BATCH, RATE = 512, 0.01
 
 
 def examples(population, dataset, per_image, seed=0):
@@ -28,32 +34,34 @@ def examples(population, dataset, per_image, seed=0):
 def fit(responses, targets, weights, steps, seed=0):
     """Minimise the cross-entropy of the strongest orientation's output, with Adam."""
     random = np.random.default_rng(seed)
-    count = responses.shape[-1]
+    _, orientations, count = responses.shape
     centre = responses[::20].mean((0, 1))
     # Whitening makes the descent quick, since the features are much alike.
     spectrum, vectors = np.linalg.eigh(np.cov((responses[::20] - centre).reshape(-1, count).T))
     vectors *= np.sign(vectors.sum(0))  # each library picks its own signs, and so its own start
     whiten = (vectors / np.sqrt(spectrum + 1e-3 * spectrum.mean())).astype(np.float32)
-    values = [
+    start = (
         random.normal(0, 0.3 / np.sqrt(count), (count, INTERNEURONS)),
         np.zeros(INTERNEURONS),
         np.resize([0.3, -0.3], INTERNEURONS),
-        np.full(1, -1.5),
-    ]
-    moments = [np.zeros((2, *each.shape)) for each in values]
-    for step in trange(1, steps + 1, desc="fitting", delay=2, leave=False, disable=None):
-        batch = random.integers(len(targets), size=512)
-        white = ((responses[batch] - centre).reshape(-1, count) @ whiten).reshape(512, -1, count)
-        hidden = np.maximum(white @ values[0].astype(np.float32) + values[1].astype(np.float32), 0)
-        winner = np.arange(512), (hidden @ values[2]).argmax(1)
-        white, hidden = white[winner], hidden[winner]
-        error = weights[batch] * (special.expit(hidden @ values[2] + values[3]) - targets[batch])
-        back = np.outer(error, values[2]) * (hidden > 0)
-        gradients = [white.T @ back, back.sum(0), error @ hidden, error.sum(keepdims=True)]
-        rate = 0.01 * (1 - step / steps)
-        for value, moment, gradient in zip(values, moments, gradients, strict=True):
-            moment[0] += 0.1 * (gradient - moment[0])
-            moment[1] += 0.001 * (gradient**2 - moment[1])
-            value -= rate * moment[0] / (np.sqrt(moment[1] / (1 - 0.999**step)) + 1e-8)
-    hidden = whiten @ values[0]
-    return hidden, values[1] - centre @ hidden, values[2], values[3][0]
+        -1.5,
+    )
+    # The sampled features are shown as images of one row, with a pixel for each.
+    pixels = ns.Population.from_cells(ns.Input().shifted(n - count // 2) for n in range(count))
+    free = dict.fromkeys(["population.weights", "population.bias", "weights", "bias"], "each")
+    module = ns.to_torch(boundary_cell(pixels, start), free, position=(0, 0))
+    optimiser = torch.optim.Adam(module.parameters(), RATE)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0, steps)
+    for _ in trange(steps, desc="fitting", delay=2, leave=False, disable=None):
+        batch = random.integers(len(targets), size=BATCH)
+        white = (responses[batch] - centre).reshape(-1, count) @ whiten
+        odds = module(torch.from_numpy(white)[:, None, None]).reshape(BATCH, orientations).amax(1)
+        goal = torch.from_numpy(targets[batch]), torch.from_numpy(weights[batch])
+        optimiser.zero_grad()
+        binary_cross_entropy_with_logits(odds, *goal, reduction="sum").backward()
+        optimiser.step()
+        schedule.step()
+    cell = module.to_model()
+    hidden = whiten @ np.transpose([each.weights for each in cell.population])
+    hidden_bias = np.array([each.bias for each in cell.population]) - centre @ hidden
+    return hidden, hidden_bias, np.array(cell.weights), np.float64(cell.bias)

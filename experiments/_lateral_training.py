@@ -100,18 +100,18 @@ def _descend(
     # A unit has the same weights at every orientation.
     free = {f"{name}.{part}": "unit" for name in layers for part in ("weights", "bias")}
     module = ns.to_torch(network, free)
-    shapes = {name: each.shape for name, each in module.named_parameters()}
 
     descents = {layer: Soap(layer.fitted, DECAY) for layer in layers.values()}
     shuffled = _shuffled(photographs, random)
     for step in trange(steps, desc="fitting", delay=2, leave=False, disable=None):
         image, target = next(shuffled)
-        values = [each for layer in layers.values() for each in layer.weights_and_bias()]
-        values = {
-            name: each.reshape(shapes[name]) for name, each in zip(shapes, values, strict=True)
-        }
+        # The descent is in standardised weights, so the module's own are computed from those.
+        values = {}
+        for name, layer in layers.items():
+            weights, bias = layer.weights_and_bias()
+            values[f"{name}_weights"], values[f"{name}_bias"] = weights.squeeze(), bias.squeeze()
         shown = torch.from_numpy(image.values)[None]
-        odds = torch.func.functional_call(module, values, shown)["output"][0].amax(0)
+        odds = torch.func.functional_call(module, values, shown, strict=True)["output"][0].amax(0)
         misses, false_alarms = target * softplus(-odds), (1 - target) * softplus(odds)
         (CONTOUR_WEIGHT * misses + false_alarms).mean().backward()
         rate = RATE * min((step + 1) / 40, 1, (steps - step) / (0.8 * steps))

@@ -1,11 +1,10 @@
 """Fit the colour contour network on BSDS train, and measure on val what each mechanism adds.
 
 It writes colour.json; the copy that ships is neurosim/contours/colour.json. Each ablation is fitted
-afresh without that mechanism's features.
+afresh without that mechanism's features. It needs PyTorch.
 """
 
 import _colour_network as wiring
-import _colour_training as training
 from _common import Run, main, panels
 
 import neurosim as ns
@@ -16,6 +15,8 @@ MEASURE = ns.contours.Measure(
 
 
 def experiment(run: Run) -> None:
+    import _colour_training as training
+
     mechanisms = {name: kinds for name, (_, kinds) in wiring.features(0).items()}
     names = list(mechanisms)
     train = run.bsds("train", colour=True).head(run.size(200, 1))

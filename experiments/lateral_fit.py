@@ -1,7 +1,10 @@
 """Fit the lateral contour network on BSDS train, and measure on val what its connections add.
 
-It writes lateral.json; the copy that ships is neurosim/contours/lateral.json. It needs PyTorch.
+It writes lateral.json, which has the wiring of neurosim/contours/lateral.json and weights of its
+own. It needs PyTorch.
 """
+
+import time
 
 import _lateral_network as wiring
 import numpy as np
@@ -9,7 +12,7 @@ from _common import Run, main
 
 import neurosim as ns
 
-STEPS, SEED = 1600, 0
+STEPS, SEED = 2000, 0
 
 
 def experiment(run: Run) -> None:
@@ -22,15 +25,16 @@ def experiment(run: Run) -> None:
     for name, lateral in run.size(
         {"lateral": True, "unconnected": False}, {"lateral": True}
     ).items():
+        started = time.perf_counter()
         weights = training.fit(photographs, run.size(STEPS, 2), SEED, lateral)
+        seconds = time.perf_counter() - started
         network = wiring.network(weights, lateral)
         ns.save(network, run.folder / f"{name}.json")
         maps = {each: ridges(network, image) for each, image in images.items()}
         results[name] = ns.contours.evaluate(maps, truths)
         scores = {key: results[name][key] for key in ("ods", "ois", "ap")}
         count = sum(each.size for each in weights.values())
-        shipped = network == ns.contours.model("lateral")
-        run.report(**{name: scores | {"fitted_numbers": count, "is_shipped": shipped}})
+        run.report(**{name: scores | {"fitted_numbers": count, "seconds": seconds}})
     run.show("curves", ns.plot(results))
 
 

@@ -1,4 +1,4 @@
-"""Does a push-pull front end keep a classifier more accurate under noise than a Gabor one, or none?
+"""Compare a push-pull front end with a Gabor one, and with none, on digits in noise.
 
 One small classifier learns scikit-learn's digits, without noise, behind each fixed front end. It is
 then tested under noise. Each seed draws its own split, starting weights and noise. No setting was

@@ -64,9 +64,8 @@ class LayerTap:
         if isinstance(images, DuckArray):
             output = self._output(functools.partial(self._run_like_input, given.tensor))
             return type(given)(output.to(given.tensor.dtype))
-        with torch.no_grad():
-            output = self._output(functools.partial(self._run, given))
-        return output.to("cpu", torch.promote_types(output.dtype, torch.float32)).numpy()
+        output = self._output(functools.partial(self._run, given))
+        return output.to("cpu", torch.promote_types(output.dtype, torch.float32)).numpy(force=True)
 
     def maps(self, planes: Sequence[Any]) -> Array:
         """Return every channel's responses within the margin of some (frame, y, x) planes."""
@@ -92,9 +91,12 @@ class LayerTap:
         return np.concatenate(parts)
 
     def _run(self, given: Array) -> None:
-        images = import_extra("torch", "torch").from_numpy(given)
+        """Run the module in its own precision and on its own device, without gradients."""
+        torch = import_extra("torch", "torch")
+        images = torch.from_numpy(given)
         like = next(self.module.parameters(), images)
-        self.module(images.to(like.device, like.dtype))
+        with torch.no_grad():
+            self.module(images.to(like.device, like.dtype))
 
     def _run_like_input(self, images: Any) -> None:
         """Run the module with its weights in the images' precision, and on their device."""
@@ -112,9 +114,12 @@ class LayerTap:
     def _listening(self, read: Callable[[Any], None]) -> Iterator[None]:
         """Give each output of the layer to a function, while the module is in evaluation mode."""
         layer = self.module.get_submodule(self.layer)
-        with _one_pass_at_a_time, _evaluating(self.module):
-            with layer.register_forward_hook(lambda _layer, _inputs, output: read(output)):
-                yield
+        with (
+            _one_pass_at_a_time,
+            _evaluating(self.module),
+            layer.register_forward_hook(lambda _layer, _inputs, output: read(output)),
+        ):
+            yield
 
     def _output(self, run: Callable[[], None]) -> Any:
         """Run the module as far as the chosen call of the layer, and return what that gives."""
@@ -138,13 +143,12 @@ class LayerTap:
         return output if output.ndim == 4 else output[..., None, None]
 
     def _chosen_call(self, call: int | None) -> int:
-        """Count the calls of the layer in a whole pass, and return the number of the one to read."""
+        """Count the layer's calls in a whole pass, and return the number of the one to read."""
         calls: list[None] = []
         grey = np.zeros((1, self.planes, _COUNTING_SIDE, _COUNTING_SIDE), np.float32)
         # Later layers may need images of another size, and the probes will meet any earlier fault.
         with self._listening(lambda _: calls.append(None)), contextlib.suppress(Exception):
-            with import_extra("torch", "torch").no_grad():
-                self._run(grey)
+            self._run(grey)
         count = len(calls)
         if call is None and count > 1:
             warnings.warn(

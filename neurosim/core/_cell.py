@@ -45,7 +45,8 @@ class Cell(Value, Source):
         seconds. Define it as a property, and give `respond` the keyword ``dt``.
     defers_shifts : bool
         If true, each input of `respond` has a ``shape`` but is yet to be cut out and interpolated,
-        which `numpy.asarray` does. It saves memory in a cell with many shifted inputs.
+        which its method ``cut_out()`` does. So does `numpy.asarray`, but without a gradient. It
+        saves memory in a cell with many shifted inputs.
     together : bool
         If true, cells of this type at one depth of a network go to `respond_together`, so
         `respond` must be safe to run on several threads at once.

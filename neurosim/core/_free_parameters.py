@@ -140,7 +140,8 @@ def _find(
     elif isinstance(owner, Shifted | Resampled):
         yield from _find(owner.source, steps, (*path, "source"), place)
     elif not isinstance(owner, Value) and (parts := _members(owner)):
-        found, errors = [], []
+        found: list[_Found] = []
+        errors = []
         for keys, own_place, member in parts:
             try:
                 found += _find(member, steps, (*path, *keys), place + own_place)
@@ -173,7 +174,8 @@ def _in_groups(found: list[_Found], name: str, sharing: str | None) -> list[list
         return [found]
     if sharing == "each":
         return [[each] for each in found]
-    dim, groups = PREFIX + sharing.removeprefix(PREFIX), {}  # type: ignore[var-annotated]
+    dim = PREFIX + sharing.removeprefix(PREFIX)
+    groups: dict[int, list[_Found]] = {}
     for each in found:
         place = dict(each.place)
         if dim not in place:

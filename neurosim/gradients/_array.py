@@ -21,7 +21,12 @@ VERSIONS: dict[Any, Callable[..., Any]] = {}
 #: Those that return a view of their first argument, through which NumPy lets it be changed.
 VIEWS: set[Any] = set()
 
-_METHODS = ["all", "any", "argmax", "argmin", "argsort", "clip", "conj", "cumprod", "cumsum", "dot", "max", "mean", "min", "prod", "ravel", "repeat", "round", "squeeze", "std", "sum", "swapaxes", "take", "var"]
+#: The methods of an array that are NumPy's functions of the same name.
+_METHODS = {
+    *("all", "any", "argmax", "argmin", "argsort", "clip", "conj", "cumprod", "cumsum", "dot"),
+    *("max", "mean", "min", "nonzero", "prod", "ravel", "repeat", "round", "squeeze", "std"),
+    *("sum", "swapaxes", "take", "var"),
+}
 
 
 class NoGradientError(TypeError):
@@ -223,6 +228,8 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         name = f"{function.__module__}.{function.__name__}"
+        if function not in VERSIONS and arguments[0] is self and self.dtype.kind in "bi":
+            return function(np.asarray(self), *arguments[1:], **options)  # no gradient is lost
         options = dict(options)
         out = options.pop("out", None)
         version = _version(function, name, arguments, options)
@@ -327,7 +334,7 @@ def _indexed(tensor: torch.Tensor, index: Any) -> torch.Tensor:
 
 
 def rearranged(tensor: torch.Tensor, rearrange: Callable[[Array], Array]) -> torch.Tensor:
-    """Apply any NumPy function that only moves or repeats values, by applying it to their places."""
+    """Apply a NumPy function that only moves or repeats values, by applying it to their places."""
     places = rearrange(np.arange(tensor.numel()).reshape(tensor.shape))
     flat = torch.tensor(np.ascontiguousarray(places), device=tensor.device).flatten()
     return tensor.flatten().index_select(0, flat).reshape(np.shape(places))

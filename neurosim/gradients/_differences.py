@@ -43,12 +43,12 @@ class Differences:
         """Return the slope, along each wanted number, of the responses' sum under ``weights``."""
         sources = self.build(self.values)
         here = self._sums(sources, weights)
-        if not all(map(never_changes, sources)):
-            if not np.allclose(self._sums(sources, weights), here, rtol=1e-9, atol=0):
-                raise ValueError(
-                    f"two runs of the model differ, so {self.numbers[self.wanted[0]].name} has no "
-                    "gradient; draw any random numbers from a seed parameter"
-                )
+        again = here if all(map(never_changes, sources)) else self._sums(sources, weights)
+        if not np.allclose(again, here, rtol=1e-9, atol=0):
+            raise ValueError(
+                f"two runs of the model differ, so {self.numbers[self.wanted[0]].name} has no "
+                "gradient; draw any random numbers from a seed parameter"
+            )
         slopes = np.zeros(len(self.numbers))
         for places, members in progress(self._rounds(), "differencing", "parameter"):
             slopes[places] = self._slopes(places, members, here, weights)
@@ -121,5 +121,7 @@ class ZerosWithSlopes(torch.autograd.Function):
         if torch.is_grad_enabled():
             name = ctx.differences.numbers[ctx.differences.wanted[0]].name
             raise RuntimeError(f"{name} has no second derivatives; do not use create_graph=True")
+        if weights[0].is_meta:  # which has shapes, and no values
+            return weights[0].new_empty(len(ctx.differences.wanted)), None, None
         slopes = ctx.differences.gradients([each.numpy(force=True) for each in weights])
         return torch.tensor(slopes).to(weights[0]), None, None

@@ -11,8 +11,8 @@ _USUAL_ADVICE = (
     "use NumPy's own functions and operators, or take a built-in cell that does this as an input"
 )
 _CONVERSION = (
-    "a conversion to a NumPy array or a number, such as np.asarray, np.array, float or a function "
-    "of math"
+    "a conversion to a NumPy array or a number, as by np.asarray, np.array, a list of arrays, "
+    "float or a function of math"
 )
 _CONVERSION_ADVICE = (
     "leave the inputs as they come, join arrays with np.stack, start from np.zeros_like(an input), "
@@ -41,7 +41,9 @@ def explained(cell: Any, error: Exception) -> TypeError:
     if cause is None:
         failed = function or "it"
         return TypeError(f"{start}{failed} raised {error!r}{line}; {_USUAL_ADVICE}")
-    if not (name := function or cause.args[0]):
+    name = function or cause.args[0]
+    # NumPy's own functions convert only what they are given in a list.
+    if not name or (name.startswith("numpy.") and not cause.args[0]):
         return TypeError(f"{start}{_CONVERSION}, cuts the gradient{line}; {_CONVERSION_ADVICE}")
     fitting = [text for words, text in _ADVICE.items() if any(word in name for word in words)]
     return TypeError(f"{start}{name} has no gradient here{line}; {(*fitting, _USUAL_ADVICE)[0]}")

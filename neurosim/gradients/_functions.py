@@ -44,6 +44,8 @@ def _stand_in(a: Any) -> Any:
 
 # Shapes and types
 
+_function: Any
+
 
 def _of_shape_and_type(function: Callable[..., Any], *arrays: Any, **options: Any) -> Any:
     return function(*map(_stand_in, arrays), **options)
@@ -207,6 +209,12 @@ VERSIONS[np.hstack] = lambda tup: torch.hstack(_alike(*tup))
 VERSIONS[np.dstack] = lambda tup: torch.dstack(_alike(*tup))
 
 
+@version_of(np.append)
+def _append(arr: Any, values: Any, axis: int | None = None) -> Tensor:
+    parts = _alike(arr, values)
+    return torch.cat([each.flatten() for each in parts]) if axis is None else torch.cat(parts, axis)
+
+
 @version_of(np.split, np.array_split)
 def _split(ary: Tensor, indices_or_sections: Any, axis: int = 0) -> list[Tensor]:
     return list(ary.tensor_split(np.asarray(indices_or_sections).tolist(), axis))
@@ -250,6 +258,8 @@ VERSIONS[np.amax], VERSIONS[np.amin] = VERSIONS[np.max], VERSIONS[np.min]
 VERSIONS[np.mean] = _reduction(lambda a, *how: _real(a).mean(*how))
 VERSIONS[np.nansum] = _reduction(torch.nansum)
 VERSIONS[np.nanmean] = _reduction(torch.nanmean)
+VERSIONS[np.nanmax] = _reduction(lambda a, *how: a.where(~a.isnan(), -np.inf).amax(*how))
+VERSIONS[np.nanmin] = _reduction(lambda a, *how: a.where(~a.isnan(), np.inf).amin(*how))
 VERSIONS[np.ptp] = _reduction(lambda a, *how: a.amax(*how) - a.amin(*how))
 VERSIONS[np.count_nonzero] = _reduction(lambda a, *how: (a != 0).sum(*how))
 VERSIONS[np.argmax] = _reduction(_over_one_axis(lambda a: _real(a).argmax(-1)))
@@ -369,6 +379,18 @@ def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Tensor:
     return torch.isclose(*_alike(a, b), rtol, atol)
 
 
+VERSIONS[np.allclose] = lambda *given, **options: bool(_isclose(*given, **options).all())
+
+
+@version_of(np.polyval)
+def _polyval(p: Any, x: Any) -> Tensor:
+    coefficients, x = _alike(p, x)
+    total = torch.zeros_like(x)
+    for each in coefficients:
+        total = total * x + each
+    return total
+
+
 @version_of(np.interp)
 def _interp(x: Any, xp: Any, fp: Any) -> Tensor:
     x, knots, values = (as_tensor(each, float) for each in (x, xp, fp))
@@ -398,6 +420,25 @@ def _outer(a: Any, b: Any) -> Tensor:
 
 
 VERSIONS[np.multiply, "outer"] = lambda a, b: _tensordot(a, b, 0)
+
+
+@version_of(np.convolve)
+def _convolve(a: Any, v: Any, mode: str = "full") -> Tensor:
+    shorter, longer = sorted(_alike(a, v), key=len)
+    spare = len(shorter) - 1
+    ends = {"full": (spare, spare), "same": (spare - spare // 2, spare // 2), "valid": (0, 0)}[mode]
+    return torch.nn.functional.pad(longer, ends).unfold(0, len(shorter), 1) @ shorter.flip(0)
+
+
+@version_of(np.apply_along_axis)
+def _apply_along_axis(func1d: Any, axis: int, arr: Tensor, *more: Any, **options: Any) -> Tensor:
+    lines = arr.movedim(axis, -1)
+    results = [
+        func1d(TensorArray(line), *more, **options) for line in lines.reshape(-1, lines.shape[-1])
+    ]
+    stacked = as_tensor(results)
+    stacked = stacked.reshape(lines.shape[:-1] + stacked.shape[1:])
+    return stacked.movedim(-1, axis) if stacked.ndim == arr.ndim else stacked
 
 
 @version_of(np.einsum)

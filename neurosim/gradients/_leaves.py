@@ -95,13 +95,13 @@ def leaf_gradients(
     ``values``, as one that is built with those does. That fails if they also shape the wiring, or
     are read by another cell, or are used in a way that a tensor cannot be.
     """
-    leaves, tensor = Leaves(markers), torch.tensor(values, requires_grad=True)
+    leaves, tensor = Leaves(markers), torch.tensor(values, device="cpu", requires_grad=True)
 
     def stand_ins(planned: Plan) -> dict[Node, Any]:
         _read_hooks_without_values(leaves, len(values), planned)
         return leaves.stand_ins(tensor, planned)
 
-    with contextlib.suppress(Exception), torch.inference_mode(False), torch.enable_grad():
+    with contextlib.suppress(Exception), torch.enable_grad():
         found = on_tensors(build(markers), shown, stand_ins)
         for maps, expected in zip(found, on_arrays(build(values), shown), strict=True):
             allowed = _TOLERANCE * np.abs(np.nan_to_num(expected)).max()

@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -58,29 +57,29 @@ def on_tensors(
     images, groups = shown.images, list(map(nodes_of, sources))
     planned = plan(tuple(itertools.chain(*groups)), shown.window, Box.of_image(*images.shape[-2:]))
     interval = shown.interval if any(each.total_memory for each in sources) else None
-    frames = images.transpose(1, 2).flatten(0, 1)
-    size = max(_BATCH_BYTES // (images.element_size() * planned.peak_samples), 1)
-    if interval:
-        size = images.shape[2]
-    if images.device.type == "cpu":
+    frames, batches = images.transpose(1, 2).flatten(0, 1), []
+    size = len(frames)
+    if images.is_cpu:
         _require_room(sources, planned, frames)
-
-    batches = []
+        size = max(_BATCH_BYTES // (images.element_size() * planned.peak_samples), 1)
+    if interval:  # the engine takes one movie at a time
+        size = images.shape[2]
+    # PyTorch has threads of its own, and whether it follows gradients is set for each thread.
     with computing(images.dtype, images.device) as computation, one_thread():
         run = _Run(planned, stand_ins(planned), computation)
-        for batch in frames.split(size) if interval or images.is_cpu else [frames]:
+        for batch in frames.split(size):
             batches.append(run.responses(batch, interval))
 
     causes = [run.lost.get(node) for node in run.read_from]
     if images.requires_grad and torch.is_grad_enabled() and all(causes):
         raise no_gradient(causes[0])
-    results, remaining = [], iter(range(len(causes)))
+    results, first = [], 0
     for group in groups:
-        own, parts = list(itertools.islice(remaining, len(group))), []
+        parts, targets = [], range(first, first + len(group))
         for maps in batches:
-            members = [_refusing(maps[n], causes[n], images) if causes[n] else maps[n] for n in own]
-            parts.append(torch.stack(members, 1))
+            parts.append(torch.stack([_refusing(maps[n], causes[n], images) for n in targets], 1))
         results.append(parts[0] if len(parts) == 1 else torch.cat(parts))
+        first += len(group)
     return results
 
 
@@ -101,25 +100,27 @@ class _Run:
         self._follows_stimulus = frames.requires_grad and torch.is_grad_enabled()
         stimulus = Frames([TensorArray(plane) for plane in frames.unbind(1)], interval=interval)
         past, maps = Past(interval) if interval else None, {}
-        for _, outputs in execute(
-            self.planned, stimulus, slice(0, len(frames)), past, self._respond
-        ):
+        every = slice(0, len(frames))
+        for _, outputs in execute(self.planned, stimulus, every, past, self._respond):
             maps.update({target: as_tensor(part.cut_out()) for target, part in outputs})
         return maps
 
     def _respond(self, team: list[Step], *given: Any) -> list[Any]:
         cell = team[0].node.cell
         try:
-            responses = list(respond_as_team(list(map(self._with_stand_in, team)), *given))
+            responses: list[Any] = list(
+                respond_as_team(list(map(self._with_stand_in, team)), *given)
+            )
         except (MemoryError, torch.cuda.OutOfMemoryError):
             raise
         except Exception as error:
             raise explained(cell, error) from error
         for number, step in enumerate(team):
-            if isinstance(responses[number], np.ndarray):  # it owes nothing to its inputs' values
-                responses[number] = TensorArray(as_tensor(responses[number]))
-            if isinstance(responses[number], TensorArray):
-                self._check(step, responses[number].tensor)
+            response: Any = responses[number]
+            if isinstance(response, np.ndarray):  # it owes nothing to its inputs' values
+                responses[number] = response = TensorArray(as_tensor(response))
+            if isinstance(response, TensorArray):
+                self._check(step, response.tensor)
         self.computation.spoilt.clear()
         return responses
 
@@ -131,6 +132,7 @@ class _Run:
         return dataclasses.replace(step, node=node)
 
     def _check(self, step: Step, response: Tensor) -> None:
+        """Refuse a response that was read from a spoilt array, and note where a gradient ends."""
         if self.computation.spoilt and not response.is_meta and response.isnan().any():
             raise spoilt_array(step.node.cell)
         if not self._follows_stimulus or not step.taps:
@@ -144,7 +146,9 @@ class _Run:
 
 
 def _refusing(maps: Tensor, cause: Any, images: Tensor) -> Tensor:
-    """Return maps that raise an error if their gradient is asked for, in place of giving 0."""
+    """Make maps raise an error in place of a gradient of 0, if some cell has been its cause."""
+    if cause is None:
+        return maps
 
     def refuse(gradient: Tensor | None) -> None:
         if gradient is not None and gradient.any():
@@ -159,5 +163,5 @@ def _require_room(sources: Sequence[Source], planned: Plan, frames: Tensor) -> N
     samples = planned.peak_samples + planned.widest_kernel
     if frames.requires_grad and torch.is_grad_enabled():
         samples += _KEPT * len(frames) * sum(step.computed.area for step in planned.steps)
-    size = math.ceil(samples * frames.element_size())
+    size = samples * frames.element_size()
     require_memory(size, "the gradient of this batch", lambda: reach_advice(sources))

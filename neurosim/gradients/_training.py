@@ -1,4 +1,4 @@
-"""A model with free parameters: keeping it in step with their tensors, and giving them gradients."""
+"""Keeping a model in step with the tensors of its free parameters, and giving those gradients."""
 
 import functools
 import warnings
@@ -56,6 +56,8 @@ class Training:
 
     def values(self, stored: Sequence[Tensor]) -> Array:
         """Return every number, after moving back any that the model would refuse."""
+        if stored[0].is_meta:  # which has shapes, and no values
+            return self._valid
         for trainable, tensor in zip(self.trainables, stored, strict=True):
             trainable.bound(tensor)
         pairs = zip(self.trainables, stored, strict=True)
@@ -149,10 +151,9 @@ class Training:
 
 def _trial(sources: Sequence[Source], interval: float | None) -> Shown:
     """Return pink noise in colour: two images, or a movie that is longer than the memory."""
-    frames = 2 + (
-        frames_in(max(each.total_memory for each in sources), interval) if interval else 0
-    )
-    grid = Grid((_TRIAL_SIDE, _TRIAL_SIDE))
+    grid, frames = Grid((_TRIAL_SIDE, _TRIAL_SIDE)), 2
+    if interval:
+        frames += frames_in(max(each.total_memory for each in sources), interval)
     noise = stimuli.pink_noise(grid, seed=range(3 * frames)).values.astype(float)
     images = torch.tensor(noise, device="cpu").reshape(1, 3, frames, *grid.shape)
     return Shown(images, interval, Box.of_image(_TRIAL_WINDOW, _TRIAL_WINDOW))

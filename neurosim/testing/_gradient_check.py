@@ -18,7 +18,6 @@ from neurosim.testing._trial import Trial
 _SIDE = 48  # pixels around the strongest response
 _DITHER = 1e-3  # moves a blank region off the corner of every rectifier
 _STEP = 1e-7  # of luminance, in float64
-_DIRECTIONS = 3  # since a step in one may happen to cross a threshold
 _SAME_RESPONSE, _SAME_SLOPE = 1e-5, 1e-3  # as shares; the cell may compute in single precision
 
 
@@ -43,15 +42,15 @@ def gradient(trial: Trial) -> Iterator[str]:
         allowed = _SAME_RESPONSE * np.abs(np.nan_to_num(expected)).max()
         if not np.allclose(found, expected, rtol=0, atol=allowed, equal_nan=True):
             yield "to_torch gives another response; respond must not ask what type its arrays are"
-        weights = torch.tensor(random.standard_normal(responses.shape))
-        (slopes,) = torch.autograd.grad((weights * responses).nansum(), images)
-        for _ in range(_DIRECTIONS):
-            step = _STEP * torch.tensor(random.standard_normal(images.shape))
-            with torch.no_grad():
-                rise = (weights * (module(images + step) - module(images - step))).nansum() / 2
-            if abs((slopes * step).sum() - rise) <= _SAME_SLOPE * _STEP * slopes.norm():
-                break
-        else:
+        step = _STEP * torch.tensor(random.standard_normal(images.shape))
+        with torch.no_grad():
+            up, down = module(images + step) - responses, responses - module(images - step)
+        # Where the step crosses a threshold, the two sides differ, and neither is the slope.
+        is_smooth = (up - down).abs() <= _SAME_SLOPE * (up + down).abs()
+        weights = torch.tensor(random.standard_normal(responses.shape)) * is_smooth
+        (slopes,) = torch.autograd.grad(responses, images, weights)
+        error = (slopes * step).sum() - (weights * (up + down) / 2).nansum()
+        if not abs(error) <= _SAME_SLOPE * _STEP * slopes.norm():
             yield (
                 "the gradient from to_torch differs from finite differences; respond must not "
                 "round a number that the response depends on, or compute one that is infinite"
@@ -61,9 +60,8 @@ def gradient(trial: Trial) -> Iterator[str]:
 def _around_strongest(trial: Trial) -> xr.DataArray:
     response = abs(trial.model(trial.shown).fillna(0))
     strength, window = response.max(response.dims[:-2]), {}
-    for dim, place in zip(
-        "yx", np.unravel_index(strength.values.argmax(), strength.shape), strict=True
-    ):
+    strongest = np.unravel_index(strength.values.argmax(), strength.shape)
+    for dim, place in zip("yx", strongest, strict=True):
         middle = place * trial.shown.sizes[dim] // strength.sizes[dim]
         first = max(middle - _SIDE // 2, 0)
         window[dim] = slice(first, first + _SIDE)

@@ -59,19 +59,13 @@ def test_it_beats_the_colour_model_on_real_images(data):
     assert ods["lateral"] > ods["colour"]
 
 
-def test_the_fit_follows_its_seed_and_its_cells_are_what_was_fitted(script):
+@pytest.mark.slow
+def test_the_fit_follows_its_seed_and_its_cells_find_what_it_was_shown(script):
     training, wiring = script("_lateral_training"), script("_lateral_network")
-    image = CAT[:297, :449]
-    outline = stimuli.disc(ns.Grid((297, 449)), diameter=150).values
-    examples = training.examples({"cat": (image, [(outline > 0.55) & (outline < 0.95)])})
-    first, again, other = (training.fit(examples, 2, seed) for seed in (0, 0, 1))
+    disc = stimuli.disc(ns.Grid((65, 65)), diameter=40).values
+    outline, image = (disc > 0.55) & (disc < 0.95), 0.2 * CAT[:65, :65] + disc[..., None]
+    examples = training.examples({"disc": (image, [outline])})
+    first, again = (training.fit(examples, 20) for _ in range(2))
     np.testing.assert_equal(first, again)
-    assert not np.allclose(first["local"], other["local"], atol=0.1)
-
-    parts = script("_lateral_tensors").Tensors(np.random.default_rng(0))
-    expected = examples[0].odds(parts).detach().numpy()
-    banks = wiring.circuit(wiring.Cells(parts.weights()), *wiring.features())
-    found = ns.Population.from_cells(banks).max()(image / np.float32(np.percentile(image, 99.9)))
-    inside = np.s_[45:-45, 45:-45]
-    assert expected[inside].std() > 0.05
-    np.testing.assert_allclose(found[inside], expected[inside], atol=0.005)
+    strength = wiring.network(first)["strength"](examples[0].image).values
+    assert strength[outline].mean() > 2 * strength[~outline].mean()

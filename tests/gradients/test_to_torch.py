@@ -172,7 +172,7 @@ def test_a_network_gives_a_dict_and_only_an_output_without_a_gradient_refuses_on
     for name, output in network.outputs.items():
         np.testing.assert_allclose(found[name].detach(), by_engine(output, noise(bank)), atol=1e-12)
     found["coarse"].sum().backward(retain_graph=True)
-    with pytest.raises(TypeError, match="because Winner.respond"):
+    with pytest.raises(TypeError, match="because Winner"):
         (found["coarse"].sum() + found["angle"].sum()).backward()
     assert ns.to_torch(ns.Network(v1=bank))(images).shape == (2, 3, 22, 25)
 
@@ -246,9 +246,9 @@ def test_gradients_reach_the_weights_of_a_torch_layer_in_any_precision():
     net = small_net(1).requires_grad_()
     cell = ns.Smoothed(2, ns.torch_layer(net).sel(channel=1))
     images = torch.rand(1, 1, 21, 21)
-    for given in (images, images.double()):
+    for shown in (images, images.double()):
         net.zero_grad()
-        ns.to_torch(cell)(given).mean().backward()
+        ns.to_torch(cell)(shown).mean().backward()
         np.testing.assert_allclose(net[3].bias.grad, [0, 1, 0], atol=1e-5)
     assert net.training
 
@@ -300,6 +300,7 @@ def filled_by_frame(x):
         (lambda x: np.pad(x, 0, "median"), r"numpy.pad with these arguments"),
         (lambda x: np.sum(x, where=x > 0) + x, r"numpy.sum with these arguments.*where"),
         (lambda x: np.asarray(x), r"np.asarray.*cuts the gradient, in `.*np.asarray\(x\)"),
+        (lambda x: np.mean([x, x], 0), r"a list of arrays.*np.stack"),
         (lambda x: x / float(x.max()), r"cuts the gradient"),
         (lambda x: x * math.exp(x.mean()), r"function of math"),
         (lambda x: x / x.max().item(), r"the array's .item"),
@@ -316,7 +317,7 @@ def test_an_operation_that_would_cut_the_gradient_is_named(respond, message):
     "respond", [np.sign, np.round, lambda x: x > 0.5, lambda x: np.ones(x.shape)]
 )
 def test_a_users_cell_of_steps_does_not_give_a_gradient_of_0(respond):
-    with pytest.raises(TypeError, match="no gradient, because Mine.respond"):
+    with pytest.raises(TypeError, match="no gradient, because Mine"):
         ns.to_torch(ns.Smoothed(1, own_cell(respond)))(torch.rand(1, 1, 8, 8, requires_grad=True))
 
 
@@ -349,6 +350,9 @@ WINDOWS = np.lib.stride_tricks.sliding_window_view
 ORDINARY = [
     through_views,
     accumulated,
+    lambda x: sum(np.apply_along_axis(np.convolve, 1, x, k, "same") for k in ([1, 2], [1, 2, 4])),
+    lambda x: np.polyval([1, -2, 3], x) * np.nanmax(x) + np.append(x[:, 1:], x[:, :1], 1),
+    lambda x: x + x[np.nonzero(x > 0.9)].sum() + np.allclose(x, 0) + np.nanmin(x, 0),
     in_place_after_use,
     lambda x: np.where(x > 0.5, np.log(x - 0.5), np.sqrt(0.5 - x)),
     lambda x: np.where(x > 0.5, 1 / np.maximum(x - 0.5, 0), 0).clip(max=9),
@@ -440,6 +444,10 @@ def test_check_cell_finds_a_wrong_response_or_gradient(respond, message):
         ns.testing.check_cell(own_cell(respond, 0), skip=["repr", "saving"])
 
 
-def test_check_cell_passes_a_cell_that_has_no_gradient():
-    cell = own_cell(lambda x: ndimage.median_filter(x, (1, 3, 3)), 1)
+@pytest.mark.parametrize(
+    "respond",
+    [lambda x: ndimage.median_filter(x, (1, 3, 3)), lambda x: x + np.floor(1e4 * x) / 1e4],
+)
+def test_check_cell_passes_a_cell_that_has_no_gradient_or_has_small_steps(respond):
+    cell = own_cell(respond, 1)
     assert ns.testing.check_cell(cell, skip=["repr", "saving"]) is None

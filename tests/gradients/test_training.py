@@ -221,6 +221,12 @@ def test_the_state_dict_round_trips():
     assert other.half().log_sigma.dtype == torch.float16
 
 
+def test_free_parameters_go_to_another_device():
+    module = ns.to_torch(Saturating(), ["sigma", "half"]).to("meta")
+    module(SHOWN.to("meta")).sum().backward()
+    assert all(each.grad.is_meta for each in module.parameters())
+
+
 def test_a_trained_model_saves_and_runs_without_pytorch(tmp_path):
     module = ns.to_torch(ns.WeightedSum(BANK, [1, 2, 3]), ["weights", "population.sigma"])
     ns.save(train(module, torch.std, 2, 0.1), tmp_path / "trained.json")

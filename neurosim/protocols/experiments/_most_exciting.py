@@ -132,7 +132,7 @@ def most_exciting_image(
 
 
 class _Ascent:
-    """Projected gradient ascent for one cell, on (image, channel, frame, y, x) changes of luminance."""
+    """Projected gradient ascent for one cell, on (N, C, T, H, W) changes of luminance."""
 
     def __init__(
         self, cell: Cell, screen: Screen, frame_rate: float, mean: float, rms: float, clip: bool
@@ -166,7 +166,7 @@ class _Ascent:
         return self.mean + best.numpy(), strongest
 
     def _starts(self, patterns: Any, blank: float) -> tuple[Any, float]:
-        """Return the best patterns, and the multiple of the contrast that they need to drive the cell.
+        """Return the best patterns, and the multiple of the contrast at which they drive the cell.
 
         The ascent gives that excess up over its first half, as its images get better.
         """
