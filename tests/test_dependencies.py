@@ -36,7 +36,7 @@ def test_each_error_names_an_extra_that_exists():
         for node in ast.walk(tree)
         if isinstance(node, ast.Call) and ast.unparse(node.func) == "import_extra"
     }
-    assert named == EXTRAS.keys() - {"benchmark", "dev", "docs"}
+    assert named == EXTRAS.keys() - {"benchmark", "dev", "docs", "synthesis"}
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ EXAMPLES = ROOT / "docs/examples"
 FIGURES = ROOT / "docs/figures/examples"
 #: The whole battery has tests of its own, and the demo runs it.
 QUICKER = {"characterize": ["--frames", 500, "--phenomenon", "end-stopping"]}
+#: Libraries that `make test` does not install.
+HEAVY = ("torch", "plenoptic")
 REDRAW = bool(os.environ.get("REDRAW_FIGURES"))
 
 
@@ -75,7 +77,7 @@ def workplace(files, tmp_path, monkeypatch):
 )
 @pytest.mark.usefixtures("workplace")
 def test_a_pages_examples_run(page, run):
-    if page.stem == "pytorch":
+    if page.stem in ("pytorch", "gradients"):
         pytest.importorskip("torch")
     names = {"__name__": "example"}
     for example in examples(page):
@@ -84,7 +86,7 @@ def test_a_pages_examples_run(page, run):
             assert code == 0, errors
         elif "SLURMCluster" in example:
             compile(example, page.name, "exec")  # it needs a real queue
-        elif "tiny_net" in example and not importlib.util.find_spec("torch"):
+        elif any(name in example and not importlib.util.find_spec(name) for name in HEAVY):
             compile(example, page.name, "exec")  # it needs that extra
         else:
             exec(compile(example, page.name, "exec"), names)

@@ -432,15 +432,11 @@ def test_a_cell_must_not_change_its_inputs_on_tensors_either():
         ns.to_torch(own_cell(respond))(torch.rand(1, 1, 8, 8))
 
 
-@pytest.mark.parametrize(
-    ("respond", "message"),
-    [
-        (lambda x: x if isinstance(x, np.ndarray) else 2 * x, "gives another response"),
-        (lambda x: x + np.round(x, 12), "differs from finite differences"),
-    ],
-)
-def test_check_cell_finds_a_wrong_response_or_gradient(respond, message):
-    with pytest.raises(AssertionError, match=f"- gradient: .*{message}"):
+def test_check_cell_finds_another_response_on_tensors():
+    def respond(x):
+        return x if isinstance(x, np.ndarray) else 2 * x
+
+    with pytest.raises(AssertionError, match="- gradient: to_torch gives another response"):
         ns.testing.check_cell(own_cell(respond, 0), skip=["repr", "saving"])
 
 

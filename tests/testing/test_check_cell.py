@@ -124,12 +124,15 @@ FAULTS = {
     ),
     "repr": (lambda: broken("Coy", __repr__=lambda self: "<a cell>"), "__repr__"),
     "saving": (with_hidden_state, "annotated parameter"),
+    "gradient": (lambda: broken("Rounds", lambda self, x: x + x.round(12)), "finite differences"),
 }
 
 
 @pytest.mark.parametrize("check", _CHECKS)
 def test_each_check_can_fail_and_says_what_to_fix(check):
     build, advice = FAULTS[check]
+    if check == "gradient":
+        pytest.importorskip("torch")
     with pytest.raises(AssertionError, match=f"- {check}: .*{advice}"):
         check_cell(build(), skip=[name for name in _CHECKS if name != check])
 
