@@ -50,8 +50,11 @@ _current: contextvars.ContextVar[Computation] = contextvars.ContextVar("computat
 def computing(dtype: torch.dtype, device: torch.device) -> Iterator[Computation]:
     """Make every real tensor within a block of this precision, and put all on this device."""
     token = _current.set(Computation(dtype, device))
+    # Under autocast, half precision would swamp the differences that cells respond to.
+    is_cast = device.type in ("cpu", "cuda")
     try:
-        yield _current.get()
+        with torch.autocast(device.type, enabled=False) if is_cast else contextlib.nullcontext():
+            yield _current.get()
     finally:
         _current.reset(token)
 

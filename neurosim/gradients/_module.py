@@ -44,6 +44,13 @@ class ModelModule(torch.nn.Module):
 
     def forward(self, images: Tensor) -> Tensor | dict[str, Tensor]:
         """Respond to (N, C, H, W) luminance, or to (N, C, T, H, W) given a ``frame_rate``."""
+        if torch.jit.is_tracing():
+            raise RuntimeError("a neurosim model cannot be traced; save module.to_model() instead")
+        if torch.compiler.is_compiling():  # the engine plans in Python, so it is left as it is
+            return torch.compiler.disable(self._responses)(images)
+        return self._responses(images)
+
+    def _responses(self, images: Tensor) -> Tensor | dict[str, Tensor]:
         shown = Shown(self._as_movies(images), self._interval, self._window(images))
         if self._training:
             responses = self._training.responses(self._stored(), shown)
@@ -67,7 +74,8 @@ class ModelModule(torch.nn.Module):
         return self._training.with_values(self._training.values(self._stored()))
 
     def extra_repr(self) -> str:
-        return described(self._model, _LONGEST_REPR)
+        model = described(self._model, _LONGEST_REPR)
+        return f"trained from {model}" if self._training else model
 
     def _set_free(self, free: Mapping[str, str | None]) -> None:
         trainables = [Trainable(n, *free_parameter(self._model, n, free[n])) for n in free]

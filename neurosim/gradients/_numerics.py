@@ -23,7 +23,14 @@ from neurosim.numerics._gaussian import blur, difference_of_gaussians, gaussian_
 from neurosim.numerics._geometric_mean import SILENCE, summed_geometric_means
 from neurosim.numerics._mixing import mix
 from neurosim.numerics._quadrature import squared_energies
-from neurosim.numerics._sampling import ShiftedMaps, gathered, interpolate
+from neurosim.numerics._sampling import (
+    SINC_RADIUS,
+    ShiftedMaps,
+    gathered,
+    interpolate,
+    sinc_shifted,
+    sinc_weights,
+)
 from neurosim.numerics._shifted_max import shifted_max
 from neurosim.numerics._shifted_sum import shifted_sum
 from neurosim.numerics._slopes import compressed, sobel
@@ -88,7 +95,9 @@ def _correlate(maps: Tensor, kernels: Sequence[Any]) -> list[Tensor]:
 def _correlated(maps: Tensor, kernels: Tensor, step: int = 1) -> Tensor:
     """Return (frame, kernel, y, x) sums, at every ``step``-th position."""
     height, width = (a - b + 1 for a, b in zip(maps.shape[1:], kernels.shape[1:], strict=True))
-    if min(kernels[0].numel(), height * width) <= _DIRECT_TAPS * step**2:
+    if height == width == 1:
+        sums = (maps.flatten(1) @ kernels.flatten(1).T)[..., None, None]
+    elif min(kernels[0].numel(), height * width) <= _DIRECT_TAPS * step**2:
         sums = conv2d(maps[:, None], kernels[:, None], stride=step)
     else:
         shape = [scipy.fft.next_fast_len(size, real=True) for size in maps.shape[1:]]
@@ -188,6 +197,14 @@ def _interpolate(maps: Tensor, rows: Array, columns: Array) -> Tensor:
         )
         shares = as_tensor(positions % 1, float)
         maps = torch.lerp(first, second, shares if axis == 2 else shares[:, None])
+    return maps
+
+
+@version_of(sinc_shifted)
+def _sinc_shifted(maps: Tensor, down: float, right: float) -> Tensor:
+    for axis, shift in ((-2, down), (-1, right)):
+        middle = maps.narrow(axis, SINC_RADIUS, maps.shape[axis] - 2 * SINC_RADIUS)
+        maps = middle + _change(maps, sinc_weights(shift), axis) if shift else middle
     return maps
 
 

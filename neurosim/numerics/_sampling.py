@@ -58,6 +58,7 @@ def cut_out(maps: ShiftedMaps | Array) -> Array:
     return maps.cut_out() if isinstance(maps, ShiftedMaps) else maps
 
 
+@dispatched
 def sinc_shifted(maps: Array, down: float, right: float) -> Array:
     """Read maps under a sample away, as band-limited signals. They lose `SINC_RADIUS` all round.
 

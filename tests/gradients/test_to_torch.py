@@ -231,6 +231,23 @@ def test_second_derivatives_and_vmap_work():
     torch.testing.assert_close(torch.vmap(module)(images[:, None])[:, 0], module(images))
 
 
+def test_autocast_leaves_the_responses_as_they_are():
+    module, images = ns.to_torch(ns.CORFCell()), torch.rand(1, 1, 9, 9)
+    with torch.autocast("cpu"):
+        found = module(images)
+    assert torch.equal(found, module(images))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_module_runs_within_a_compiled_network_and_refuses_to_be_traced():
+    net = torch.nn.Sequential(ns.to_torch(ns.CORFCell()), torch.nn.Tanh())
+    images = torch.rand(1, 1, 9, 9)
+    assert torch.equal(torch.compile(net, backend="eager")(images), net(images))
+    with pytest.raises(RuntimeError, match="cannot be traced"):
+        torch.jit.trace(net, images)
+
+
 def test_a_module_can_be_copied_and_saved_whole():
     module, images = ns.to_torch(gabors(2, 0), "orientation"), torch.rand(1, 1, 9, 9)
     file = io.BytesIO()
