@@ -56,10 +56,9 @@ class FunctionCell(Cell):
                     "or "
                     f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
                 )
-            # The copy is in case the function returns the same array each time.
-            responses.append(
-                np.broadcast_to(value.ravel()[0] if is_number else value.copy(), image.shape)
-            )
+            value = value.reshape(1, 1) if is_number else value
+            # A copy, since the function may fill the same array for the next image.
+            responses.append(np.broadcast_to(value.astype(image.dtype), image.shape))
         return np.stack(responses)
 
     def _shortcuts(self) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """Where the units of a layer lie, and what they see, found by running it.
 
 A NaN in the image spreads to just the units that depend on it, whatever the weights are. A sign or
-a comparison stops it, so the same pixels are also replaced with other numbers.
+a comparison stops it, so the result is checked by replacing pixels with other numbers.
 """
 
 import bisect
 import functools
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -61,13 +61,20 @@ class _Probe:
         allowed = self.noise + _ROUNDING * np.abs(np.nan_to_num(self.response)).max()
         return np.abs(response - self.response) > allowed
 
-    def seeing(self, axis: int, pixels: slice) -> Array:
-        """Say which rows of units, or which columns, depend on those rows or columns of pixels."""
-        spoilt, replaced = _grey(len(self.image))[0], self.image.copy()
-        spoilt.swapaxes(0, axis)[pixels] = np.nan
-        replaced.swapaxes(0, axis)[pixels] = self.other.swapaxes(0, axis)[pixels]
-        by_nan, by_value = (self.forward(each[None])[0] for each in (spoilt, replaced))
-        return (np.isnan(by_nan) | self.changed(by_value)).any((0, 2 - axis))
+    def reached_by_nan(self, axis: int, pixels: Any) -> Array:
+        """Say which rows of units, or which columns, are spoilt by NaN in those of the pixels."""
+        image = _grey(len(self.image))
+        image[0].swapaxes(0, axis)[pixels] = np.nan
+        return np.isnan(self.forward(image)[0]).any((0, 2 - axis))
+
+    def reached_by_change(self, axis: int, pixels: Any) -> Array:
+        """Say which of them change when those pixels are replaced."""
+        image = self.image.copy()
+        image.swapaxes(0, axis)[pixels] = self.other.swapaxes(0, axis)[pixels]
+        return np.asarray(self.changed(self.forward(image[None])[0]).any((0, 2 - axis)))
+
+    def reached_by_either(self, axis: int, pixels: Any) -> Array:
+        return self.reached_by_nan(axis, pixels) | self.reached_by_change(axis, pixels)
 
 
 def measure_geometry(forward: Forward) -> Geometry:
@@ -84,21 +91,14 @@ def measure_geometry(forward: Forward) -> Geometry:
 
     stride = _stride(units)
     multiple = _multiple(units, stride)
-    for side in _SIDES if multiple == 1 and not mixes else ():
-        probe = probe if side == _SIDES[0] else _Probe(forward, side)
-        if (rows := _span(probe, stride, 0)) and (columns := _span(probe, stride, 1)):
-            (row, up), (column, across) = (
-                ((a + b) // 2, (b - a + 1) // 2) for a, b in (rows, columns)
-            )
-            if _is_uniform(probe, stride, rows, columns):
-                return Geometry(channels, stride, (row, column), max(up, across))
-            break
-    # The units are placed evenly in the smallest image that gives so many.
-    sides = [_least_side(units, axis, stride) if multiple == 1 else _SIDES[0] for axis in (0, 1)]
-    row, column = (
-        (n - 1 - stride * (count - 1)) // 2 for n, count in zip(sides, shape, strict=True)
-    )
-    return Geometry(channels, stride, (row, column), np.inf, multiple, mixes)
+    if multiple == 1 and (field := _bounded_field(probe, stride)):
+        return Geometry(channels, stride, *field, mixes_images=mixes)
+    first = []
+    for axis, count in enumerate(shape):
+        # The units are placed evenly in the smallest image that gives so many.
+        side = _least_side(units, axis, stride) if multiple == 1 else _SIDES[0]
+        first.append((side - 1 - stride * (count - 1)) // 2)
+    return Geometry(channels, stride, (first[0], first[1]), np.inf, multiple, mixes)
 
 
 def _grey(side: int) -> Array:
@@ -147,10 +147,32 @@ def _multiple(units: Callable[[int], tuple[int, ...]], stride: int) -> int:
     return 1 if step == stride else step
 
 
+def _bounded_field(probe: _Probe, stride: int) -> tuple[tuple[int, int], int] | None:
+    """Return the centre of the first unit's field and its reach, if all fields are alike."""
+    for side in _SIDES:
+        if side != len(probe.image):
+            probe = _Probe(probe.forward, side)
+        if (rows := _span(probe, stride, 0)) and (columns := _span(probe, stride, 1)):
+            reach = max(last - first + 1 for first, last in (rows, columns)) // 2
+            centre = sum(rows) // 2, sum(columns) // 2
+            return (centre, reach) if _is_uniform(probe, stride, rows, columns) else None
+    return None
+
+
 def _span(probe: _Probe, stride: int, axis: int) -> tuple[int, int] | None:
     """Return the first and last pixel that unit 0 would see along an axis, if it has bounds."""
-    seeing = functools.partial(probe.seeing, axis)
-    middle, steps = len(probe.image) // 2, range(1, stride)
+    side = len(probe.image)
+    if span := _bounds(functools.partial(probe.reached_by_nan, axis), side, stride):
+        unit = (side - sum(span)) // (2 * stride)
+        pixels = np.arange(side) - stride * unit
+        if not probe.reached_by_change(axis, (pixels < span[0]) | (pixels > span[1]))[unit]:
+            return span
+    return _bounds(functools.partial(probe.reached_by_either, axis), side, stride)
+
+
+def _bounds(seeing: Callable[[slice], Array], side: int, stride: int) -> tuple[int, int] | None:
+    """Find that span, given which units are ``seeing`` any of some pixels."""
+    middle, steps = side // 2, range(1, stride)
     before, after = seeing(slice(middle + 1)), seeing(slice(middle, None))
     if before[-2:].any() or after[:2].any() or not (before.any() and after.any()):
         return None
@@ -166,8 +188,6 @@ def _is_uniform(probe: _Probe, stride: int, *spans: tuple[int, int]) -> bool:
     side = len(probe.image)
     row, column = ((side - first - last) // (2 * stride) for first, last in spans)
     moved = np.roll(probe.image, -stride, (0, 1))
-    here, there = (
-        probe.response[:, row, column],
-        probe.forward(moved[None])[0, :, row - 1, column - 1],
-    )
+    here = probe.response[:, row, column]
+    there = probe.forward(moved[None])[0, :, row - 1, column - 1]
     return bool(np.abs(here - there).max() <= 1e-2 * np.abs(here).max() + probe.noise)

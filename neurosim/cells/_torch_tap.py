@@ -78,13 +78,15 @@ class LayerTap:
             # Padding puts a unit on the first wanted pixel. No unit with a bounded field sees it.
             ahead = max(first[axis] - margin, (first[axis] - margin) % stride)
             behind = ahead if math.isinf(reach) else 0
-            padding[2 + axis] = (ahead, behind + -(ahead + shape[axis] + behind) % multiple)
+            side = math.ceil((ahead + shape[axis] + behind) / multiple) * multiple
+            padding[2 + axis] = (ahead, side - ahead - shape[axis])
             start = (margin + ahead - first[axis]) // stride
             count = (shape[axis] - 2 * margin) // stride
             kept[2 + axis] = slice(start, start + count)
             if math.isfinite(reach):  # no unit sees past the last one's field
                 read[axis] = slice((count - 1) * stride + 2 * margin + 1)
-        batch, parts = 1 if mixes_images else max(_BATCH_PIXELS // math.prod(shape), 1), []
+        batch = 1 if mixes_images else max(_BATCH_PIXELS // math.prod(shape), 1)
+        parts = []
         for start in range(0, frames, batch):
             images = np.stack([each[start : start + batch, *read] for each in arrays], 1)
             parts.append(self.forward(np.pad(images, padding, "symmetric"))[*kept].copy())
@@ -132,10 +134,10 @@ class LayerTap:
 
         with self._listening(read), contextlib.suppress(_Reached):
             run()
+        if not outputs:
+            raise ValueError("the forward pass never calls that layer")
         if len(outputs) <= self.call:
-            raise ValueError(
-                f"the forward pass never calls that layer{' so often' * bool(outputs)}"
-            )
+            raise ValueError(f"this forward pass calls that layer only {len(outputs)} time(s)")
         output, is_tensor = outputs[-1], import_extra("torch", "torch").is_tensor(outputs[-1])
         if not is_tensor or output.ndim not in (2, 4):
             got = tuple(output.shape) if is_tensor else type(output).__name__
@@ -145,10 +147,10 @@ class LayerTap:
     def _chosen_call(self, call: int | None) -> int:
         """Count the layer's calls in a whole pass, and return the number of the one to read."""
         calls: list[None] = []
-        grey = np.zeros((1, self.planes, _COUNTING_SIDE, _COUNTING_SIDE), np.float32)
+        black = np.zeros((1, self.planes, _COUNTING_SIDE, _COUNTING_SIDE), np.float32)
         # Later layers may need images of another size, and the probes will meet any earlier fault.
         with self._listening(lambda _: calls.append(None)), contextlib.suppress(Exception):
-            self._run(grey)
+            self._run(black)
         count = len(calls)
         if call is None and count > 1:
             warnings.warn(

@@ -31,12 +31,14 @@ def edited(model: Any, edits: Mapping[Path, Edit]) -> Any:
     branches = _by_first_key(edits)
     if type(model) is tuple:
         return tuple(edited(v, branches[n]) if n in branches else v for n, v in enumerate(model))
+    if isinstance(model, Value):
+        return model.replace(**{n: edited(getattr(model, n), own) for n, own in branches.items()})
     if isinstance(model, Network):
         model = _with_readers_following(model, branches)
     contents = dict(model._contents())
     for name, own in branches.items():
         contents[name] = edited(contents[name], own)
-    if is_plain_population(model) and edits:
+    if isinstance(model, Population) and edits:
         contents["axes"] = _relabelled(model, _by_first_key(branches["cells"]))
     return type(model)._from_contents(contents)
 

@@ -23,7 +23,7 @@ VIEWS: set[Any] = set()
 
 #: The methods of an array that are NumPy's functions of the same name.
 _METHODS = {
-    *("all", "any", "argmax", "argmin", "argsort", "clip", "conj", "cumprod", "cumsum", "dot"),
+    *("all", "any", "argmax", "argmin", "argsort", "clip", "cumprod", "cumsum", "dot"),
     *("max", "mean", "min", "nonzero", "prod", "ravel", "repeat", "round", "squeeze", "std"),
     *("sum", "swapaxes", "take", "var"),
 }
@@ -169,6 +169,9 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
     def flatten(self) -> TensorArray:
         return TensorArray(self.tensor.flatten())
 
+    def conj(self) -> Any:
+        return np.conjugate(self)
+
     def fill(self, value: Any) -> None:
         self[...] = value
 
@@ -186,7 +189,7 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
-            return functools.partial(getattr(np, name), self)
+            return functools.partial(self._as_method, getattr(np, name))
         if name[0] != "_" and hasattr(np.ndarray, name):
             raise NoGradientError(f"the array's .{name}")
         raise AttributeError(name)
@@ -255,6 +258,10 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
             others = as_tensor(0 if out is None else out).to(result.dtype)
             result = torch.where(as_tensor(where), result, others)
         return _stored(TensorArray(result), out)
+
+    def _as_method(self, function: Any, *arguments: Any, **options: Any) -> Any:
+        # NumPy's function would refuse some of the method's keywords, such as clip's min.
+        return self.__array_function__(function, (), (self, *arguments), options)
 
     def _viewed(self, pick: Callable[[torch.Tensor], torch.Tensor]) -> TensorArray:
         return TensorArray(pick(self.tensor), self, pick)
