@@ -53,16 +53,18 @@ class Leaves:
         places = [place for _, site in sites for place in site.places]
         # One gather and one split keep PyTorch's graph small, however many cells there are.
         table = torch.cat([values, as_tensor(self._fixed, float)])[as_tensor(places, int)]
-        own: dict[Node, dict[str, Any]] = {}
+        own: dict[Any, dict[str, Any]] = {}
         parts = table.split([len(site.places) for _, site in sites])
         for (node, site), part in zip(sites, parts, strict=True):
             own.setdefault(node, {})[site.name] = TensorArray(part.reshape(site.shape))
-        return {node: stand_in(node.cell, each) for node, each in own.items()}  # type: ignore[arg-type]
+        return {node: stand_in(node.cell, each) for node, each in own.items()}
 
     def _sites_in(self, node: Node) -> list[_Site]:
+        if not isinstance(node.cell, Cell):  # the engine has added it
+            return []
         if node not in self._sites:
             self._sites[node] = []
-            for name, value in node.cell.parameters.items() if isinstance(node.cell, Cell) else ():
+            for name, value in node.cell.parameters.items():
                 numbers = [each for _, each in numbers_in(value)]
                 if any(type(each) is float and each in self._places for each in numbers):
                     places = list(map(self._place, numbers))

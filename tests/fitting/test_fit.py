@@ -192,6 +192,15 @@ def test_a_stimulus_that_repeats_in_space_leaves_the_position_open():
     assert fit.parameters.reason.sel(parameter="x") == "a quite different value fits as well"
 
 
+def test_a_parameter_that_a_pooled_population_shares_is_fitted_once():
+    def on_and_off(sigma):
+        return ns.WeightedSum(ns.Population(ns.LGNCell(sigma), polarity=["on", "off"]), [1, 0.5])
+
+    counts, _ = poisson(electrode(on_and_off(1.6), STILLS), 3)
+    fit = ns.fit(on_and_off(1.1), STILLS, counts, free="population.sigma", position=(0, 0))
+    assert_holds(fit, **{"population.sigma": (1.6, 0.5)})
+
+
 class Gain(ns.Cell):
     gain: float = ns.parameter(5.0, above=0, at_most=30)
     unused: float = 1.0
