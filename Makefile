@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUTPUT ?= output
 OLDEST := $(VENV)/oldest
-# Each test process has a core, so the linear algebra's own threads would only compete.
-ONE_THREAD := OPENBLAS_NUM_THREADS=1
+# Each test process has a core, so the threads of BLAS and PyTorch would only compete.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 # Many tests start Python, which without bytecode would compile the package each time.
 unexport PYTHONDONTWRITEBYTECODE
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal

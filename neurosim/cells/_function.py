@@ -56,10 +56,9 @@ class FunctionCell(Cell):
                     "or "
                     f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
                 )
-            value = value.reshape(1, 1) if is_number else value
             # A copy, since the function may fill the same array for the next image.
-            responses.append(np.broadcast_to(value.astype(image.dtype), image.shape))
-        return np.stack(responses)
+            responses.append(np.full_like(image, value.reshape(())) if is_number else value.copy())
+        return np.concatenate(responses).reshape(images.shape)
 
     def _shortcuts(self) -> dict[str, Any]:
         return {"symmetric": False}  # nothing is known of the function

@@ -83,6 +83,7 @@ def test_a_cell_without_a_gradient_is_refused():
 V1 = ns.Population(ns.V1Cell(5), orientation=[0, 60, 120])
 
 
+@pytest.mark.slow
 def test_plenoptic_accepts_a_module_and_makes_a_metamer_of_a_v1_population():
     plenoptic = pytest.importorskip("plenoptic")
     module = ns.to_torch(V1)
