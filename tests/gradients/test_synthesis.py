@@ -80,6 +80,11 @@ def test_a_cell_without_a_gradient_is_refused():
         most_exciting_image(ns.GratingCell(1), grid=ns.Grid((9, 9)))
 
 
+def test_a_grid_that_misses_the_field_is_refused():
+    with pytest.raises(ValueError, match="lie outside"):
+        most_exciting_image(ns.GaborCell().shifted(40), grid=ns.Grid((33, 33)))
+
+
 V1 = ns.Population(ns.V1Cell(5), orientation=[0, 60, 120])
 
 

@@ -160,13 +160,14 @@ def test_a_damaged_file_is_named(tmp_path, content):
 @pytest.mark.parametrize("first", ["ns.load", "ns.contours.model"])
 def test_a_fresh_process_knows_every_built_in_cell_type(first):
     script = f"""
-import importlib, pkgutil
+import importlib.util, pkgutil
 import neurosim as ns
 {first}
 from neurosim.core._value import subclasses
 known = set(subclasses(ns.Cell))
 for module in pkgutil.walk_packages(ns.__path__, "neurosim."):
-    importlib.import_module(module.name)
+    if importlib.util.find_spec("torch") or not module.name.startswith("neurosim.gradients."):
+        importlib.import_module(module.name)
 print(set(subclasses(ns.Cell)) - known)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
+from neurosim.core._recording import require_in_view
 from neurosim.core._source import members, nodes_of, own_coords, own_dims, own_shape
 from neurosim.core._wiring import sees_colour
 from neurosim.engine._graph import total_lag
@@ -99,6 +100,8 @@ def most_exciting_image(
     seed = Rule(int, at_least=0).check(f"{name}.seed", seed)
     frame_rate = Rule(float, above=0).check(f"{name}.frame_rate", frame_rate)
     screen, in_colour = screen_for(subject, grid, ppd), sees_colour(subject)
+    if grid is not None:
+        require_in_view(subject, screen.shape[0] // 2, screen.shape[1] // 2, screen.shape)
     frames = 1 + total_lag(nodes_of(subject), 1 / frame_rate)
     shape = (len(CHANNELS) if in_colour else 1, frames, *screen.shape)
     size = 4 * math.prod(shape) * (len(members(subject)) + 2 * _CANDIDATES)
