@@ -60,10 +60,8 @@ def torch_layer(
     """
     if not isinstance(module, import_extra("torch", "torch").nn.Module):
         raise TypeError(f"torch_layer.module must be a torch.nn.Module (got {brief(module)})")
-    layer, call = (
-        Rule(str).check("torch_layer.layer", layer),
-        Rule(int | None).check("torch_layer.call", call),
-    )
+    layer = Rule(str).check("torch_layer.layer", layer)
+    call = Rule(int | None).check("torch_layer.call", call)
     tap = LayerTap(module, layer, mean, std, call)
     channels = range(tap.geometry.channels)
     return Population.from_cells([TorchChannel(tap, n) for n in channels], channel=channels)

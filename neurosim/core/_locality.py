@@ -14,7 +14,7 @@ from neurosim.core._time import frame_interval
 from neurosim.core._wiring import afferents
 from neurosim.engine._box import Box
 from neurosim.engine._graph import with_afferents
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, differ
 
 _FRAMES_IN_MEMORY = 12  # enough to drive a filter in time, if not to measure it
 _MOST_FRAMES = 64
@@ -72,7 +72,6 @@ def _is_local(cell: Cell, stimulus: xr.DataArray, tolerance: float) -> bool:
         row, column = divmod(int(flat), whole.shape[-1])
         place = Box(row, row + 1, column, column + 1).moved(first.top, first.left)
         alone = maps_of(cell, stimulus, place.refined(cell.stride))[0][:, 0, 0]
-        allowed = tolerance * strength.max()
-        if not np.allclose(alone, whole[:, row, column], rtol=0, atol=allowed, equal_nan=True):
+        if differ(alone, whole[:, row, column], tolerance, strength):
             return False
     return True

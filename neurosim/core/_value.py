@@ -14,7 +14,7 @@ from neurosim.plumbing._degrees import IN_DEGREES, aliases, in_pixels
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.plumbing._signatures import with_plain_signatures
 
-_LARGEST = 1e30  # of a built-in cell's numbers; float32 overflows not far beyond
+LARGEST = 1e30  # of a built-in cell's numbers; float32 overflows not far beyond
 
 
 class _Required:
@@ -168,7 +168,7 @@ def rules_with_degrees(cls: type) -> dict[str, Rule]:
 
 @functools.cache
 def _rules(cls: Any) -> dict[str, Rule]:
-    largest = _LARGEST if is_built_in(cls) else math.inf
+    largest = LARGEST if is_built_in(cls) else math.inf
     return {
         field.name: dataclasses.replace(
             field.metadata.get("rule", Rule()), kind=_kind(cls, field), largest=largest

@@ -20,7 +20,7 @@ from neurosim.engine._node import Node
 from neurosim.engine._plan import Plan
 from neurosim.gradients._array import TensorArray, as_tensor, computing
 from neurosim.gradients._running import Shown, on_arrays, on_tensors
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, differ
 
 _NUDGE = 0.05  # of a number's scale
 _TOLERANCE = 1e-5  # of the strongest response; a torch_layer may compute in single precision
@@ -106,8 +106,7 @@ def leaf_gradients(
     with contextlib.suppress(Exception), torch.enable_grad():
         found = on_tensors(build(markers), shown, stand_ins)
         for maps, expected in zip(found, on_arrays(build(values), shown), strict=True):
-            allowed = _TOLERANCE * np.abs(np.nan_to_num(expected)).max()
-            if not np.allclose(maps.detach(), expected, rtol=0, atol=allowed, equal_nan=True):
+            if differ(maps.detach(), expected, _TOLERANCE):
                 return None
         total = sum(maps.square().nansum() for maps in found)
         return torch.autograd.grad(total, tensor)[0].numpy()

@@ -128,21 +128,21 @@ def _squared_energies(
 
 @version_of(sobel)
 def _sobel(maps: Tensor, right: float, up: float) -> Tensor:
-    # A difference of two samples apart, summed twice with its neighbour, is Sobel's operator.
-    total = None
-    for weight, fall, axis in (
-        (right, lambda: maps[:, :, :-2] - maps[:, :, 2:], 1),
-        (up, lambda: maps[:, 2:] - maps[:, :-2], 2),
-    ):
-        if weight:
-            part = weight * _summed_in_pairs(_summed_in_pairs(fall(), axis), axis)
-            total = part if total is None else total + part
-    return total
+    # Most slopes lie along an axis, and need only one of the two parts.
+    parts = []
+    if right:
+        parts.append(right * _binomial(maps[:, :, :-2] - maps[:, :, 2:], 1))
+    if up:
+        parts.append(up * _binomial(maps[:, 2:] - maps[:, :-2], 2))
+    return functools.reduce(torch.add, parts)
 
 
-def _summed_in_pairs(maps: Tensor, axis: int) -> Tensor:
-    count = maps.shape[axis] - 1
-    return maps.narrow(axis, 0, count) + maps.narrow(axis, 1, count)
+def _binomial(maps: Tensor, axis: int) -> Tensor:
+    """Weight neighbours along an axis by 1, 2, 1, which is to add them in pairs twice."""
+    for _ in range(2):
+        count = maps.shape[axis] - 1
+        maps = maps.narrow(axis, 0, count) + maps.narrow(axis, 1, count)
+    return maps
 
 
 @version_of(compressed)
@@ -282,11 +282,8 @@ def _local_maxima(maps: Tensor, margin: int) -> Tensor:
         level[:, margin + down :, margin + right :][:, :height, :width]
         for down, right in itertools.product((-1, 0, 1), repeat=2)
     ]
-    earlier, own, later = (
-        torch.stack(around[:4]).amax(0),
-        around[4],
-        torch.stack(around[5:]).amax(0),
-    )
+    own = around[4]
+    earlier, later = torch.stack(around[:4]).amax(0), torch.stack(around[5:]).amax(0)
     return (own > 0) & (own > earlier + rounding) & (own >= later - rounding)
 
 

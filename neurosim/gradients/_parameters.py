@@ -8,9 +8,8 @@ import torch
 from torch import Tensor
 
 from neurosim.core._free_parameters import Free
+from neurosim.core._value import LARGEST
 from neurosim.numerics._arrays import Array
-
-_LARGEST = 1e30  # as for any built-in cell's numbers
 
 
 class Trainable:
@@ -34,7 +33,9 @@ class Trainable:
     @property
     def stored_name(self) -> str:
         name = self.name.replace(".", "_")
-        return f"log_{name}" if self.is_logarithm else f"{name}_rad" if self.is_angle else name
+        if self.is_logarithm:
+            return f"log_{name}"
+        return f"{name}_rad" if self.is_angle else name
 
     def stored(self, values: Array, like: Tensor | None = None) -> Tensor:
         """Return values in the form, the type and the place in which they are stored."""
@@ -45,7 +46,7 @@ class Trainable:
     def bound(self, stored: Tensor) -> None:
         """Put back within their range any numbers that a step has taken out of it."""
         if np.isfinite([self.low, self.high]).any():
-            limits = (self.low, np.minimum(self.high, _LARGEST))
+            limits = (self.low, np.minimum(self.high, LARGEST))
             stored.data.clamp_(*(self.stored(each, stored).reshape(self.shape) for each in limits))
 
     def as_tensor(self, stored: Tensor, dtype: torch.dtype) -> Tensor:

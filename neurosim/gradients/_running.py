@@ -40,11 +40,15 @@ class Shown(NamedTuple):
     interval: float | None
     window: Box
 
+    def interval_for(self, sources: Sequence[Source]) -> float | None:
+        """Return the interval, or None if no source has memory, so that frames need no order."""
+        return self.interval if any(each.total_memory for each in sources) else None
+
 
 def on_arrays(sources: Sequence[Source], shown: Shown) -> list[Array]:
     """Return each source's (frame, member, y, x) responses as the engine always gives them."""
     planes = shown.images.numpy(force=True).astype(float).swapaxes(0, 1)
-    interval = shown.interval if any(each.total_memory for each in sources) else None
+    interval = shown.interval_for(sources)
     return respond(sources, Frames(list(planes), interval=interval), shown.window)
 
 
@@ -56,7 +60,7 @@ def on_tensors(
     """Return the same responses as tensors. Some cells may have ``stand_ins`` that respond."""
     images, groups = shown.images, list(map(nodes_of, sources))
     planned = plan(tuple(itertools.chain(*groups)), shown.window, Box.of_image(*images.shape[-2:]))
-    interval = shown.interval if any(each.total_memory for each in sources) else None
+    interval = shown.interval_for(sources)
     frames, batches = images.transpose(1, 2).flatten(0, 1), []
     size = len(frames)
     if images.is_cpu:

@@ -19,7 +19,7 @@ from neurosim.gradients._differences import STEP, Differences, ZerosWithSlopes
 from neurosim.gradients._leaves import Leaves, leaf_gradients, nudged
 from neurosim.gradients._parameters import Trainable, nearest_valid
 from neurosim.gradients._running import Shown, on_arrays, on_tensors
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, differ
 from neurosim.numerics._temporal import frames_in
 
 _TRIAL_SIDE, _TRIAL_WINDOW = 64, 16  # pixels
@@ -140,11 +140,7 @@ class Training:
             except ValueError as error:
                 refusal = refusal or error
                 continue
-            for old, new in zip(before, after, strict=True):
-                allowed = _ROUNDING * np.abs(np.nan_to_num(old)).max()
-                if not np.allclose(new, old, rtol=0, atol=allowed, equal_nan=True):
-                    return True
-            return False
+            return any(differ(new, old, _ROUNDING) for new, old in zip(after, before, strict=True))
         name = self.trainables[self._owners[own][0]].name
         raise ValueError(f"{name} cannot be free, since no value near it is valid: {refusal}")
 

@@ -28,6 +28,12 @@ def contiguous(maps: Array) -> Array:
     return maps if isinstance(maps, DuckArray) else np.ascontiguousarray(maps)
 
 
+def differ(found: Any, expected: Any, tolerance: float, scale: Any = None) -> bool:
+    """Say whether arrays differ by over a share of the peak of ``expected``, or of ``scale``."""
+    largest = np.abs(np.nan_to_num(np.asarray(expected if scale is None else scale))).max(initial=0)
+    return not np.allclose(found, expected, rtol=0, atol=tolerance * largest, equal_nan=True)
+
+
 def dispatched(function: Function) -> Function:
     """Let a `DuckArray` bring its own version of a function, as it does for those of NumPy.
 

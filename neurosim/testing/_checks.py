@@ -21,7 +21,7 @@ from neurosim.core._spelling import with_named_inputs
 from neurosim.core._value import Value, subclasses
 from neurosim.core._wiring import upstream
 from neurosim.engine._box import Box
-from neurosim.numerics._arrays import Array
+from neurosim.numerics._arrays import Array, differ
 from neurosim.plumbing._rules import Rule, unknown_name
 from neurosim.protocols import electrode
 from neurosim.testing._gradient_check import gradient
@@ -91,8 +91,7 @@ def check_cell(
 
 
 def _differ(found: Any, expected: Any, scale: Any = None, tolerance: float = _TOLERANCE) -> bool:
-    largest = np.abs(np.nan_to_num(np.asarray(expected if scale is None else scale))).max(initial=0)
-    return not np.allclose(found, expected, rtol=0, atol=tolerance * largest, equal_nan=True)
+    return differ(found, expected, tolerance, scale)
 
 
 def _labels(trial: Trial) -> Iterator[str]:

@@ -12,6 +12,7 @@ from neurosim.core._stimulus import colour_planes
 from neurosim.core._time import frame_interval
 from neurosim.core._wiring import never_changes
 from neurosim.gradients._to_torch import to_torch
+from neurosim.numerics._arrays import differ
 from neurosim.plumbing._extras import import_extra
 from neurosim.testing._trial import Trial
 
@@ -39,8 +40,7 @@ def gradient(trial: Trial) -> Iterator[str]:
             continue  # a cell need not have a gradient, and to_torch tells whoever asks for one
         (expected,) = maps_of(cell, shown)
         found = responses.detach().numpy().reshape(expected.shape)
-        allowed = _SAME_RESPONSE * np.abs(np.nan_to_num(expected)).max()
-        if not np.allclose(found, expected, rtol=0, atol=allowed, equal_nan=True):
+        if differ(found, expected, _SAME_RESPONSE):
             yield "to_torch gives another response; respond must not ask what type its arrays are"
         step = _STEP * torch.tensor(random.standard_normal(images.shape))
         with torch.no_grad():
