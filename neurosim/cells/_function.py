@@ -57,7 +57,8 @@ class FunctionCell(Cell):
                     f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
                 )
             # A copy, since the function may fill the same array for the next image.
-            responses.append(np.full_like(image, value.reshape(())) if is_number else value.copy())
+            value = value.astype(image.dtype)
+            responses.append(np.full_like(image, value.reshape(())) if is_number else value)
         return np.concatenate(responses).reshape(images.shape)
 
     def _shortcuts(self) -> dict[str, Any]:

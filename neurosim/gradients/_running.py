@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neurosim.core._cell import Cell
 from neurosim.core._recording import respond
 from neurosim.core._source import Source, nodes_of
-from neurosim.core._wiring import reach_advice
+from neurosim.core._wiring import is_known, reach_advice
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
 from neurosim.engine._node import Node
@@ -97,11 +98,12 @@ class _Run:
         outputs = {target: step.node for step in planned.steps for target, _ in step.outputs}
         #: For each target, the node whose maps it reads.
         self.read_from = [outputs[target] for target in sorted(outputs)]
-        self._follows_stimulus = False
+        #: Where the frames enter PyTorch's graph, if their gradient is wanted.
+        self._stimulus: Any = None
 
     def responses(self, frames: Tensor, interval: float | None) -> dict[int, Tensor]:
         """Return the (frame, y, x) maps of each target, for (frame, channel, y, x) images."""
-        self._follows_stimulus = frames.requires_grad and torch.is_grad_enabled()
+        self._stimulus = frames.grad_fn
         stimulus = Frames([TensorArray(plane) for plane in frames.unbind(1)], interval=interval)
         past, maps = Past(interval) if interval else None, {}
         every = slice(0, len(frames))
@@ -139,14 +141,31 @@ class _Run:
         """Refuse a response that was read from a spoilt array, and note where a gradient ends."""
         if self.computation.spoilt and not response.is_meta and response.isnan().any():
             raise spoilt_array(step.node.cell)
-        if not self._follows_stimulus or not step.taps:
+        if self._stimulus is None or not step.taps:
             return
         if self.lost:
             causes = [self.lost.get(self.planned.steps[each].node) for each in step.feeders]
             if all(causes):
                 self.lost[step.node] = causes[0]
-        if not response.requires_grad:
+        # Free parameters, or a torch_layer's weights, give a response a gradient of their own.
+        has_weights = step.node in self.stand_ins or (
+            isinstance(step.node.cell, Cell) and not is_known(step.node.cell)
+        )
+        if not response.requires_grad or (has_weights and not _reaches(response, self._stimulus)):
             self.lost.setdefault(step.node, step.node.cell)
+
+
+def _reaches(response: Tensor, start: Any) -> bool:
+    """Say whether the gradient of a response flows back to a node of PyTorch's graph."""
+    pending, seen = [response.grad_fn], set()
+    while pending:
+        node = pending.pop()
+        if node is start:
+            return True
+        if node is not None and node not in seen:
+            seen.add(node)
+            pending += [earlier for earlier, _ in node.next_functions]
+    return False
 
 
 def _refusing(maps: Tensor, cause: Any, images: Tensor) -> Tensor:

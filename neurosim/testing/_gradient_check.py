@@ -35,7 +35,8 @@ def gradient(trial: Trial) -> Iterator[str]:
     for cell in {type(each): each for each in members(trial.model)}.values():
         module = to_torch(cell, frame_rate=interval and 1 / interval)
         try:
-            responses = module(images)
+            with torch.enable_grad():
+                responses = module(images)
         except TypeError:
             continue  # a cell need not have a gradient, and to_torch tells whoever asks for one
         (expected,) = maps_of(cell, shown)

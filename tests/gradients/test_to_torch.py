@@ -338,6 +338,34 @@ def test_a_users_cell_of_steps_does_not_give_a_gradient_of_0(respond):
         ns.to_torch(ns.Smoothed(1, own_cell(respond)))(torch.rand(1, 1, 8, 8, requires_grad=True))
 
 
+class Gate(ns.Cell):
+    gain: float = 2.0
+
+    def respond(self, x):
+        return self.gain * (x > 0.5)
+
+
+class Thresholding(torch.nn.Conv2d):
+    def forward(self, images):
+        return super().forward((images > 0.5).to(images.dtype))
+
+
+def test_trainable_weights_do_not_hide_that_the_images_have_no_gradient():
+    layer, images = ns.torch_layer(Thresholding(1, 1, 3).double()), torch.rand(1, 1, 8, 8)
+    for module, name in ((ns.to_torch(Gate(), "gain"), "Gate"), (ns.to_torch(layer), "Torch")):
+        assert module(images).requires_grad
+        with pytest.raises(TypeError, match=f"no gradient, because {name}"):
+            module(images.clone().requires_grad_())
+    ns.testing.check_cell(layer, skip=["repr", "saving"])
+
+
+def test_check_cell_follows_gradients_even_where_the_caller_has_turned_them_off():
+    with torch.no_grad():
+        ns.testing.check_cell(own_cell(np.tanh, 0), skip=["repr", "saving"])
+        with pytest.raises(AssertionError, match="differs from finite differences"):
+            ns.testing.check_cell(own_cell(lambda x: x + x.round(12), 0), skip=["repr", "saving"])
+
+
 def through_views(x):
     out = x.copy()
     top, turned = out[:, :3], out.transpose(0, 2, 1)
