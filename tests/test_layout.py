@@ -20,8 +20,10 @@ ORDER = [
 INNER_ORDER = {
     "analysis": [
         "spikes",
+        "traces",
         "measures",
         "fits",
+        "summary",
         "receptive_fields",
         "populations",
         "macaque",

@@ -20,7 +20,16 @@ from neurosim import protocols, stimuli
 
 GRID = ns.Grid((9, 9))
 FOREIGN = {"ArrayLike", "DTypeLike", "ndarray", "DataArray", "Dataset", "DataTree", "DataFrame"}
-FOREIGN |= {"Figure", "Path", "PathLike", *dir(builtins), *typing.__all__, *collections.abc.__all__}
+FOREIGN |= {
+    "Axes",
+    "Figure",
+    "SubFigure",
+    "Path",
+    "PathLike",
+    *dir(builtins),
+    *typing.__all__,
+    *collections.abc.__all__,
+}
 
 
 def public():

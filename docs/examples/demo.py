@@ -26,6 +26,13 @@ def measure_recordings(inputs, output):
     return draw(fit, output / "tuning.png")
 
 
+def measure_units(inputs, output):
+    """Test and measure every unit of a recording, from its spikes and its trials."""
+    files = inputs / "spikes.csv", inputs / "trials.csv"
+    neurosim("measure", *files, "--duration", 1, "--temporal-frequency", 4, "-o", output / "units")
+    return output / "units" / "report.html"
+
+
 def fit_a_cell(inputs, output):
     """Fit a receptive field to spike times under noise."""
     files = inputs / "noise.npy", inputs / "noise_spikes.txt"
@@ -69,6 +76,7 @@ def find_contours(inputs, output):
 JOBS = [
     probe_a_model,
     measure_recordings,
+    measure_units,
     fit_a_cell,
     add_a_cell,
     record_a_population,

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.cbook import get_sample_data
+from scipy.signal import lfilter
 
 import neurosim as ns
 
@@ -20,18 +21,21 @@ def write_stand_ins(folder):
     random = np.random.default_rng(0)
     trials, spikes = grating_session(random)
     frames, noise_spikes = noise_session(random)
+    cells, neuropil = imaging_session(spikes)
     writers = {
         "tuning.csv": lambda path: tuning_table(random).to_csv(path, index=False),
         "trials.csv": lambda path: trials.to_csv(path, index=False),
         "spikes.csv": lambda path: spikes.to_csv(path, index=False, float_format="%.4f"),
         "noise.npy": lambda path: np.save(path, frames),
         "noise_spikes.txt": lambda path: np.savetxt(path, noise_spikes, "%.4f", header="time (s)"),
+        "suite2p/plane0/F.npy": lambda path: np.save(path, cells),
+        "suite2p/plane0/Fneu.npy": lambda path: np.save(path, neuropil),
         # The US Navy's portrait of Grace Hopper: public domain, and shipped with Matplotlib.
         "photo.jpg": lambda path: shutil.copyfile(get_sample_data("grace_hopper.jpg", False), path),
     }
-    folder.mkdir(parents=True, exist_ok=True)
     for name, write in writers.items():
         if not (folder / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write(folder / name)
 
 
@@ -62,6 +66,15 @@ def grating_session(random):
         spikes += [(unit, each) for each in onsets[trial] + time[step]]
     trials = pd.DataFrame({"Onset (s)": onsets, "Direction (deg)": directions})
     return trials, pd.DataFrame(spikes, columns=["Unit", "Time (s)"])
+
+
+def imaging_session(spikes):
+    """The same two cells, as a calcium indicator would show them at 30 frames/s."""
+    random, edges = np.random.default_rng(1), np.arange(0, 241, 1 / 30)
+    counts = [np.histogram(own, edges)[0] for _, own in spikes.groupby("Unit")["Time (s)"]]
+    signal = lfilter([0.05], [1, -np.exp(-1 / (30 * 0.2))], counts)  # which decays in 0.2 s
+    neuropil = random.normal(80, 2, signal.shape)
+    return 150 * (1 + signal) + 0.7 * neuropil + random.normal(0, 5, signal.shape), neuropil
 
 
 def noise_session(random):

@@ -13,10 +13,11 @@ A ``trial`` dim, or the counts from `~neurosim.protocols.spike_counts`, gives 95
 of a measure are coordinates, such as ``suppression_index_lower`` and ``suppression_index_upper``.
 
 A measure that is undefined is NaN, and its ``reason`` coordinate says why. Measures count a
-negative response as 0, as a firing rate would.
+negative response as 0, as a firing rate would, unless its trials are signed as those of ΔF/F are.
 """
 
 from neurosim.analysis.fits._gabor import fit_gabor
+from neurosim.analysis.fits._gaussian import fit_gaussian
 from neurosim.analysis.fits._naka_rushton import fit_naka_rushton
 from neurosim.analysis.fits._surround import compare_fits, fit_size_tuning, fit_surround_contrast
 from neurosim.analysis.fits._von_mises import fit_von_mises
@@ -38,12 +39,17 @@ from neurosim.analysis.populations._fisher import fisher_information
 from neurosim.analysis.receptive_fields._triggered import triggered_average, triggered_covariance
 from neurosim.analysis.scores._cross_validation import cross_validate
 from neurosim.analysis.scores._paired import paired_test
-from neurosim.analysis.spikes._spike_responses import fano_factor, psth, spike_responses
-from neurosim.analysis.spikes._spike_times import bin_spikes
+from neurosim.analysis.spikes._counting import bin_spikes
+from neurosim.analysis.spikes._psth import psth
+from neurosim.analysis.spikes._spike_responses import fano_factor, spike_responses
 from neurosim.analysis.spikes._trials import align_spikes
+from neurosim.analysis.summary._table import unit_table
+from neurosim.analysis.traces._trace_responses import trace_responses
+from neurosim.analysis.traces._traces import align_traces
 
 __all__ = [
     "align_spikes",
+    "align_traces",
     "bin_spikes",
     "circular_variance",
     "compare_fits",
@@ -54,6 +60,7 @@ __all__ = [
     "fano_factor",
     "fisher_information",
     "fit_gabor",
+    "fit_gaussian",
     "fit_naka_rushton",
     "fit_size_tuning",
     "fit_surround_contrast",
@@ -70,7 +77,9 @@ __all__ = [
     "spike_responses",
     "summation_diameter",
     "suppression_index",
+    "trace_responses",
     "transience",
     "triggered_average",
     "triggered_covariance",
+    "unit_table",
 ]

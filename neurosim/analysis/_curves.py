@@ -34,16 +34,9 @@ class Curve(NamedTuple):
     @property
     def peaks_on_log_axis(self) -> bool:
         """Whether the stimuli were stepped by ratios, and any 0 among them is far from the peak."""
-        positive = self.x[self.x > 0]
-        if self.period or self.x[0] < 0 or len(positive) < 3:
+        if self.period or self.x[0] < 0 or (not self.x[0] and self.y[0].argmax() < 2):
             return False
-        if not self.x[0] and self.y[0].argmax() < 2:
-            return False
-        by_ratio, by_difference = (
-            np.median(np.abs(np.diff(np.log(np.diff(each)))))
-            for each in (np.log(positive), positive)
-        )
-        return bool(by_ratio < by_difference - 1e-3)
+        return is_stepped_by_ratios(self.x[self.x > 0])
 
     def in_octaves(self) -> "Curve":
         positive = self.x > 0
@@ -136,6 +129,16 @@ class Curve(NamedTuple):
     def _advice(self) -> str:
         could_wrap = self.unlabelled and 120 <= np.ptp(self.x) <= 360
         return "; if these are angles, give period=" if could_wrap else ""
+
+
+def is_stepped_by_ratios(x: Array) -> bool:
+    """Say whether rising values are more evenly spaced on a logarithmic axis."""
+    if len(x) < 3 or x[0] <= 0:
+        return False
+    by_ratio, by_difference = (
+        np.median(np.abs(np.diff(np.log(np.diff(each))))) for each in (np.log(x), x)
+    )
+    return bool(by_ratio < by_difference - 1e-3)
 
 
 def steps_round(x: Array, period: float) -> Array:

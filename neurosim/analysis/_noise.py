@@ -70,8 +70,10 @@ class Noise(NamedTuple):
     def residuals(self, expected: Array, observed: Array, repeats: Array | float) -> Array:
         """Return the signed roots of the quasi-likelihood deviance of each mean of trials."""
         error = expected - observed
-        between = expected[..., None] - error[..., None] * _NODES
-        return error * np.sqrt(repeats * ((1 / self.variance(between)) @ _WEIGHTS))
+        # The nodes come first, since NumPy is slow along a last axis as short as theirs.
+        between = expected - np.multiply.outer(_NODES, error)
+        precision = _WEIGHTS @ (1 / self.variance(between)).reshape(len(_NODES), -1)
+        return error * np.sqrt(repeats * precision.reshape(error.shape))
 
 
 def unshared_part(trials: Array) -> float:

@@ -36,9 +36,11 @@ def gather(responses: Responses, blank: Blank = None, variable: str = "response"
             raise ValueError(unknown_name("the Dataset", "variable", variable, names))
         if "f1" in responses:
             beside["f1"] = responses["f1"].reset_coords(drop=True)
-        recorded = _counted(responses, "blank", "blank_counts") if "blank" in responses else None
+        each = "trial_responses" if "trial_responses" in responses else "counts"
+        each_blank = "blank_responses" if "blank_responses" in responses else "blank_counts"
+        recorded = _counted(responses, "blank", each_blank) if "blank" in responses else None
         attrs = responses.attrs | responses[variable].attrs
-        labelled = _counted(responses, variable, "counts").assign_attrs(attrs)
+        labelled = _counted(responses, variable, each).assign_attrs(attrs)
     else:
         labelled = responses if isinstance(responses, xr.DataArray) else xr.DataArray(responses)
         # A blank screen modulates nothing, so the spontaneous rate is no part of a harmonic.
@@ -89,12 +91,10 @@ def select(recorded: xr.Dataset, along: Along, usual: str = "") -> tuple[xr.Data
     return recorded, dim
 
 
-def with_blank_before_onset(recorded: xr.Dataset, dim: Hashable, blank: Blank) -> xr.Dataset:
-    """Take the mean before time 0 as the blank, if none was recorded or given."""
-    before = recorded["trials"].isel({dim: recorded[dim].values < 0})
-    if "blank" in recorded or blank is not None or not before.size:
-        return recorded
-    return recorded.assign(blank=before.mean([dim]).rename(trial="blank_trial").variable)
+def is_exact(recorded: xr.Dataset) -> bool:
+    """Say whether responses are a model's own, with no trials drawn from them."""
+    drawn = recorded.attrs.keys() & {"trials", "spike_seed"}
+    return "model" in recorded.attrs and not drawn and recorded.sizes["trial"] == 1
 
 
 def curve_dims(recorded: xr.Dataset, without: Sequence[Hashable] = ()) -> list[str]:
@@ -157,7 +157,7 @@ def _counted(result: xr.Dataset, name: str, counts: str) -> xr.DataArray:
     if set(counted.dims) != {*mean.dims, "trial"}:
         return mean
     duration = counted.attrs.get("duration", result.attrs.get("duration", 1))
-    rates = counted.transpose(*mean.dims, "trial") / duration
+    rates = counted.transpose(*mean.dims, "trial") / (duration if "counts" in counts else 1)
     chosen_trials = result.sizes["trial"] != result.attrs.get("trials", result.sizes["trial"])
     agree = np.allclose(mean_of(rates.values), mean.values, equal_nan=True)
     return rates if agree or chosen_trials else mean

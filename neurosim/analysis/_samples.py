@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._noise import Noise, unshared_part
+from neurosim.analysis._noise import Noise, beyond_chance, unshared_part
 from neurosim.analysis._responses import curve_dims, mean_of
+from neurosim.analysis._significance import CHANCE, tuning_p_value
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
@@ -16,7 +17,12 @@ T = TypeVar("T")
 
 SILENT = "the cell is silent"
 AT_BLANK = "the response equals the blank"
+TOO_FEW = "there are too few spikes"
+UNTUNED = "the responses differ no more than their noise"
 FLAT = 1e-4  # of the peak: variation that is only rounding
+
+_FEWEST_SPIKES = 10  # in a whole curve; with fewer, chance alone makes it look sharply tuned
+_OWN_VARIANCE = 8  # trials, from which a blank's variance can be taken alone
 
 
 class UndefinedError(Exception):
@@ -32,9 +38,32 @@ class Sample(NamedTuple):
     repeats: Array
     #: One level, or one for each response. It is 0 where none was recorded.
     blank: Array
-    #: Infinite for a blank that is known exactly.
+    #: The trials of a stimulus that would fix the blank as well; infinite if it is known exactly.
     blank_repeats: float
     noise: Noise | None
+    #: (response, trial) and (level, trial), with NaN for a trial that is missing.
+    trials: Array
+    blank_trials: Array
+    #: This curve's value of each variable whose name starts with ``known_``.
+    known: dict[str, float]
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether some responses are negative, as no firing rate is."""
+        return bool(np.nanmin(self.trials) < 0)
+
+    def is_tuned(self) -> bool:
+        """Say whether the trials differ among the stimuli by more than chance."""
+        evoked = self.trials - self.blank[:, None] * (len(self.blank) > 1)
+        if self.noise and self.noise.unshared < 1:  # a shift of the whole curve hides none of it
+            evoked = evoked - np.nan_to_num(mean_of((evoked - self.y[:, None]).T))
+        stimuli = np.unique(self.x, axis=1, return_inverse=True)[1].ravel()
+        p = tuning_p_value(evoked.ravel(), np.repeat(stimuli, evoked.shape[1]))
+        if self.noise and np.isnan(p):  # only the blank was repeated, so the noise is its own
+            level = np.mean(self.y - self.blank) + self.blank
+            gain = np.sum(self.noise.residuals(level, self.y, self.repeats) ** 2)
+            return beyond_chance(gain, max(len(self.y) - 1, 1), 1, self.noise.freedom, CHANCE)
+        return p < CHANCE
 
 
 def stimulus_values(recorded: xr.Dataset, dims: Sequence[Hashable]) -> Array:
@@ -61,11 +90,13 @@ def each_sample(
     trials = by_curve("trials", "trial")
     blanks = by_curve("blank", "blank_trial") if "blank" in recorded else np.zeros((count, 1, 1))
     modulation = by_curve("f1") if "f1" in recorded else None
+    facts = {str(name)[6:]: by_curve(str(name)) for name in recorded if str(name)[:6] == "known_"}
     results: list[T | None] = [None] * count
     reasons = [""] * count
     for number in progress(range(count), "measuring", "curve"):
         try:
-            sample = _sample(x, stimuli, trials[number], blanks[number])
+            known = {name: each[number].item() for name, each in facts.items()}
+            sample = _sample(x, stimuli, trials[number], blanks[number], known)
             if modulation is not None and _is_tuned_only_in(modulation[number], sample.y):
                 raise UndefinedError(
                     "the mean rate is flat, but F1 is not; measure the result's f1"
@@ -82,7 +113,9 @@ def stacked(results: Sequence[object], reasons: xr.Variable, *shape: int) -> Arr
     return np.array(filled, float).reshape(reasons.shape + shape)
 
 
-def _sample(x: Array, stimuli: Array, trials: Array, blanks: Array) -> Sample:
+def _sample(
+    x: Array, stimuli: Array, trials: Array, blanks: Array, facts: dict[str, float]
+) -> Sample:
     y, blank = mean_of(trials), mean_of(blanks)
     known = ~np.isnan(y)
     if not known.any():
@@ -90,20 +123,36 @@ def _sample(x: Array, stimuli: Array, trials: Array, blanks: Array) -> Sample:
     blank = blank if len(blank) == 1 else blank[known]
     if np.isnan(blank).any():
         raise UndefinedError("the blank is missing")
+    repeats = np.sum(~np.isnan(trials[known]), -1)
     blank_repeats = np.sum(~np.isnan(blanks), -1).max()
+    # A blank from before every trial is counted in a window of its own length. Its many trials
+    # would then impose their variance on the stimuli.
+    is_apart = len(blanks) == 1 and blank_repeats > max(repeats.max(), _OWN_VARIANCE)
     values, numbers = trials.ravel(), np.repeat(stimuli, trials.shape[-1])
-    if blank_repeats > 1:
+    has_trials = len(values) > stimuli.max() + 1
+    noise = Noise.of(values, numbers) if has_trials and is_apart else None
+    if noise and (variance := np.nanvar(blanks, ddof=1)):
+        blank_repeats = blank_repeats * noise.variance(blank)[0] / variance
+    elif blank_repeats <= 1:
+        blank_repeats = np.inf
+    elif not noise:
         values = np.append(values, blanks)
         numbers = np.append(numbers, np.repeat(-1 - np.arange(len(blanks)), blanks.shape[-1]))
-    noise = Noise.of(values, numbers) if len(values) > stimuli.max() + 1 else None
+        has_trials = True
+    noise = noise or (Noise.of(values, numbers) if has_trials else None)
+    if noise and _has_too_few_spikes(trials[~np.isnan(trials)]):
+        raise UndefinedError(TOO_FEW)
+    noise = noise and noise._replace(unshared=unshared_part(trials))
     return Sample(
-        x[:, known],
-        y[known],
-        np.sum(~np.isnan(trials[known]), -1),
-        blank,
-        blank_repeats if blank_repeats > 1 else np.inf,
-        noise and noise._replace(unshared=unshared_part(trials)),
+        x[:, known], y[known], repeats, blank, blank_repeats, noise, trials[known], blanks, facts
     )
+
+
+def _has_too_few_spikes(values: Array) -> bool:
+    """Count the spikes behind some rates, taking the least step between those as one spike."""
+    if values.min() != 0 or values.max() == 0:
+        return False
+    return bool(values.sum() / np.diff(np.unique(values)).min() < _FEWEST_SPIKES - 0.5)
 
 
 def _is_tuned_only_in(f1: Array, mean: Array) -> bool:

@@ -15,6 +15,17 @@ _DEGREES_IN = {"deg": 1.0, "rad": 180 / math.pi, "cycles": 360.0}
 _ORIENTATION = re.compile(r"(orientations?|(\b|_)(ori|theta|(?<!visual_)angles?))$")
 _DIRECTION = re.compile(r"(direction|(\b|_)dir)s?(_angle)?$")
 _FULL_TURN = re.compile(r"(phase|hue|polar)s?(_angle)?$")
+#: What stimuli vary in, with the names that labs give to each.
+_STIMULI = {
+    "contrast": re.compile(r"(.*_)?(contrast|con|ctr)s?"),
+    "size": re.compile(r"((stim(ulus)?|patch|bar|grating)_?)?(size|diam(eter)?|radius|length)s?"),
+    "temporal frequency": re.compile(r"(.*_)?(tf|temp(oral)?_?freq(uency)?)(_hz)?"),
+    "spatial frequency": re.compile(r"(.*_)?sf|(spat(ial)?_?)?freq(uency)?"),
+    "other": re.compile(
+        r"(.*_)?(phase|hue|colou?r|disparity|coherence|luminance|azimuth|elevation)"
+        r"|[xy](_?pos(ition)?)?|(image|frame|scene|movie|stim|stimulus)(_?(id|name|index))?"
+    ),
+}
 _ROUNDING = 1.0  # degrees by which radians written to two places may miss a half turn
 
 
@@ -49,6 +60,16 @@ def degrees_in(coordinate: xr.DataArray) -> float:
 def is_direction(coordinate: xr.DataArray) -> bool:
     """Say whether a coordinate is named as a direction of motion."""
     return bool(_DIRECTION.search(quantity(coordinate.name)))
+
+
+def stimulus_kind(coordinate: xr.DataArray) -> str | None:
+    """Return what a coordinate's name says that it varies, such as "direction" or "contrast"."""
+    name = quantity(coordinate.name)
+    if is_direction(coordinate):
+        return "direction"
+    if _ORIENTATION.search(name):
+        return "orientation"
+    return next((kind for kind, names in _STIMULI.items() if names.fullmatch(name)), None)
 
 
 def is_time(coordinate: xr.DataArray) -> bool:

@@ -31,6 +31,7 @@ _UNFINISHED = ".unfinished-fits"
 @_options.settings
 @click.option("--frame-rate", type=_POSITIVE, help="In hertz, if STIMULUS does not say.")
 @click.option("--onsets", type=_options.PATH, help="A file of each frame's onset, in seconds.")
+@click.option("--onset-units", type=click.Choice(["s", "ms", "us"]), help="If not seconds.")
 @click.option("--variable", multiple=True, help="Of SPIKES, if it has several. Repeatable.")
 @click.option(
     "--by",
@@ -55,6 +56,7 @@ def fit(
     settings: tuple[str, ...],
     frame_rate: float | None,
     onsets: Path | None,
+    onset_units: str | None,
     memory: float | None,
     duration: float | None,
     ppd: float | None,
@@ -92,8 +94,9 @@ def fit(
 
     with warnings.catch_warnings(), _options.connect(scheduler) as client:
         warnings.simplefilter("default", RuntimeWarning)
+        warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _options.complain(str(message), "warning")
-        movie = read_stimulus(stimulus, frame_rate, onsets, ppd)
+        movie = read_stimulus(stimulus, frame_rate, onsets, ppd, onset_units)
         layout = {name: each for name, each in layout.items() if each}
         layout |= {"by": []} if layout.get("by") == ("none",) else {}
         counts = read_counts(spikes, movie, **layout)

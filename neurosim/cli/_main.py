@@ -13,13 +13,14 @@ from neurosim.cli._compare import compare
 from neurosim.cli._contours import contours
 from neurosim.cli._evaluate import evaluate
 from neurosim.cli._fit import fit
+from neurosim.cli._measure import measure
 from neurosim.cli._options import complain
 from neurosim.cli._segment import segment
 from neurosim.cli._similarity import similarity
 
 
 @click.group(
-    commands=[characterize, fit, contours, evaluate, compare, segment, similarity],
+    commands=[characterize, measure, fit, contours, evaluate, compare, segment, similarity],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="neurosim")

@@ -8,6 +8,7 @@ from neurosim.plumbing._units import seconds_or_none
 
 _EVEN = 0.01  # of a frame
 _JITTER = 0.25  # of a frame
+_MOST_IRREGULAR = 0.05  # of the frames; with more, the gaps would spoil most responses
 _ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) / frame_rate)"
 
 
@@ -37,20 +38,24 @@ def frame_interval(stimulus: xr.DataArray) -> float | None:
     return float(f"{interval:.10g}")
 
 
-def jittered_interval(movie: xr.DataArray) -> float:
-    """Return the mean seconds between a rig's frames, whose onsets may jitter but have no gap."""
+def rig_frames(movie: xr.DataArray) -> tuple[float, np.ndarray]:
+    """Return the mean seconds between a rig's frames, and which of them are irregular.
+
+    Onsets may jitter. A few frames may last too long, as where the next was dropped.
+    """
     steps = np.diff(_in_seconds(movie))
     if not len(steps):
         raise ValueError("the movie must have more than one frame")
     usual = np.median(steps)
-    if (uneven := ~(np.abs(steps - usual) < _JITTER * usual)).any():
-        first = int(uneven.argmax())
+    irregular = ~(np.abs(steps - usual) < _JITTER * usual)
+    if irregular.mean() > _MOST_IRREGULAR or not (steps > 0).all():
+        first = int(np.argmin(steps > 0) if not (steps > 0).all() else irregular.argmax())
         raise ValueError(
-            f"the movie's time must rise in steady steps, with no gap (frame {first} lasts "
-            f"{steps[first]:.6g} s, and most last {usual:.6g} s); use one unbroken run, or fill "
-            "the gap with the frames that were on the screen"
+            f"the movie's time must rise in steady steps, with few gaps (frame {first} lasts "
+            f"{steps[first]:.6g} s, and most last {usual:.6g} s); fill the gaps with the frames "
+            "that were on the screen"
         )
-    return float(f"{steps.mean():.10g}")
+    return float(f"{steps[~irregular].mean():.10g}"), np.append(irregular, False)
 
 
 def _in_seconds(movie: xr.DataArray) -> np.ndarray:

@@ -8,8 +8,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._responses import mean_of
+from neurosim.analysis.traces._frames import left_out_note, may_be_counts, near_gaps
 from neurosim.core._stimulus import as_labelled, colour_planes, without_channels
-from neurosim.core._time import jittered_interval
+from neurosim.core._time import rig_frames
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import luma, require_finite, to_float
 from neurosim.numerics._temporal import frames_in
@@ -36,6 +38,8 @@ class Shown(NamedTuple):
     interval: float | None
     #: Has the leading dims and labels that the stimulus came with.
     template: xr.DataArray
+    #: Marks the frames that lasted too long or too little, as before one that was dropped.
+    irregular: Array
 
     def label(self, values: Array, name: str, units: str) -> xr.DataArray:
         """Give a value for each frame the labels of the stimulus."""
@@ -52,7 +56,9 @@ def as_shown(stimulus: Any) -> Shown:
             "the stimulus must be one movie (time, y, x) or several still images "
             f"(got the dims {given.dims}); repeats are a dim 'trial' of the responses alone"
         )
-    interval = jittered_interval(given) if "time" in given.dims else None
+    interval, irregular = None, np.zeros(template.size, bool)
+    if "time" in given.dims:
+        interval, irregular = rig_frames(given)
     require_memory(16 * given.size, "fitting to this stimulus", "crop it, or use larger pixels")
     given = given.transpose(*template.dims, ...)
     values = to_float(given.values).reshape(-1, *given.shape[template.ndim :])
@@ -67,7 +73,9 @@ def as_shown(stimulus: Any) -> Shown:
     if interval:
         coords["time"] = xr.Variable("time", interval * np.arange(len(values)))
     dims = ("time" if interval else "image", *inner)
-    return Shown(xr.DataArray(values, coords, dims, attrs=given.attrs), interval, template)
+    return Shown(
+        xr.DataArray(values, coords, dims, attrs=given.attrs), interval, template, irregular
+    )
 
 
 def as_trials(responses: Any, template: xr.DataArray) -> Array:
@@ -97,26 +105,31 @@ def as_trials(responses: Any, template: xr.DataArray) -> Array:
             f"(got {' × '.join(map(str, shape)) or 'one'}); {advice}"
         )
     trials = values.reshape(-1, template.size).astype(float)
-    if (missing := ~np.isfinite(trials)).any():
+    if (infinite := np.isinf(trials).any(0)).any():
         raise ValueError(
-            f"the responses must be finite (got NaN or infinity in {missing.any(0).sum()} frames, "
-            f"first in frame {missing.any(0).argmax()}); cut those frames off, or fill them"
+            f"the responses must be finite (got infinity in {infinite.sum()} frames, first in "
+            f"frame {infinite.argmax()}); mark a missing response as NaN"
         )
     return trials
 
 
-def noise_of(trials: Array, noise: NoiseName | None) -> NoiseName:
+def noise_of(trials: Array, noise: NoiseName | None, units: str | None) -> NoiseName:
     """Say how responses scatter, and refuse those that are too few to fit."""
-    are_counts = bool((trials >= 0).all() and (trials == trials.round()).all())
+    known = trials[~np.isnan(trials)]
+    if not known.size:
+        raise TooLittleError("the responses must be finite in some frames (got NaN in all)")
+    are_counts = may_be_counts(units) and bool((known >= 0).all() and not (known % 1).any())
     if noise == "poisson" and not are_counts:
-        raise ValueError("Poisson noise needs counts: whole numbers, and none below 0")
+        labelled = "" if may_be_counts(units) else f" (got responses in {units})"
+        raise ValueError(f"Poisson noise needs counts: whole numbers, and none below 0{labelled}")
     noise = noise or ("poisson" if are_counts else "gaussian")
-    if noise == "poisson" and trials.sum() < _FEWEST_SPIKES:
+    if noise == "poisson" and known.sum() < _FEWEST_SPIKES:
         raise TooLittleError(
-            f"there are too few spikes to fit: {trials.sum():.0f}, and it takes at least "
+            f"there are too few spikes to fit: {known.sum():.0f}, and it takes at least "
             f"{_FEWEST_SPIKES}; check that the spikes and the stimulus are on one clock"
         )
-    if not np.ptp(trials.mean(0)):
+    means = mean_of(trials.T)
+    if np.nanmin(means) == np.nanmax(means):
         raise TooLittleError("the response is the same in every frame, so there is nothing to fit")
     return noise
 
@@ -126,6 +139,7 @@ class Data:
     """What one fit is given."""
 
     shown: Shown
+    #: (trial, frame), with NaN for what was not observed.
     trials: Array
     noise: NoiseName
     #: The longest time course, and how long each still image's count took, in seconds.
@@ -139,13 +153,16 @@ class Data:
         if interval:
             wanted = frames_in(_MEMORY if self.memory is None else self.memory, interval)
             self.lags = max(wanted, _FEWEST_LAGS if self.memory is None else 1)
-        self.response = self.trials.mean(0)
+        self.repeats = np.sum(~np.isnan(self.trials), 0)
+        means, missing = mean_of(self.trials.T), self.repeats == 0
+        #: A frame without any trial has the mean of the rest, and is not ``usable``.
+        self.response = np.where(missing, np.nanmean(means), means)
+        left_out = missing | near_gaps(self.shown.irregular, self.lags)
+        self.note = left_out_note(missing, self.shown.irregular, self.lags)
         #: What was shown before the movie is not known, so its first frames are not fitted.
-        self.usable = np.arange(len(self.response)) >= self.lags - 1
-        if len(self.response) < (fewest := _FEWEST_FRAMES + 10 * (self.lags - 1)):
-            raise ValueError(
-                f"there are too few frames to fit: {len(self.response)}, and it takes {fewest}"
-            )
+        self.usable = (np.arange(len(means)) >= self.lags - 1) & ~left_out
+        if (frames := np.sum(~left_out)) < (fewest := _FEWEST_FRAMES + 10 * (self.lags - 1)):
+            raise ValueError(f"there are too few frames to fit: {frames}, and it takes {fewest}")
         planes = [each.values for each in colour_planes(self.shown.stimulus)]
         grey = luma(*planes) if len(planes) > 1 else planes[0]
         if not np.ptp(grey, axis=0).any():

@@ -11,10 +11,17 @@ from neurosim.core import Grid
 from neurosim.core._stimulus import as_labelled
 from neurosim.io import load, read_movie, read_spikes
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import in_flags
+
+_LONGEST_FRAME = 2.0  # seconds; as milliseconds, it is a frame of the quickest screens
 
 
 def read_stimulus(
-    path: Path, frame_rate: float | None, onsets: Path | None, ppd: float | None
+    path: Path,
+    frame_rate: float | None,
+    onsets: Path | None,
+    ppd: float | None,
+    onset_units: str | None = None,
 ) -> xr.DataArray:
     """Open a movie and time its frames. A saved array may be still images instead."""
     if frame_rate and onsets:
@@ -37,7 +44,7 @@ def read_stimulus(
     if frame_rate or onsets:
         movie = movie if "time" in movie.dims else movie.rename({movie.dims[0]: "time"})
         count = movie.sizes["time"]
-        times = _times(onsets).values.squeeze() if onsets else np.arange(count) / (frame_rate or 1)
+        times = _onsets(onsets, onset_units) if onsets else np.arange(count) / (frame_rate or 1)
         if times.shape != (count,):
             raise ValueError(f"{onsets} has {times.size} onsets, and {path} has {count} frames")
         movie = movie.assign_coords(time=("time", times, {"units": "s"}))
@@ -65,6 +72,20 @@ def read_counts(path: Path, movie: xr.DataArray, **layout: Any) -> xr.DataArray:
     return spikes.squeeze([d for d in spikes.dims if spikes.sizes[d] == 1], drop=True)
 
 
+def _onsets(path: Path, units: str | None) -> Array:
+    """Read the onsets of frames, which are in seconds unless that would be implausible."""
+    try:
+        return read_spikes(path, time_units=units).values.squeeze()
+    except ValueError:
+        onsets = _times(path, time_units=units).values.squeeze()
+    if onsets.size > 1 and (step := np.median(np.diff(onsets))) > _LONGEST_FRAME:
+        raise ValueError(
+            f"in seconds, the onsets in {path} would make each frame last {step:g} s; are they in "
+            "milliseconds? Say with --onset-units ms or --onset-units s"
+        )
+    return onsets
+
+
 def _is_in_seconds(movie: xr.DataArray) -> bool:
     return movie["time"].attrs.get("units", "s") == "s"
 
@@ -78,10 +99,7 @@ def _times(path: Path, **layout: Any) -> xr.DataArray:
             layout.get("time_units") or layout.get("sample_rate")
         ):
             return _times(path, **layout | {"time_units": "s"})
-        message = str(error).replace("by=[]", "--by none")
-        for name in ("variable", "by", "sheet", "time_units", "sample_rate", "label"):
-            message = message.replace(f"{name}=", f"--{name.replace('_', '-')} ")
-        raise ValueError(message.replace("  ", " ").rstrip()) from None
+        raise in_flags(error) from None
 
 
 def _saved_array(path: Path) -> xr.DataArray:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from neurosim.analysis.traces._frames import paired_in_time
 from neurosim.core import Cell
 from neurosim.core._free_parameters import free_numbers
 from neurosim.core._pairing import paired
@@ -51,16 +52,20 @@ def fit(
         `~neurosim.Nonlinearity`. One in spikes/s that needs no delay is given only the position.
     stimulus : xarray.DataArray
         Luminance from 0 to 1: a movie over ``time``, whose frames may jitter, or still images.
+        The frames just after a dropped one are left out.
     responses : array_like or xarray.DataArray
         One for each frame, such as the counts of `~neurosim.analysis.bin_spikes`. A dim ``trial``
-        holds repeats, and one more dim lists neurons. Labelled ones may come in any order.
+        holds repeats, and one more dim lists neurons. Labelled ones may come in any order, and a
+        ``time`` coordinate pairs them with the frames, even for a trace at another rate. NaN marks
+        what was not observed, and is left out.
     free : sequence of str
         The parameters of a cell to fit, within their declared ranges. ``"source.sigma"`` is one of
         its input's.
     position : (float, float), optional
         The x and y of a cell, as the stimulus labels them, if they are known.
     noise : {"poisson", "gaussian"}, optional
-        By default Poisson for counts, and otherwise Gaussian, which is least squares.
+        By default Poisson for counts, and otherwise Gaussian, which is least squares. Whole numbers
+        that are labelled with other units, such as spikes/s, are not counts.
     memory : float, optional
         The length of a fitted time course, in seconds; by default 0.25, or 6 frames if longer.
     duration : float, optional
@@ -86,7 +91,7 @@ def fit(
     -----
     RuntimeWarning
         If a fit did not converge, predicts no better than chance, or is of a cell that misses much
-        of the receptive field. Its intervals are then NaN.
+        of the receptive field. Its intervals are then NaN. Also if frames were left out.
 
     Examples
     --------
@@ -114,6 +119,9 @@ def fit(
     attrs = getattr(responses, "attrs", {})
     duration = attrs.get("trial_duration", 1.0) if duration is None else duration
     frames = shown.template
+    if shown.interval and isinstance(responses, xr.DataArray):
+        timed = paired_in_time(responses, frames["time"])
+        responses = responses if timed is None else timed
     responses = paired(responses, frames.dims, frames.indexes, "the responses")
     held_out = paired(held_out, frames.dims, frames.indexes, "fit.held_out")
     if isinstance(held_out, xr.DataArray) and set(held_out.dims) == set(frames.dims):
@@ -127,7 +135,7 @@ def fit(
         Rule(float, above=0).check("fit.duration", duration),
         held_out,
         Rule(float, above=0, at_most=0.9999).check("fit.confidence", confidence),
-        str(attrs.get("units", "a.u.")),
+        str(attrs["units"]) if attrs.get("units") else None,
     )
     labels, neurons = _neurons(responses, task)
     if not isinstance(model, Kind):
@@ -177,7 +185,7 @@ def _neurons(responses: Any, task: Task) -> tuple[dict[Hashable, list[Any]], lis
         except ValueError as error:
             raise ValueError(f"{dim} {label}: {error}") from None
         try:
-            noise_of(trials, task.noise)
+            noise_of(trials, task.noise, task.units)
         except TooLittleError as error:
             if not kept and index == len(labels) - 1:
                 raise

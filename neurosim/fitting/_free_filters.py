@@ -206,7 +206,7 @@ class Linear(Model):
 
     def _descend(self, used: Array, strength: float, tolerance: float) -> bool:
         data = self.data
-        evidence = data.trials[:, used].sum() if data.noise == "poisson" else used.sum()
+        evidence = np.nansum(data.trials[:, used]) if data.noise == "poisson" else used.sum()
         chance = np.sqrt(evidence) * (np.sqrt(len(self._pixels)) + np.sqrt(data.basis.shape[1]))
         for name in ("time", "space"):
             self.unknowns[name] = Unknown(0, (strength * chance) ** -0.5)

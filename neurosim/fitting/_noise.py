@@ -23,7 +23,7 @@ def misfit(data: Data, expected: Array, used: Array) -> Misfit:
     """Compare the ``used`` frames, by Poisson likelihood or by least squares."""
     response = data.response
     if data.noise == "poisson":
-        expected, weight = floored(data, expected), len(data.trials) * used
+        expected, weight = floored(data, expected), data.repeats * used
         loss = weight @ (expected - response * np.log(expected))
         return Misfit(float(loss), weight * (1 - response / expected), weight / expected)
     errors, count = used * (expected - response), used.sum()

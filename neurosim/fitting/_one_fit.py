@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.analysis._responses import mean_of
 from neurosim.core import Cell
 from neurosim.core._spelling import described
 from neurosim.fitting._any_cell import AnyCell
@@ -19,7 +20,7 @@ from neurosim.fitting._gabor import Gabor
 from neurosim.fitting._indicator import Decay, apparent_decay
 from neurosim.fitting._intervals import parameter_table
 from neurosim.fitting._model import Model
-from neurosim.fitting._result import Fit
+from neurosim.fitting._result import Fit, label_order
 from neurosim.fitting._scores import held_out_scores
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
@@ -47,12 +48,12 @@ class Task:
     duration: float
     held_out: Any
     confidence: float
-    units: str
+    units: str | None
 
     def __call__(self, job: tuple[str | Cell, Array]) -> Fit:
         kind, trials = job
-        noise = noise_of(trials, self.noise)
-        units = "spikes/s" if noise == "poisson" else self.units
+        noise = noise_of(trials, self.noise, self.units)
+        units = "spikes/s" if noise == "poisson" else self.units or "a.u."
         data = Data(self.shown, trials, noise, self.memory, self.duration, units)
         held = held_frames(data, self.held_out)
         model, decay, converged = self._trained(kind, data, data.usable & ~held)
@@ -60,15 +61,16 @@ class Task:
         scores = held_out_scores(data, predicted, held)
         curve = _nonlinearity(model, held if held.any() else data.usable)
         if held.any():
-            converged = model.refine(data.usable)
+            converged = model.refine(model.data.usable)
 
         doubt = _doubt(scores, converged)
         notes = [doubt + _advice(data, converged)] if doubt else _warnings(model)
         if not doubt and (doubt := model.doubt()):
             notes.insert(0, f"{doubt}; try another start, more free parameters, or another model")
+        notes += filter(None, [data.note])
         name, own = ("spike count", "1") if noise == "poisson" else ("response", units)
         frames = {
-            "response": self.shown.label(data.response, name, own),
+            "response": self.shown.label(mean_of(trials.T), name, own),
             "predicted": self.shown.label(predicted, f"predicted {name}", own),
             "held_out": self.shown.label(held, "held out", "1"),
         }
@@ -85,6 +87,8 @@ class Task:
             "converged": int(converged),
             "trusted": int(not doubt),
             "notes": "\n".join(notes),
+            "frames_left_out": int(np.sum(~data.usable[data.lags - 1 :])),
+            "label_order": label_order(self.shown.stimulus),
             "neurosim_version": __version__,
         }
         return Fit(decay.after(model.cell(), data), results)

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from neurosim.analysis.spikes._clocks import frame_edges
 from neurosim.core import Cell
 from neurosim.fitting._data import as_shown
+from neurosim.plumbing._digits import to_precision, with_error
 from neurosim.plumbing._rules import unknown_name
 from neurosim.protocols import electrode
 
@@ -66,8 +68,16 @@ class Fit:
         shown, attrs = as_shown(stimulus), self.results.attrs
         if "time" in self.results.dims and not shown.interval and "frame" in shown.template.dims:
             raise ValueError("this fit is to a movie, so give the stimulus a dim time, in seconds")
-        response = electrode(self.cell, shown.stimulus).values.astype(float)
+        frames = shown.stimulus
+        orders = zip("yx", attrs.get("label_order", ""), label_order(frames), strict=False)
+        for dim, fitted, own in orders:
+            if fitted != own:  # the cell knows rows and columns, as they lay when it was fitted
+                frames = frames.isel({dim: slice(None, None, -1)})
+        response = electrode(self.cell, frames).values.astype(float)
         if attrs["noise"] == "poisson":
+            if shown.irregular.any():  # a frame that stayed on the screen collects more spikes
+                lengths = np.diff(frame_edges(shown.template["time"]))
+                response *= np.where(shown.irregular, lengths / shown.interval, 1)
             return shown.label(
                 response * (shown.interval or attrs["duration"]), "expected count", "1"
             )
@@ -79,14 +89,17 @@ class Fit:
         lines += [f"  note: {note}" for note in results.attrs["notes"].splitlines()]
         for name in SCORES:
             if "reason" not in (score := results[name]).attrs:
-                error = float(results[f"{name}_error"])
-                lines.append(
-                    f"  {score.attrs['long_name']}, held out: {float(score):.3f} ± {error:.3f}"
-                )
+                value, error = with_error(float(score), float(results[f"{name}_error"]))
+                lines.append(f"  {score.attrs['long_name']}, held out: {value} ± {error}")
         lines += [
             f"  {name}: {value}  ({within})" for name, value, within in parameter_rows(results)
         ]
         return "\n".join(lines)
+
+
+def label_order(stimulus: xr.DataArray) -> str:
+    """Say whether y and x rise or fall along their dims, as in "-+"."""
+    return "".join("+" if stimulus[dim][-1] > stimulus[dim][0] else "-" for dim in "yx")
 
 
 def parameter_rows(results: xr.Dataset) -> Iterator[tuple[str, str, str]]:
@@ -95,8 +108,12 @@ def parameter_rows(results: xr.Dataset) -> Iterator[tuple[str, str, str]]:
     for name, value, units, low, high, reason in zip(
         *(results[c].values for c in columns), strict=True
     ):
-        spelled = f"{value:.4g} {units}".removesuffix(" 1")
-        yield str(name), spelled, str(reason) or f"{low:.4g} to {high:.4g}"
+        estimate, first, last = to_precision(value, low, high)
+        yield (
+            str(name),
+            f"{estimate} {units}".removesuffix(" 1"),
+            str(reason) or f"{first} to {last}",
+        )
 
 
 class Fits(Mapping[Any, Fit]):

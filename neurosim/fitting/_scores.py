@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._responses import mean_of
 from neurosim.fitting._data import Data
 from neurosim.fitting._noise import floored
 from neurosim.numerics._arrays import Array
@@ -19,7 +20,7 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
     common = ""
     if not held.any():
         common = "no frames were held out"
-    elif not np.ptp(trials.mean(0)):
+    elif not np.ptp(mean_of(trials.T)):
         common = "the held-out responses are all the same"
     if data.noise == "poisson":
         predicted = floored(data, predicted)
@@ -47,22 +48,27 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
 
 
 def _correlation(trials: Array, predicted: Array) -> float:
-    return float(np.corrcoef(trials.mean(0), predicted)[0, 1]) if np.ptp(predicted) else 0.0
+    return float(np.corrcoef(mean_of(trials.T), predicted)[0, 1]) if np.ptp(predicted) else 0.0
 
 
 def _explained(trials: Array, predicted: Array) -> float:
-    return float(1 - np.mean((trials.mean(0) - predicted) ** 2) / trials.mean(0).var())
+    return float(1 - np.mean((mean_of(trials.T) - predicted) ** 2) / mean_of(trials.T).var())
 
 
 def _bits(trials: Array, predicted: Array) -> float:
     """Return the gain in log likelihood over the mean of those same frames."""
-    counts = trials.mean(0)
+    counts = mean_of(trials.T)
     gain = counts @ np.log(predicted / counts.mean()) - predicted.sum() + counts.sum()
     return float(gain / counts.sum() / math.log(2))
 
 
 def _ceiling(trials: Array, _predicted: Array) -> float:
     """Return the correlation that the true rate would have with the mean of the repeats."""
-    total = trials.mean(0).var()
-    signal = (len(trials) * total - trials.var(1).mean()) / (len(trials) - 1)
+    total = mean_of(trials.T).var()
+    if np.isnan(trials).any():  # frames differ in their repeats, so each has its own noise
+        repeats = np.sum(~np.isnan(trials), 0)
+        squares = np.nansum((trials - mean_of(trials.T)) ** 2)
+        signal = total - squares / np.sum(repeats - 1) * np.mean(1 / repeats)
+    else:
+        signal = (len(trials) * total - trials.var(1).mean()) / (len(trials) - 1)
     return math.sqrt(signal / total) if signal > 0 else math.nan

@@ -7,6 +7,7 @@ from neurosim.io._store import load, save
 from neurosim.io.recordings._read import read_responses
 from neurosim.io.spikes._nwb import write_nwb
 from neurosim.io.spikes._read import read_spikes, read_trials
+from neurosim.io.spikes._traces import read_traces
 
 __all__ = [
     "load",
@@ -18,6 +19,7 @@ __all__ = [
     "read_responses",
     "read_rug",
     "read_spikes",
+    "read_traces",
     "read_trials",
     "read_truths",
     "save",

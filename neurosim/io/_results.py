@@ -11,6 +11,7 @@ import xarray as xr
 from xarray.backends import H5NetCDFStore
 from xarray.backends.common import ArrayWriter
 
+from neurosim.analysis._reasons import mergeable
 from neurosim.core import _model_json
 from neurosim.core._recording import Recording
 from neurosim.io import _attributes, _escapes
@@ -117,7 +118,7 @@ def _as_dataset(array: xr.DataArray) -> xr.Dataset:
 def _as_array(dataset: xr.Dataset, name: Any) -> xr.DataArray:
     (array,) = dataset.data_vars.values()
     array.name = name
-    return array
+    return mergeable(array)
 
 
 def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping[Any, Any]], Any]) -> xr.Dataset:

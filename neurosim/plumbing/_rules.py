@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 import reprlib
 import types
 import typing
@@ -116,6 +117,13 @@ def unknown_name(owner: str, what: str, name: str, known: Iterable[str]) -> str:
     return f"{owner} has no {what} {name!r}; it has {', '.join(known) or 'none'}"
 
 
+#: Those that commands have options for. Any other word before = may be part of a file's name.
+_ARGUMENTS = (
+    r"\b(before|by|duration|exclude|frame_rate|label|onset|sample_rate|sheet|states|table"
+    r"|time_units|variable)="
+)
+
+
 class _WrongKindError(Exception):
     pass
 
@@ -201,3 +209,13 @@ def require_distinct(name: str, values: Sequence[Any]) -> None:
     """Refuse values that are none, or that repeat."""
     if not values or len(set(values)) < len(values):
         raise ValueError(f"{name} must be one or more different values (got {values})")
+
+
+def in_flags(error: Exception, **renamed: str) -> ValueError:
+    """Reword an error that names arguments, as ``by=``, to name a command's options."""
+
+    def flag(found: re.Match[str]) -> str:
+        return f"--{renamed.get(found[1], found[1]).replace('_', '-')} "
+
+    message = re.sub(_ARGUMENTS, flag, str(error).replace("=[]", "=none"))
+    return ValueError(message.replace("  ", " ").replace(" ,", ",").rstrip())

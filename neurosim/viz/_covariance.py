@@ -3,17 +3,17 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from neurosim.analysis._responses import labels_cells
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._maps import draw_lagged, draw_map, outline, strongest
-from neurosim.viz._style import axis_label, panels, short, slices
+from neurosim.viz._style import axis_label, short, slices
 
 _PANEL = (2.4, 2.3)  # inches
 _BY_COMPONENT = ("filters", "eigenvalue", "exceeds_null")
 
 
-def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
+def plot_covariance(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw a row for each cell: the spectrum within the band of chance, then the filters.
 
     A filter over lag, y and x is drawn at its strongest lag, with a row below for its course in
@@ -28,7 +28,7 @@ def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
         slices(filters, [dim for dim in result["eigenvalue"].dims if dim != "component"])
     )
     rows = 2 if {"lag", "y", "x"} <= set(filters.dims) else 1
-    drawn = panels(figure, len(members) * rows * (count + 1), _PANEL, count + 1)
+    drawn = canvas.panels(len(members) * rows * (count + 1), _PANEL, count + 1)
     grid = np.array(drawn, object).reshape(len(members), rows, count + 1)
     for (where, title), own in zip(members, grid, strict=True):
         cell = result[where]
@@ -50,16 +50,16 @@ def plot_covariance(figure: Figure, result: xr.Dataset) -> None:
             column[0].set_title(f"eigenvalue {short(part['eigenvalue'])}{note}")
 
 
-def plot_lagged_field(figure: Figure, result: xr.Dataset) -> None:
+def plot_lagged_field(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw receptive fields against lag, with a line around what is significant."""
     field = result["receptive_field"]
     last = [dim for dim in field.dims[field.dims.index("lag") :] if not labels_cells(dim)][:2]
     parts = list(slices(field, [dim for dim in field.dims if dim not in last]))
-    for axes, (where, title) in zip(panels(figure, len(parts)), parts, strict=True):
+    for axes, (where, title) in zip(canvas.panels(len(parts)), parts, strict=True):
         draw_lagged(axes, field[where], field)
         axes.set_title(title)
         if len(last) == 2:
-            figure.colorbar(axes.collections[0], ax=axes, label=axis_label(field))
+            canvas.colorbar(axes.collections[0], ax=axes, label=axis_label(field))
             outline(axes, result["significant"][where].transpose(*last))
 
 

@@ -7,16 +7,16 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from neurosim.core._source import PREFIX
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._populations import is_crowd, is_swept, neuron_dims, plot_crowd
+from neurosim.viz._recorded_units import plot_polar, plot_units, suits_panels
 from neurosim.viz._style import (
     PANEL,
     axis_label,
     legend,
-    panels,
     positions,
     scale_axis,
     short,
@@ -27,10 +27,11 @@ _MOST_LINES = 8  # beyond which two stimulus dims make a heat map
 
 
 def plot_curves(
-    figure: Figure,
+    canvas: Canvas,
     responses: xr.DataArray,
     error: xr.DataArray | None = None,
     fitted: xr.DataArray | None = None,
+    blank: xr.DataArray | None = None,
 ) -> list[Axes]:
     """Draw time or the longest stimulus dim across, the next as lines or up, the rest as panels."""
     if "trial" in responses.dims and responses.ndim > 1:
@@ -38,8 +39,14 @@ def plot_curves(
         responses = responses.mean("trial", keep_attrs=True)
     if not responses.ndim:
         raise ValueError(f"there is one value and no curve to plot: {short(responses)}")
+    # In one Axes, a few units are best compared as lines.
+    has_room = canvas.given is None or is_crowd(responses)
+    if has_room and suits_panels(responses) and "fit" not in responses.dims:
+        return plot_units(canvas, responses, error, fitted, blank)
+    if canvas.given is not None and canvas.given.name == "polar" and responses.ndim == 1:
+        return plot_polar(canvas.given, responses, error, fitted, blank)
     if is_crowd(responses):
-        return plot_crowd(figure, responses, fitted)
+        return plot_crowd(canvas, responses, fitted)
     dims = sorted(
         responses.dims,
         key=lambda d: (d != "time", d == "fit", str(d).startswith(PREFIX), -responses.sizes[d]),
@@ -56,7 +63,7 @@ def plot_curves(
     )
     size = (PANEL[0] + (0.5 + 0.05 * longest if longest else 0), PANEL[1])
     parts = list(slices(responses, dims[2:]))
-    drawn = panels(figure, len(parts), size)
+    drawn = canvas.panels(len(parts), size)
     for axes, (where, title) in zip(drawn, parts, strict=True):
         part = responses[where]
         many = len(dims) > 1 and responses.sizes[dims[1]] > _MOST_LINES
@@ -69,18 +76,18 @@ def plot_curves(
     return drawn
 
 
-def plot_masking(figure: Figure, result: xr.Dataset) -> None:
+def plot_masking(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw masked responses, with the response to the test alone as a level to compare with."""
-    for axes in plot_curves(figure, result["response"]):
+    for axes in plot_curves(canvas, result["response"]):
         if not result["test_alone"].ndim and not axes.collections:
             axes.axhline(float(result["test_alone"]), color="0.5", linestyle=":", zorder=0)
 
 
-def plot_decoding(figure: Figure, result: xr.Dataset) -> None:
+def plot_decoding(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw what each stimulus was decoded as, under the scores."""
     confusion = result["confusion"]
     parts = list(slices(confusion, confusion.dims[:-2]))
-    for axes, (where, title) in zip(panels(figure, len(parts), (4.2, 3.5)), parts, strict=True):
+    for axes, (where, title) in zip(canvas.panels(len(parts), (4.2, 3.5)), parts, strict=True):
         part = result[where]
         _heat_map(axes, part["confusion"], *confusion.dims[-2:])
         lines = [title, f"accuracy {short(part['accuracy'])}, chance {short(part['chance'])}"]

@@ -1,13 +1,13 @@
 """The files that ``neurosim fit`` leaves: a report, the results, and the fitted cells."""
 
 import functools
-import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from neurosim import protocols
@@ -17,8 +17,9 @@ from neurosim.fitting._result import SCORES, parameter_rows
 from neurosim.io import load, save
 from neurosim.io._atomic import replacing_together
 from neurosim.io._overwriting import Guard
+from neurosim.plumbing._digits import with_error
 from neurosim.plumbing._parallel import all_results
-from neurosim.viz._result_folders import is_report, is_result
+from neurosim.viz._result_folders import digest, is_report, is_result
 from neurosim.viz.report._html import inline_plot, write_page
 
 _TUNING: dict[str, Callable[..., xr.Dataset]] = {
@@ -38,7 +39,7 @@ def check_fit_folder(folder: Path, inputs: Iterable[Path]) -> None:
     guard.check(results, functools.partial(is_result, "bits_per_spike"))
     guard.check(folder / "report.html", lambda *given: results.exists() and is_report(*given))
     guard.check(
-        folder / "model.json", lambda path, _: load(results).attrs["model_file"] == _digest(path)
+        folder / "model.json", lambda path, _: load(results).attrs["model_file"] == digest(path)
     )
 
 
@@ -60,7 +61,7 @@ def write_fits(found: Fit | Fits, title: str, folder: Path, client: Any = None) 
         model = Population.from_cells([each.cell for each in fits.values()], **labels)
     with replacing_together() as staged:
         save(model, saved := staged(folder / "model.json"))
-        results.attrs["model_file"] = _digest(saved)  # by which a later run knows it as ours
+        results.attrs["model_file"] = digest(saved)  # by which a later run knows it as ours
         save(results, staged(folder / "results.nc"))
         sections = all_results(_section, list(fits.values()), client, "reporting", "fit")
         is_scored = isinstance(found, Fits) and found.scores["correlation"].notnull().any()
@@ -75,24 +76,31 @@ def write_fits(found: Fit | Fits, title: str, folder: Path, client: Any = None) 
         )
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def _section(fit: Fit) -> dict[str, Any]:
     results = fit.results
     scores = [(float(results[n]), float(results[f"{n}_error"]), results[n].attrs) for n in SCORES]
     return {
         "model": results.attrs["model"],
         "notes": results.attrs["notes"].splitlines(),
-        "scores": [
-            ("", attrs["reason"]) if math.isnan(value) else (f"{value:.3f}", f"± {error:.3f}")
-            for value, error, attrs in scores
-        ],
+        "scores": [_score(value, error, attrs) for value, error, attrs in scores],
         "parameters": list(parameter_rows(results)),
         "figure": inline_plot(fit),
         "tuning": _tuning(fit.cell) if results.attrs["trusted"] else [],
     }
+
+
+def _score(value: float, error: float, attrs: dict[str, Any]) -> tuple[str, str]:
+    if math.isnan(value):
+        return "", attrs["reason"]
+    shown, spread = with_error(value, error)
+    return shown, f"± {spread}"
+
+
+def _stronger_harmonic(curve: xr.Dataset) -> xr.Dataset | xr.DataArray:
+    """Choose F1 for a nearly linear cell, whose mean rate hardly changes with the grating."""
+    if "f1" in curve and np.ptp(curve["f1"].values) > np.ptp(curve["response"].values):
+        return curve["f1"]
+    return curve
 
 
 def _tuning(cell: Cell) -> list[dict[str, str]]:
@@ -104,7 +112,8 @@ def _tuning(cell: Cell) -> list[dict[str, str]]:
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             try:
-                image, notes = inline_plot(protocol(cell)), [str(each.message) for each in said]
+                image = inline_plot(_stronger_harmonic(protocol(cell)))
+                notes = [str(each.message) for each in said]
             except ValueError as error:
                 image, notes = "", [f"Not measured: {error}"]
         cards.append({"title": title, "image": image, "caption": " ".join(notes)})

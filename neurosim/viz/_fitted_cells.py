@@ -6,17 +6,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from neurosim.fitting import Fits
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._maps import draw_lagged, draw_map, strongest
-from neurosim.viz._style import axis_label, legend, panels
+from neurosim.viz._style import axis_label, legend
 
 _SHOWN = 300  # frames
 _COLUMNS = 4
 
 
-def plot_fit(figure: Figure, results: xr.Dataset) -> None:
+def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     """Draw the data beside the prediction, then the filters, time courses and nonlinearity."""
     filters = list(results["weights"]) if "weights" in results else []
     courses = results.get("time_course")
@@ -25,10 +25,10 @@ def plot_fit(figure: Figure, results: xr.Dataset) -> None:
     count = len(filters) + (courses is not None) + 1
     columns = min(max(count, 2), _COLUMNS)
     rows = 1 + math.ceil(count / columns)
-    figure.set_size_inches(max(3.2 * columns, 8), 2.5 * rows)
-    grid = figure.add_gridspec(rows, columns)
-    _draw_prediction(figure.add_subplot(grid[0, :]), results)
-    *others, last = (figure.add_subplot(grid[columns + number]) for number in range(count))
+    canvas.resize(max(3.2 * columns, 8), 2.5 * rows)
+    grid = canvas.grid(rows, columns)
+    _draw_prediction(canvas.figure.add_subplot(grid[0, :]), results)
+    *others, last = (canvas.figure.add_subplot(grid[columns + number]) for number in range(count))
     for axes, weights in zip(others, filters, strict=False):
         _draw_filter(axes, weights)
     if courses is not None:
@@ -40,7 +40,7 @@ def plot_fit(figure: Figure, results: xr.Dataset) -> None:
     legend(last, [(dots, "recorded"), (line, "model")])
 
 
-def plot_scores(figure: Figure, fits: Fits) -> None:
+def plot_scores(canvas: Canvas, fits: Fits) -> None:
     """Draw each fit's held-out scores, with their standard errors."""
     scores = fits.scores
     names = [name for name in ("correlation", "bits_per_spike") if scores[name].notnull().any()]
@@ -48,7 +48,7 @@ def plot_scores(figure: Figure, fits: Fits) -> None:
         raise ValueError("these fits have no scores, since no frames were held out; plot one fit")
     dim = scores["correlation"].dims[0]
     size = (min(max(3.6, 0.3 * scores.sizes[dim]), 7), 3)
-    for axes, name in zip(panels(figure, len(names), size), names, strict=True):
+    for axes, name in zip(canvas.panels(len(names), size), names, strict=True):
         values, errors = (
             scores[n].values.reshape(len(scores[dim]), -1).T for n in (name, f"{name}_error")
         )

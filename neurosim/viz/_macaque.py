@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from neurosim.viz._style import make_logarithmic, panels
+from neurosim.viz._canvas import Canvas
+from neurosim.viz._style import make_logarithmic
 
 
-def plot_similarity(figure: Figure, result: xr.Dataset) -> None:
+def plot_similarity(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw each pair of histograms, under the score and that of a flat histogram."""
     result = result if "property" in result.dims else result.expand_dims("property")
-    grid = panels(figure, count := result.sizes["property"], (2.4, 2.1), columns=5)
+    grid = canvas.panels(count := result.sizes["property"], (2.4, 2.1), columns=5)
     for number, axes in enumerate(grid):
         one = result.isel(property=number, missing_dims="ignore")
         _plot_pair(axes, one)
         axes.set(ylabel="% of neurons" if number % 5 == 0 else "")
-    figure.set_figwidth(max(figure.get_figwidth(), 6))
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    canvas.resize(max(canvas.root.get_figwidth(), 6), canvas.root.get_figheight())
+    canvas.key(grid[0].get_legend_handles_labels()[0], 2)
     score, flat = (float(result[name].mean(skipna=False)) for name in ("similarity", "flat"))
     shown = f"{score:.3f}" if np.isfinite(score) else "undefined"
     over = f" over {count} properties" * (count > 1)
-    figure.suptitle(f"Similarity to macaque V1{over}: {shown}; a flat histogram scores {flat:.2f}")
+    canvas.title(f"Similarity to macaque V1{over}: {shown}; a flat histogram scores {flat:.2f}")
 
 
 def _plot_pair(axes: Axes, one: xr.Dataset) -> None:

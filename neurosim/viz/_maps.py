@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from neurosim.core._recording import Recording
 from neurosim.io._map_colours import map_colours
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._populations import neuron_count, plot_mosaic
-from neurosim.viz._style import MOST_PANELS, PANEL, axis_label, panels, slices
+from neurosim.viz._style import MOST_PANELS, PANEL, axis_label, slices
 
 _SMALL = (2.4, 2.3)  # inches, for one of many maps
 _FEWEST_TILES = 24
@@ -53,35 +53,36 @@ def draw_lagged(axes: Axes, values: xr.DataArray, scale: xr.DataArray) -> None:
     axes.set(xlabel=axis_label(across), ylabel=axis_label(values["lag"]))
 
 
-def plot_maps(figure: Figure, maps: xr.DataArray) -> list[Axes]:
+def plot_maps(canvas: Canvas, maps: xr.DataArray) -> list[Axes]:
     """Draw a panel for each map, all on one colour scale, or a mosaic for many neurons."""
     parts = list(slices(maps, [dim for dim in maps.dims if dim not in ("channel", "y", "x")]))
     if len(parts) > MOST_PANELS and neuron_count(maps) > _FEWEST_TILES:
-        return plot_mosaic(figure, maps)
-    drawn = panels(figure, len(parts), PANEL if len(parts) == 1 else _SMALL, columns=6)
+        return plot_mosaic(canvas, maps)
+    drawn = canvas.panels(len(parts), PANEL if len(parts) == 1 else _SMALL, columns=6)
     for axes, (where, title) in zip(drawn, parts, strict=True):
         image = draw_map(axes, maps[where], maps)
         axes.set_title(title.replace(", ", "\n"))
-        axes.label_outer()
+        if len(drawn) > 1:
+            axes.label_outer()
     if maps.dtype != bool and "channel" not in maps.dims:
-        figure.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.8)
+        canvas.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.8)
     return drawn
 
 
-def plot_recording(figure: Figure, recording: Recording) -> None:
+def plot_recording(canvas: Canvas, recording: Recording) -> None:
     """Draw each response; of several maps, the strongest at each position."""
-    drawn = panels(figure, len(recording))
+    drawn = canvas.panels(len(recording))
     for axes, (name, maps) in zip(drawn, recording.items(), strict=True):
         greatest = maps.max(maps.dims[:-2], keep_attrs=True)
-        figure.colorbar(draw_map(axes, greatest), ax=axes, shrink=0.8)
+        canvas.colorbar(draw_map(axes, greatest), ax=axes, shrink=0.8)
         axes.set_title(name if maps.ndim == 2 else f"{name}, maximum")
 
 
-def plot_receptive_field(figure: Figure, result: xr.Dataset) -> None:
+def plot_receptive_field(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw receptive fields, with a line around what is significant."""
     field, significant = result["receptive_field"], result["significant"]
     for axes, (where, _) in zip(
-        plot_maps(figure, field), slices(field, field.dims[:-2]), strict=True
+        plot_maps(canvas, field), slices(field, field.dims[:-2]), strict=True
     ):
         outline(axes, significant[where])
 
@@ -93,19 +94,19 @@ def outline(axes: Axes, marked: xr.DataArray) -> None:
         axes.contour(across, up, marked, [0.5], colors="k", linewidths=0.5)
 
 
-def plot_fitted_maps(figure: Figure, fit: xr.Dataset) -> None:
+def plot_fitted_maps(canvas: Canvas, fit: xr.Dataset) -> None:
     """Draw each map beside the function fitted to it."""
     pair = xr.concat([fit["response"], fit["fitted"]], "map").assign_coords(
         map=["measured", "fitted"]
     )
-    plot_maps(figure, pair.transpose(..., "map", "y", "x"))
+    plot_maps(canvas, pair.transpose(..., "map", "y", "x"))
 
 
-def plot_noise_masking(figure: Figure, result: xr.Dataset) -> None:
+def plot_noise_masking(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw each response map on its own scale, with its signal-to-noise ratio."""
     snr = result["snr"]
     parts = list(slices(snr, snr.dims))
-    drawn = panels(figure, len(parts), (2.6, 2.7), snr.shape[-1] if snr.ndim else 1)
+    drawn = canvas.panels(len(parts), (2.6, 2.7), snr.shape[-1] if snr.ndim else 1)
     for axes, (where, title) in zip(drawn, parts, strict=True):
         draw_map(axes, result["response"][where].clip(min=0))
         axes.set_title(f"{title}\nSNR {float(snr[where]):.1f} dB".strip(), fontsize="small")

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from neurosim.io._map_colours import map_colours
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._maps import draw_map, limits, outline
-from neurosim.viz._style import MOST_PANELS, axis_label, panels, short, slices
+from neurosim.viz._style import MOST_PANELS, axis_label, short, slices
 
 _MAPS = 5  # in a row, before the slice
 _SAMPLES = 50  # moments, at which to look for where a movie changes
@@ -21,14 +21,14 @@ _PANEL = (2.0, 2.3)  # inches
 _MOST_FRAMES = 1000  # in a slice, which could show no more
 
 
-def plot_movie(figure: Figure, movie: xr.DataArray) -> None:
+def plot_movie(canvas: Canvas, movie: xr.DataArray) -> None:
     """Draw a row for each movie: a few frames, and a line of pixels over time."""
     is_cut = movie.sizes["time"] > _MOST_FRAMES
     movie = movie.isel(time=slice(_MOST_FRAMES))
     movie = movie.assign_coords({dim: movie[dim].variable for dim in ("time", "y", "x")})
     rows = list(slices(movie, [d for d in movie.dims if d not in ("time", "channel", "y", "x")]))
     count = min(_MAPS, movie.sizes["time"])
-    drawn = _rows(figure, len(rows), count)
+    drawn = _rows(canvas, len(rows), count)
     shown = [_frames_and_slice(movie[where], count) for where, _ in rows]
     values = np.concatenate([part.values.ravel() for pair in shown for part in pair])
     scale = xr.DataArray(values, attrs=movie.attrs)
@@ -39,15 +39,15 @@ def plot_movie(figure: Figure, movie: xr.DataArray) -> None:
         part = f"\nfirst {_MOST_FRAMES:,} frames" * is_cut
         last.set_title(f"at {fixed} = {short(line[fixed])}{part}")
     if "channel" not in movie.dims and movie.dtype != bool:
-        figure.colorbar(image, ax=figure.axes, label=axis_label(movie), shrink=0.8)
+        canvas.colorbar(image, ax=canvas.axes, label=axis_label(movie), shrink=0.8)
 
 
-def plot_space_time_field(figure: Figure, result: xr.Dataset) -> None:
+def plot_space_time_field(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw a row for each field: maps at several lags, and its profile across its stripes."""
     fields = result["receptive_field"].sortby("lag").transpose(..., "lag", "y", "x")
     significant = result["significant"].broadcast_like(fields).sortby("lag").transpose(*fields.dims)
     rows, count = list(slices(fields, fields.dims[:-3])), min(_MAPS, fields.sizes["lag"])
-    for (*maps, last), (where, title) in zip(_rows(figure, len(rows), count), rows, strict=True):
+    for (*maps, last), (where, title) in zip(_rows(canvas, len(rows), count), rows, strict=True):
         field, marked = fields[where], significant[where].values.astype(bool)
         # What is significant chooses the lags and the orientation, where noise would blur both.
         signal = np.nan_to_num(field.values) * (marked if marked.any() else 1)
@@ -58,7 +58,7 @@ def plot_space_time_field(figure: Figure, result: xr.Dataset) -> None:
         profile, orientation = space_time_profile(field, signal)
         _draw_slice(last, profile, fields)
         last.set_title(f"profile along {orientation:.0f}°")
-    figure.colorbar(image, ax=figure.axes, label=axis_label(fields), shrink=0.8)
+    canvas.colorbar(image, ax=canvas.axes, label=axis_label(fields), shrink=0.8)
 
 
 def space_time_profile(field: xr.DataArray, signal: Array) -> tuple[xr.DataArray, float]:
@@ -67,8 +67,8 @@ def space_time_profile(field: xr.DataArray, signal: Array) -> tuple[xr.DataArray
     return _profile(field, signal, orientation), orientation
 
 
-def _rows(figure: Figure, rows: int, maps: int) -> list[list[Axes]]:
-    drawn = panels(figure, rows * (maps + 1), _PANEL, maps + 1)
+def _rows(canvas: Canvas, rows: int, maps: int) -> list[list[Axes]]:
+    drawn = canvas.panels(rows * (maps + 1), _PANEL, maps + 1)
     return [drawn[start : start + maps + 1] for start in range(0, len(drawn), maps + 1)]
 
 

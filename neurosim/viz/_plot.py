@@ -5,42 +5,53 @@ from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
-from neurosim.analysis.fits._between import finely_sampled
+from neurosim.analysis.fits._between import finely_sampled, trusted_curves
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.fitting import Fit, Fits
 from neurosim.plumbing._rules import brief
 from neurosim.viz import _covariance, _curves, _maps, _movies, _populations, _scores, _spikes
+from neurosim.viz._canvas import Canvas
 from neurosim.viz._fitted_cells import plot_fit, plot_scores
 from neurosim.viz._macaque import plot_similarity
+from neurosim.viz._recorded_units import suits_panels
 from neurosim.viz._style import MOST_PANELS, keep_text_literal, style
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
 
-def plot(thing: Any, figure: Figure | None = None) -> Figure:
+def plot(thing: Any, figure: Figure | SubFigure | Axes | None = None) -> Figure:
     """Draw a result, a fit, a stimulus, maps of responses, spike times, or the wiring of a model.
 
-    What was recorded with a ``ppd`` is drawn in degrees. Many neurons are drawn as a heat map, one
-    value for each as a histogram, and their maps or fields as a mosaic.
+    What was recorded with a ``ppd`` is drawn in degrees. Recorded units get a small panel each,
+    which is polar for directions. Many neurons of a model are drawn as a heat map, one value for
+    each as a histogram, and their maps or fields as a mosaic.
 
     Parameters
     ----------
     thing : Dataset, DataArray, Recording, Fit, Fits, Cell, Population or Network
         A dict of name to the result of `~neurosim.contours.evaluate` gives one plot of them all.
-    figure : matplotlib.figure.Figure, optional
-        An empty figure to draw in, which is resized. By default a new one from pyplot.
+    figure : matplotlib Figure, SubFigure or Axes, optional
+        Where to draw; by default a new figure from pyplot. An empty Figure is resized. A SubFigure
+        or an Axes leaves the rest of its figure as it is, and an Axes is divided if the plot has
+        several panels.
 
     Returns
     -------
     matplotlib.figure.Figure
+        The whole figure.
 
     Examples
     --------
     >>> figure = ns.plot(ns.protocols.orientation_tuning(ns.CORFCell()))
     >>> figure.axes[0].get_xlabel()
     'orientation (deg)'
+    >>> import matplotlib.pyplot as plt
+    >>> figure, (left, right) = plt.subplots(1, 2)
+    >>> ns.plot(ns.protocols.orientation_tuning(ns.CORFCell()), right) is figure
+    True
     """
     if isinstance(thing, Cell | Population):
         thing = Network(response=thing)
@@ -51,10 +62,11 @@ def plot(thing: Any, figure: Figure | None = None) -> Figure:
             import matplotlib.pyplot as plt
 
             figure = plt.figure()
-        figure.set_layout_engine("constrained")
-        draw(figure, _in_degrees(thing))
-        keep_text_literal(figure)
-    return figure
+        canvas = Canvas(figure)
+        draw(canvas, _in_degrees(thing))
+        for drawn in canvas.axes if canvas.given else [canvas.figure]:
+            keep_text_literal(drawn)
+    return canvas.root
 
 
 def _in_degrees(thing: Any) -> Any:
@@ -69,7 +81,7 @@ def _in_degrees(thing: Any) -> Any:
     return thing
 
 
-def _drawer(thing: Any) -> Callable[[Figure, Any], Any]:
+def _drawer(thing: Any) -> Callable[[Canvas, Any], Any]:
     if isinstance(thing, Network):
         return plot_wiring
     if isinstance(thing, Fits):
@@ -114,9 +126,9 @@ def _is_many_fields(fields: xr.DataArray) -> bool:
     return {"y", "x"} <= set(fields.dims) and _populations.neuron_count(fields) > most
 
 
-def _plot_fitted_function(figure: Figure, fit: xr.Dataset) -> None:
+def _plot_fitted_function(canvas: Canvas, fit: xr.Dataset) -> None:
     if {"y", "x"} <= set(fit.dims):
-        _maps.plot_fitted_maps(figure, fit)
+        _maps.plot_fitted_maps(canvas, fit)
     elif "fit" in fit.dims:
         labels = [
             f"{name}\nweight {float(w.mean()):.2f}"
@@ -124,30 +136,34 @@ def _plot_fitted_function(figure: Figure, fit: xr.Dataset) -> None:
         ]
         fit = fit.assign_coords(fit=labels)
         _curves.plot_curves(
-            figure, fit["response"].broadcast_like(fit["fitted"]), fitted=fit["fitted"]
+            canvas, fit["response"].broadcast_like(fit["fitted"]), fitted=fit["fitted"]
         )
     else:
-        many = _populations.is_crowd(fit["response"])
-        fitted = fit["fitted"] if many else finely_sampled(fit)
-        _curves.plot_curves(figure, fit["response"], fit.get("standard_error"), fitted)
+        if suits_panels(fit["response"]):
+            fitted = trusted_curves(fit)
+        elif _populations.is_crowd(fit["response"]):
+            fitted = fit["fitted"]
+        else:
+            fitted = finely_sampled(fit)
+        _curves.plot_curves(canvas, fit["response"], fit.get("standard_error"), fitted)
 
 
 #: The plot of a Dataset is that of the first of these variables that it has.
-_BY_VARIABLE: dict[str, Callable[[Figure, Any], Any]] = {
+_BY_VARIABLE: dict[str, Callable[[Canvas, Any], Any]] = {
     "ods": _scores.plot_precision_recall,
     "held_out": plot_fit,
     "macaque_count": plot_similarity,
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
-    "mean_score": lambda figure, result: _curves.plot_curves(figure, result["mean_score"]),
+    "mean_score": lambda canvas, result: _curves.plot_curves(canvas, result["mean_score"]),
     "confusion": _curves.plot_decoding,
     "snr": _maps.plot_noise_masking,
     "filters": _covariance.plot_covariance,
     "receptive_field": _maps.plot_receptive_field,
     "fitted": _plot_fitted_function,
     "test_alone": _curves.plot_masking,
-    "luminance": lambda figure, result: _maps.plot_maps(figure, result["luminance"]),
-    "response": lambda figure, result: _curves.plot_curves(
-        figure, result["response"], result.get("standard_error")
+    "luminance": lambda canvas, result: _maps.plot_maps(canvas, result["luminance"]),
+    "response": lambda canvas, result: _curves.plot_curves(
+        canvas, result["response"], result.get("standard_error"), blank=result.get("blank")
     ),
 }

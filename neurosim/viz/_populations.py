@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from neurosim.analysis._responses import labels_cells
 from neurosim.analysis.populations._ensemble import NOMINAL
 from neurosim.core._source import PREFIX
 from neurosim.io._map_colours import map_colours
 from neurosim.numerics._arrays import Array
+from neurosim.viz._canvas import Canvas
+from neurosim.viz._recorded_units import recorded_dim
 from neurosim.viz._style import (
     MOST_PANELS,
     axis_label,
-    panels,
     positions,
     scale_axis,
     short,
@@ -50,12 +50,17 @@ def is_crowd(responses: xr.DataArray) -> bool:
     return bool(dims) and (sizes[-1] > _MOST_LINES or math.prod(sizes[:-1]) > MOST_PANELS)
 
 
-def plot_crowd(figure: Figure, responses: xr.DataArray, fitted: xr.DataArray | None) -> list[Axes]:
+def plot_crowd(canvas: Canvas, responses: xr.DataArray, fitted: xr.DataArray | None) -> list[Axes]:
     """Draw a heat map with a row for each neuron, or a histogram if each has only one value."""
     cells = neuron_dims(responses)
     dims = [dim for dim in responses.dims if dim not in cells]
     if not dims:
-        return [_histogram(figure, responses)]
+        return [_histogram(canvas, responses)]
+    if recorded_dim(responses) is not None:  # or the busiest units would take all the colours
+        peak = abs(responses).max(dims)
+        attrs = {"long_name": "response, relative to the unit's peak"}
+        responses = (responses / peak.where(peak > 0)).drop_attrs(deep=False).assign_attrs(attrs)
+        fitted = None if fitted is None else fitted / peak.where(peak > 0)
     across, *rest = sorted(dims, key=lambda d: (d != "time", d == "fit", -responses.sizes[d]))
     shown = {"": responses} if fitted is None else {"measured": responses, "fitted": fitted}
     is_number = responses[across].dtype.kind in "iuf"
@@ -72,7 +77,7 @@ def plot_crowd(figure: Figure, responses: xr.DataArray, fitted: xr.DataArray | N
         for name, each in shown.items()
     ]
     look, extend = _colours(responses)
-    drawn = panels(figure, len(parts), _TALL if len(parts) < 3 else (3, 2.8))
+    drawn = canvas.panels(len(parts), _TALL if len(parts) < 3 else (3, 2.8))
     x = positions(responses[across]) if is_number else np.arange(responses.sizes[across])
     y = responses[cells[0]].values[order] if by_parameter else np.arange(len(order))
     for axes, (part, title) in zip(drawn, parts, strict=True):
@@ -89,11 +94,11 @@ def plot_crowd(figure: Figure, responses: xr.DataArray, fitted: xr.DataArray | N
         else:
             axes.set_ylabel(label)
         axes.set_title(title)
-    figure.colorbar(mesh, ax=drawn, label=axis_label(responses), extend=extend)
+    canvas.colorbar(mesh, ax=drawn, label=axis_label(responses), extend=extend)
     return drawn
 
 
-def plot_mosaic(figure: Figure, maps: xr.DataArray, note: str = "") -> list[Axes]:
+def plot_mosaic(canvas: Canvas, maps: xr.DataArray, note: str = "") -> list[Axes]:
     """Draw every neuron's map as a tile of one image, in reading order; the rest as panels."""
     cells, count = neuron_dims(maps), neuron_count(maps)
     parts = list(slices(maps, [dim for dim in maps.dims if dim not in (*cells, "y", "x")]))
@@ -101,7 +106,7 @@ def plot_mosaic(figure: Figure, maps: xr.DataArray, note: str = "") -> list[Axes
     columns = min(count, math.ceil(math.sqrt(count * height / width)))
     rows, gap = math.ceil(count / columns), 1 + max(height, width) // 25
     side = float(np.clip(0.35 * columns, 4.5, 9 if len(parts) < 3 else 4.5))
-    drawn, look = panels(figure, len(parts), (side + 0.8, side), columns=3), map_colours(maps)
+    drawn, look = canvas.panels(len(parts), (side + 0.8, side), columns=3), map_colours(maps)
     extent = " × ".join(
         short(float(np.ptp(maps[d].values) * maps.sizes[d] / max(maps.sizes[d] - 1, 1)))
         for d in ("x", "y")
@@ -119,11 +124,11 @@ def plot_mosaic(figure: Figure, maps: xr.DataArray, note: str = "") -> list[Axes
         axes.set(xticks=[], facecolor="0.7", title=title, xlabel=size + note)
         axes.set_ylabel("neurons before the row")
         axes.spines[:].set_visible(False)
-    figure.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.6)
+    canvas.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.6)
     return drawn
 
 
-def plot_fields(figure: Figure, result: xr.Dataset) -> None:
+def plot_fields(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw a mosaic of receptive fields, each on its own scale and at its strongest lag."""
     fields, note = result["receptive_field"].fillna(0), ""
     energy = (fields * result["significant"].astype(bool)) ** 2
@@ -140,7 +145,7 @@ def plot_fields(figure: Figure, result: xr.Dataset) -> None:
     peak = abs(fields).max(["y", "x"])
     scaled = fields / peak.where(peak > 0, 1)
     scaled.attrs = {"long_name": "receptive field, relative to its peak"}
-    plot_mosaic(figure, scaled, note)
+    plot_mosaic(canvas, scaled, note)
 
 
 def _window(energy: xr.DataArray, dim: str) -> xr.Variable:
@@ -206,8 +211,8 @@ def _edges(centres: Array) -> Array:
     return np.exp(edges) if by_ratio else edges
 
 
-def _histogram(figure: Figure, measure: xr.DataArray) -> Axes:
-    (axes,) = panels(figure, 1, (4.2, 3))
+def _histogram(canvas: Canvas, measure: xr.DataArray) -> Axes:
+    (axes,) = canvas.panels(1, (4.2, 3))
     defined = np.isfinite(measure.values.astype(float))
     values = measure.values[defined].astype(float)
     if values.size:

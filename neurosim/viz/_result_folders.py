@@ -1,6 +1,7 @@
 """The files that commands leave in an output folder, and knowing them again on a later run."""
 
 import functools
+import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -102,6 +103,11 @@ def _write_plot(result: xr.Dataset, path: Path) -> None:
     with replacing(path) as temporary:
         figure = plot(result, Figure())
         figure.savefig(temporary, format="png", dpi=150, metadata={"Software": SOFTWARE})
+
+
+def digest(path: Path) -> str:
+    """Return what a result keeps of a file beside it, to know that file again."""
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def is_result(variable: str, path: Path, _among_inputs: bool) -> bool:

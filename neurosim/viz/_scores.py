@@ -5,22 +5,21 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from neurosim.numerics._arrays import Array
-from neurosim.viz._style import panels
+from neurosim.viz._canvas import Canvas
 
 # They stay distinct under the common kinds of colour blindness.
 OVERLAY = {"misses": (0.0, 0.45, 0.85), "false_alarms": (0.9, 0.45, 0.0), "hits": (0.0, 0.0, 0.0)}
 
 
-def plot_precision_recall(figure: Figure, results: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
+def plot_precision_recall(canvas: Canvas, results: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
     """Draw each detector's curve over lines of equal F, with a dot at its ODS."""
     named = {"": results} if isinstance(results, xr.Dataset) else results
     if len({each.attrs.get("tolerance") for each in named.values()}) > 1:
         raise ValueError("scores under different tolerances cannot share a plot")
-    (axes,) = panels(figure, 1, (4.8, 4.6))
+    (axes,) = canvas.panels(1, (4.8, 4.6))
     recall, precision = np.meshgrid(*[np.linspace(0.01, 1, 100)] * 2)
     f = 2 * recall * precision / (recall + precision)
     axes.contour(
@@ -42,20 +41,20 @@ def overlay(result: xr.Dataset) -> Array:
     return picture
 
 
-def plot_overlay(figure: Figure, result: xr.Dataset) -> None:
+def plot_overlay(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw hits, misses and false alarms."""
     height, width = result["hits"].shape
-    (axes,) = panels(figure, 1, (6, min(6 * height / width, 9) + 0.6))
+    (axes,) = canvas.panels(1, (6, min(6 * height / width, 9) + 0.6))
     axes.imshow(overlay(result))
     scores = (f"{name} {float(result[name]):.2f}" for name in ("precision", "recall"))
     axes.set(xticks=[], yticks=[], title=", ".join(scores))
     key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in OVERLAY.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=3)
+    canvas.key(key, 3)
 
 
-def plot_comparison(figure: Figure, result: xr.Dataset) -> None:
+def plot_comparison(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw a box plot of the improvement with its mean, and the scores with and without."""
-    box, scatter = panels(figure, 2, (3.4, 3.4))
+    box, scatter = canvas.panels(2, (3.4, 3.4))
     improvement = result["improvement"].dropna("image").values
     box.axhline(0, color="0.7", linewidth=0.8)
     box.boxplot(improvement, widths=0.4)
@@ -69,6 +68,6 @@ def plot_comparison(figure: Figure, result: xr.Dataset) -> None:
     scatter.plot(theirs, ours, ".")
     scatter.set(xlabel="without", ylabel="with", title=result["score"].attrs["long_name"])
     claim = textwrap.fill(result.attrs.get("hypothesis", "the scores are higher"), 65)
-    figure.suptitle(
+    canvas.title(
         f"Hypothesis: {claim}\nVerdict: {result['verdict'].item()} (p = {float(result['p']):.2g})"
     )

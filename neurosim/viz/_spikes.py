@@ -5,36 +5,62 @@ import math
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from neurosim.analysis.spikes._spike_responses import psth
+from neurosim.analysis.spikes._conditions import condition_names
+from neurosim.analysis.spikes._psth import psth
 from neurosim.analysis.spikes._spike_times import as_spikes
-from neurosim.analysis.spikes._trials import condition_names
-from neurosim.viz._style import axis_label, panels, short, slices
+from neurosim.viz._canvas import Canvas
+from neurosim.viz._populations import neuron_count, neuron_dims
+from neurosim.viz._style import MOST_PANELS, axis_label, short, slices
 
 _BINS = 100
 _MOST_LABELS = 16
 _MOST_AS_VECTORS = 5000  # spikes
 
 
-def plot_raster(figure: Figure, spike_times: xr.DataArray) -> None:
+def plot_raster(canvas: Canvas, spike_times: xr.DataArray) -> None:
     """Draw a row for each trial, sorted by condition, or else for each unit; the rest as panels."""
     spikes = as_spikes(spike_times)
     spikes = spikes if spikes.ndim > 1 else spikes.expand_dims(unit=[""])
     rows = "trial" if "trial" in spikes.dims else spikes.dims[-2]
-    parts = list(slices(spikes, [dim for dim in spikes.dims[:-1] if dim != rows]))
-    for axes, (where, title) in zip(panels(figure, len(parts), (4.4, 3.6)), parts, strict=True):
-        if rows == "trial" and {"start", "stop"} <= spikes.attrs.keys():
+    others = [dim for dim in spikes.dims[:-1] if dim != rows]
+    if math.prod(spikes.sizes[dim] for dim in others) > MOST_PANELS and neuron_dims(spikes):
+        _plot_population(canvas, spikes)
+        return
+    parts = list(slices(spikes, others))
+    for axes, (where, title) in zip(canvas.panels(len(parts), (4.4, 3.6)), parts, strict=True):
+        is_timed = rows == "trial" and {"start", "stop"} <= spikes.attrs.keys()
+        if is_timed and axes is not canvas.given:
             place = axes.get_subplotspec()
             assert place is not None
-            upper, lower = place.subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)  # type: ignore[misc]
+            grid = place.subgridspec(2, 1, height_ratios=(3, 1))
             axes.remove()
-            axes = upper
+            axes, lower = grid.subplots(sharex=True)  # type: ignore[misc]
             _rate(lower, spikes[where])
         else:
             axes.set_xlabel("time (s)")
+            if is_timed:
+                axes.set_xlim(spikes.attrs["start"], spikes.attrs["stop"])
         _raster(axes, spikes[where], str(rows))
         axes.set_title(title)
+
+
+def _plot_population(canvas: Canvas, spikes: xr.DataArray) -> None:
+    """Draw a row for each neuron in the first trial, with a panel for each of a few stimuli."""
+    cells, note = neuron_dims(spikes), ""
+    if "trial" in spikes.dims:
+        note = f"trial {short(spikes['trial'][0])}, of {spikes.sizes['trial']:,}"
+        spikes = spikes.isel(trial=0, drop=True)
+    parts = list(slices(spikes, [dim for dim in spikes.dims[:-1] if dim not in cells]))
+    size = (6, 4.5) if len(parts) == 1 else (4.4, 3.6)
+    for axes, (where, title) in zip(canvas.panels(len(parts), size), parts, strict=True):
+        part = spikes[where].transpose(*cells, "spike")
+        if len(cells) > 1:
+            part = xr.DataArray(
+                part.values.reshape(neuron_count(part), -1), dims=("neuron", "spike")
+            )
+        _raster(axes, part, str(part.dims[0]))
+        axes.set(xlabel="time (s)", title=", ".join(filter(None, (title, note))))
 
 
 def _raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:

@@ -1,7 +1,6 @@
-"""What every plot shares: its look, its labels and its panels."""
+"""What every plot shares: its look and its labels."""
 
 import contextlib
-import math
 import numbers
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -9,8 +8,8 @@ from typing import Any
 import matplotlib.ticker
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from neurosim.io._shown_text import printable
@@ -37,10 +36,10 @@ def style() -> contextlib.AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
 
 
-def keep_text_literal(figure: Figure) -> None:
-    """Fix how a figure's text is read, so that it can be saved later, outside `style`."""
+def keep_text_literal(drawn: Artist) -> None:
+    """Fix how a plot's text is read, so that it can be saved later, outside `style`."""
     # The search also makes the tick labels, which would otherwise wait until they are drawn.
-    for text in figure.findobj(Text):
+    for text in drawn.findobj(Text):
         text.set_text(printable(text.get_text()))
 
 
@@ -76,18 +75,6 @@ def slices(array: xr.DataArray, dims: Sequence[Hashable]) -> Iterator[tuple[dict
         where = dict(zip(dims, index, strict=True))
         names = (f"{str(d).replace('_', ' ')} {short(array[d][i])}" for d, i in where.items())
         yield where, ", ".join(names)
-
-
-def panels(
-    figure: Figure, count: int, size: tuple[float, float] = PANEL, columns: int = 4
-) -> list[Axes]:
-    """Size an empty figure for some panels, and return their axes."""
-    if count > MOST_PANELS:
-        raise ValueError(f"that would be {count} panels; select a part first, with .sel()")
-    columns = min(count, columns)
-    rows = math.ceil(count / columns)
-    figure.set_size_inches(columns * size[0], rows * size[1])
-    return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
 
 def scale_axis(axes: Axes, which: str, coordinate: xr.DataArray) -> None:

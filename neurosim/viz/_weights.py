@@ -2,22 +2,22 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from neurosim.core._source import PREFIX
-from neurosim.viz._style import panels, slices
+from neurosim.viz._canvas import Canvas
+from neurosim.viz._style import slices
 
 _MOST_MAPS = 24
 
 
-def plot_weights(figure: Figure, weights: xr.DataArray) -> None:
+def plot_weights(canvas: Canvas, weights: xr.DataArray) -> None:
     """Draw each cell's weights over position, summed over its pool, then against separation."""
     maps = weights.sum([dim for dim in weights.dims if str(dim).startswith("pool_")])
     cells = list(slices(maps, [dim for dim in maps.dims if str(dim).startswith(PREFIX)]))
     if len(cells) > _MOST_MAPS:
         raise ValueError(f"that would be {len(cells)} maps; select some cells first, with .sel()")
-    *squares, profile = panels(
-        figure, len(cells) + 1, (2.3, 2.3), columns=max(2, min(maps.shape[-3:][0] + 1, 7))
+    *squares, profile = canvas.panels(
+        len(cells) + 1, (2.3, 2.3), columns=max(2, min(maps.shape[-3:][0] + 1, 7))
     )
     steps = np.hypot(maps["dy"].values[:, None], maps["dx"].values)
     distances, ring = np.unique(steps.round(6), return_inverse=True)

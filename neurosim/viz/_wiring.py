@@ -5,23 +5,23 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from neurosim.core._network import Network
 from neurosim.core._stages import Stage, stage_graph
+from neurosim.viz._canvas import Canvas
 
 # In inches.
 _WIDTH, _GAP, _LINE = 2.7, 0.26, 0.14
 
 
-def plot_wiring(figure: Figure, network: Network) -> None:
+def plot_wiring(canvas: Canvas, network: Network) -> None:
     """Draw a box for each stage of like cells, from the stimulus at the top."""
     stages = stage_graph(network.graph, network.outputs)
     rows = collections.defaultdict(list)
     for stage in stages:
         rows[stage.depth].append(stage)
-    axes = figure.add_axes((0, 0, 1, 1))
+    axes = canvas.given or canvas.figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
     ports: dict[Stage, tuple[float, float, float]] = {}
     top = 0.0
@@ -66,8 +66,9 @@ def plot_wiring(figure: Figure, network: Network) -> None:
         axes.add_patch(FancyArrowPatch(*path, connectionstyle=f"arc3,rad={bend}", **look))
     half = max(map(len, rows.values())) * (_WIDTH + _GAP) / 2 + 0.4
     axes.set(xlim=(-half, half), ylim=(top + _GAP - 0.05, 0.05))
-    figure.set_layout_engine("none")
-    figure.set_size_inches(2 * half, 0.1 - _GAP - top)
+    if canvas.is_whole:
+        canvas.root.set_layout_engine("none")
+    canvas.resize(2 * half, 0.1 - _GAP - top)
 
 
 def _notes(stage: Stage) -> list[str]:

@@ -328,7 +328,7 @@ def test_the_noise_ceiling_is_the_true_rates_correlation():
     assert abs(fit.scores.noise_ceiling - truth) < 3 * fit.scores.noise_ceiling_error < 0.12
 
 
-def test_jitter_changes_nothing_and_a_gap_is_refused(lgn):
+def test_jitter_changes_nothing_and_a_long_frame_expects_more_spikes(lgn):
     times = 100 + MOVIE.time.values + np.random.default_rng(0).uniform(-1e-3, 1e-3, len(MOVIE))
     predicted = lgn.predict(MOVIE.assign_coords(time=times))
     np.testing.assert_array_equal(predicted.time, times)
@@ -337,8 +337,8 @@ def test_jitter_changes_nothing_and_a_gap_is_refused(lgn):
         rescaled = lgn.predict(MOVIE.assign_coords(time=MOVIE.time * scale))
         np.testing.assert_allclose(rescaled, lgn.predict(MOVIE), atol=2e-2)
     times[700:] += 1 / RATE
-    with pytest.raises(ValueError, match=r"no gap .frame 699"):
-        lgn.predict(MOVIE.assign_coords(time=times))
+    ratios = lgn.predict(MOVIE.assign_coords(time=times)).values / predicted.values
+    np.testing.assert_allclose(ratios[698:701], [1, 2, 1], atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -346,7 +346,7 @@ def test_jitter_changes_nothing_and_a_gap_is_refused(lgn):
     [
         ({"responses": BAR_COUNTS[1:]}, "each of the 3000 frames .*got 2999"),
         ({"responses": np.tile(BAR_COUNTS, (2, 1))}, "'trial' or 'neuron'"),
-        ({"responses": np.where(np.arange(3000) == 7, np.nan, 1)}, "NaN .* frame 7"),
+        ({"responses": np.where(np.arange(3000) == 7, np.inf, 1)}, "infinity .* frame 7"),
         ({"responses": np.arange(3000) < 9}, "too few spikes to fit: 9"),
         ({"responses": np.ones(3000)}, "same in every frame"),
         ({"responses": BAR_DRIVE, "noise": "poisson"}, "needs counts"),
@@ -354,7 +354,7 @@ def test_jitter_changes_nothing_and_a_gap_is_refused(lgn):
         ({"stimulus": BARS.where(BARS.time > 0)}, "stimulus must be finite"),
         ({"stimulus": 0 * BARS}, "stimulus is the same"),
         ({"stimulus": BARS[:90], "responses": BAR_COUNTS[:90]}, "too few frames"),
-        ({"stimulus": BARS.drop_isel(time=5), "responses": BAR_COUNTS[1:]}, "no gap"),
+        ({"stimulus": BARS.drop_isel(time=range(0, 3000, 9))}, "few gaps"),
         ({"model": "center-surround"}, "did you mean 'centre-surround'"),
         ({"free": "sigma"}, "apply to a cell"),
         ({"model": ns.LGNCell(), "free": "sgima"}, "did you mean 'sigma'"),

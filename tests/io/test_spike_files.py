@@ -1,5 +1,3 @@
-import datetime
-
 import h5py
 import numpy as np
 import openpyxl
@@ -9,6 +7,7 @@ import xarray as xr
 
 import neurosim as ns
 from neurosim.io import read_spikes, read_trials, write_nwb
+from neurosim.io.spikes import _text
 
 TWO = [[0.25, 1.5], [0.5, np.nan]]
 
@@ -139,17 +138,6 @@ def test_simulated_spikes_make_a_valid_nwb_file_that_reads_back(tmp_path):
     assert read_spikes(path).shape == (1, 0)
 
 
-def test_units_that_were_observed_in_part_get_a_warning(tmp_path):
-    pynwb = pytest.importorskip("pynwb")
-    nwb = pynwb.NWBFile("two units", "a", datetime.datetime.now(datetime.UTC))
-    for end in (2.0, 9.0):
-        nwb.add_unit(spike_times=[1.0], obs_intervals=[[0.0, end]])
-    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as file:
-        file.write(nwb)
-    with pytest.warns(UserWarning, match="obs_intervals"):
-        same(read_spikes(tmp_path / "a.nwb"), [[1.0], [1.0]])
-
-
 def test_real_files_are_read(data):
     phy = read_spikes(data("formats/spikes/phy"), sample_rate=25_000)
     assert (phy.count(), phy.sel(unit=40)[0], phy.label.sel(unit=4)) == (314, 1006 / 25e3, "good")
@@ -213,3 +201,23 @@ def test_times_in_minutes_or_hours_are_read_in_seconds(tmp_path, heading, second
     (tmp_path / "spikes.csv").write_text(f"{heading}\n0.25\n0.5\n2\n")
     times = ns.io.read_spikes(tmp_path / "spikes.csv")
     np.testing.assert_allclose(times, seconds * np.array([0.25, 0.5, 2]))
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";"])
+@pytest.mark.parametrize("oddity", ["", "# a note", "u1,NaN", " u2 ,0.5", "u3,0.5,7", "u1,inf"])
+def test_a_long_file_reads_as_a_short_one_does(tmp_path, monkeypatch, separator, oddity):
+    random = np.random.default_rng(0)
+    rows = [f"u{random.integers(4)},{time}" for time in random.random(3000)]
+    text = "\r\n".join(["Unit,Time (s)", *rows[:2500], oddity, *rows[2500:]])
+    (path := tmp_path / "a.csv").write_text(text.replace(",", separator), "utf-8-sig", newline="")
+
+    def outcome():
+        try:
+            return repr(read_spikes(path).round(9).to_dict())
+        except ValueError as error:
+            return str(error)
+
+    short = outcome()
+    monkeypatch.setattr(_text, "_LONG", 0)
+    assert outcome() == short
+    assert (_text._plain_columns(path) is not None) == (not oddity)

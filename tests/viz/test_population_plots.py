@@ -19,7 +19,7 @@ def heat(result):
     return ns.plot(result).axes[0].collections[0].get_array()
 
 
-@pytest.mark.parametrize("given", [curves(), curves("time"), curves(neurons="unit")])
+@pytest.mark.parametrize("given", [curves(), curves("time")])
 def test_rows_are_sorted_by_preference(given):
     assert heat(given).argmax(1).tolist() == list(range(30))
 

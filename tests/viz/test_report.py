@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -137,15 +136,6 @@ def test_only_a_cell_with_memory_has_a_section_on_time(pages, tmp_path):
     page = written(ns.protocols.characterize(cell, phenomena=chosen), tmp_path)
     section = re.search(r'<section id="time">.*?</section>', page, re.DOTALL)[0]
     assert re.findall(r'aria-label="([^:]*)', section) == ["Direction", "Space-time field"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program:
-        pytest.skip("needs Chromium")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
 
 
 @pytest.mark.parametrize("count", [1, 5])

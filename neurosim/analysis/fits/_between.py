@@ -28,6 +28,11 @@ def finely_sampled(fit: xr.Dataset) -> xr.DataArray:
     return curve.copy(data=np.where(agrees.broadcast_like(curve), curve, straight))
 
 
+def trusted_curves(fit: xr.Dataset) -> xr.DataArray:
+    """Return the `finely_sampled` fits that have parameters. A line through noise would mislead."""
+    return finely_sampled(fit).where(fit["interval"].notnull().any(["parameter", "bound"]))
+
+
 def _rise(fit: xr.Dataset, x: xr.DataArray) -> xr.DataArray:
     if fit.attrs["fit"] == "Naka-Rushton":
         return fit["r_max"] * xr.apply_ufunc(naka_rushton, x, fit["c50"], fit["exponent"])

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._responses import mean_of, moments, origin, remaining_coords
+from neurosim.analysis._reasons import mergeable
+from neurosim.analysis._responses import is_exact, mean_of, moments, origin, remaining_coords
 from neurosim.analysis._samples import Sample, each_sample, stacked, stimulus_values
 from neurosim.analysis._units import Twin, in_twin_units, twins
 from neurosim.analysis.fits._intervals import intervals
@@ -46,7 +47,7 @@ def fit(
     def one(sample: Sample) -> _Outcome:
         return _judged(solve(sample) if solve else Solution(function, sample), x, chance)
 
-    outcomes, failures = each_sample(one, recorded, dims)
+    outcomes, failures = each_sample(one, recorded.assign(known_is_exact=is_exact(recorded)), dims)
     others, response_units = failures.dims, recorded.attrs.get("units", "a.u.")
     units = {key: each.units for key, each in function.parameters.items()} | dict(derived or {})
     units = {key: response_units if each == RESPONSE else each for key, each in units.items()}
@@ -84,7 +85,7 @@ def fit(
     }
     coords |= {"reason": (others, np.reshape(reasons, failures.shape))}
     coords |= {"parameter": names, "bound": ["lower", "upper"]}
-    return xr.Dataset(variables, coords, origin(recorded, subtracted) | {"fit": name})
+    return mergeable(xr.Dataset(variables, coords, origin(recorded, subtracted) | {"fit": name}))
 
 
 def _labels(long_name: str, units: str) -> dict[str, str]:
@@ -126,7 +127,7 @@ def _judged(solution: Solution, x: Array, chance: float) -> _Outcome:
         if sample.noise or r_squared < _CLOSE_FIT:
             return _Outcome(values, {}, evoked, "the fit explains no more than noise would")
         reason = "there are too few responses to tell this fit from noise"
-    named = solution.named
+    named, reason = solution.named, reason or solution.remark
     ends = dict(zip(named, intervals(solution), strict=True))
     return _Outcome(values | named | dict(solution.function.derive(**named)), ends, evoked, reason)
 

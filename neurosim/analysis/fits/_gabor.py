@@ -6,13 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._responses import Responses, gather
-from neurosim.analysis._units import units_of
+from neurosim.analysis._responses import Responses
 from neurosim.analysis.fits._fitting import fit
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Parameter
-from neurosim.core._stimulus import as_labelled
+from neurosim.analysis.fits._maps import Maps
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._rules import unknown_name
 
 
 def fit_gabor(receptive_field: Responses) -> xr.Dataset:
@@ -21,7 +19,8 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
     Parameters
     ----------
     receptive_field
-        The result of reverse correlation, or any maps that end in ``(y, x)``.
+        The result of reverse correlation, or any maps that end in ``(y, x)``. The result of
+        `spike_responses` or `trace_responses` over ``x`` and ``y`` is fitted with a ``baseline``.
 
     Returns
     -------
@@ -37,15 +36,7 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
     >>> round(float(fit.orientation), 2), round(float(fit.sigma_along), 2)
     (30.0, 6.0)
     """
-    maps = _as_maps(receptive_field)
-    if min(maps.shape[-2:]) < 3:
-        raise ValueError(f"receptive_field must be at least 3×3 (got {maps.shape[-2:]})")
-    units, vertical = (units_of(maps[dim]) for dim in "xy")
-    if units and vertical and units != vertical:
-        raise ValueError(f"x and y must have the same units (got {units} and {vertical})")
-    units = units or vertical or "px"
-    step = abs(float(maps["x"][1] - maps["x"][0]))
-    side = step * max(maps.shape[-2:])
+    recorded, units, step, side, are_responses = Maps.of(receptive_field)
     parameters = {
         "amplitude": Parameter(RESPONSE, 0),
         "orientation": Parameter("deg", period=360),
@@ -56,20 +47,10 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
         "x0": Parameter(units),
         "y0": Parameter(units),
     }
-    function = Function(parameters, _gabor, _starts, _canonical)
-    return fit("Gabor", function, gather(maps, blank=False), ["y", "x"])
-
-
-def _as_maps(given: Responses) -> xr.DataArray:
-    name = "receptive_field"
-    if isinstance(given, xr.Dataset):
-        if name not in given:
-            raise ValueError(unknown_name("the Dataset", "variable", name, map(str, given)))
-        given = given[name].assign_attrs(given.attrs | given[name].attrs)
-    if isinstance(given, xr.DataArray) and {"y_deg", "x_deg"} <= set(given.dims):
-        given = given.drop_vars(["y", "x"], errors="ignore").rename(y_deg="y", x_deg="x")
-        given = given.assign_coords({dim: given[dim].assign_attrs(units="deg") for dim in "xy"})
-    return as_labelled(given, name)
+    if are_responses:
+        parameters["baseline"] = Parameter(RESPONSE, is_level=True)
+    starts = _starts_on_baseline if are_responses else _starts
+    return fit("Gabor", Function(parameters, _gabor, starts, _canonical), recorded, ["y", "x"])
 
 
 def _gabor(
@@ -82,11 +63,12 @@ def _gabor(
     sigma_along: Array,
     x0: Array,
     y0: Array,
+    baseline: Array | float = 0.0,
 ) -> Array:
     turned = (positions[1] - x0 + 1j * (positions[0] - y0)) * np.exp(-1j * np.radians(orientation))
     u, v = turned.real, turned.imag
     envelope = np.exp(-((u / sigma_across) ** 2 + (v / sigma_along) ** 2) / 2)
-    return amplitude * envelope * np.cos(2 * np.pi * frequency * u + np.radians(phase))
+    return baseline + amplitude * envelope * np.cos(2 * np.pi * frequency * u + np.radians(phase))
 
 
 def _starts(positions: Array, values: Array) -> Iterator[tuple[float, ...]]:
@@ -106,6 +88,13 @@ def _starts(positions: Array, values: Array) -> Iterator[tuple[float, ...]]:
     orientation, phase = np.angle([carrier, spectrum[row, column]], deg=True)
     for across, along in itertools.product((0.5, 1, 2), repeat=2):
         yield 1, orientation, abs(carrier), phase, across * spread, along * spread, x0, y0
+
+
+def _starts_on_baseline(positions: Array, values: Array) -> Iterator[tuple[float, ...]]:
+    level = float(np.median(values))
+    height = np.abs(values - level).max()
+    for _, *shape in _starts(positions, (values - level) / height):
+        yield height, *shape, level
 
 
 def _canonical(

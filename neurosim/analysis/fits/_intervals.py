@@ -8,6 +8,9 @@ from neurosim.numerics._arrays import Array
 
 _MOST_PROFILED = 400  # responses; with more, the curvature is as good and far quicker
 _SEARCH_STEPS = 40
+_DESCENT_STEPS = 25
+_SETTLED = 1e-3  # of the added cost at the end of an interval
+_MOST_RIVALS = 16
 _TOLERANCE = 0.02  # standard errors
 _UNBOUNDED = 1e4  # peak responses
 
@@ -60,25 +63,27 @@ class _Profile:
     """
 
     def __init__(self, solution: Solution, limit: float) -> None:
-        self.surface, self.limit = Surface(solution), limit
-        best = self.surface.best
+        self.solution, self.limit = solution, limit
+        self.surface = Surface(solution.residuals, solution.lower, solution.upper)
+        self.best = best = self.surface.point(solution.values)
         self.held, self.sides = np.arange(2 * len(best)) // 2, np.tile([-1, 1], len(best))
         self.periods = np.array([each.period for each in solution.parameters])[self.held]
         room = np.stack([best - self.surface.lower, self.surface.upper - best], -1).ravel()
         self.room = np.minimum(room, np.minimum(self.periods / 2, _UNBOUNDED))
         self.inside = np.tile(best, (len(room), 1))
         self.slope = np.zeros_like(self.inside)
-        self.near, self.near_root = np.zeros((2, len(room)))
+        self.near, self.near_root, self.retried = np.zeros((3, len(room)))
+        self.ended = np.zeros(len(room), bool)
         self.far, self.far_root = np.full((2, len(room)), np.inf)
 
     def ends(self) -> Array:
         """Return where the root of the added cost reaches the limit, as (parameter, bound)."""
         surface = self.surface
-        spreads = np.linalg.norm(_influence(surface.linearised(surface.best[None])[1][0].T), axis=1)
+        spreads = np.linalg.norm(_influence(surface.linearised(self.best[None])[1][0].T), axis=1)
         stride = np.where(np.isinf(self.periods), 0.5, self.periods / 16)
         distance = np.fmin(self.limit * spreads[self.held], stride)
         # A rival optimum may fit as well, beyond a ridge that no search would cross.
-        rivals, roots = surface.other_optima()
+        rivals, roots = self._other_optima()
         rivals = rivals[roots < self.limit]
         for _ in range(_SEARCH_STEPS):
             if not self._going.any():
@@ -89,19 +94,35 @@ class _Profile:
         open_ended = (self._going & np.isinf(self.far)) | (self.near >= self.room - 1e-9)
         reach = np.where(open_ended, self.room, self.near)
         moves = self.sides * np.where(reach >= _UNBOUNDED, np.inf, reach)
-        return surface.values(surface.best + moves.reshape(-1, 2).T).T
+        return surface.values(self.best + moves.reshape(-1, 2).T).T
 
     @property
     def _going(self) -> Array:
-        return (self.near_root < self.limit - _TOLERANCE) & (self.near < self.room - 1e-9)
+        is_short = (self.near_root < self.limit - _TOLERANCE) & (self.near < self.room - 1e-9)
+        return is_short & ~self.ended
+
+    def _descend(self, starts: Array, held: Array) -> tuple[Array, Array]:
+        """Return the refitted points, and the root of each one's cost above the optimum."""
+        target = self.solution.cost + self.limit**2
+        points, costs = self.surface.descend(
+            starts, held, _SETTLED * self.limit**2, _DESCENT_STEPS, target
+        )
+        return points, np.sqrt(np.maximum(costs - self.solution.cost, 0))
+
+    def _other_optima(self) -> tuple[Array, Array]:
+        """Descend from a spread of the function's starts, with every parameter free."""
+        surface, function = self.surface, self.solution.function
+        spread = np.random.default_rng(0).permutation(self.solution.starts())[:_MOST_RIVALS]
+        found, roots = self._descend(surface.point(spread)[None], np.full(len(spread), -1))
+        values, count = surface.values(found), len(function.parameters)
+        values[:, :count] = [function.canonical(*each) for each in values[:, :count]]
+        return surface.point(values), roots
 
     def _try(self, distance: Array, rows: Array) -> None:
         held, step = self.held[rows], (distance - self.near)[rows, None]
         starts = np.stack([self.inside[rows], self.inside[rows] + step * self.slope[rows]])
-        starts[:, np.arange(len(rows)), held] = (
-            self.surface.best[held] + (self.sides * distance)[rows]
-        )
-        found, root = self.surface.descend(starts, held)
+        starts[:, np.arange(len(rows)), held] = self.best[held] + (self.sides * distance)[rows]
+        found, root = self._descend(starts, held)
         within = root < self.limit + _TOLERANCE
         moved, passed = rows[within], rows[~within]
         self.slope[moved] = ((found - self.inside[rows]) / step)[within]
@@ -111,16 +132,27 @@ class _Profile:
 
     def _catch_up(self, accepted: Array) -> None:
         """Move a search that has stalled to any accepted point that lies farther its way."""
-        reached = self.sides * (accepted - self.surface.best)[:, self.held]
+        reached = self.sides * (accepted - self.best)[:, self.held]
         behind = np.isinf(self.periods) & (reached.max(0) > 1.02 * self.near)
         self.inside[behind], self.slope[behind] = accepted[reached.argmax(0)[behind]], 0
         self.near[behind], self.near_root[behind] = reached.max(0)[behind], 0.8 * self.limit
         # The cost cannot jump, so a bad point just beyond a good one was not fully refitted.
-        stale = self.near > 0.97 * self.far
-        self.far[stale], self.far_root[stale] = np.inf, np.inf
+        # It is tried again, and if the search then comes to the same place, that is its end.
+        close = self.near > 0.97 * self.far
+        is_smooth = np.abs(self.far_root - self.near_root) < 5 * _TOLERANCE
+        self.ended = (
+            close & (self.near < self.far) & (is_smooth | (0.97 * self.near < self.retried))
+        )
+        stale = close & ~self.ended
+        self.far[stale], self.far_root[stale], self.retried[stale] = (
+            np.inf,
+            np.inf,
+            self.near[stale],
+        )
 
     def _next_distance(self) -> Array:
         share = np.clip((self.limit - self.near_root) / (self.far_root - self.near_root), 0.1, 0.9)
+        share[self.far_root > 2 * self.limit] = 0.5  # against a wall, a straight line only creeps
         between = self.near + share * (self.far - self.near)
         onward = self.near * np.clip(self.limit / self.near_root, 1.02, 2.5)
         return np.where(np.isinf(self.far), onward, between)

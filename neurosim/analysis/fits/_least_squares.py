@@ -8,6 +8,7 @@ import numpy as np
 
 from neurosim.analysis._noise import beyond_chance
 from neurosim.analysis._samples import FLAT, SILENT, Sample, UndefinedError
+from neurosim.analysis.fits._surface import Surface
 from neurosim.numerics._arrays import Array
 
 #: Stands for the units of the response, in which a parameter scales with the data.
@@ -16,6 +17,8 @@ RESPONSE = "response"
 _REFINED_STARTS = 4
 _ROUNDS = 4
 _SETTLED = 1e-3  # the share of the squared error that one more round may still remove
+_STARTS_TOGETHER, _STEPS_TOGETHER = 6, 60
+_SETTLED_TOGETHER = 5e-4  # of the cost of a fit to trials, in which a standard error is worth 1
 _STEP = 1e-7  # of a parameter, for derivatives
 
 
@@ -27,6 +30,11 @@ class Parameter(NamedTuple):
     upper: float = np.inf
     #: After which it repeats, if it is an angle.
     period: float = np.inf
+    #: Whether it is a response in itself, which cannot be negative if the responses are rates.
+    is_level: bool = False
+    #: The greatest size that an estimate may have, for where trials cannot bound it. Its interval
+    #: may pass this.
+    plausible: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,8 @@ class Solution:
 
     def __init__(self, function: Function, sample: Sample) -> None:
         self.function, self.sample = function, sample
+        #: What a reader of the parameters must know.
+        self.remark = ""
         count = len(function.parameters)
         if len(sample.y) <= count:
             raise UndefinedError(f"{count} parameters need more than {len(sample.y)} responses")
@@ -71,6 +81,8 @@ class Solution:
             *[Parameter(RESPONSE)] * bool(noisy_blank),
         ]
         self.lower, self.upper = np.array([each[1:3] for each in self.parameters], float).T
+        if not (sample.is_signed or sample.known.get("is_exact")):
+            self.lower[[each.is_level for each in self.parameters]] = 0
         self.scales = np.array([self.scale if p.units == RESPONSE else 1 for p in self.parameters])
         self.freedom = len(sample.y) - count
         with np.errstate(all="ignore"):  # trial steps may overflow, and are then rejected
@@ -92,8 +104,9 @@ class Solution:
     def evoked(self, x: Array, values: Array) -> Array:
         """Return the responses above the recorded blank, for one or more sets of parameters."""
         count = len(self.function.parameters)
-        columns = np.moveaxis(values, -1, 0)[..., None]
-        return self.scale * (self.function.predict(x, *columns[:count]) + columns[count:].sum(0))
+        columns = [values[..., number, None] for number in range(values.shape[-1])]
+        evoked = self.function.predict(x, *columns[:count])
+        return self.scale * (evoked + columns[count] if columns[count:] else evoked)
 
     def residuals(self, values: Array) -> Array:
         """Return the errors whose sum of squares is least at the best parameters."""
@@ -143,25 +156,38 @@ class Solution:
         starts = self.starts()
         costs = np.sum(self.residuals(starts) ** 2, -1)
         order = [each for each in np.argsort(costs, kind="stable") if np.isfinite(costs[each])]
+        if self.sample.noise and order:
+            return self._descend(starts[order[:_STARTS_TOGETHER]])
         tries = [self._refine(starts[each]) for each in order[:_REFINED_STARTS]]
         converged = [each for each in tries if each is not None]
         if not converged:
             raise UndefinedError("the fit did not converge")
         return min(converged, key=lambda each: each.cost).x
 
+    def _descend(self, starts: Array) -> Array:
+        """Refine a fit to trials, which needs less precision than SciPy spends time on."""
+        most = np.array([each.plausible for each in self.parameters])
+        surface = Surface(
+            self.residuals, np.maximum(self.lower, -most), np.minimum(self.upper, most)
+        )
+        none_held = np.full(len(starts), -1)
+        points, costs = surface.descend(
+            surface.point(starts)[None], none_held, _SETTLED_TOGETHER, _STEPS_TOGETHER
+        )
+        return surface.values(points[costs.argmin()])
+
     def _refine(self, start: Array) -> Any:
         from scipy.optimize import least_squares
 
         # Along a valley with no lowest point, the parameters drift on after the curve has settled.
         cost, bounds = np.inf, (self.lower, self.upper)
-        tolerance = 1e-5 if self.sample.noise else 1e-8
         for _ in range(_ROUNDS):
             found = least_squares(
                 self.residuals,
                 start,
                 self.jacobian,
                 bounds,
-                ftol=tolerance,
+                ftol=1e-8,
                 x_scale="jac",
                 max_nfev=200,
             )

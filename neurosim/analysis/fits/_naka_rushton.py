@@ -46,7 +46,7 @@ def fit_naka_rushton(responses: Responses, along: Along = None) -> xr.Dataset:
         "r_max": Parameter(RESPONSE),
         "c50": Parameter(units_of(recorded[dim]) or "1", 1e-4 * highest, 10 * highest),
         "exponent": Parameter("1", 0.1, 20),
-        "baseline": Parameter(RESPONSE),
+        "baseline": Parameter(RESPONSE, is_level=True),
     }
     return fit("Naka-Rushton", Function(parameters, predict, starts), recorded, [dim])
 

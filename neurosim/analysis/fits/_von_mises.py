@@ -23,10 +23,13 @@ from neurosim.analysis._units import (
 )
 from neurosim.analysis.fits._fitting import fit
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Parameter, Solution
+from neurosim.analysis.measures._resampling import is_suppressed
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _LEAST_LOBE = 0.02  # of the main one; also the least difference between two lobes
+_TALLEST = 1.5  # times the range of the responses: a lobe whose half-width is about 2/3 of a step
+_GAP = 1.9  # usual steps, so that one missing stimulus counts
 _DERIVED = {"opposite_amplitude": RESPONSE, "half_width": "deg", "lobes": "1", "period": "deg"}
 
 
@@ -52,8 +55,9 @@ def fit_von_mises(
     lobes : {1, 2}, optional
         How many there are in a period of 360. By default two if the data show the second.
     blank
-        See `neurosim.analysis`. The baseline is fitted, so nothing is subtracted. A curve that lies
-        mostly below the blank may be fitted as a trough, with a negative amplitude.
+        See `neurosim.analysis`. The baseline is fitted, so nothing is subtracted. A curve that
+        falls below the blank and never rises above it may be fitted as a trough. Its amplitude is
+        then negative, and its ``reason`` says so.
 
     Returns
     -------
@@ -63,7 +67,9 @@ def fit_von_mises(
         ``half_width`` at half the amplitude (degrees), which is comparable across periods;
         ``r_squared`` and ``aicc``; and the ``response``, with any ``standard_error`` over trials,
         beside the ``fitted`` curve. A fit that explains no more than noise would has NaN for its
-        parameters, and a ``reason``.
+        parameters, and a ``reason``. The baseline of a recorded rate is at least 0. A lobe that is
+        fitted to trials is at most 1.5 times the range of the responses, though its interval may
+        be more.
 
     Examples
     --------
@@ -102,11 +108,13 @@ def fit_von_mises(
             raise UndefinedError("the angles look like radians; label them so, or give degrees")
         if is_assumed and jumps_at_wrap(degrees * sample.x[0], sample.y, 180):
             raise UndefinedError("the response does not repeat after half a turn; give period=360")
-        suppressed = (
-            "blank" in recorded and np.mean(sample.y - sample.blank) < 0 < sample.blank.min()
-        )
-        tries = [shaped(sample, sign) for sign in ((1, -1) if suppressed else (1,))]
-        return _with_peak_sampled(min(tries, key=lambda each: each.cost), degrees)
+        solution = shaped(sample, 1)
+        if "blank" in recorded and is_suppressed(sample):
+            trough = shaped(sample, -1)
+            if trough.cost < solution.cost and _is_possible_trough(trough):
+                solution = trough
+                solution.remark = "the cell is suppressed, so preferred is the place of its trough"
+        return _with_peak_sampled(solution, degrees)
 
     own = units_of(angles) or "deg"
     second = {"deg": Twin("_rad", own, 1 / degrees)} if math.isclose(degrees, 180 / math.pi) else {}
@@ -120,7 +128,18 @@ def fit_von_mises(
 def _solve(
     sample: Sample, degrees: float, sign: int, cycle: float, lobes: int, twice: bool = False
 ) -> Solution:
-    return Solution(_function(degrees, sign, cycle, lobes, twice), sample)
+    steps = steps_round(np.unique(degrees * sample.x[0] % cycle), cycle)
+    # A narrow lobe between two stimuli fits them at any height. One in a gap may truly be tall.
+    tallest = math.inf
+    if steps.max() < _GAP * np.median(steps) and sample.y.any():
+        tallest = _TALLEST * np.ptp(sample.y) / np.abs(sample.y).max()
+    return Solution(_function(degrees, sign, cycle, lobes, twice, tallest), sample)
+
+
+def _is_possible_trough(trough: Solution) -> bool:
+    """Say whether a trough stays at rates that a neuron can have, give or take its noise."""
+    _, _, depth, baseline = trough.values[:4]
+    return trough.sample.is_signed or baseline + depth >= -_LEAST_LOBE * baseline
 
 
 def _shows_second_lobe(one: Solution, two: Solution) -> bool:
@@ -151,7 +170,14 @@ def lobe(offset: Array, kappa: Array, cycle: float) -> Array:
     return np.exp(kappa * (np.cos(2 * np.pi * offset / cycle) - 1))
 
 
-def _function(degrees: float, sign: int, cycle: float, lobes: int, twice: bool = False) -> Function:
+def _function(
+    degrees: float,
+    sign: int,
+    cycle: float,
+    lobes: int,
+    twice: bool = False,
+    tallest: float = math.inf,
+) -> Function:
     """Return peaks or troughs, by ``sign``, of angles whose unit is so many ``degrees``."""
 
     def predict(
@@ -170,7 +196,7 @@ def _function(degrees: float, sign: int, cycle: float, lobes: int, twice: bool =
         # The peak may lie in a gap, where no response points to it.
         angles = np.unique(degrees * x[0] % cycle)
         steps = steps_round(angles, cycle)
-        if steps.max() > 1.9 * np.median(steps):
+        if steps.max() > _GAP * np.median(steps):
             within = angles[steps.argmax()] + steps.max() * np.arange(1, 8) / 8
             for peak, kappa in itertools.product(within, (1, 2, 4, 8)):
                 shape = lobe(degrees * x[0] - peak, np.array(kappa), cycle)
@@ -191,11 +217,12 @@ def _function(degrees: float, sign: int, cycle: float, lobes: int, twice: bool =
         shape = {"half_width": width, "lobes": 2 if twice else lobes, "period": cycle}
         return shape | (implied if lobes == 1 else {})
 
-    amplitude = Parameter(RESPONSE, *sorted((0, sign * np.inf)))
+    lower, upper = sorted((0, sign * np.inf))
+    amplitude = Parameter(RESPONSE, lower, upper, plausible=tallest)
     parameters = {
         "preferred": Parameter("deg", period=cycle),
         "kappa": Parameter("1", 0.01, 1e4),
         "amplitude": amplitude,
-        "baseline": Parameter(RESPONSE),
+        "baseline": Parameter(RESPONSE, is_level=True),
     } | ({"opposite_amplitude": amplitude} if lobes == 2 else {})
     return Function(parameters, predict, starts, canonical, derive)

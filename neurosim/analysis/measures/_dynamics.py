@@ -4,30 +4,27 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._curves import Curve
-from neurosim.analysis._responses import (
-    Along,
-    Blank,
-    Responses,
-    gather,
-    select,
-    with_blank_before_onset,
-)
-from neurosim.analysis._samples import UndefinedError
+from neurosim.analysis._responses import Along, Blank, Responses, gather, select
+from neurosim.analysis._samples import SILENT, UndefinedError
 from neurosim.analysis._units import degrees_in, seconds_in
-from neurosim.analysis.measures._measuring import Measure, measure
-from neurosim.analysis.measures._resampling import percentiles
+from neurosim.analysis.measures._measuring import NO_RESPONSE, Measure, measure
+from neurosim.analysis.measures._resampling import lowered_peaks, percentiles
+from neurosim.analysis.measures._time_noise import TimeCourse, running_mean, with_blank_and_noise
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _SUSTAINED = 0.2  # the last part of a flash
+_CLEAR = 3.0  # standard errors above the blank, which noise before the response seldom reaches
+_NEAR_PEAK = 0.8  # of the peak; above it, single noisy bins no longer show the rise
 
 
 def direction_index(
     responses: Responses, along: Along = None, *, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure ``(preferred − null) / (preferred + null)``: 0 for no preference, and 1 at most.
+    """Measure the direction selectivity index (DSI), ``(preferred − null) / (preferred + null)``.
 
-    The null direction is opposite the best one. It counts as 0 if it falls below the blank.
+    It is 0 for no preference, and 1 at most. The null direction is opposite the best one. It counts
+    as 0 if it falls below the blank.
 
     Parameters
     ----------
@@ -58,7 +55,9 @@ def direction_index(
         preferred = curve.y[:, best].clip(min=0)
         return (preferred - null) / (preferred + null)
 
-    what = Measure("direction_index", compute, "1", percentiles, (0, 1))
+    what = Measure(
+        "direction_index", compute, "1", percentiles, (0, 1), when_flat=0, picks_stimuli=True
+    )
     return measure(what, recorded, dim, turn)
 
 
@@ -66,6 +65,10 @@ def latency(
     responses: Responses, along: Along = None, *, height: float = 0.5, blank: Blank = None
 ) -> xr.DataArray:
     """Find when the response to a flash first reaches a fraction of its peak.
+
+    A noisy response, such as a `psth` or trials of a trace, has a latency only if it rises by more
+    than chance. Its peak is then averaged over as many bins as its noise calls for, and the
+    latency is the time that best parts the bins below that level from those above.
 
     Parameters
     ----------
@@ -82,25 +85,49 @@ def latency(
     0.04
     """
     Rule(float, above=0, at_most=1).check("latency.height", height)
-    recorded, dim, _ = _from_onset(responses, along, blank)
+    recorded, dim, per_unit = _from_onset(responses, along, blank)
     half_frame = float(np.median(np.diff(np.sort(recorded[dim].values)))) / 2
 
+    def crossing(x: Array, y: Array, first: Array, level: Array) -> Array:
+        """Place the level between each row's ``first`` frame above it and the frame before."""
+        if first[0] == 0:
+            raise UndefinedError("the response has already risen in the first frame")
+        x, rows, before = x + half_frame, np.arange(len(y)), np.maximum(first - 1, 0)
+        rise = np.maximum(y[rows, first] - y[rows, before], 1e-300)
+        back = np.clip((y[rows, first] - level) / rise, 0, 1)
+        return np.maximum(x[first] - back * (x[first] - x[before]), 0)
+
     def compute(curve: Curve) -> Array:
-        start = int(np.searchsorted(curve.x, -half_frame))
-        x, y, rows = curve.x + half_frame, curve.y, np.arange(len(curve.y))
+        start, y = int(np.searchsorted(curve.x, -half_frame)), curve.y
         level = height * y[:, start:].max(1)
         if not level[0] > 0 or (y[0, :start] >= level[0]).any():
             raise UndefinedError("the response does not rise above what came before the onset")
-        first = start + np.argmax(y[:, start:] >= level[:, None], 1)
-        if first[0] == 0:
-            raise UndefinedError("the response has already risen in the first frame")
-        if y[0, -1] > 1.05 * y[0, : 1 - max(2, len(x) // 10)].max():
-            raise UndefinedError("the response is still rising at the end")
-        rise = np.maximum(y[rows, first] - y[rows, first - 1], 1e-300)
-        back = np.clip((y[rows, first] - level) / rise, 0, 1)
-        return np.maximum(x[first] - back * (x[first] - x[first - 1]), 0)
+        values = crossing(curve.x, y, start + np.argmax(y[:, start:] >= level[:, None], 1), level)
+        _require_levelled(y[0], 0)
+        return values
 
-    return measure(Measure("latency", compute, None, percentiles), recorded, dim)
+    def of_course(course: TimeCourse) -> Array:
+        start, bins, y = course.onset, _smoothing(course, len(course.y)), course.evoked()
+        smooth = running_mean(y[:, start:], bins)
+        peak = smooth.max(1)
+        _require_levelled(smooth[0], 2 * course.standard_error(peak[0], bins))
+        # Noise lifts the observed peak, and that of a resample as much again.
+        lift = np.clip(np.median(peak) - peak[0], 0, peak[0] / 4) * (height < _NEAR_PEAK)
+        level = height * (peak - lift * np.append(1, np.full(len(peak) - 1, 2)))
+        clear = np.minimum(_CLEAR * course.standard_error(0, bins), _NEAR_PEAK * peak)
+        reached = np.argmax(smooth >= np.maximum(level, clear)[:, None], 1)
+        if height >= _NEAR_PEAK:
+            first = start + reached + bins // 2
+        else:
+            # The running total of the excess over the level is lowest where the rise begins.
+            totals = np.cumsum(y[:, start:] - level[:, None], 1) - (y[:, start:] - level[:, None])
+            is_later = np.arange(totals.shape[1]) >= reached[:, None] + bins
+            first = start + np.where(is_later, np.inf, totals).argmin(1)
+        values = crossing(course.times / per_unit, y, first, level)
+        return np.append(values[0], percentiles(values) + np.array([-half_frame, half_frame]))
+
+    what = Measure("latency", compute, None, percentiles, of_course=of_course)
+    return measure(what, recorded, dim)
 
 
 def transience(
@@ -114,6 +141,12 @@ def transience(
         As for `latency`.
     duration : float, optional
         Of the flash, in seconds. `~neurosim.protocols.flash_response` records it.
+
+    Examples
+    --------
+    >>> rates = [0, 40, 30, 20, 10, 10, 10, 10, 10, 10]
+    >>> float(ns.analysis.transience(rates, along=np.arange(10) / 10, duration=1))
+    0.75
     """
     recorded, dim, per_unit = _from_onset(responses, along, blank)
     duration = recorded.attrs.get("flash_duration") if duration is None else duration
@@ -121,17 +154,46 @@ def transience(
         raise ValueError("transience needs to know when the flash ends; give duration=, in seconds")
     end = Rule(float, above=0).check("transience.duration", duration) / per_unit
 
-    def compute(curve: Curve) -> Array:
-        during = (curve.x > -1e-9 * end) & (curve.x < end * (1 - 1e-9))
-        late = during & (curve.x >= (1 - _SUSTAINED) * end)
+    def stretches(x: Array) -> tuple[Array, Array]:
+        during = (x > -1e-9 * end) & (x < end * (1 - 1e-9))
+        late = during & (x >= (1 - _SUSTAINED) * end)
         if not late.any() or during.sum() < 5:
             raise UndefinedError("too few frames lie within the flash")
+        return during, late
+
+    def compute(curve: Curve) -> Array:
+        during, late = stretches(curve.x)
         peak = curve.y[:, during].max(1)
         if not peak[0] > 0.01 * curve.y[0].max():
             raise UndefinedError("the cell does not respond until the flash has ended")
         return np.clip(1 - curve.y[:, late].mean(1) / peak, 0, 1)
 
-    return measure(Measure("transience", compute, limits=(0, 1)), recorded, dim)
+    def of_course(course: TimeCourse) -> Array:
+        during, late = stretches(course.times / per_unit)
+        bins = min(_smoothing(course, np.flatnonzero(during)[-1] + 1), during.sum())
+        y = course.evoked()
+        sustained, smooth = y[:, late].mean(1), running_mean(y[:, during], bins)
+        value = np.clip(1 - sustained[0] / smooth[0].max(), 0, 1)
+        # Noise raises a peak and smoothing lowers it, so each end allows for one of those.
+        least = 1 - sustained / lowered_peaks(Curve(np.arange(smooth.shape[1]), smooth))
+        most = 1 - sustained / running_mean(y[:, during], max(bins // 4, 1)).max(1).clip(1e-300)
+        return np.array([value, percentiles(least)[0], percentiles(most)[1]])
+
+    what = Measure("transience", compute, limits=(0, 1), of_course=of_course)
+    return measure(what, recorded, dim)
+
+
+def _smoothing(course: TimeCourse, end: int) -> int:
+    """Return the bins over which to average a response that is found before ``end``."""
+    if (bins := course.smoothing(end)) is None:
+        raise UndefinedError(NO_RESPONSE if course.y.any() else SILENT)
+    return bins
+
+
+def _require_levelled(y: Array, noise: float) -> None:
+    earlier = y[: 1 - max(2, len(y) // 10)]
+    if earlier.size and y[-1] > 1.05 * earlier.max() + noise:
+        raise UndefinedError("the response is still rising at the end")
 
 
 def _from_onset(responses: Responses, along: Along, blank: Blank) -> tuple[xr.Dataset, str, float]:
@@ -139,4 +201,4 @@ def _from_onset(responses: Responses, along: Along, blank: Blank) -> tuple[xr.Da
     recorded, dim = select(gather(responses, blank), along, "time")
     if recorded.sizes[dim] < 3:
         raise ValueError(f"responses must have at least 3 times (got {recorded.sizes[dim]})")
-    return with_blank_before_onset(recorded, dim, blank), str(dim), seconds_in(recorded[dim])
+    return with_blank_and_noise(recorded, dim, blank), str(dim), seconds_in(recorded[dim])

@@ -7,23 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import Curve, arranged, jumps_at_wrap
-from neurosim.analysis._noise import beyond_chance
+from neurosim.analysis._curves import Curve, jumps_at_wrap
+from neurosim.analysis._reasons import mergeable
 from neurosim.analysis._responses import origin, remaining_coords
 from neurosim.analysis._samples import (
     AT_BLANK,
     FLAT,
     SILENT,
+    UNTUNED,
     Sample,
     UndefinedError,
     each_sample,
     stacked,
 )
 from neurosim.analysis._units import in_twin_units, twins, units_of
-from neurosim.analysis.measures._resampling import corrected, resampled
+from neurosim.analysis.measures._resampling import (
+    above_blank,
+    corrected,
+    is_clearly_positive,
+    is_suppressed,
+)
+from neurosim.analysis.measures._time_noise import TimeCourse
 from neurosim.numerics._arrays import Array
 
-_CHANCE = 0.05  # of taking noise for a response
+NO_RESPONSE = "no response rises above the blank by more than its noise"
+_SUPPRESSED = "the cell is suppressed, and never clearly rises above the blank"
 
 
 class Measure(NamedTuple):
@@ -39,8 +47,14 @@ class Measure(NamedTuple):
     limits: tuple[float, float] = (0, np.inf)
     #: Whether it means nothing unless the responses differ among the stimuli.
     needs_tuning: bool = False
+    #: Whether it means nothing unless some response rises above the blank.
+    needs_response: bool = True
     #: Its value on a flat curve, if noise can only move it away from that.
     when_flat: float | None = None
+    #: Whether it compares stimuli that noise may have picked, as it does a peak.
+    picks_stimuli: bool = False
+    #: Gives the value and its interval for a noisy response in time.
+    of_course: Callable[[TimeCourse], Array] | None = None
 
 
 def measure(
@@ -57,39 +71,66 @@ def measure(
     unlabelled = not period and not units_of(recorded[dim])
 
     def one(sample: Sample) -> Array:
-        own = period
-        if period and may_double and jumps_at_wrap(sample.x[0], sample.y, period):
-            own = 2 * period
-        curve = Curve(*_from_blank(sample, own, what.needs_tuning), own, unlabelled)
         with np.errstate(divide="ignore", invalid="ignore"):  # a resample may be silent
-            values = what.compute(curve)
-            bounds = what.interval(values, curve) if sample.noise else np.full(2, np.nan)
-            if sample.noise and _could_be_flat(what, values[0], curve):
-                bounds = np.sort(np.append(bounds, what.when_flat or 0))[[0, -1]]
+            if what.of_course and (course := TimeCourse.of(sample)):
+                value, *bounds = what.of_course(course)
+            else:
+                own = period
+                if period and may_double and jumps_at_wrap(sample.x[0], sample.y, period):
+                    own = 2 * period
+                value, *bounds = _of_curve(what, sample, own, unlabelled)
         lower, upper = np.clip(bounds, *what.limits)
-        return np.array([values[0], np.minimum(lower, values[0]), np.maximum(upper, values[0])])
+        suppressed = not what.needs_response and is_suppressed(sample)
+        return np.array([value, np.minimum(lower, value), np.maximum(upper, value), suppressed])
 
     results, reasons = each_sample(one, recorded, [dim])
-    values, lower, upper = np.moveaxis(stacked(results, reasons, 3), -1, 0)
+    values, lower, upper, suppressed = np.moveaxis(stacked(results, reasons, 4), -1, 0)
     units = what.units or units_of(recorded[dim])
     labels = {"long_name": what.name.replace("_", " ")} | ({"units": units} if units else {})
     parts = {"": xr.Variable(reasons.dims, values, labels)}
-    if recorded.sizes["trial"] > 1 or not np.isnan(lower).all():
+    if recorded.sizes["trial"] > 1 or "known_repeats" in recorded or not np.isnan(lower).all():
         for ending, bound in (("lower", lower), ("upper", upper)):
             described = labels | {"long_name": f"{ending} end of the 95% interval"}
             parts[f"_{ending}"] = xr.Variable(reasons.dims, bound, described)
+    reasons = reasons.copy(data=np.where(suppressed == 1, _SUPPRESSED, reasons.values))
     coords: dict[Hashable, Any] = remaining_coords(recorded, [dim]) | {"reason": reasons}
+    if not what.needs_response and "blank" in recorded and recorded.sizes["trial"] > 1:
+        coords["suppressed"] = reasons == _SUPPRESSED
     known = twins(recorded, [dim])
     for ending, part in parts.items():
         coords |= {what.name + ending: part} if ending else {}
         coords |= in_twin_units(what.name, part, known, ending)
     attrs = labels | origin(recorded, "blank" in recorded)
-    return xr.DataArray(values, coords, reasons.dims, what.name, attrs)
+    return mergeable(xr.DataArray(values, coords, reasons.dims, what.name, attrs))
+
+
+def with_interval(what: Measure, curve: Curve) -> Array:
+    """Return the value of a curve that has resamples, and the ends of its interval."""
+    values = what.compute(curve)
+    bounds = what.interval(values, curve)
+    if _could_be_flat(what, values[0], curve):
+        bounds = _reaching(bounds, what.when_flat)
+    return np.append(values[0], bounds)
+
+
+def _of_curve(what: Measure, sample: Sample, period: float | None, unlabelled: bool) -> Array:
+    curve = Curve(*_from_blank(what, sample, period), period, unlabelled)
+    if not sample.noise:
+        return np.array([what.compute(curve)[0], np.nan, np.nan])
+    found = with_interval(what, curve)
+    if what.picks_stimuli and not sample.is_tuned():
+        found[1:] = _reaching(found[1:], what.when_flat)
+    return found
+
+
+def _reaching(bounds: Array, value: float | None) -> Array:
+    """Widen an interval to hold a value."""
+    return np.sort(np.append(bounds, value or 0))[[0, -1]]
 
 
 def _could_be_flat(what: Measure, value: float, curve: Curve) -> bool:
     """Say whether the resamples' errors alone, on a flat curve, would give such a value."""
-    if what.when_flat is None:
+    if what.when_flat is None or what.picks_stimuli:
         return False
     with contextlib.suppress(UndefinedError):
         chance = what.compute(curve._replace(y=curve.y - curve.y[0] + curve.y[0].mean()))
@@ -98,35 +139,21 @@ def _could_be_flat(what: Measure, value: float, curve: Curve) -> bool:
     return False
 
 
-def _from_blank(sample: Sample, period: float | None, needs_tuning: bool) -> tuple[Array, Array]:
+def _from_blank(what: Measure, sample: Sample, period: float | None) -> tuple[Array, Array]:
     """Return the distinct stimuli and rows of rates above the blank, if there is a response."""
-    x, place = arranged(sample.x[0], period)
-    repeats = np.bincount(place, sample.repeats)
-    y = np.bincount(place, sample.repeats * sample.y) / repeats
-    if len(sample.blank) > 1:
-        sample = sample._replace(blank=np.bincount(place, sample.blank) / np.bincount(place))
-    rates, blanks = (np.maximum(each, 0) for each in resampled(sample, y, repeats))
-    evoked = rates - blanks
-    if evoked[0].max() <= FLAT * blanks[0].max():
-        if evoked[0].min() < -FLAT * blanks[0].max():
-            raise UndefinedError("the cell is suppressed, and never rises above the blank")
+    x, evoked, blanks = above_blank(sample, period)
+    is_tuned = not (sample.noise and what.needs_tuning and len(x) > 1) or sample.is_tuned()
+    # A signed response has no floor, so its noise must be cleared even without a blank.
+    has_level = blanks[0].any() or sample.is_signed
+    responds = not (sample.noise and has_level) or is_clearly_positive(evoked, sample.noise.freedom)
+    if sample.noise and is_tuned and not responds and not what.needs_response:
+        return x, evoked - evoked[0].min()
+    if evoked[0].max() <= FLAT * abs(blanks[0].max()):
+        if evoked[0].min() < -FLAT * abs(blanks[0].max()):
+            raise UndefinedError(_SUPPRESSED if is_suppressed(sample, period) else NO_RESPONSE)
         raise UndefinedError(AT_BLANK if blanks[0].any() else SILENT)
-    if sample.noise and blanks[0].any():
-        _require_response(evoked, sample.noise.freedom)
-    if sample.noise and needs_tuning and len(x) > 1:
-        level = np.average(y - sample.blank, weights=repeats) + sample.blank
-        gain = np.sum(sample.noise.residuals(level, y, repeats) ** 2)
-        if not beyond_chance(
-            gain, len(x) - 1, sample.noise.unshared, sample.noise.freedom, _CHANCE
-        ):
-            raise UndefinedError("the responses differ no more than their noise")
+    if not responds:
+        raise UndefinedError(NO_RESPONSE)
+    if not is_tuned:
+        raise UndefinedError(UNTUNED)
     return x, evoked
-
-
-def _require_response(evoked: Array, freedom: float) -> None:
-    """Refuse a curve unless one of its responses, or their mean, is clearly above the blank."""
-    tests = np.column_stack([evoked, evoked.mean(1)])
-    spread = np.subtract(*np.quantile(tests[1:], [0.84, 0.16], axis=0)) / 2
-    best = np.max(tests[0].clip(0) / spread.clip(1e-300))
-    if not beyond_chance(best**2, 1, 1, freedom, 2 * _CHANCE / tests.shape[1]):
-        raise UndefinedError("no response rises above the blank by more than its noise")

@@ -12,14 +12,18 @@ from neurosim.analysis._responses import (
     Responses,
     gather,
     select,
-    with_blank_before_onset,
 )
-from neurosim.analysis._samples import UndefinedError
+from neurosim.analysis._samples import SILENT, TOO_FEW, UndefinedError
+from neurosim.analysis._significance import CHANCE
 from neurosim.analysis._units import degrees_in, is_time, seconds_in
-from neurosim.analysis.measures._measuring import Measure, measure
+from neurosim.analysis.measures._measuring import Measure, measure, with_interval
 from neurosim.analysis.measures._resampling import corrected, percentiles
+from neurosim.analysis.measures._time_noise import TimeCourse, with_blank_and_noise
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
+
+_AT_BLANK = "the mean rate does not rise above the blank; blank=False divides by the whole rate"
+_FEWEST_SPIKES = 10
 
 
 def f1_f0(
@@ -41,7 +45,8 @@ def f1_f0(
     temporal_frequency : float, optional
         Of the grating, in hertz. A response in time needs it, unless it has an attribute of that
         name. Whole cycles are used, from the start. Times below 0 come before the grating, and
-        without a recorded blank their mean is the blank.
+        without a recorded blank their mean is the blank. For a `psth`, that is the mean of all the
+        trials, whichever stimulus followed.
 
     Examples
     --------
@@ -62,21 +67,33 @@ def f1_f0(
     recorded, dim = select(recorded, along, "time" if in_time else "phase")
     if hertz or is_time(recorded[dim]):
         hertz = hertz or rule.check("temporal_frequency", _recorded_frequency(recorded, dim))
-        if (is_shown := recorded[dim].values >= 0).any() and not is_shown.all():
-            recorded = with_blank_before_onset(recorded, dim, blank).isel({dim: is_shown})
+        recorded = with_blank_and_noise(recorded, dim, blank)
         cycle, period = 1 / (hertz * seconds_in(recorded[dim])), None
     else:
         cycle = period = 360 / degrees_in(recorded[dim])
 
     def compute(curve: Curve) -> Array:
         mean, amplitude = harmonic(curve, cycle, "phases") if period else _in_time(curve, cycle)
-        if mean[0] <= 1e-3 * amplitude[0] or np.mean(mean <= 0) > 0.05:
-            raise UndefinedError(
-                "the mean rate does not rise above the blank; blank=False divides by the whole rate"
-            )
+        if mean[0] <= 1e-3 * amplitude[0] or np.mean(mean <= 0) > CHANCE:
+            raise UndefinedError(_AT_BLANK)
         return np.where(mean > 0, amplitude / mean, np.inf)
 
-    return measure(Measure("f1_f0", compute, "1", _interval, when_flat=0), recorded, dim, period)
+    def of_course(course: TimeCourse) -> Array:
+        first, bins = course.onset, len(course.y) - course.onset
+        if (
+            not bins
+            or (course.y[first:].mean() - course.origin) * bins * course.exposure(1)
+            < _FEWEST_SPIKES
+        ):
+            raise UndefinedError(TOO_FEW if course.y.any() else SILENT)
+        if course.blank is not None and course.p_values(np.array([first]), bins)[0] > CHANCE:
+            raise UndefinedError(_AT_BLANK)
+        return with_interval(what, Curve(course.times / seconds_in(recorded[dim]), course.evoked()))
+
+    what = Measure(
+        "f1_f0", compute, "1", _interval, when_flat=0, of_course=None if period else of_course
+    )
+    return measure(what, recorded, dim, period)
 
 
 def _interval(ratios: Array, curve: Curve) -> Array:
@@ -96,6 +113,8 @@ def _recorded_frequency(recorded: xr.Dataset, dim: Hashable) -> object:
 
 def _in_time(curve: Curve, cycle: float) -> tuple[Array, Array]:
     """Return the mean and the amplitude over as many whole cycles as were recorded."""
+    if (is_shown := curve.x >= 0).any():
+        curve = Curve(curve.x[is_shown], curve.y[:, is_shown])
     times = curve.x - curve.x[0]
     step = np.median(np.diff(times)) if len(times) > 1 else 0
     if step > 0.4 * cycle:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from neurosim.analysis._curves import Curve
-from neurosim.analysis._samples import Sample
+from neurosim.analysis._curves import Curve, arranged
+from neurosim.analysis._noise import beyond_chance
+from neurosim.analysis._samples import FLAT, Sample
+from neurosim.analysis._significance import CHANCE
 from neurosim.numerics._arrays import Array
 
-_RESAMPLES = 1000
+RESAMPLES = 1000
 
 
 def resampled(sample: Sample, y: Array, repeats: Array) -> tuple[Array, Array]:
@@ -15,17 +17,17 @@ def resampled(sample: Sample, y: Array, repeats: Array) -> tuple[Array, Array]:
         return y[None], sample.blank[None]
     random, freedom = np.random.default_rng(0), sample.noise.effective_freedom
     # The size of the noise is itself uncertain, which makes each row's errors Student's t.
-    doubt = np.sqrt(freedom / random.chisquare(freedom, (_RESAMPLES, 1)))
+    doubt = np.sqrt(freedom / random.chisquare(freedom, (RESAMPLES, 1)))
     rows = []
     for means, count in ((y, repeats), (sample.blank, sample.blank_repeats)):
-        errors = doubt * random.standard_normal((_RESAMPLES, len(means)))
+        errors = doubt * random.standard_normal((RESAMPLES, len(means)))
         rows.append(
             np.vstack([means, means + errors * np.sqrt(sample.noise.variance(means) / count)])
         )
     return rows[0], rows[1]
 
 
-def percentiles(values: Array, _curve: Curve) -> Array:
+def percentiles(values: Array, _curve: Curve | None = None) -> Array:
     """Return the range of the middle 95% of the resamples, which follow the observed value."""
     others = values[1:][~np.isnan(values[1:])]
     return (
@@ -51,3 +53,49 @@ def could_be_peak(curve: Curve) -> Array:
     """Say which responses are too close to the highest for the trials to tell them apart."""
     behind = curve.y[:, [curve.y[0].argmax()]] - curve.y
     return np.quantile(behind, 0.06, axis=0) <= 0
+
+
+def lowered_peaks(curve: Curve) -> Array:
+    """Return the observed peak less what noise may have added to it, for each row.
+
+    Along a plateau, any of the responses might have been the one that noise lifted most.
+    """
+    top = curve.y[:, could_be_peak(curve)]
+    return (top[0].max() - (top - top[0]).max(1)).clip(1e-300)
+
+
+def above_blank(sample: Sample, period: float | None) -> tuple[Array, Array, Array]:
+    """Return the distinct stimuli, with rows of rates above the blank and rows of the blank."""
+    x, place = arranged(sample.x[0], period)
+    # Directions that fold onto one orientation count equally, however often each was shown.
+    same = np.unique(sample.x[0], return_inverse=True)[1]
+    weights = sample.repeats / np.bincount(same, sample.repeats)[same]
+    weights /= np.bincount(place, weights)[place]
+    y, repeats = (
+        np.bincount(place, weights * sample.y),
+        1 / np.bincount(place, weights**2 / sample.repeats),
+    )
+    if len(sample.blank) > 1:
+        sample = sample._replace(blank=np.bincount(place, sample.blank) / np.bincount(place))
+    rates, blanks = resampled(sample, y, repeats)
+    if sample.noise and sample.is_signed:  # such as ΔF/F, whose noise lies on both sides of 0
+        return x, rates - blanks, blanks
+    return x, rates.clip(0) - blanks.clip(0), blanks.clip(0)
+
+
+def is_clearly_positive(rows: Array, freedom: float) -> bool:
+    """Say whether one of the observed responses, or their mean, is above 0 by more than chance."""
+    tests = np.column_stack([rows, rows.mean(1)])
+    spread = np.subtract(*np.quantile(tests[1:], [0.84, 0.16], axis=0)) / 2
+    best = np.max(tests[0].clip(0) / spread.clip(1e-300))
+    return beyond_chance(best**2, 1, 1, freedom, 2 * CHANCE / tests.shape[1])
+
+
+def is_suppressed(sample: Sample, period: float | None = None) -> bool:
+    """Say whether some responses fall below the blank, and none rises above it."""
+    _, evoked, blanks = above_blank(sample, period)
+    if not sample.noise:
+        rounding = FLAT * blanks.max()
+        return bool(evoked.max() <= rounding < -evoked.min())
+    freedom = sample.noise.freedom
+    return is_clearly_positive(-evoked, freedom) and not is_clearly_positive(evoked, freedom)

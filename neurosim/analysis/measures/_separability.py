@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._reasons import mergeable
 from neurosim.analysis._responses import (
     Blank,
     Responses,
     curve_dims,
     gather,
+    labels_cells,
     origin,
     remaining_coords,
 )
@@ -18,12 +20,12 @@ from neurosim.analysis._samples import (
     AT_BLANK,
     FLAT,
     SILENT,
+    UNTUNED,
     Sample,
     UndefinedError,
     each_sample,
     stacked,
 )
-from neurosim.core._source import PREFIX
 from neurosim.numerics._arrays import Array
 
 
@@ -63,7 +65,7 @@ def separability(
         return _of_field(responses)
     recorded = gather(responses, blank)
     every = tuple(curve_dims(recorded))
-    dims = list(along or [dim for dim in every if not dim.startswith(PREFIX)])
+    dims = list(along or [dim for dim in every if not labels_cells(dim)])
     if len(dims) != 2 or not set(dims) <= set(every):
         raise ValueError(f"separability needs two of the dims {every} (got {dims})")
     rows, columns = (recorded.sizes[dim] for dim in dims)
@@ -117,14 +119,11 @@ def _without_noise(weights: Array, noise: Array) -> tuple[float, float]:
 
 def _labelled(values: Array, reasons: xr.Variable, coords: Any, attrs: Any) -> xr.Dataset:
     others = reasons.dims
-    return xr.Dataset(
-        {
-            "r_squared": (others, values[..., 0], {"long_name": "r²", "units": "1"}),
-            "svd_index": (others, values[..., 1], {"long_name": "SVD index", "units": "1"}),
-        },
-        coords | {"reason": reasons},
-        attrs,
-    )
+    variables = {
+        "r_squared": (others, values[..., 0], {"long_name": "r²", "units": "1"}),
+        "svd_index": (others, values[..., 1], {"long_name": "SVD index", "units": "1"}),
+    }
+    return mergeable(xr.Dataset(variables, coords | {"reason": reasons}, attrs))
 
 
 def _indices(sample: Sample, rows: int, columns: int) -> tuple[float, float]:
@@ -133,6 +132,8 @@ def _indices(sample: Sample, rows: int, columns: int) -> tuple[float, float]:
     matrix = (sample.y.clip(0) - sample.blank.clip(0)).reshape(rows, columns)
     if np.abs(matrix).max() <= FLAT * sample.blank.clip(0).max():
         raise UndefinedError(AT_BLANK if sample.y.max() > 0 else SILENT)
+    if sample.noise and not sample.is_tuned():
+        raise UndefinedError(UNTUNED)
     matrix = matrix / np.abs(matrix).max()
     predicted = np.outer(matrix.sum(1), matrix.sum(0))
     if np.ptp(matrix) < 1e-6:

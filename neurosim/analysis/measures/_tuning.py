@@ -8,17 +8,20 @@ import xarray as xr
 
 from neurosim.analysis._curves import Curve, harmonic
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
-from neurosim.analysis._samples import UndefinedError
-from neurosim.analysis._units import degrees_in, is_half_turn_assumed, period_of
+from neurosim.analysis._samples import FLAT, UndefinedError
+from neurosim.analysis._units import degrees_in, is_half_turn_assumed, period_of, stimulus_kind
 from neurosim.analysis.measures._measuring import Measure, measure
 from neurosim.analysis.measures._resampling import (
     corrected,
     corrected_in_ratio,
     could_be_peak,
+    lowered_peaks,
     percentiles,
 )
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
+
+_LONE_PEAK = 0.25  # of the peak; with both neighbours below it, a parabola says little of its place
 
 
 def preferred_value(
@@ -28,7 +31,11 @@ def preferred_value(
 
     A peak that is notched or level within its top tenth gives the middle of that part. Values that
     were stepped by ratios are read on a logarithmic axis, unless a peak without trials is more
-    symmetric on a linear one. A peak at an end of the range is undefined.
+    symmetric on a linear one. A peak at an end of the range is undefined, and so are two exact
+    responses that tie.
+
+    Trials that differ among the stimuli have a peak even if it does not rise above the blank. A
+    cell that only falls below the blank is marked as ``suppressed``, and its ``reason`` says so.
 
     Parameters
     ----------
@@ -45,10 +52,16 @@ def preferred_value(
     30.0
     """
     recorded, dim = select(gather(responses, blank), along)
-    least = float(recorded[dim].min())
+    least, greatest = float(recorded[dim].min()), float(recorded[dim].max())
+    is_orientation = stimulus_kind(recorded[dim]) == "orientation"
 
     def compute(curve: Curve) -> Array:
         top = curve.top()
+        # With trials, an interval holds both peaks.
+        if len(curve.y) == 1 and _peaks_tie(
+            curve, 180 / degrees_in(recorded[dim]) * is_orientation
+        ):
+            raise UndefinedError("two peaks tie")
         # With trials, noise would choose the axis, and no interval would allow for that.
         if curve.peaks_on_log_axis and (
             len(curve.y) > 1 or curve.in_octaves().lopsidedness() <= curve.lopsidedness()
@@ -57,10 +70,19 @@ def preferred_value(
         if not (cycle := curve.period):
             return top
         # Resamples stay beside the observed peak, so an interval may pass the end of the cycle.
-        observed = least + round(top[0] - least, 3 if cycle > 10 else 5) % cycle
+        first = 0 if least >= 0 and greatest <= 1.001 * cycle else least
+        observed = first + round(top[0] - first, 3 if cycle > 10 else 5) % cycle
         return observed + (top - top[0] + cycle / 2) % cycle - cycle / 2
 
-    what = Measure("preferred_value", compute, None, percentiles, (-np.inf, np.inf), True)
+    what = Measure(
+        "preferred_value",
+        compute,
+        None,
+        _around_peak,
+        (-np.inf, np.inf),
+        needs_tuning=True,
+        needs_response=False,
+    )
     return _around(what, recorded, dim, period)
 
 
@@ -182,7 +204,8 @@ def orthogonal_ratio(
         orthogonal = before + (after - before) * (place % 1)
         return (orthogonal * reached).sum(1) / reached.sum(1) / y.max(1)
 
-    what = Measure("orthogonal_ratio", compute, limits=(-np.inf if "blank" in recorded else 0, 1))
+    limits = (-np.inf if "blank" in recorded else 0, 1)
+    what = Measure("orthogonal_ratio", compute, limits=limits, when_flat=1, picks_stimuli=True)
     return _around(what, recorded, dim, oriented=True)
 
 
@@ -205,14 +228,16 @@ def suppression_index(
     """
 
     def interval(values: Array, curve: Curve) -> Array:
-        # Along a plateau, any of the responses might have been the one that noise lifted most.
-        top = curve.y[:, could_be_peak(curve)]
-        lowered = top[0].max() - (top - top[0]).max(1)
-        least = 1 - curve.y[:, -1] / lowered.clip(1e-300)
+        least = 1 - curve.y[:, -1] / lowered_peaks(curve)
         return np.array([percentiles(least, curve)[0], corrected(values, curve)[1]])
 
     what = Measure(
-        "suppression_index", lambda curve: 1 - curve.y[:, -1] / curve.y.max(1), "1", interval
+        "suppression_index",
+        lambda curve: 1 - curve.y[:, -1] / curve.y.max(1),
+        "1",
+        interval,
+        when_flat=0,
+        picks_stimuli=True,
     )
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
@@ -241,7 +266,7 @@ def summation_diameter(
         early = _first_reaching(curve, 0.95 * curve.y[:, could_be_peak(curve)].mean(1))
         return np.array([percentiles(early, curve)[0], percentiles(values, curve)[1]])
 
-    what = Measure("summation_diameter", compute, None, interval)
+    what = Measure("summation_diameter", compute, None, interval, needs_tuning=True)
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
@@ -255,6 +280,27 @@ def _around(
     """Measure along a dim that may be an angle."""
     cycle = period_of(recorded[dim], period, oriented)
     return measure(what, recorded, dim, cycle, is_half_turn_assumed(recorded[dim], period))
+
+
+def _around_peak(values: Array, curve: Curve) -> Array:
+    """Return the interval of a peak. One that only one stimulus shows may be anywhere near it."""
+    lower, upper = percentiles(values)
+    x, y, (peak, *_) = curve.around_peak()
+    before, top, after = y[0, peak - 1 : peak + 2] - y[0].min()
+    if max(before, after) < _LONE_PEAK * top:
+        steps = np.diff(x[peak - 1 : peak + 2])
+        lower, upper = min(lower, values[0] - steps[0] / 2), max(upper, values[0] + steps[1] / 2)
+    return np.array([lower, upper])
+
+
+def _peaks_tie(curve: Curve, half_turn: float) -> bool:
+    """Say whether a separate peak is as high. One a ``half_turn`` away is the same orientation."""
+    y = curve.y[0]
+    (start,), (end,) = curve.crossings(0.9)
+    rivals = curve.x[y >= (1 - FLAT) * y.max()]
+    if period := half_turn or curve.period:
+        return bool(np.isfinite(end - start) and ((rivals - start) % period > end - start).any())
+    return bool(((rivals < start) | (rivals > end)).any())
 
 
 def _first_reaching(curve: Curve, level: Array) -> Array:

@@ -28,6 +28,7 @@ def decode(
     folds: int = 5,
     period: float | None = None,
     seed: int = 0,
+    permutations: int = 0,
 ) -> xr.Dataset:
     """Tell which stimulus was shown on each trial, with a decoder trained on other trials.
 
@@ -50,7 +51,10 @@ def decode(
     period : float, optional
         Of a circular dim. By default as recorded, or as its name suggests.
     seed : int
-        For an estimator whose ``random_state`` is None.
+        For the permutations, and for an estimator whose ``random_state`` is None.
+    permutations : int
+        How many times to shuffle the stimuli among the trials and decode again, for a p-value.
+        Each takes as long as the decoding itself, and the least p is 1 / (permutations + 1).
 
     Returns
     -------
@@ -59,6 +63,7 @@ def decode(
         ``decoded`` as each. For a quantity, also the root mean square ``error`` in its units, the
         short way round a circle; and ``chance_error``, that of the best constant guess. Every
         stimulus has equal weight. A regressor is right when it is nearest to the true stimulus.
+        Permutations give ``p``, the chance of such an accuracy if the stimulus made no difference.
 
     Examples
     --------
@@ -70,6 +75,7 @@ def decode(
     """
     Rule(int, at_least=2).check("decode.folds", folds)
     Rule(int, at_least=0).check("decode.seed", seed)
+    Rule(int, at_least=0).check("decode.permutations", permutations)
     ensemble = Ensemble.of(responses, along, period)
     if ensemble.recorded.sizes["trial"] < 2:
         raise ValueError(
@@ -81,11 +87,15 @@ def decode(
     shape = tuple(kept.values())
     require_memory(8 * count**2 * int(np.prod(shape)), "the confusion", "decode fewer stimuli")
     scores, confusion = np.full((4, *shape), np.nan), np.full((*shape, count, count), np.nan)
-    reasons = np.full(shape, "", object)
+    reasons, p_values = np.full(shape, "", object), np.full(shape, np.nan)
     for index in np.ndindex(shape):
         try:
-            shown, guessed = _held_out(template, ensemble, ensemble.trials(index), folds)
+            trials = ensemble.trials(index)
+            shown, guessed = _held_out(template, ensemble, trials, folds)
             scores[:, *index], confusion[index] = _scores(ensemble, shown, guessed)
+            by_chance = _shuffled_accuracies(template, ensemble, trials, folds, permutations, seed)
+            as_good = np.sum(by_chance >= scores[0, *index] - 1e-12)
+            p_values[index] = (1 + as_good) / (1 + permutations)
         except UndefinedError as error:
             reasons[index] = str(error)
     units = units_of(ensemble.recorded[dim])
@@ -101,6 +111,8 @@ def decode(
     for (name, attrs), values in zip(described, scores, strict=False):
         variables[name] = xr.Variable(list(kept), values, attrs)
         variables |= in_twin_units(name, variables[name], known)
+    if permutations:
+        variables["p"] = (list(kept), p_values, {"long_name": "permutation p-value", "units": "1"})
     fraction = {"long_name": "fraction of trials", "units": "1"}
     variables["confusion"] = ((*kept, dim, "decoded"), confusion, fraction)
     coords = ensemble.coords | {
@@ -146,6 +158,19 @@ def _held_out(
         test = fold == number
         guessed[test] = _guess(template, ensemble, rates[~test], shown[~test], rates[test])
     return shown, guessed
+
+
+def _shuffled_accuracies(
+    template: Any, ensemble: Ensemble, trials: list[Array], folds: int, count: int, seed: int
+) -> Array:
+    """Decode again with the trials dealt out at random, so many times."""
+    random, rates = np.random.default_rng(seed), np.concatenate(trials)
+    cuts = np.cumsum([len(each) for each in trials])[:-1]
+    accuracies = []
+    for _ in progress(range(count), "permuting", "permutation"):
+        shuffled = np.split(random.permutation(rates), cuts)
+        accuracies.append(_scores(ensemble, *_held_out(template, ensemble, shuffled, folds))[0][0])
+    return np.array(accuracies)
 
 
 def _guess(template: Any, ensemble: Ensemble, rates: Array, shown: Array, test: Array) -> Array:

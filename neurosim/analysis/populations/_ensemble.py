@@ -19,7 +19,7 @@ from neurosim.analysis._responses import (
     select,
 )
 from neurosim.analysis._units import period_of
-from neurosim.analysis.spikes._trials import by_condition
+from neurosim.analysis.spikes._conditions import by_condition
 from neurosim.core._source import PREFIX
 from neurosim.numerics._arrays import Array
 from neurosim.stimuli._catalogue import GENERATORS

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._curves import covers_cycle
+from neurosim.analysis._reasons import mergeable
 from neurosim.analysis._responses import Along, Responses
 from neurosim.analysis._samples import UndefinedError
 from neurosim.analysis._units import degrees_in, units_of
@@ -110,9 +111,8 @@ def fisher_information(
         coords["standard_error"] = (dims, errors, {"long_name": "standard error"} | units)
     settings = {} if from_trials else {"trial_duration": duration, "shared_gain": spread}
     labels = {"long_name": "linear " * from_trials + "Fisher information"} | units
-    return xr.DataArray(
-        values, coords, dims, "fisher_information", labels | ensemble.attrs | settings
-    )
+    attrs = labels | ensemble.attrs | settings
+    return mergeable(xr.DataArray(values, coords, dims, "fisher_information", attrs))
 
 
 def _require_exact_rates(attrs: dict[Any, Any]) -> None:

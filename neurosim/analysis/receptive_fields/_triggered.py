@@ -1,5 +1,7 @@
 """The spike-triggered average and covariance of a user's own stimulus."""
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,16 +9,20 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
+from neurosim.analysis._responses import moments
 from neurosim.analysis.receptive_fields._lagged_sums import LaggedSums
-from neurosim.analysis.spikes._spike_times import bin_spikes, frame_edges
+from neurosim.analysis.spikes._clocks import frame_edges
+from neurosim.analysis.spikes._counting import bin_spikes
+from neurosim.analysis.traces._frames import left_out_note, may_be_counts, near_gaps, paired_in_time
 from neurosim.core._grid import Grid
-from neurosim.core._time import jittered_interval
+from neurosim.core._time import rig_frames
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import to_float
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 
 _BLOCK_VALUES, _BLOCK_FRAMES = 2**22, 4096
+_AVERAGES = {"receptive_field", "eigenvalue", "spectrum", "null_bounds"}
 
 
 def triggered_average(
@@ -27,7 +33,7 @@ def triggered_average(
     frame_rate: float | None = None,
     alpha: float = 0.05,
 ) -> xr.Dataset:
-    """Average the frames before each spike, less the mean frame.
+    """Compute the spike-triggered average (STA): the frames before a spike, less the mean frame.
 
     It is scaled so that under white noise it tends to a linear cell's kernel, whatever the frame
     rate. Under any other stimulus it is that kernel blurred by the stimulus's correlations.
@@ -40,7 +46,9 @@ def triggered_average(
     spikes : xarray.DataArray or array_like
         Spike times along the dim ``spike``; or a count for each frame, as from `bin_spikes`; or
         another response along ``time``, labelled with its units. Trials are averaged, and other
-        dims such as ``unit`` are kept.
+        dims such as ``unit`` are kept. Responses that have a ``time`` coordinate are paired with
+        the frames by it. A frame whose response is NaN is left out, and so are those just after a
+        dropped frame; a warning says how many.
     max_lag : float
         How far to look back, in seconds. Responses in the first ``max_lag`` are left out.
     frame_rate : float, optional
@@ -53,7 +61,8 @@ def triggered_average(
     xarray.Dataset
         Over ``lag`` and space: the ``receptive_field``, in response per unit of one pixel's
         luminance and per second; its ``z_score`` against responses that are shifted in time; and
-        whether it is ``significant``. A pixel that never changes is NaN.
+        whether it is ``significant``. A pixel that never changes is NaN. The attribute
+        ``frames_left_out`` counts the frames that any unit lacks.
 
     Examples
     --------
@@ -112,14 +121,20 @@ def _triggered(
     Rule(float | None, above=0).check(f"{name}.frame_rate", frame_rate)
     movie = _movie(stimulus, frame_rate)
     edges = frame_edges(movie["time"])
-    step = jittered_interval(xr.DataArray(edges[:-1], {"time": edges[:-1]}))
+    step, irregular = rig_frames(xr.DataArray(edges[:-1], {"time": edges[:-1]}))
     Rule(
         float, at_least=0, at_most=np.ptp(edges) / 4, units="s", limit="a quarter of the stimulus"
     ).check(f"{name}.max_lag", max_lag)
-    responses, units = _responses(spikes, movie["time"], edges, step)
+    responses, units = _responses(spikes, movie["time"], step, has_clock=not frame_rate)
     frame, cells = (each.isel(time=0, drop=True) for each in (movie, responses))
-    sums = LaggedSums(int(max_lag / step + 0.01) + 1, frame.size, cells.size, components)
+    lags = int(max_lag / step + 0.01) + 1
+    sums = LaggedSums(lags, frame.size, cells.size, components)
     table = responses.values.reshape(len(responses), -1)
+    missing = np.isnan(table) | near_gaps(irregular, lags)[:, None]
+    note = left_out_note(np.isnan(table).any(1), irregular, lags)
+    table, shares = _filled(table, missing, lags)
+    if note:
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
 
     length = int(np.clip(_BLOCK_VALUES // frame.size, 1, _BLOCK_FRAMES))
     for start in progress(range(0, len(movie), length), "correlating", "block"):
@@ -127,9 +142,26 @@ def _triggered(
         sums.add(to_float(movie.variable[block].values), table[block])
     attrs = {"protocol": name, "frames": len(movie), "frame_rate": 1 / step, "alpha": alpha}
     attrs |= {key: movie.attrs[key] for key in ("stimulus", "ppd") if key in movie.attrs}
-    return sums.result(frame, cells, step, units, alpha).assign_attrs(
-        attrs, neurosim_version=__version__
-    )
+    result = sums.result(frame, cells, step, units, alpha)
+    if missing.any():
+        attrs["frames_left_out"] = int(missing.any(1).sum())
+        share = xr.Variable(cells.dims, shares.reshape(cells.shape))
+        for averaged in result.keys() & _AVERAGES:
+            result[averaged].values = (result[averaged].variable / share).values
+    return result.assign_attrs(attrs, neurosim_version=__version__)
+
+
+def _filled(table: Array, missing: Array, lags: int) -> tuple[Array, Array]:
+    """Give each missing (time, cell) response its cell's mean, so that it adds to no sum.
+
+    Averages over all the frames must then be divided by the share that was observed.
+    """
+    counted, observed = table[lags - 1 :], ~missing[lags - 1 :]
+    if not observed.any():
+        raise ValueError("the responses must be finite in some frames (got NaN in all)")
+    frames = np.maximum(observed.sum(0), 1)
+    means = np.where(observed, counted, 0).sum(0) / frames
+    return np.where(missing, means, table), frames / len(counted)
 
 
 def _movie(stimulus: Any, frame_rate: float | None) -> xr.DataArray:
@@ -158,33 +190,36 @@ def _movie(stimulus: Any, frame_rate: float | None) -> xr.DataArray:
 
 
 def _responses(
-    spikes: Any, time: xr.DataArray, edges: Array, step: float
+    spikes: Any, time: xr.DataArray, step: float, has_clock: bool
 ) -> tuple[xr.DataArray, str]:
     """Return the responses with ``time`` first, and their units; counts become rates."""
-    if "spike" in getattr(spikes, "dims", ()):
-        observed = spikes.attrs.get("start", -np.inf), spikes.attrs.get("stop", np.inf)
-        if observed[0] > edges[0] + step or observed[1] < edges[-1] - step:
-            raise ValueError("the spikes were not observed throughout the stimulus; crop it")
+    if "spike" in getattr(spikes, "dims", ()) or isinstance(spikes, Mapping):
         spikes = bin_spikes(spikes, time)
     if "time" not in getattr(spikes, "dims", ()):
         values = np.squeeze(spikes)
         if values.ndim != 1:
             raise ValueError(f"label the responses' dims, one of them time (got {values.shape})")
         spikes = xr.DataArray(values, dims="time", attrs=getattr(spikes, "attrs", {}))
-    if spikes.sizes["time"] != len(time):
+    same_length = spikes.sizes["time"] == len(time)
+    paired = paired_in_time(spikes, time) if has_clock or not same_length else None
+    if paired is not None:
+        spikes = paired
+    elif not same_length:
         raise ValueError(
             f"there are {len(time):,} frames and {spikes.sizes['time']:,} responses; if these are "
             "spike times, count them first with bin_spikes(spike_times, movie.time)"
         )
-    if "time" in spikes.coords:
-        own = frame_edges(spikes["time"])
+    elif "time" in spikes.coords:
+        own, edges = frame_edges(spikes["time"]), frame_edges(time)
         # Frames that were given only a rate have no clock of their own.
-        own = own - own[0] if edges[0] == 0 else own
-        if abs(own - edges).max() > step / 2:
+        if edges[0] != 0 or abs(own - own[0] - edges).max() > step / 2:
             raise ValueError("the responses and the stimulus have different times")
-    units = spikes.attrs.get("units")
-    is_count = spikes.name == "counts" or (
-        not units and bool(((spikes % 1 == 0) & (spikes >= 0)).all())
-    )
-    responses = spikes.astype(float).mean({"trial"} & set(spikes.dims)).transpose("time", ...)
+    units, known = spikes.attrs.get("units"), spikes.fillna(0)
+    # The units "1" are also those of a model's response, which may happen to be whole.
+    are_whole = units != "1" and bool(((known % 1 == 0) & (known >= 0)).all())
+    is_count = may_be_counts(units) and (spikes.name == "counts" or are_whole)
+    responses = spikes.astype(float)
+    if "trial" in responses.dims:
+        responses = moments(responses)[0]
+    responses = responses.transpose("time", ...)
     return (responses / step, "spikes/s") if is_count else (responses, units or "1")

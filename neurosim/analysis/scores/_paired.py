@@ -1,6 +1,6 @@
 """Whether one set of scores is reliably above another."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -20,8 +20,9 @@ def paired_test(
     relative: bool = False,
     alpha: float = 0.05,
     seed: int = 0,
+    alternative: Literal["greater", "two-sided"] = "greater",
 ) -> xr.Dataset:
-    """Test whether scores are above a baseline's on the same images, by a one-sided paired t-test.
+    """Test whether scores are above a baseline's on the same images, by a paired t-test.
 
     Parameters
     ----------
@@ -34,6 +35,9 @@ def paired_test(
         The level of significance: the chance of a false positive that the test allows.
     seed : int
         Of the bootstrap.
+    alternative : {"greater", "two-sided"}
+        "greater" asks only whether the scores are higher. "two-sided" asks whether they differ
+        either way, as for units in two states, and doubles the smaller of the two p-values.
 
     Returns
     -------
@@ -51,6 +55,7 @@ def paired_test(
 
     Rule(float, above=0, at_most=0.5).check("paired_test.alpha", alpha)
     Rule(int, at_least=0).check("paired_test.seed", seed)
+    Rule(Literal["greater", "two-sided"]).check("paired_test.alternative", alternative)
     ours, theirs, names = _paired(scores, baseline)
     improvement = (ours - theirs) / (np.where(theirs > 0, theirs, np.nan) if relative else 1)
     known = improvement[np.isfinite(improvement)]
@@ -62,7 +67,12 @@ def paired_test(
     mean, sd = known.mean(), known.std(ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = mean / (sd / np.sqrt(len(known)))
-    p = stdtr(len(known) - 1, -t)
+    above, below = stdtr(len(known) - 1, np.array([-t, t]))
+    if alternative == "two-sided":
+        above, below = 2 * above, 2 * below
+        p, sides = min(above, below), "two"
+    else:
+        p, sides = above, "one"
     random = np.random.default_rng(seed)
     means = [random.choice(known, (100, len(known))).mean(1) for _ in range(_RESAMPLES // 100)]
     kind = "relative improvement" if relative else "improvement"
@@ -81,14 +91,14 @@ def paired_test(
             "bootstrap 95% interval of the mean",
         ),
         "t": ((), t, "t statistic"),
-        "p": ((), p, "one-sided p-value"),
+        "p": ((), p, f"{sides}-sided p-value"),
         "wins": ((), np.sum(ours > theirs), "images improved"),
         "losses": ((), np.sum(ours < theirs), "images made worse"),
         "ties": ((), np.sum(ours == theirs), "images unchanged"),
         "undefined": ((), len(improvement) - len(known), "images left out of the test"),
         "verdict": (
             (),
-            "confirmed" if p < alpha else "rejected" if p > 1 - alpha else "inconclusive",
+            "confirmed" if above < alpha else "rejected" if below < alpha else "inconclusive",
             "verdict",
         ),
     }
@@ -98,7 +108,13 @@ def paired_test(
             for name, (dims, values, label) in figures.items()
         },
         {"image": names, "model": ["with", "without"], "bound": ["lower", "upper"]},
-        {"relative": relative, "alpha": alpha, "seed": seed, "neurosim_version": __version__},
+        {
+            "relative": relative,
+            "alpha": alpha,
+            "seed": seed,
+            "alternative": alternative,
+            "neurosim_version": __version__,
+        },
     )
 
 

@@ -1,35 +1,34 @@
-"""Cutting a recording into trials, and sorting those by their conditions."""
+"""Cutting a recording of spikes into trials."""
 
 import math
-import re
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from neurosim.analysis._units import quantity, units_in
-from neurosim.analysis.spikes._spike_times import (
-    ROUNDING,
-    Spikes,
-    as_spikes,
-    from_trains,
-    in_seconds,
-    train_coords,
+from neurosim.analysis.spikes._clocks import ROUNDING, excluded
+from neurosim.analysis.spikes._counting import may_have_unknown_gaps
+from neurosim.analysis.spikes._observation import (
+    NO_GAPS,
+    OBSERVED_FROM,
+    SLACK,
+    UNOBSERVED,
+    clear_since,
+    described,
+    gaps_of,
+    merged,
+    overlaps,
+    unusual_silences,
 )
+from neurosim.analysis.spikes._schedule import Schedule, spacing
+from neurosim.analysis.spikes._spike_times import Spikes, Trains, as_trains, train_coords
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._memory import require_memory
-from neurosim.plumbing._rules import Rule, unknown_name
 
-By: TypeAlias = str | Sequence[str] | None
-
-_ONSETS = ("onset", "onsets", "onset_time", "start_time", "start")
-_ENDS = ("stop_time", "stop", "end_time", "end", "offset_time")
-_NUMBERING = ("trial", "trial_number", "id", "repeat", "repetition")
-_JITTER = 0.05  # of a trial's length
-_LEAST_FILLED = 0.5
 _ENOUGH_TO_JUDGE = 50  # spikes
+_TOO_SLOW = 0.5  # spikes/s; a busiest unit below this is likely to be timed in milliseconds
+_LEAST_SPONTANEOUS = 0.05  # of the mean rate
 
 
 def align_spikes(
@@ -38,22 +37,32 @@ def align_spikes(
     duration: float | None = None,
     *,
     before: float = 0.0,
+    exclude: Any = None,
     **conditions: ArrayLike,
 ) -> xr.DataArray:
     """Cut a recording into trials, with each spike timed from its trial's onset.
 
+    A trial that was not observed from its onset to its end is left out.
+
     Parameters
     ----------
-    spike_times : array_like or xarray.DataArray
-        In seconds unless labelled otherwise, as the onsets are.
+    spike_times : array_like, list, dict or xarray.DataArray
+        One train, a list or a dict with a train for each unit, a pynapple ``Ts`` or ``TsGroup``,
+        or what `~neurosim.io.read_spikes` gives. In seconds unless labelled otherwise, as the
+        onsets are.
     trials : array_like or table
-        The onsets. Or a dict, DataFrame or Dataset, as from `~neurosim.io.read_trials`, with the
-        column ``onset`` or ``start_time``; its other columns are conditions.
+        The onsets. Or a dict, DataFrame, pynapple ``IntervalSet`` or Dataset, as from
+        `~neurosim.io.read_trials`, with the column ``onset`` or ``start_time``; its other columns
+        are conditions.
     duration : float, optional
         Seconds to keep after each onset. By default the table's shortest ``duration``, or the
         shortest time to its ``stop_time``, if the trials agree within 5%.
     before : float
         Seconds to keep before each onset.
+    exclude : list of (float, float), optional
+        Seconds that were not observed, beside any that the file states. If nothing says when the
+        recording ended, a time in which all the units stop firing for far longer than they ever
+        do otherwise is left out too, with a warning. ``exclude=[]`` keeps it.
     **conditions : array_like
         A value for each trial, as in ``diameter=sizes``.
 
@@ -61,153 +70,139 @@ def align_spikes(
     -------
     xarray.DataArray
         Spike times over ``trial`` and ``spike``, with the ``onset`` and the conditions as
-        coordinates. `spike_responses`, `psth`, `fano_factor` and `neurosim.plot` take it.
+        coordinates. `unit_table`, `spike_responses`, `psth`, `fano_factor` and `neurosim.plot` take
+        it. The attribute ``trials_left_out`` counts the trials that no unit was observed in. If
+        other time is missing, the coordinate ``observed_from`` says from when each unit was
+        observed in each trial, and is NaN if it was not.
 
     Examples
     --------
     >>> ns.analysis.align_spikes([1.25, 3.5, 3.75], [1, 3], 1, contrast=[0.1, 1]).values
     array([[0.25,  nan],
            [0.5 , 0.75]])
+    >>> ns.analysis.align_spikes([1.25, 5.5], [1, 3, 5], 1, exclude=[(2.5, 4.5)]).onset.values
+    array([1., 5.])
     """
-    duration = Rule(float | None, above=0).check("align_spikes.duration", duration)
-    before = Rule(float, at_least=0).check("align_spikes.before", before)
-    spikes = as_spikes(spike_times)
-    if "trial" in spikes.dims:
+    trains = as_trains(spike_times, listed="unit")
+    schedule = Schedule.of("align_spikes", trials, duration, before, conditions)
+    since = observed_trials(trains, schedule, exclude)
+    return cut(trains, schedule, since, observed_by_any(since)).padded()
+
+
+def observed_trials(trains: Trains, schedule: Schedule, exclude: Any) -> Array:
+    """Return each (train, trial)'s `OBSERVED_FROM`, and warn of what the user did not exclude."""
+    if "trial" in trains.labels.dims:
         raise ValueError("these spikes are already in trials")
-    is_table = isinstance(trials, Mapping) or hasattr(trials, "columns")
-    columns = labelled_columns({**(trials if is_table else {"onset": trials}), **conditions})
-    name = next((each for each in _ONSETS if each in columns), None)
-    if name is None:
-        raise ValueError(unknown_name("the table of trials", "column", "onset", columns))
-    onsets = in_seconds(columns.pop(name), "onsets")
-    if not onsets.size or np.isnan(onsets).any():
-        raise ValueError("there must be one or more trials, each with an onset (got none, or NaN)")
-    duration = duration or _duration(columns, onsets)
-    columns = {n: c for n, c in columns.items() if n not in (*_ONSETS, *_ENDS, *_NUMBERING)}
-    if taken := columns.keys() & {*spikes.coords, *spikes.dims}:
-        raise ValueError(f"{taken.pop()} labels both the spikes and the trials; rename one")
-    if "duration" in columns:
-        lengths = in_seconds(columns["duration"], "duration")
-        if np.ptp(lengths) < _JITTER * duration:  # so it is no condition
-            del columns["duration"]
-    windows = onsets[:, None] + [-before, duration]
-    _require_overlap(spikes, windows)
-    trains = [
-        (train[first:last] - onset).clip(-before)
-        for train in (spikes.values[index] for index in np.ndindex(spikes.shape[:-1]))
-        for onset, (first, last) in zip(onsets, train.searchsorted(windows - ROUNDING), strict=True)
-    ]
-    coords = {"trial": range(len(onsets)), "onset": ("trial", onsets, {"units": "s"})}
-    return from_trains(
-        trains,
-        {dim: spikes.sizes[dim] for dim in spikes.dims[:-1]} | {"trial": len(onsets)},
-        train_coords(spikes) | coords | {name: each.variable for name, each in columns.items()},
-        spikes.attrs | {"start": 0.0 - before, "stop": duration},
+    stated, asked, times = gaps_of(trains.labels), excluded(exclude), trains.pooled()
+    since = _observed_from([merged(each, asked) for each in stated], schedule)
+    observed = observed_by_any(since)
+    _require_one_clock(trains, times, schedule, observed)
+    if (lost := np.isnan(since) & ~overlaps(asked, schedule.onsets, schedule.stops)).any():
+        units = f" for {lost.any(1).sum():,} of the {len(lost):,} units" * (not lost.any(1).all())
+        warnings.warn(
+            f"{lost.any(0).sum():,} of the {len(observed):,} trials were not observed throughout"
+            f"{units}, and are left out",
+            stacklevel=3,
+        )
+    if may_have_unknown_gaps(trains, exclude):
+        silences = _unrecorded(times, schedule, observed)
+        since = np.maximum(since, _observed_from([silences], schedule))
+    return since
+
+
+def observed_by_any(since: Array) -> Array:
+    """Mark the trials in which at least one train was observed."""
+    return np.asarray(~np.isnan(since).all(0))
+
+
+def cut(trains: Trains, schedule: Schedule, since: Array, kept: Array) -> Trains:
+    """Return the spikes in each trial that is ``kept``."""
+    since, onsets, stops = since[:, kept], schedule.onsets[kept], schedule.stops[kept]
+    pieces = []
+    for train, own in zip(trains.times, since, strict=True):
+        firsts = train.searchsorted(np.where(np.isnan(own), stops, onsets + own) - ROUNDING)
+        lasts = train.searchsorted(stops - ROUNDING)
+        for onset, first, last in zip(onsets, firsts, lasts, strict=True):
+            pieces.append(np.maximum(train[first:last] - onset, -schedule.before))
+    units = trains.labels.drop_vars(UNOBSERVED, errors="ignore")
+    shape, dims = (*units.shape, len(kept)), (*units.dims, "trial")
+    labels = xr.DataArray(
+        np.broadcast_to(False, shape), train_coords(units) | schedule.coords(units), dims
     )
+    labels = labels.isel(trial=kept).assign_attrs(units.attrs | schedule.attrs)
+    if not kept.all():
+        labels.attrs["trials_left_out"] = int(np.sum(~kept))
+    if (since != -schedule.before).any():
+        labels.coords[OBSERVED_FROM] = (dims, since.reshape(labels.shape), {"units": "s"})
+    return Trains(pieces, labels)
 
 
-def condition_names(trials: xr.DataArray, by: By) -> list[str]:
-    """Return the conditions that were asked for, or else all that vary from trial to trial."""
-    known = [str(n) for n, c in trials.coords.items() if c.dims == ("trial",) and n != "trial"]
-    if by is None:
-        return [n for n in known if n != "onset" and len(set(map(str, trials[n].values))) > 1]
-    names = [by] if isinstance(by, str) else list(by)
-    for name in names:
-        if name not in known:
-            raise ValueError(unknown_name("the table of trials", "condition", name, known))
-    return names
+def _observed_from(gaps: list[Array], schedule: Schedule) -> Array:
+    since = np.array([clear_since(each, schedule.stops) - schedule.onsets for each in gaps])
+    since = since.reshape(len(gaps), len(schedule.onsets))
+    since[since > SLACK] = math.nan
+    since[since < SLACK - schedule.before] = -schedule.before
+    return np.minimum(since, 0)
 
 
-def by_condition(values: xr.DataArray, by: By) -> xr.DataArray:
-    """Give each condition a dim, with its repeats along ``trial`` and NaN for those it lacks."""
-    names = condition_names(values, by)
-    coords: dict[Hashable, Any] = {
-        name: each.variable for name, each in values.coords.items() if "trial" not in each.dims
-    }
-    places = []
-    for name in names:
-        if values[name].isnull().any():
-            raise ValueError(
-                f"some trials have no {name}; leave them out, or if they showed a blank, give "
-                f"spike_responses blank={{{name!r}: np.nan}}"
-            )
-        labels, place = np.unique(values[name].values, return_inverse=True)
-        coords[name] = (name, labels, values[name].attrs)
-        places.append(place)
-    shape = tuple(int(place.max()) + 1 for place in places)
-    filled = len(set(zip(*places, strict=True))) / math.prod(shape)
-    if by is None and len(names) > 1 and filled <= _LEAST_FILLED:
-        raise ValueError(
-            f"the trials differ in {', '.join(names)}, and many combinations of those were not "
-            "shown; say with by= which describe the stimulus"
-        )
-    values = values.transpose(..., "trial")
-    group = np.ravel_multi_index(places, shape) if names else np.zeros(values.shape[-1], int)
-    order, repeat = np.argsort(group, kind="stable"), np.empty_like(group)
-    repeat[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
-    shape = (*values.shape[:-1], *shape, int(repeat.max()) + 1)
-    require_memory(16 * math.prod(shape), "sorting the trials", "name fewer conditions with by=")
-    table = np.full(shape, np.nan, np.result_type(values.dtype, float))
-    table[(..., *places, repeat)] = values.values
-    coords["trial"] = range(shape[-1])
-    return xr.DataArray(table, coords, (*values.dims[:-1], *names, "trial"))
-
-
-def labelled_columns(table: Mapping[Any, Any]) -> dict[str, xr.DataArray]:
-    """Label each column along ``trial``, with any units moved from its heading to an attribute."""
-    columns: dict[str, xr.DataArray] = {}
-    for heading, column in table.items():
-        values = np.asarray(column)
-        values = values.ravel() if values.size == max(values.shape, default=1) else values
-        if values.dtype == object:
-            is_text = any(isinstance(each, str) for each in values)
-            values = values.astype(str if is_text else float)
-        count = len(next(iter(columns.values()), values))
-        if values.shape != (count,):
-            raise ValueError(
-                f"{heading} must have one value for each of the {count} trials "
-                f"(got shape {values.shape})"
-            )
-        name, attrs = re.sub(r"\s+", "_", quantity(heading)), dict(getattr(column, "attrs", {}))
-        if name in columns:
-            raise ValueError(f"the trials have {name} twice")
-        own_name = getattr(column, "name", None)
-        if units := attrs.get("units") or units_in(heading) or units_in(own_name):
-            attrs["units"] = units
-        columns[name] = xr.DataArray(values, dims="trial", attrs=attrs)
-    return columns
-
-
-def _duration(columns: Mapping[str, xr.DataArray], onsets: Array) -> float:
-    if "duration" in columns:
-        lengths = in_seconds(columns["duration"], "duration")
-    elif name := next((each for each in _ENDS if each in columns), None):
-        lengths = in_seconds(columns[name], name) - onsets
+def _unrecorded(times: Array, schedule: Schedule, observed: Array) -> Array:
+    """Return the silences that are best explained by a recording that had stopped."""
+    # A stimulus can silence a neuron for its own trial, but not through the next interval too.
+    shortest = 2 * max(spacing(schedule.onsets), schedule.duration)
+    silences = unusual_silences(times, schedule.onsets.min(), schedule.stops.max(), shortest)
+    silent = overlaps(silences, schedule.onsets, schedule.stops) & observed
+    if not silent.any():
+        return NO_GAPS
+    found = (
+        f"there is no spike {described(silences)}, in {silent.sum():,} of {len(silent):,} trials"
+    )
+    if _fires_between_trials(times, schedule):
+        advice = "they are left out as not recorded; if they were recorded, give exclude=[]"
     else:
-        raise ValueError("align_spikes needs the duration of a trial, in seconds")
-    if not lengths.min() > (1 - _JITTER) * abs(lengths.max()):
+        # Without spontaneous spikes, a block of poor stimuli looks just the same.
+        advice = "they count as silent; if they were not recorded, give those times as exclude="
+        silences = NO_GAPS
+    warnings.warn(f"{found}; {advice}", stacklevel=4)
+    return silences
+
+
+def _fires_between_trials(times: Array, schedule: Schedule) -> bool:
+    """Say whether there are spikes late in the intervals, when any response has died away."""
+    onsets = np.sort(schedule.onsets)
+    starts, stops = (onsets[:-1] + schedule.duration + onsets[1:]) / 2, onsets[1:]
+    usable = (starts < stops) & (starts > times[0]) & (stops < times[-1])
+    count = np.sum(times.searchsorted(stops[usable]) - times.searchsorted(starts[usable]))
+    expected = len(times) / np.ptp(times) * np.sum((stops - starts)[usable])
+    return bool(count >= max(_LEAST_SPONTANEOUS * expected, 10))
+
+
+def _require_one_clock(trains: Trains, times: Array, schedule: Schedule, observed: Array) -> None:
+    """Refuse trials that lie apart from the spikes, which would pass for silent ones."""
+    first, last = schedule.starts.min(), schedule.stops.max()
+    if not observed.any():
         raise ValueError(
-            f"the trials last from {lengths.min():g} to {lengths.max():g} s; say with duration= "
-            "how much of each to keep"
+            f"none of the trials, from {first:g} to {last:g} s, was observed throughout; check "
+            "their units and clocks, their duration, and exclude"
         )
-    return round(float(lengths.min()), 9)
-
-
-def _require_overlap(spikes: xr.DataArray, windows: Array) -> None:
-    """Refuse trials that were not recorded, which would pass for silent ones."""
-    times = spikes.values[~np.isnan(spikes.values)]
-    if {"start", "stop"} <= spikes.attrs.keys():
-        first, last = spikes.attrs["start"], spikes.attrs["stop"]
-        apart = windows.min() < first - ROUNDING or windows.max() > last + ROUNDING
-    elif times.size:
-        first, last = times.min(), times.max()
-        within = np.mean((windows[:, 1] > first) & (windows[:, 0] <= last))
-        apart = within <= (0.5 if times.size >= _ENOUGH_TO_JUDGE and len(windows) > 2 else 0)
-    else:
+    if not times.size or {"start", "stop"} <= trains.labels.attrs.keys():
         return
-    if apart:
+    within = (schedule.stops > times[0]) & (schedule.starts <= times[-1])
+    can_judge = times.size >= _ENOUGH_TO_JUDGE and len(within) > 2
+    is_slow = can_judge and max(map(len, trains.times)) < _TOO_SLOW * np.ptp(times)
+    # Milliseconds that are read as seconds make a recording a thousand times too long.
+    is_stretched = is_slow and times[-1] > 300 * last > 0 and times[0] < 1000 * last
+    # Seconds that are read as milliseconds pile all the trials up at the start.
+    is_squeezed = can_judge and np.ptp(schedule.onsets) < np.ptp(times) / 100
+    is_squeezed &= spacing(schedule.onsets) < schedule.duration / 100
+    if within[observed].mean() <= (0.5 if can_judge else 0) or is_stretched or is_squeezed:
         raise ValueError(
-            f"the spikes run from {first:g} to {last:g} s, and the trials from {windows.min():g} "
-            f"to {windows.max():g} s; check their units and clocks, and leave out trials that "
-            "were not recorded"
+            f"the spikes run from {times[0]:g} to {times[-1]:g} s, and the trials from {first:g} "
+            f"to {last:g} s; check their units and clocks, and give any time that was not recorded "
+            "as exclude="
+        )
+    if is_slow and spacing(schedule.onsets) > 300 * schedule.duration:
+        warnings.warn(
+            f"trials of {schedule.duration:g} s start every {spacing(schedule.onsets):g} s; if the "
+            "spikes and the onsets are in milliseconds, label them so",
+            stacklevel=4,
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.analysis._units import seconds_per, units_in
-from neurosim.io.spikes._phy import grouped
+from neurosim.io.spikes._phy import grouped, numbered
 from neurosim.io.spikes._variables import Variable
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -86,7 +86,7 @@ def require_vector(name: str, values: Any) -> Array:
         values = np.array([each.item() for each in values])
     if isinstance(values, list) or sum(size > 1 for size in values.shape) > 1:
         raise ValueError(f"{name} must be one row or column of values")
-    return np.array(values).ravel()
+    return np.asarray(values).ravel()
 
 
 def _as_columns(variables: Mapping[str, Variable]) -> Mapping[str, Variable]:
@@ -127,7 +127,7 @@ def _numbers(name: str, values: Any) -> Array:
     if vector.dtype.kind not in "iuf":
         words = [str(each) for each in vector if not re.fullmatch(r"\d*[.,]?\d*", str(each))]
         raise ValueError(f"{name} must hold numbers (got {(words or [str(vector.dtype)])[0]!r})")
-    return vector.astype(float)
+    return vector.astype(float, copy=False)
 
 
 def _split(times: Array, by: Mapping[str, Variable]) -> tuple[list[Array], dict[str, Any]]:
@@ -140,7 +140,7 @@ def _split(times: Array, by: Mapping[str, Variable]) -> tuple[list[Array], dict[
         values = require_vector(name, variable.read())
         if len(values) != len(times) or (values != values).any():
             raise ValueError(f"{name} must have a value for each of the {len(times):,} spikes")
-        distinct = grouped(times, values)[0]
+        distinct, places = numbered(values)
         if dim == "trial" and distinct.dtype.kind == "i" and distinct.size:
             # A trial without spikes has no row.
             require_memory(200 * int(np.ptp(distinct)), f"the trials in {name}", "renumber them")
@@ -151,8 +151,11 @@ def _split(times: Array, by: Mapping[str, Variable]) -> tuple[list[Array], dict[
                     "if it was not shown, leave it out with .drop_sel(trial=...)",
                     stacklevel=4,
                 )
+            places = (listed - distinct[0])[places]
         coords[dim] = distinct
-        group = group * len(distinct) + np.searchsorted(distinct, values)
+        group *= len(distinct)
+        group += places
+        del places
     found = dict(zip(*grouped(times, group), strict=True))
     count = math.prod(map(len, coords.values()))
     require_memory(200 * count, "the trains", "check by=")

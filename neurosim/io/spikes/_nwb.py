@@ -15,7 +15,15 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.analysis._responses import labels_cells
-from neurosim.analysis.spikes._spike_times import Spikes, as_spikes
+from neurosim.analysis.spikes._observation import (
+    NO_GAPS,
+    OBSERVED_FROM,
+    UNOBSERVED,
+    gaps_of,
+    merged,
+    outside,
+)
+from neurosim.analysis.spikes._spike_times import Spikes, as_spikes, as_trains
 from neurosim.io._atomic import replacing
 from neurosim.io._sheltered_file import sheltered
 from neurosim.numerics._arrays import Array
@@ -24,6 +32,7 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import unknown_name
 
 _PAUSE = 1.0  # seconds between trials that are written end to end
+_FOREVER = 1e9  # seconds
 
 
 def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
@@ -43,6 +52,8 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
     cells = [dim for dim in spikes.dims[:-1] if labels_cells(dim)]
     shown = [dim for dim in spikes.dims[:-1] if dim not in cells]
     spikes = spikes.transpose(*cells, *shown, "spike")
+    labels = as_trains(spikes).labels
+    spikes = spikes.drop_vars([OBSERVED_FROM, UNOBSERVED], errors="ignore")
     units, trials = (_rows(spikes, dims) for dims in (cells, shown))
     shape = [int(np.prod([spikes.sizes[dim] for dim in dims])) for dims in (cells, shown)]
     times = spikes.values.reshape(*shape, spikes.sizes["spike"])
@@ -52,6 +63,11 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
         session_start_time=datetime.datetime.now(datetime.UTC),
         notes="\n".join(f"{name}: {value}" for name, value in spikes.attrs.items()),
     )
+    observed: list[dict[str, Array]] = [{}] * shape[0]
+    if UNOBSERVED in labels.coords and not shown:
+        # NWB has no open-ended interval, so one ends at a time that no recording reaches.
+        spans = (outside(gaps).clip(-_FOREVER, _FOREVER) for gaps in gaps_of(labels))
+        observed = [{"obs_intervals": each} for each in spans]
     if shown:
         if not {"start", "stop"} <= spikes.attrs.keys():
             raise ValueError("spikes in trials need the attributes start and stop, in seconds")
@@ -61,10 +77,14 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
         trials |= {"onset": onsets, "start_time": onsets + start, "stop_time": onsets + stop}
         columns = [_column(pynwb, spikes, name, each) for name, each in trials.items()]
         nwb.trials = pynwb.epoch.TimeIntervals(name="trials", description="trials", columns=columns)
+        if OBSERVED_FROM in labels.coords:
+            since = labels[OBSERVED_FROM].variable.set_dims(labels.sizes).values.reshape(shape)
+            spans = (np.column_stack([onsets + own, onsets + stop]) for own in since)
+            observed = [{"obs_intervals": merged(each)} for each in spans]
     numbered = "unit" in units and units["unit"].dtype.kind in "iu" and cells == ["unit"]
     ids = units.pop("unit").tolist() if numbered else range(shape[0])
-    for number, own in zip(ids, times, strict=True):
-        nwb.add_unit(id=number, spike_times=own[~np.isnan(own)])
+    for number, own, when in zip(ids, times, observed, strict=True):
+        nwb.add_unit(id=number, spike_times=own[~np.isnan(own)], **when)
     for name, values in units.items():
         column = _column(pynwb, spikes, name, values)
         nwb.add_unit_column(column.name, column.description, data=column.data)
@@ -78,35 +98,50 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
             writer.write(nwb)
 
 
-def nwb_units(path: Path) -> tuple[list[Array], dict[str, Any]]:
-    """Return each unit's times in seconds, and the columns that describe the units."""
-    with _opened(path) as nwb:
+def nwb_units(path: Path, seconds: float) -> tuple[list[Array], dict[str, Any], list[Array]]:
+    """Return each unit's times, the columns that describe the units, and each unit's gaps.
+
+    The file's spike times are in units of so many ``seconds``.
+    """
+    with opened(path) as nwb:
         if nwb.units is None or "spike_times" not in nwb.units.colnames:
             raise ValueError("it has no units with spike times")
-        if "obs_intervals" in nwb.units.colnames:
-            spans = np.asarray(nwb.units["obs_intervals"].target.data[:])
-            if len(np.unique(spans, axis=0)) > 1:
-                warnings.warn(
-                    f"the units of {path.name} were not all observed throughout; keep to trials "
-                    "within their obs_intervals, since any others would count as silent",
-                    stacklevel=3,
-                )
         index = nwb.units["spike_times"]
         require_memory(24 * len(index.target.data), "the spike times", "read them with pynwb")
-        trains = np.split(np.asarray(index.target.data[:], float), index.data[:])[:-1]
-        columns = {name: each.values for name, each in _plain_columns(nwb.units).items()}
-        return trains, {"unit": np.asarray(nwb.units.id[:])} | columns
+        times = np.asarray(index.target.data[:], float)
+        times *= seconds
+        trains, invalid = np.split(times, index.data[:])[:-1], invalid_times(nwb)
+        gaps = [invalid] * len(trains)
+        if "obs_intervals" in nwb.units.colnames:
+            index = nwb.units["obs_intervals"]
+            spans = np.asarray(index.target.data[:], float).reshape(-1, 2)
+            # Beside spikes in other units, the intervals may have those too.
+            if seconds < 1 and spans.max(initial=0) * seconds > 0.5 * times.max(initial=0):
+                spans *= seconds
+            for number, own in enumerate(np.split(spans, index.data[:])[:-1]):
+                if len(own) or not len(trains[number]):  # spikes without intervals say nothing
+                    gaps[number] = merged(invalid, outside(own))
+        columns = {name: each.values for name, each in plain_columns(nwb.units).items()}
+        return trains, {"unit": np.asarray(nwb.units.id[:])} | columns, gaps
+
+
+def invalid_times(nwb: Any) -> Array:
+    """Return the gaps that an open file marks for all its data."""
+    table = nwb.invalid_times
+    if table is None:
+        return NO_GAPS
+    return merged(np.column_stack([table[end].data[:] for end in ("start_time", "stop_time")]))
 
 
 def nwb_intervals(path: Path, table: str) -> dict[str, xr.DataArray]:
     """Return the columns of a table of time intervals."""
-    with _opened(path) as nwb:
+    with opened(path) as nwb:
         if table not in nwb.intervals:
             advice = "; choose one with table=" * bool(nwb.intervals)
             raise ValueError(
                 unknown_name("it", "table of intervals", table, nwb.intervals) + advice
             )
-        return _plain_columns(nwb.intervals[table])
+        return plain_columns(nwb.intervals[table])
 
 
 def is_nwb(path: Path) -> bool:
@@ -118,7 +153,8 @@ def is_nwb(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
+    """Open an NWB file for reading."""
     pynwb = import_extra("pynwb", "nwb")
     with contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
@@ -131,7 +167,7 @@ def _opened(path: Path) -> Iterator[Any]:
         yield nwb
 
 
-def _plain_columns(table: Any) -> dict[str, xr.DataArray]:
+def plain_columns(table: Any) -> dict[str, xr.DataArray]:
     """Return the columns that have one number or text in each row."""
     columns = {}
     for name in table.colnames:

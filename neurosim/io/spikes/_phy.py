@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from neurosim.io.spikes._variables import load_array
 from neurosim.numerics._arrays import Array
@@ -38,11 +39,20 @@ def phy_units(folder: Path, sample_rate: float | None) -> tuple[list[Array], dic
 
 def grouped(times: Array, labels: Array) -> tuple[Array, list[Array]]:
     """Return the distinct labels, and the times that have each."""
-    distinct, counts = np.unique(labels, return_counts=True)
+    distinct, places = numbered(labels)
+    ends = np.cumsum(np.bincount(places, minlength=len(distinct)))
+    return distinct, np.split(times[np.argsort(places, kind="stable")], ends)[:-1]
+
+
+def numbered(labels: Array) -> tuple[Array, Array]:
+    """Return the distinct labels in order, and where each label is among them."""
+    native = np.asarray(labels, labels.dtype.newbyteorder("="))
+    places, distinct = pd.factorize(native, sort=True, size_hint=1024, use_na_sentinel=False)
     if distinct.dtype.kind in "uf" and not (distinct % 1).any():
         distinct = distinct.astype(np.int64)
-    trains = np.split(times[np.argsort(labels, kind="stable")], np.cumsum(counts))[:-1]
-    return np.asarray(distinct), trains
+    distinct = distinct.astype(str) if distinct.dtype == object else distinct
+    # Small numbers take less memory, and NumPy sorts them far more quickly.
+    return distinct, places.astype(np.min_scalar_type(len(distinct)))
 
 
 def _sample_rate(folder: Path, given: float | None) -> float:

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis.spikes._spike_times import from_trains
-from neurosim.analysis.spikes._trials import labelled_columns
+from neurosim.analysis._units import seconds_per
+from neurosim.analysis.spikes._observation import NO_GAPS, gap_coordinate
+from neurosim.analysis.spikes._schedule import is_timing, labelled_columns
+from neurosim.analysis.spikes._spike_times import Trains
 from neurosim.io.recordings._workbooks import is_workbook
 from neurosim.io.spikes._layout import chosen, find_trains, require_vector
 from neurosim.io.spikes._nwb import is_nwb, nwb_intervals, nwb_units
@@ -50,7 +52,8 @@ def read_spikes(
         The columns that give each spike's unit or trial; by default those named so. For a cell
         array, a list of variables or the rows of a matrix, what each is: ``"unit"`` or ``"trial"``.
     time_units : {"s", "ms", "us"}, optional
-        Needed unless the format says, or a name such as ``time (s)`` or ``spikes_ms``.
+        Needed unless the format says, or a name such as ``time (s)`` or ``spikes_ms``. For an NWB
+        file, it overrides the seconds that the format prescribes.
     sample_rate : float, optional
         In hertz, for times that are sample numbers. A Phy folder states it in ``params.py``.
     label : str or list of str, optional
@@ -63,18 +66,37 @@ def read_spikes(
     xarray.DataArray
         Seconds along ``spike``, after ``unit`` and ``trial`` where the file has them. Shorter
         trains end in NaN. What the file says of each unit, such as its ``label``, is a coordinate.
+        So is the time that an NWB file marks as ``unobserved``, by its ``invalid_times`` or by a
+        unit's ``obs_intervals``.
     """
-    path = Path(path)
+    return read_trains(Path(path), variable, by, time_units, sample_rate, label, sheet).padded()
+
+
+def read_trains(
+    path: Path,
+    variable: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    time_units: str | None = None,
+    sample_rate: float | None = None,
+    label: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+) -> Trains:
+    """Read what `read_spikes` does, without padding the trains."""
     Rule(float | None, above=0).check("read_spikes.sample_rate", sample_rate)
-    with _naming(path):
+    with naming(path):
         _check_sheet(path, sheet)
         if path.is_dir() or is_nwb(path):
-            if variable or by or time_units or (sample_rate and not path.is_dir()):
+            if variable or by or (time_units if path.is_dir() else sample_rate):
                 raise ValueError("its format fixes the layout and the units, so give neither")
-            trains, columns = phy_units(path, sample_rate) if path.is_dir() else nwb_units(path)
+            if path.is_dir():
+                trains, columns = phy_units(path, sample_rate)
+                gaps = [NO_GAPS] * len(trains)
+            else:
+                trains, columns, gaps = nwb_units(path, seconds_per(time_units, "time_units"))
             kept = _kept(columns, label)
             trains, sizes = [trains[index] for index in kept], {"unit": len(kept)}
             coords: Any = {name: ("unit", np.asarray(c)[kept]) for name, c in columns.items()}
+            coords |= gap_coordinate([gaps[index] for index in kept], "unit")
         else:
             if label is not None:
                 raise ValueError("only NWB files and Phy folders have labels")
@@ -86,8 +108,7 @@ def read_spikes(
             sizes = {dim: len(labels) for dim, labels in coords.items()}
         if any(np.isinf(each).any() for each in trains):
             raise ValueError("spike times must be finite")
-    trains = [each[~np.isnan(each)] for each in trains]
-    return from_trains(trains, sizes, coords, {"source": path.name})
+    return Trains.of(trains, sizes, coords, {"source": path.name})
 
 
 def read_trials(
@@ -95,6 +116,7 @@ def read_trials(
     *,
     table: str = "trials",
     sheet: str | int | None = None,
+    time_units: str | None = None,
     **columns: str,
 ) -> xr.Dataset:
     """Read onsets and conditions, for `~neurosim.analysis.align_spikes`.
@@ -107,6 +129,8 @@ def read_trials(
         Which of an NWB file's tables of intervals.
     sheet : str or int, optional
         Which sheet of a workbook, by name or from 0, if several hold numbers.
+    time_units : {"s", "ms", "us"}, optional
+        Of the onsets, ends and durations whose names do not say.
     **columns : str
         The columns or variables to take, under new names, as in
         ``onset="stimulus", diameter="values"``. By default all, under their own.
@@ -118,7 +142,7 @@ def read_trials(
         ``onset_ms`` says otherwise.
     """
     path = Path(path)
-    with _naming(path):
+    with naming(path):
         _check_sheet(path, sheet)
         found: Any = nwb_intervals(path, table) if is_nwb(path) else variables_in(path, sheet)
         taken = {}
@@ -129,13 +153,19 @@ def read_trials(
                 values = xr.DataArray(require_vector(own, values.read()), dims="trial")
             taken[name] = values.rename(own)
         try:
-            return xr.Dataset(labelled_columns(taken), attrs={"source": path.name})
+            labelled = labelled_columns(taken)
         except ValueError as error:
             raise ValueError(f"{error}; name the columns to take, as in onset='times'") from None
+    if time_units is not None:
+        seconds_per(time_units, "read_trials.time_units")
+        for name in filter(is_timing, labelled):
+            labelled[name].attrs.setdefault("units", time_units)
+    return xr.Dataset(labelled, attrs={"source": path.name})
 
 
 @contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name before whatever goes wrong in reading it."""
     path.stat()
     try:
         yield

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from neurosim.io.recordings._headings import is_comment, with_their_units
 from neurosim.io.recordings._numbers import MISSING, TWO_WAYS
@@ -13,14 +14,61 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._text import read_text
 
 _MOST_TITLES = 20
+_LONG, _START = 2**20, 2**14  # bytes
 _NUMBER = re.compile(r"[+−-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _FAULTY = re.compile(r"#[A-Z/]{3}.*|[+-]?inf|nan|n/a|[\d.,．]+", re.IGNORECASE)  # no heading
 
 
 def text_columns(path: Path) -> dict[str, Array]:
     """Return each column under its heading, or else its number. A lone row is one column."""
-    lines = [(n, text) for n, text in enumerate(read_text(path).split("\n"), 1) if text.strip()]
+    if path.stat().st_size > _LONG and (columns := _plain_columns(path)):
+        return columns
+    return _of_text(read_text(path))
+
+
+def _of_text(whole: str) -> dict[str, Array]:
+    lines = [(n, text) for n, text in enumerate(whole.split("\n"), 1) if text.strip()]
     return _columns(lines, _separator([text for _, text in lines if not _is_comment(text)]))
+
+
+def _plain_columns(path: Path) -> dict[str, Array] | None:
+    """Read a long file with pandas, if it is one row of headings over rows without any oddity.
+
+    Its start is also read in the usual way, which must agree.
+    """
+    with path.open("rb") as file:
+        start = file.read(_START).rpartition(b"\n")[0]
+    try:
+        text = start.decode("utf-8-sig").replace("\r\n", "\n")
+        expected = _of_text(text)
+        kinds = [float if each.dtype.kind == "f" else "category" for each in expected.values()]
+        table = pd.read_csv(
+            path,
+            sep=_separator(text.split("\n")).replace(" ", "\t"),
+            dtype=dict(enumerate(kinds)),
+            na_filter=False,
+        )
+    except (ValueError, csv.Error):
+        return None
+    if table.shape[1] != len(expected) or not isinstance(table.index, pd.RangeIndex):
+        return None
+    columns = {}
+    for (name, known), (_, column) in zip(expected.items(), table.items(), strict=True):
+        if known.dtype.kind == "f":
+            values = column.to_numpy()
+            is_plain = np.isfinite(values).all()
+            agrees = np.allclose(values[: len(known)], known, rtol=1e-13, atol=0)
+        else:
+            names = np.array(column.cat.categories, str)
+            values = names.astype(object)[column.cat.codes]  # which holds each name only once
+            is_plain = all(
+                each and each == each.strip() and not _is_comment(each) for each in names
+            )
+            agrees = np.array_equal(values[: len(known)], known)
+        if not (is_plain and agrees):
+            return None
+        columns[name] = values
+    return columns
 
 
 def sheet_columns(path: Path, sheet: str | int | None) -> dict[str, Array]:

@@ -42,8 +42,13 @@ def _preferred_orientation(curve: xr.Dataset) -> Any:
     return curve.attrs["preferred_orientation"]
 
 
+def _exact(recording: xr.Dataset) -> xr.DataArray:
+    """Mark what was evoked as a model's, so that the baseline of a fit may fall below 0."""
+    return recording["evoked"].assign_attrs(model=recording.attrs.get("model", ""))
+
+
 def _edges(recording: xr.Dataset) -> xr.DataArray:
-    return recording["evoked"].sel(contrast=1).clip(min=0, keep_attrs=True)
+    return _exact(recording).sel(contrast=1).clip(min=0, keep_attrs=True)
 
 
 def _frequency_ratio(curve: xr.Dataset) -> float:
@@ -57,7 +62,7 @@ def _c50(fit: xr.Dataset) -> Any:
 
 
 def _contrast_fit(curve: xr.Dataset) -> xr.Dataset:
-    return analysis.fit_naka_rushton(curve["evoked"])
+    return analysis.fit_naka_rushton(_exact(curve))
 
 
 def _gabor_fit(recording: xr.Dataset) -> xr.Dataset:

@@ -9,7 +9,8 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.analysis._responses import labels_cells
-from neurosim.analysis.spikes._spike_times import frame_edges, from_trains
+from neurosim.analysis.spikes._clocks import frame_edges
+from neurosim.analysis.spikes._spike_times import Trains
 from neurosim.core._source import PREFIX
 from neurosim.numerics._point_process import PointProcess
 from neurosim.plumbing._memory import require_memory
@@ -89,12 +90,12 @@ def spike_trains(
     settings = {"spike_seed": seed, "refractory_period": refractory_period, "gain": gain}
     settings |= {"peak_rate": peak_rate, "spontaneous_rate": spontaneous_rate}
     settings |= {"start": float(edges[0]), "stop": float(edges[-1])}
-    return from_trains(
+    return Trains.of(
         trains,
         {**labels.sizes, "trial": trials},
         {**labels.coords.variables, "trial": range(trials)},
         {"seed": seed} | rate.attrs | settings | {"neurosim_version": __version__},
-    )
+    ).padded()
 
 
 def _keys(labels: xr.DataArray) -> list[int]:

@@ -41,6 +41,8 @@ class Scale:
         low, high = (known.min(), known.max()) if known.size else (0, 1)
         margin = 0.5 if self.names or low == high else 0
         self.low, self.high = float(low - margin), float(high + margin)
+        #: Places and their texts, for an axis that is not marked in its own values.
+        self.own_ticks: list[tuple[float, str]] = []
 
     def __call__(self, values: Any) -> Array:
         """Return places, with NaN for a value that the scale cannot show."""
@@ -49,6 +51,8 @@ class Scale:
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
+        if self.own_ticks:
+            return self.own_ticks
         if self.names:
             return [(float(self(name)), str(name).replace("_", " ")) for name in self.names]
         values = self._log_ticks() if self.log else self._linear_ticks()
@@ -102,6 +106,8 @@ class Curve(NamedTuple):
     label: str = ""
     #: Its place among the curves of one colour, which sets its dashes.
     rank: int = 0
+    #: Whether its samples get dots, if they are few.
+    is_marked: bool = True
 
 
 class Criterion(NamedTuple):
@@ -130,6 +136,9 @@ class Chart:
     limits: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     points: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     image: str = ""
+    #: Paths for measured points, and for their error bars.
+    measured: str = ""
+    errors: str = ""
 
 
 class Panel(NamedTuple):
@@ -145,11 +154,15 @@ def line_chart(
     labels: tuple[str, str],
     log: bool = False,
     criteria: Sequence[Criterion] = (),
+    measured: tuple[Array, Array, Array] | None = None,
 ) -> Chart:
-    """Lay out curves, on axes that also hold every criterion."""
+    """Lay out curves, on axes that also hold every criterion and any ``measured`` (x, y, error)."""
     across = [curve.x for curve in curves]
     heights = [curve.y for curve in curves] + [[0, *(each.y for each in criteria)]]
     heights.append([each.limit for each in criteria if each.is_level])
+    if measured is not None:
+        across.append(measured[0])
+        heights += [measured[1] - measured[2], measured[1] + measured[2]]
     if across[0].dtype.kind not in "OU":
         across.append(np.array([each.x for each in criteria], float))
         across.append(np.array([each.limit for each in criteria if not each.is_level], float))
@@ -169,7 +182,7 @@ def line_chart(
             {
                 "path": _path(places, known) if is_joined else "",
                 "dots": places[known].tolist()
-                if known.sum() <= _FEW_SAMPLES or not is_joined
+                if curve.is_marked and (known.sum() <= _FEW_SAMPLES or not is_joined)
                 else [],
                 "dashes": _DASHES[curve.rank and 1 + (curve.rank - 1) % (len(_DASHES) - 1)],
                 "colour": curve.colour,
@@ -178,6 +191,13 @@ def line_chart(
         )
     for criterion in criteria:
         _mark(chart, criterion)
+    if measured is not None:
+        values, means, errors = measured
+        levels = [chart.y(means + sign * errors) for sign in (0, -1, 1)]
+        for x, y, low, high in zip(chart.x(values), *levels, strict=True):
+            if np.isfinite(x + y):
+                chart.measured += f"M{x:g} {y:g}h0"
+                chart.errors += f"M{x:g} {low:g}V{high:g}"
     return chart
 
 

@@ -1,0 +1,1 @@
+"""A table of every unit in a recording: whether it responds, and to what."""

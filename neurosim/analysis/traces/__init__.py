@@ -1,0 +1,1 @@
+"""Continuous signals such as calcium: ΔF/F, and their trials and frames."""

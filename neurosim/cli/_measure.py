@@ -1,0 +1,145 @@
+"""``neurosim measure``."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from neurosim.cli import _options
+
+_POSITIVE = click.FloatRange(1e-12, 1e12)
+_TIME_UNITS = click.Choice(["s", "ms", "us"])
+
+
+def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
+    if not given:
+        return None
+    try:
+        pairs = [each.split(":") for each in given if each != "none"]
+        return [(float(start or "-inf"), float(stop or "inf")) for start, stop in pairs]
+    except ValueError:
+        raise click.BadParameter("give seconds as FROM:TO, such as 20:36.") from None
+
+
+@click.command(short_help="Measure every unit of a recording, and write a table and a report.")
+@click.argument("spikes", type=_options.PATH)
+@click.argument("trials", type=_options.PATH)
+@_options.output_folder
+@click.option("--duration", type=_POSITIVE, help="Seconds of each trial, if TRIALS does not say.")
+@click.option(
+    "--before",
+    type=click.FloatRange(0, 1e12),
+    help="Seconds of baseline before each onset. By default half the interval between trials, up "
+    "to 0.5 for spikes and 1 for traces.",
+)
+@click.option("--window", type=(float, float), metavar="FROM TO", help="Seconds of the response.")
+@click.option(
+    "--exclude",
+    multiple=True,
+    metavar="FROM:TO",
+    callback=_intervals,
+    help="Seconds that were not observed; none says that all were. Repeatable.",
+)
+@click.option("--stimulus", multiple=True, help="A column that describes the stimulus. Repeatable.")
+@click.option("--state", multiple=True, help="A column such as running, or none. Repeatable.")
+@click.option("--temporal-frequency", type=_POSITIVE, help="Of a drifting grating, for F1/F0.")
+@click.option("--onset", help="The column of TRIALS that has the onsets, if its name does not say.")
+@click.option("--table", default="trials", help="Of TRIALS, if it is an NWB file with several.")
+@click.option("--trials-sheet", help="Of TRIALS, if it is a workbook with several.")
+@click.option("--time-units", type=_TIME_UNITS, help="Of SPIKES, and of TRIALS unless it says.")
+@click.option("--onset-units", type=_TIME_UNITS, help="Of TRIALS, if they differ from those.")
+@click.option("--variable", multiple=True, help="Of SPIKES, if it has several. Repeatable.")
+@click.option("--by", multiple=True, help="What tells the units of SPIKES apart, or none.")
+@click.option("--sheet", help="Of SPIKES, if it is a workbook with several.")
+@click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")
+@click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
+@click.option("--frame-rate", type=_POSITIVE, help="In hertz, if SPIKES are traces of calcium.")
+@click.option("--start", type=float, default=0.0, help="The time of their first frame, in seconds.")
+def measure(
+    spikes: Path,
+    trials: Path,
+    output: Path,
+    duration: float | None,
+    before: float | None,
+    window: tuple[float, float] | None,
+    exclude: Any,
+    stimulus: tuple[str, ...],
+    state: tuple[str, ...],
+    temporal_frequency: float | None,
+    onset: str | None,
+    table: str,
+    trials_sheet: str | None,
+    onset_units: str | None,
+    frame_rate: float | None,
+    start: float,
+    **layout: Any,
+) -> None:
+    """Measure each unit in SPIKES, and write DIR/report.html, DIR/units.csv and DIR/results.nc.
+
+    SPIKES are times in NWB, a Phy folder, or a MATLAB, NumPy or text file; or calcium traces in a
+    suite2p folder, NWB, or with --frame-rate a matrix or a table. TRIALS has a row for each trial,
+    with its onset and its conditions. It may be the same NWB file.
+    """
+    from neurosim.analysis.spikes._spike_times import Trains
+    from neurosim.analysis.summary._table import design_of
+    from neurosim.io.spikes._nwb import is_nwb
+    from neurosim.io.spikes._sessions import Session, read_recording, read_schedule
+    from neurosim.plumbing._rules import in_flags
+    from neurosim.viz._unit_report import check_unit_folder, write_units
+
+    check_unit_folder(output, [spikes, trials])
+    layout = {name: each for name, each in layout.items() if each}
+    layout |= {"by": []} if layout.get("by") == ("none",) else {}
+    notes: list[str] = []
+
+    def note(message: Any, *_: Any, **__: Any) -> None:
+        text = str(in_flags(message, by="stimulus", states="state"))
+        if text not in notes:
+            notes.append(text)
+            _options.complain(text, "warning")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = note
+        try:
+            trials.stat()
+            units = onset_units or (None if is_nwb(trials) else layout.get("time_units"))
+            whole = read_recording(spikes, frame_rate, start, **layout)
+            schedule = read_schedule(
+                trials,
+                duration,
+                before,
+                not isinstance(whole, Trains),
+                onset,
+                table=table,
+                sheet=trials_sheet,
+                time_units=units,
+            )
+            session = Session.of(whole, schedule, exclude)
+        except ValueError as error:
+            advice = "; --time-units and --onset-units say those" * ("clocks" in str(error))
+            raise ValueError(f"{in_flags(error)}{advice}") from None
+        try:
+            design = design_of(
+                session.recording(slice(1)),
+                window,
+                _columns(stimulus),
+                [] if state == ("none",) else _columns(state),
+                None,
+                temporal_frequency,
+            )
+        except ValueError as error:
+            raise in_flags(error, by="stimulus", states="state") from None
+        summary = write_units(session, design, spikes.resolve().name, notes, output)
+    _options.say(summary)
+    _options.say(
+        f"Wrote {output / 'report.html'}, {output / 'units.csv'} and {output / 'results.nc'}"
+    )
+
+
+def _columns(headings: tuple[str, ...]) -> list[str] | None:
+    """Name columns as the table of trials does, however their headings were typed."""
+    from neurosim.analysis.spikes._schedule import column_name
+
+    return [column_name(each) for each in headings] or None
