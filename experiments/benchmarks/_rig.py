@@ -4,6 +4,7 @@ Searches are remembered within a process, so every call has a new one. Run as a 
 prints the processor seconds of one job, under whichever neurosim is first on the path.
 """
 
+import contextlib
 import io
 import os
 import subprocess
@@ -20,7 +21,7 @@ from scipy import ndimage
 import neurosim as ns
 from neurosim import protocols
 
-EARLIER = "acc618f"
+EARLIER, ROOT = "acc618f", Path(__file__).parents[2]
 PLAIDS = {"direction": range(0, 360, 15), "frequency": 1 / 8, "temporal_frequency": 8}
 
 
@@ -82,18 +83,25 @@ JOBS = {
 }
 
 
-def rig():
-    root = Path(__file__).parents[2]
-    archive = subprocess.run(["git", "archive", EARLIER, "neurosim"], cwd=root, capture_output=True)
+@contextlib.contextmanager
+def earlier_tree(work):
+    """Give a folder with the package as it was at the earlier commit, or None without that."""
+    archive = subprocess.run(["git", "archive", EARLIER, "neurosim"], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        print(f"| protocols | | not measured: needs the commit {EARLIER} | | |")
+        print(f"| {work} | | not measured: needs the commit {EARLIER} | | |")
+        yield None
         return
     with tempfile.TemporaryDirectory() as earlier:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(earlier, filter="data")
-        for job in ("mt", "plaids", "v1", "y", "adapting"):
-            compare(job, root, f"commit `{EARLIER}`", job, earlier)
-    compare("plaids", root, "the same movies under `electrode`", "by hand", root)
+        yield earlier
+
+
+def rig():
+    with earlier_tree("protocols") as earlier:
+        for job in ("mt", "plaids", "v1", "y", "adapting") if earlier else ():
+            compare(job, ROOT, f"commit `{EARLIER}`", job, earlier)
+    compare("plaids", ROOT, "the same movies under `electrode`", "by hand", ROOT)
 
 
 def compare(job, tree, peer_name, peer_job, peer_tree):
@@ -104,11 +112,9 @@ def compare(job, tree, peer_name, peer_job, peer_tree):
     show(f"{work}, one thread", own, peer_name, other, verdict(ratio))
 
 
-def seconds(job, tree):
+def seconds(job, tree, script=__file__):
     settings = {"PYTHONPATH": str(tree), "NEUROSIM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return float(
-        subprocess.check_output([sys.executable, __file__, job], env=os.environ | settings)
-    )
+    return float(subprocess.check_output([sys.executable, script, job], env=os.environ | settings))
 
 
 def warm_up():

@@ -23,6 +23,7 @@ from _contours import PUSH_PULL, fitted, push_pull, sample
 from _gradients import gradients
 from _motion import motion, sparse_motion
 from _neurons import neurons
+from _recordings import recordings
 from _rig import rig
 from _rows import core_count, missing, row, seconds
 from skimage.feature import canny
@@ -256,6 +257,7 @@ GROUPS = [
     sparse_motion,
     neurons,
     rig,
+    recordings,
     gradients,
     start_up,
     scaling,
