@@ -33,8 +33,6 @@ class Noise(NamedTuple):
     @classmethod
     def of(cls, values: Array, stimuli: Array) -> "Noise | None":
         """Estimate from responses and the number of each one's stimulus, if they vary."""
-        from scipy.optimize import nnls
-
         recorded = ~np.isnan(values)
         values, group = values[recorded], np.unique(stimuli[recorded], return_inverse=True)[1]
         counts = np.bincount(group)
@@ -54,7 +52,7 @@ class Noise(NamedTuple):
         expected = np.full(len(levels), variances.mean())
         for _ in range(_REWEIGHTINGS):
             weights = np.sqrt(freedom) / expected
-            terms = nnls(design * weights[:, None], variances * weights)[0]
+            terms = _non_negative_fit(design * weights[:, None], variances * weights)
             expected = np.sqrt(expected * (floored @ terms))  # half steps, since whole ones cycle
         return cls(terms / peak**powers, origin, floor, float(freedom.sum()))
 
@@ -74,6 +72,16 @@ class Noise(NamedTuple):
         between = expected - np.multiply.outer(_NODES, error)
         precision = _WEIGHTS @ (1 / self.variance(between)).reshape(len(_NODES), -1)
         return error * np.sqrt(repeats * precision.reshape(error.shape))
+
+
+def _non_negative_fit(design: Array, values: Array) -> Array:
+    from scipy.optimize import lsq_linear, nnls
+
+    try:
+        return nnls(design, values)[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        # SciPy 1.13 fails when the terms are alike, as they are for a nearly silent cell.
+        return lsq_linear(design, values, (0, np.inf)).x
 
 
 def unshared_part(trials: Array) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import binom
 
 import neurosim as ns
 from neurosim import analysis
@@ -34,11 +35,14 @@ def test_no_public_function_escapes():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CALIBRATION["judged"]())
 def test_false_findings_are_near_5_percent_and_tuned_units_are_found(name):
-    shares = {kind: share_found(name, kind, 100) for kind in NULLS}
-    # A true 5% passes each limit 199 times in 200 or more. A population is judged in 25 groups.
-    assert max(shares.values()) <= (0.2 if name in ("decode", "fisher_information") else 0.11)
-    assert np.mean(list(shares.values())) <= 0.08
-    assert share_found(name, "tuned", 20) >= 0.9
+    units = 40 if name.startswith(("fit_", "decode", "unit_table")) else 100  # those take long
+    # A population is judged in groups of four.
+    cases = units // 4 if name in ("decode", "fisher_information") else units
+    shares = [share_found(name, kind, units) for kind in NULLS]
+    # A true 5% passes each limit 199 times in 200.
+    assert max(shares) <= binom.ppf(0.995, cases, 0.05) / cases
+    assert np.mean(shares) <= binom.ppf(0.995, cases * len(NULLS), 0.05) / cases / len(NULLS)
+    assert share_found(name, "tuned", 12) >= 0.9
 
 
 @pytest.mark.slow

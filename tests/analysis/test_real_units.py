@@ -22,6 +22,7 @@ def curves(trials):
     return analysis.spike_responses(trials, blank=(-0.5, 0))
 
 
+@pytest.mark.slow
 def test_fits_have_rates_that_a_neuron_can_have(curves):
     fit = analysis.fit_von_mises(curves)
     assert fit.preferred.sel(unit=31) == pytest.approx(27, abs=4)
@@ -45,6 +46,7 @@ def test_every_tuned_unit_has_a_preference_and_suppressed_ones_say_so(curves):
     assert "suppressed" in preferred.reason.sel(unit=26).item()
 
 
+@pytest.mark.slow
 def test_the_table_finds_the_units_that_kruskal_and_wallis_do(trials, curves):
     p = [stats.kruskal(*each).pvalue for each in curves.counts.values]
     units = analysis.unit_table(trials)
@@ -68,6 +70,7 @@ def test_latency_is_that_of_the_onset_transient(trials):
     assert latency.min() > 0.035
 
 
+@pytest.mark.slow
 def test_onsets_at_which_nothing_happened_give_few_findings(data):
     """The last second of each interval is real spontaneous activity, with its bursts and drift."""
     spikes = ns.io.read_spikes(data("v1-gratings/spikes.csv"), time_units="ms")

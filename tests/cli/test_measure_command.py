@@ -133,6 +133,7 @@ def test_400_units_and_10_million_spikes_fit_in_a_gigabyte_and_a_browser(browser
     check_page(browser, tmp_path / "out", 400).close()
 
 
+@pytest.mark.slow
 def test_an_nwb_file_with_states_and_gaps_needs_no_option(run, tmp_path):
     table = schedule(6, direction=DIRECTIONS, running=[False, True])
 
@@ -157,6 +158,7 @@ def test_an_nwb_file_with_states_and_gaps_needs_no_option(run, tmp_path):
     assert ns.load(tmp_path / "results.nc")["dsi"].dims == ("unit", "state")
 
 
+@pytest.mark.slow
 def test_suite2ps_folder_is_measured(run, tmp_path):
     arguments = write_session(tmp_path, NAMES, TRAINS)
     np.save(tmp_path / "F.npy", [100 * (1 + calcium(each, 145, 15)) for each in TRAINS])

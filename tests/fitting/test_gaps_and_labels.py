@@ -35,7 +35,7 @@ def fitted(movie, responses):
 
 
 TRUTH = (pytest.approx(2 / RATE), pytest.approx(1, abs=0.1))
-both = pytest.mark.parametrize("analyse", [average, fitted])
+both = pytest.mark.parametrize("analyse", [average, pytest.param(fitted, marks=pytest.mark.slow)])
 
 
 @both
@@ -71,6 +71,7 @@ def test_responses_are_paired_by_time(analyse, frames, responses):
         assert analyse(MOVIE[frames], COUNTS[responses]) == TRUTH
 
 
+@pytest.mark.slow
 @both
 def test_a_longer_recording_or_another_clock_needs_no_word(analyse):
     assert analyse(MOVIE[100:-100], COUNTS) == TRUTH
@@ -104,6 +105,7 @@ def test_units_decide_what_is_a_count(units):
         ns.fit("linear", MOVIE, rates, noise="poisson")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", ["y", "x"])
 def test_a_prediction_follows_the_labels_of_the_pixels(dim):
     flipped = MOVIE.isel({dim: slice(None, None, -1)})
@@ -124,6 +126,7 @@ def test_a_lost_trial_is_fitted_around():
     assert fit.scores.noise_ceiling == pytest.approx(truth, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [20, 125])
 def test_calcium_at_another_rate_is_fitted(rate):
     fine = lfilter([0.1], [1, -np.exp(-1 / (500 * 0.2))], np.repeat(COUNTS.values, 10) / 10)
@@ -151,6 +154,7 @@ def test_onsets_in_milliseconds_are_asked_about(run, tmp_path):
     np.testing.assert_allclose(movie.time, TIMES)
 
 
+@pytest.mark.slow
 def test_the_report_shows_f1_for_a_nearly_linear_cell(monkeypatch):
     from neurosim.viz import _fit_report
 

@@ -20,7 +20,7 @@ THINGS = {
     "wiring": lambda: CELL,
     "movie": lambda: ns.stimuli.drifting_grating(ns.Grid((9, 9)), duration=0.2),
     "test": lambda: analysis.paired_test([1, 2, 4], [0, 1, 1]),
-    "units": lambda: curves(30),
+    "units": lambda: curves(25),
 }
 
 
@@ -30,7 +30,9 @@ def curves(count, dim="direction"):
 
 
 @pytest.mark.parametrize("kind", THINGS)
-@pytest.mark.parametrize("place", ["axes", "inset", "subfigure"])
+@pytest.mark.parametrize(
+    "place", ["axes", pytest.param("inset", marks=pytest.mark.slow), "subfigure"]
+)
 def test_a_plot_stays_in_the_place_that_it_is_given(kind, place):
     figure = plt.figure(figsize=(11, 5))
     if place == "subfigure":

@@ -23,7 +23,7 @@ def finely_sampled(fit: xr.Dataset) -> xr.DataArray:
     floor = fitted - _rise(fit, shown)  # the baseline, and any blank
     curve = (_rise(fit, fine) + floor.mean(along)).transpose(*fitted.dims)
     # A fit without parameters, or one that is not this formula, keeps its straight lines.
-    agrees = floor.std(along) <= 1e-4 * abs(fitted).max(along)
+    agrees = floor.std(along, skipna=False) <= 1e-4 * abs(fitted).max(along)
     straight = fitted.drop_duplicates(along[0]).sortby(along[0]).interp({along[0]: places})
     return curve.copy(data=np.where(agrees.broadcast_like(curve), curve, straight))
 
