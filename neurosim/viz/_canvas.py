@@ -41,16 +41,16 @@ class Canvas:
         if self.is_whole:
             self.figure.set_size_inches(width, height)
 
-    def grid(self, rows: int, columns: int, **settings: Any) -> GridSpecBase:
+    def grid(self, rows: int, columns: int) -> GridSpecBase:
         """Divide the canvas. An Axes that was given makes way for its parts."""
         if self.given is None:
-            return self.figure.add_gridspec(rows, columns, **settings)
+            return self.figure.add_gridspec(rows, columns)
         place, box = self.given.get_subplotspec(), self.given.get_position()
         self.given.remove()
         if place is not None:
-            return place.subgridspec(rows, columns, **settings)
+            return place.subgridspec(rows, columns)
         edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
-        return GridSpec(rows, columns, self.figure, **edges, **settings)
+        return GridSpec(rows, columns, self.figure, **edges)
 
     def panels(
         self,

@@ -28,7 +28,6 @@ class Sorted(NamedTuple):
     blank_window: tuple[float, float]
     #: Marks the trials that showed a stimulus.
     shown: Array
-    names: list[str]
     #: How many of the values were not observed.
     missing: int
 
@@ -54,7 +53,7 @@ def sort_trials(
     if blanks is not None:
         blanks = by_state(blanks, values, names).rename(trial="blank_trial")
     missing = int(values.isnull().sum())
-    return Sorted(by_condition(values, by), blanks, span, shown, names, missing)
+    return Sorted(by_condition(values, by), blanks, span, shown, missing)
 
 
 def by_state(blanks: xr.DataArray, shown: xr.DataArray, names: list[str]) -> xr.DataArray:

@@ -56,8 +56,8 @@ def unit_table(
         rows; the split-half ``reliability``; the measures that suit the stimuli, each with the 95%
         interval ``_lower`` to ``_upper``; ``refractory_violations``, ``presence_ratio`` and
         ``drift``; what the file knew of the unit; and the ``reasons`` for what is NaN. Its
-        ``attrs`` have the ``units`` of the columns, which came ``from_file``, the ``stimuli``,
-        and the conditions that were ``ignored``.
+        ``attrs`` give the ``units`` of the columns, the columns that came ``from_file``, the
+        ``stimuli``, and the conditions that were ``ignored``.
 
     See Also
     --------
