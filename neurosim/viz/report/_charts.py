@@ -261,3 +261,10 @@ def _mark(chart: Chart, criterion: Criterion) -> None:
         line, sweep = f"M{at:g} {TOP}V{chart.y.start:g}", f"H{edge:g}V{TOP}Z"
     if np.isfinite(at) and all(line != each["line"] for each in chart.limits):
         chart.limits.append(look | {"line": line, "zone": line + sweep})
+
+
+def histogram_outline(counts: Array, ends: Array, left: int, top: int, base: int) -> str:
+    """Return the SVG path around bars that start at ``left`` and end at ``ends``, in pixels."""
+    heights = Scale([0, counts.max()], base, top)(counts)
+    steps = "".join(f"V{height:g}H{end:g}" for height, end in zip(heights, ends, strict=True))
+    return f"M{left} {base}{steps}V{base}Z"

@@ -7,7 +7,7 @@ import numpy as np
 
 from neurosim.analysis.macaque._histograms import HISTOGRAMS
 from neurosim.viz._style import axis_label
-from neurosim.viz.report._charts import Scale
+from neurosim.viz.report._charts import Scale, histogram_outline
 from neurosim.viz.report._results import Results, figures
 
 #: Short titles for the first screen, which takes the first few that the result has.
@@ -52,8 +52,6 @@ def _histogram(results: Results, name: str) -> dict[str, Any]:
     histogram = HISTOGRAMS[name]
     edges, counts = np.array(histogram.edges, float), np.array(histogram.counts)
     x = Scale(edges, _LEFT, _RIGHT, log=histogram.logarithmic)
-    tops = Scale([0, counts.max()], _BASE, _TOP)(counts)
-    steps = "".join(f"V{top:g}H{end:g}" for top, end in zip(tops, x(edges[1:]), strict=True))
     marks = []
     for subject in results.subjects:
         value = subject.measure(name)
@@ -68,7 +66,7 @@ def _histogram(results: Results, name: str) -> dict[str, Any]:
         marks.append(mark)
     return {
         "title": axis_label(results.summary[name]),
-        "outline": f"M{_LEFT} {_BASE}{steps}V{_BASE}Z",
+        "outline": histogram_outline(counts, x(edges[1:]), _LEFT, _TOP, _BASE),
         "ticks": x.ticks,
         "marks": marks,
         "credit": f"{counts.sum()} cells, from {histogram.credit}",

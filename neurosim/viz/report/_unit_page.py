@@ -11,7 +11,7 @@ from neurosim.analysis.summary._design import Design
 from neurosim.analysis.summary._recordings import Recording
 from neurosim.plumbing._digits import to_precision
 from neurosim.viz._style import short
-from neurosim.viz.report._charts import Chart, Scale, with_units
+from neurosim.viz.report._charts import Chart, Scale, histogram_outline, with_units
 
 _FALSE_DISCOVERIES = 0.05
 #: Beyond these a unit is flagged. They only direct the eye, and leave no unit out.
@@ -204,14 +204,12 @@ def _histogram(column: pd.Series, title: str, units: dict[str, str]) -> dict[str
         low, high = min(_RANGES[name][0], low), max(_RANGES[name][1], high)
     counts, edges = np.histogram(values, _BINS, (low, high if high > low else low + 1))
     x = Scale(edges, _LEFT, _RIGHT, title)
-    tops = Scale([0, counts.max()], _BASE, _TOP)(counts)
-    steps = "".join(f"V{top:g}H{end:g}" for top, end in zip(tops, x(edges[1:]), strict=True))
     credit = f"{values.size:,} units"
     if name not in ("preferred_direction", "preferred_orientation"):  # an angle has no median
         credit += f", median {short(float(np.median(values)))}"
     return {
         "title": title,
-        "outline": f"M{_LEFT} {_BASE}{steps}V{_BASE}Z",
+        "outline": histogram_outline(counts, x(edges[1:]), _LEFT, _TOP, _BASE),
         "ticks": x.ticks,
         "marks": [],
         "credit": credit,
