@@ -30,7 +30,7 @@ INNER_ORDER = {
         "scores",
     ],
     "cells": ["filters", "lgn", "simple", "complex", "surround", "patterns", "colour"],
-    "io": ["recordings", "spikes"],
+    "io": ["tables", "recordings", "spikes"],
     "protocols": ["rig", "experiments", "battery"],
     "viz": ["report"],
 }

@@ -38,6 +38,7 @@ _UNFINISHED = ".unfinished-fits"
     multiple=True,
     help="What tells the trains of SPIKES apart: unit, trial, a column, or none. Repeatable.",
 )
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of SPIKES.")
 @click.option("--sheet", help="Of SPIKES, if it is a workbook with several.")
 @click.option("--time-units", type=click.Choice(["s", "ms", "us"]), help="Of SPIKES.")
 @click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")

@@ -45,7 +45,10 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
 @click.option("--state", multiple=True, help="A column such as running, or none. Repeatable.")
 @click.option("--temporal-frequency", type=_POSITIVE, help="Of a drifting grating, for F1/F0.")
 @click.option("--onset", help="The column of TRIALS that has the onsets, if its name does not say.")
-@click.option("--table", default="trials", help="Of TRIALS, if it is an NWB file with several.")
+@click.option(
+    "--table",
+    help="Of TRIALS, if it is an NWB file with several. By default trials, or else gratings.",
+)
 @click.option("--trials-sheet", help="Of TRIALS, if it is a workbook with several.")
 @click.option("--time-units", type=_TIME_UNITS, help="Of SPIKES, and of TRIALS unless it says.")
 @click.option("--onset-units", type=_TIME_UNITS, help="Of TRIALS, if they differ from those.")
@@ -54,6 +57,8 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
 @click.option("--sheet", help="Of SPIKES, if it is a workbook with several.")
 @click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")
 @click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
+@click.option("--curated", is_flag=True, help="Take only the curator's labels in a Phy folder.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of text tables.")
 @click.option("--frame-rate", type=_POSITIVE, help="In hertz, if SPIKES are traces of calcium.")
 @click.option("--start", type=float, default=0.0, help="The time of their first frame, in seconds.")
 def measure(
@@ -68,9 +73,10 @@ def measure(
     state: tuple[str, ...],
     temporal_frequency: float | None,
     onset: str | None,
-    table: str,
+    table: str | None,
     trials_sheet: str | None,
     onset_units: str | None,
+    decimal: str | None,
     frame_rate: float | None,
     start: float,
     **layout: Any,
@@ -94,7 +100,8 @@ def measure(
     notes: list[str] = []
 
     def note(message: Any, *_: Any, **__: Any) -> None:
-        text = str(in_flags(message, by="stimulus", states="state"))
+        is_of_spikes = str(message).startswith(f"{spikes}: ")
+        text = str(in_flags(message, by="by" if is_of_spikes else "stimulus", states="state"))
         if text not in notes:
             notes.append(text)
             _options.complain(text, "warning")
@@ -105,7 +112,7 @@ def measure(
         try:
             trials.stat()
             units = onset_units or (None if is_nwb(trials) else layout.get("time_units"))
-            whole = read_recording(spikes, frame_rate, start, **layout)
+            whole = read_recording(spikes, frame_rate, start, decimal=decimal, **layout)
             schedule = read_schedule(
                 trials,
                 duration,
@@ -115,6 +122,7 @@ def measure(
                 table=table,
                 sheet=trials_sheet,
                 time_units=units,
+                decimal=decimal,
             )
             session = Session.of(whole, schedule, exclude)
         except ValueError as error:

@@ -6,8 +6,9 @@ from neurosim.io._movies import read_movie
 from neurosim.io._store import load, save
 from neurosim.io.recordings._read import read_responses
 from neurosim.io.spikes._nwb import write_nwb
-from neurosim.io.spikes._read import read_spikes, read_trials
+from neurosim.io.spikes._read import read_spikes
 from neurosim.io.spikes._traces import read_traces
+from neurosim.io.spikes._trials import read_trials
 
 __all__ = [
     "load",

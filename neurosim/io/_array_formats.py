@@ -11,7 +11,6 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import unknown_name
 
 _VAN_HATEREN_SHAPE = (1024, 1536)
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
 def npy_pages(path: Path, limit: int) -> Iterator[Page]:
@@ -23,31 +22,32 @@ def npy_pages(path: Path, limit: int) -> Iterator[Page]:
 
 def mat_pages(path: Path, limit: int, variable: str | None) -> Iterator[Page]:
     """Decode a MATLAB array, whose pages come last."""
-    import h5py
-    import scipy.io
+    yield from _pages(mat_stack(path, limit, variable))
 
-    if h5py.is_hdf5(path):  # saved with -v7.3
-        with h5py.File(path) as file:
-            shapes = {
-                name: each.shape[::-1]
-                for name, each in file.items()
-                if isinstance(each, h5py.Dataset)
-                and each.attrs.get("MATLAB_class", b"").decode().startswith(_MATLAB_NUMBERS)
-            }
-            name = _choose(shapes, variable, limit)
-            array, logical = file[name][()].T, file[name].attrs["MATLAB_class"] == b"logical"
-    else:
-        listed = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(path)}
-        shapes = {
-            n: shape for n, (shape, kind) in listed.items() if kind.startswith(_MATLAB_NUMBERS)
-        }
-        name = _choose(shapes, variable, limit)
-        # Without mat_dtype, doubles that MATLAB packed as bytes would be divided by 255.
-        array = scipy.io.loadmat(path, variable_names=[name], mat_dtype=True)[name]
-        logical = listed[name][1] == "logical"
-    if array.ndim == 4 or (array.ndim == 3 and array.shape[-1] != 3):
-        array = np.moveaxis(array, -1, 0)
-    yield from _pages(array.astype(bool) if logical else array)
+
+def mat_stack(path: Path, limit: int, variable: str | None, is_movie: bool = False) -> Array:
+    """Return a MATLAB array over pages, y, x and colour. A movie's limit is that of one frame."""
+    from neurosim.io._matlab import NUMERIC, matlab_variables
+
+    variables = matlab_variables(path, fields="/" in (variable or ""))
+    if variable in variables and not variables[variable].is_readable:
+        variables[variable].read()  # which says why not
+    shapes = {n: v.shape for n, v in variables.items() if v.kind.startswith(NUMERIC) or "/" in n}
+    name = _choose(shapes, variable)
+    shape = shapes[name]
+    is_colour = len(shape) == 4 or (shape[2:] == (3,) and not is_movie)
+    pixels = (
+        math.prod(shape[:2])
+        if is_movie
+        else math.prod(shape) // (max(shape[2], 1) if is_colour else 1)
+    )
+    require_pixels(pixels, limit)
+    array = np.asarray(variables[name].read())
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"it must hold real numbers (got {array.dtype})")
+    if not 2 <= array.ndim <= 4 or (is_colour and shape[2] not in (1, 3, 4)) or not array.size:
+        raise ValueError(f"it must be y × x × pages, or y × x × 3 × pages (got shape {shape})")
+    return np.moveaxis(array.reshape(*shape[:2], shape[2] if is_colour else 1, -1), -1, 0)
 
 
 def van_hateren_pages(path: Path, limit: int) -> Iterator[Page]:
@@ -59,15 +59,15 @@ def van_hateren_pages(path: Path, limit: int) -> Iterator[Page]:
     yield Page.of(np.fromfile(path, ">u2").reshape(_VAN_HATEREN_SHAPE))
 
 
-def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None, limit: int) -> str:
-    images = [name for name, shape in shapes.items() if min(shape[:2]) > 1]
+def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+    images = [name for name, shape in shapes.items() if min(shape[:2], default=0) > 1]
+    images = images or [name for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1]
     if variable is None and len(images) != 1:
         found = f"{', '.join(images)}; choose one with variable=" if images else "none"
         raise ValueError(f"it must hold one numeric matrix, and it has {found}")
     name = variable or images[0]
     if name not in shapes:
         raise ValueError(unknown_name("it", "numeric variable", name, shapes))
-    require_pixels(_pixel_count(shapes[name]), limit)
     return name
 
 

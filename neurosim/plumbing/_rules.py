@@ -119,7 +119,7 @@ def unknown_name(owner: str, what: str, name: str, known: Iterable[str]) -> str:
 
 #: Those that commands have options for. Any other word before = may be part of a file's name.
 _ARGUMENTS = (
-    r"\b(before|by|duration|exclude|frame_rate|label|onset|sample_rate|sheet|states|table"
+    r"\b(before|by|decimal|duration|exclude|frame_rate|label|onset|sample_rate|sheet|states|table"
     r"|time_units|variable)="
 )
 

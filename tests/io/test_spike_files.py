@@ -7,7 +7,6 @@ import xarray as xr
 
 import neurosim as ns
 from neurosim.io import read_spikes, read_trials, write_nwb
-from neurosim.io.spikes import _text
 
 TWO = [[0.25, 1.5], [0.5, np.nan]]
 
@@ -201,23 +200,3 @@ def test_times_in_minutes_or_hours_are_read_in_seconds(tmp_path, heading, second
     (tmp_path / "spikes.csv").write_text(f"{heading}\n0.25\n0.5\n2\n")
     times = ns.io.read_spikes(tmp_path / "spikes.csv")
     np.testing.assert_allclose(times, seconds * np.array([0.25, 0.5, 2]))
-
-
-@pytest.mark.parametrize("separator", [",", "\t", ";"])
-@pytest.mark.parametrize("oddity", ["", "# a note", "u1,NaN", " u2 ,0.5", "u3,0.5,7", "u1,inf"])
-def test_a_long_file_reads_as_a_short_one_does(tmp_path, monkeypatch, separator, oddity):
-    random = np.random.default_rng(0)
-    rows = [f"u{random.integers(4)},{time}" for time in random.random(3000)]
-    text = "\r\n".join(["Unit,Time (s)", *rows[:2500], oddity, *rows[2500:]])
-    (path := tmp_path / "a.csv").write_text(text.replace(",", separator), "utf-8-sig", newline="")
-
-    def outcome():
-        try:
-            return repr(read_spikes(path).round(9).to_dict())
-        except ValueError as error:
-            return str(error)
-
-    short = outcome()
-    monkeypatch.setattr(_text, "_LONG", 0)
-    assert outcome() == short
-    assert (_text._plain_columns(path) is not None) == (not oddity)

@@ -22,7 +22,7 @@ _ENOUGH_TO_JUDGE = 8  # trials
 #: Names such as ``block``, ``rep_number`` and PsychoPy's ``trials.thisN``.
 _COUNTER = re.compile(
     r"(trial|rep|repeat|repetition|block|run|sweep)s?([_. ]?(#|n|no|nr|num|number|id|idx|index))?"
-    r"|(.*\.)?this(rep|trial)?n|stimulus_block|index|order|unnamed.*"
+    r"|(.*\.)?this((rep|trial)?n|index)|stimulus_block|index|order|unnamed.*"
 )
 _STATE = re.compile(
     r"(.*_)?(state|run(ning)?|moving|locomot\w+|laser|opto\w*|led|light|drug|attention)(_.*)?"

@@ -17,9 +17,19 @@ _ONSETS = ("onset", "onsets", "onset_time", "start_time", "start")
 _OTHER_ONSETS = re.compile(r"(stim(ulus)?|trial)[_.]?(onset|on|start(ed)?)s?(_?times?)?")
 _ENDS = ("stop_time", "stop", "end_time", "end", "offset_time")
 #: The columns that may say how long a trial is, with the likeliest first.
-LENGTHS = ("duration", *_ENDS)
+_LENGTHS = ("duration", *_ENDS)
+#: PsychoPy logs the times of every routine and component, as in ``grating.started``.
+STARTED, STOPPED = ".started", ".stopped"
+_NO_STIMULUS = re.compile(
+    r"key|mouse|resp|button|fix|cross|cue|text|instr|(\b|_)(isi|iti|rest)(\b|_)|blank|gr[ae]y"
+    r"|feedback|sound|port|trigger|diode|wait|pause|break|baseline"
+)
+#: The names of its components that show a stimulus, with the surest first and the whole trial last.
+_COMPONENTS = ("grating|gabor|plaid|image|movie|dots|noise|patch", "stim|target", "^(?!trial)", "")
 _NUMBERING = ("trial", "trial_number", "id", "repeat", "repetition")
 _JITTER = 0.05  # of a trial's length
+_TWO_FRAMES = 0.035  # seconds at 60 Hz, by which a screen may start or stop a stimulus late
+_SHORT_TRIAL = 0.2  # seconds, below which two frames are no longer a small part
 _MOST_OVERLAP = 20  # onsets within one trial, beyond which its length must be in other units
 _USUAL_SPACING = 2.0  # seconds, for judging a lone trial
 
@@ -54,7 +64,7 @@ class Schedule(NamedTuple):
             raise ValueError(
                 "there must be one or more trials, each with an onset (got none, or NaN)"
             )
-        lengths = _lengths(columns, columns[name])
+        lengths = _lengths(columns, name)
         duration = duration or _duration(owner, lengths, onsets)
         unwanted = {name, *_ONSETS, *_ENDS, *_NUMBERING}
         if "duration" in columns and lengths is not None and np.ptp(lengths) < _JITTER * duration:
@@ -76,12 +86,14 @@ class Schedule(NamedTuple):
 
     def coords(self, recording: xr.DataArray) -> dict[Hashable, Any]:
         """Return the coordinates along ``trial``, to go with a recording's own."""
-        if taken := self.conditions.keys() & {*recording.coords, *recording.dims}:
+        if taken := self.conditions.keys() & set(recording.dims):
             raise ValueError(f"{taken.pop()} labels both the recording and the trials; rename one")
         coords: dict[Hashable, Any] = {"trial": range(len(self.onsets))}
         coords["onset"] = ("trial", self.onsets, {"units": "s"})
         for name, column in self.conditions.items():
             coords[name] = column.variable
+            if name in recording.coords:  # such as a unit's depth, beside a stimulus's
+                coords[f"unit_{name}"] = recording[name].variable
         return coords
 
 
@@ -94,7 +106,8 @@ def spacing(onsets: Array) -> float:
 def onset_column(columns: Mapping[Any, Any]) -> str:
     """Return the name of the column that holds the onsets."""
     names = [each for each in _ONSETS if each in columns]
-    names += [each for each in columns if _OTHER_ONSETS.fullmatch(each)]
+    names += [n for n in columns if _OTHER_ONSETS.fullmatch(n) and not n.endswith(STARTED)]
+    names = names or _logged_onsets(columns)
     # In a table with both, a trial may start well before its stimulus.
     names.sort(key=lambda name: name.startswith("trial"))
     if not names:
@@ -102,9 +115,39 @@ def onset_column(columns: Mapping[Any, Any]) -> str:
     return names[0]
 
 
+def length_column(columns: Mapping[Any, Any], onset: str) -> str | None:
+    """Return the name of a column that holds the durations or the ends, if there is one."""
+    names = [name for name in _LENGTHS if name in columns]
+    if onset.endswith(STARTED):
+        # PsychoPy logs no stop for a component that lasts until the end of its routine.
+        for name in (onset.replace(STARTED, STOPPED), f"trial{STOPPED}"):
+            names += [name] if name in columns and pd.notna(np.asarray(columns[name])).any() else []
+    return names[0] if names else None
+
+
+def _logged_onsets(columns: Mapping[Any, Any]) -> list[str]:
+    """Return the columns of PsychoPy's log in which the stimulus starts, if they agree."""
+    times = {name: np.asarray(columns[name]) for name in columns if name.endswith(STARTED)}
+    counts = {n: np.isfinite(each).sum() for n, each in times.items() if each.dtype.kind in "iuf"}
+    # Instructions and breaks are on few rows.
+    frequent = [name for name, count in counts.items() if count > max(counts.values()) / 2]
+    frequent = [name for name in frequent if not _NO_STIMULUS.search(name)]
+    for pattern in _COMPONENTS:
+        if names := [name for name in frequent if re.search(pattern, name)]:
+            if any((abs(times[name] - times[names[0]]) > _TWO_FRAMES).any() for name in names):
+                raise ValueError(f"the stimulus may start at any of {', '.join(names)}")
+            # A routine starts a little before the frame that shows its stimulus.
+            return sorted(names, key=lambda name: -np.nanmean(times[name]))
+    return []
+
+
 def is_timing(name: str) -> bool:
     """Say whether a column says when each trial starts or ends."""
-    return name in (*_ONSETS, *LENGTHS) or bool(_OTHER_ONSETS.fullmatch(name))
+    return (
+        name in (*_ONSETS, *_LENGTHS)
+        or name.endswith((STARTED, STOPPED))
+        or bool(_OTHER_ONSETS.fullmatch(name))
+    )
 
 
 def column_name(heading: Any) -> str:
@@ -149,14 +192,16 @@ def _paired_by_index(table: Mapping[Any, Any]) -> dict[Any, Any]:
     return paired
 
 
-def _lengths(columns: Mapping[str, xr.DataArray], onset: xr.DataArray) -> Array | None:
+def _lengths(columns: Mapping[str, xr.DataArray], onset_name: str) -> Array | None:
     """Return how long each trial lasts, if the table says."""
-    name = next((each for each in LENGTHS if each in columns), None)
+    name, onset = length_column(columns, onset_name), columns[onset_name]
     if name is None or columns[name].dtype.kind not in "iufm":
         return None
     onsets = in_seconds(onset, "onsets")
     origin = 0 if name == "duration" else onsets
     lengths = in_seconds(columns[name], name) - origin
+    if name.endswith(STOPPED):
+        return lengths[~np.isnan(lengths)]
     if is_labelled(columns[name]) or not lengths.max() > 2 * spacing(onsets):
         return lengths
     # Read as seconds it would outlast the next trials, so it has the units of the onsets.
@@ -166,7 +211,8 @@ def _lengths(columns: Mapping[str, xr.DataArray], onset: xr.DataArray) -> Array 
 def _duration(owner: str, lengths: Array | None, onsets: Array) -> float:
     if lengths is None:
         raise ValueError(f"{owner} needs the duration of a trial, in seconds")
-    if not lengths.min() > (1 - _JITTER) * abs(lengths.max()):
+    slack = max(_JITTER * abs(lengths.max()), _TWO_FRAMES if lengths.min() > _SHORT_TRIAL else 0)
+    if not np.ptp(lengths) < slack or lengths.min() <= 0:
         raise ValueError(
             f"the trials last from {lengths.min():g} to {lengths.max():g} s; say with duration= "
             "how much of each to keep"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from neurosim.io.recordings import _words as words
+from neurosim.io._messages import warn
 from neurosim.io.recordings._blanks import Blank, blank_columns, blank_rows, flagged, is_flag
 from neurosim.io.recordings._conditions import (
     Dim,
@@ -19,12 +19,15 @@ from neurosim.io.recordings._conditions import (
     unmerged,
 )
 from neurosim.io.recordings._layout import Layout
-from neurosim.io.recordings._sheet import Column, Sheet
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column, Table
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 
+_MAY_BE_NAMES = ("se", "sd", "min", "max")
 
-def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) -> xr.DataArray:
+
+def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -> xr.DataArray:
     """Return the responses along their stimuli, neurons and trials, with any blank beside them."""
     columns, remarks = describing_columns(layout, by)
     special = blank_columns(layout.others, blank, layout.across is not None)
@@ -35,33 +38,31 @@ def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) ->
     neurons = [column for column in columns if words.NEURON.fullmatch(column.name)]
     stimuli = [column for column in columns if column not in neurons]
 
-    summaries = np.zeros(len(sheet), bool)
-    for column in counters + neurons:
-        summaries |= column.where(lambda text: len(text) > 1 and words.means(words.SUMMARY, text))
+    summaries = _summaries(source.rows, counters, neurons)
     labels = remarks or [
         c for c in layout.others.values() if c not in columns and not c.has_numbers
     ]
-    is_blank = blank_rows(sheet, stimuli, labels, blank)
-    flags = [column for column in special if is_flag(column, sheet, stimuli)]
+    is_blank = blank_rows(source.rows, stimuli, labels, blank)
+    flags = [column for column in special if is_flag(column, stimuli)]
     for column in flags:
         is_blank |= flagged(column)
     is_blank &= ~summaries
     shown = ~(is_blank | summaries)
     if not shown.any():
         raise ValueError("it has no responses but those to the blank")
-    dims = [dim_of(column, sheet, summaries if column in neurons else ~shown) for column in columns]
+    dims = [dim_of(column, summaries if column in neurons else ~shown) for column in columns]
     properties: dict[str, tuple[Dim, Array]] = {}
     if not by:
         dims, properties = _settled(dims, layout, shown)
         for column in remarks:
-            require_remarks(column, dims, columns, shown, sheet)
-        require_crossed(dims, shown, sheet.headings.row.line)
+            require_remarks(column, dims, columns, shown, source.headings.row.line)
+        require_crossed(dims, shown, source.headings.row.line)
 
-    responses = _values(sheet, layout.responses)
+    responses = _values(layout.responses)
     rates = [column for column in special if column not in flags]
     across = []
     if layout.across is not None:
-        dim = _dim_of_headings(layout.across, sheet, blank)
+        dim = _dim_of_headings(layout.across, blank)
         kept = dim.codes >= 0
         rates += [column for column, keep in zip(layout.responses, kept, strict=True) if not keep]
         across, responses = [dim._replace(codes=dim.codes[kept])], responses[:, kept]
@@ -76,7 +77,7 @@ def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) ->
         if any(dim.of_neurons for dim in across):
             raise ValueError(f"it is unclear whose blank {rates[0].name} is; say blank=False")
         own = [dim for dim in dims if _is_state(dim)]
-        spontaneous = _once_each(_gridded(_values(sheet, rates), own, [], shown))
+        spontaneous = _once_each(_gridded(_values(rates), own, [], shown))
     units = next((column.units for column in layout.responses if column.units), None)
     if not units and words.RATE_UNITS.fullmatch(layout.name):  # as in the heading Spikes/s
         units = "spikes/s"
@@ -84,6 +85,22 @@ def arrange(sheet: Sheet, layout: Layout, by: list[str] | None, blank: Blank) ->
     for name, (dim, values) in properties.items():
         table.coords[name] = (dim.name, values, _attrs(name, layout.others[name].units))
     return table
+
+
+def _summaries(count: int, counters: list[Column], neurons: list[Column]) -> Array:
+    """Mark the rows, such as a mean, that only sum up the others."""
+
+    def is_summary(text: str) -> bool:
+        return len(text) > 1 and words.means(words.SUMMARY, text)
+
+    rows = np.zeros(count, bool)
+    for column in counters + neurons:
+        rows |= column.where(is_summary)
+    for column in neurons:
+        names = column.where(lambda text: text.lower() in _MAY_BE_NAMES)
+        if names.any():
+            warn(f"{column.at(names)}, which is left out as a summary; if it is a name, change it")
+    return rows
 
 
 def _is_meant(column: Column, layout: Layout, blank: Blank) -> bool:
@@ -106,13 +123,11 @@ def _settled(
     return dims, {}
 
 
-def _dim_of_headings(across: Column, sheet: Sheet, blank: Blank) -> Dim:
-    at_headings = Sheet(sheet.headings, [across], lambda _: sheet.headings.row.line, None)
-    at_headings.mark = "," if any("," in text for text in across.texts) else "."
-    excused = np.zeros(len(across.codes), bool)
+def _dim_of_headings(across: Column, blank: Blank) -> Dim:
+    excused = np.zeros(len(across), bool)
     if not words.NEURON.fullmatch(across.name):
-        excused = blank_rows(at_headings, [across], [], blank)
-    return dim_of(across, at_headings, excused)
+        excused = blank_rows(len(across), [across], [], blank)
+    return dim_of(across, excused)
 
 
 def _is_state(dim: Dim) -> bool:
@@ -129,9 +144,8 @@ def _has_own_blank(dim: Dim, is_blank: Array) -> bool:
     return len(np.unique(index)) > 1 or _is_state(dim)
 
 
-def _values(sheet: Sheet, columns: list[Column]) -> Array:
-    numbers = [sheet.numbers(column) for column in columns]
-    return np.stack([values if codes is None else values[codes] for values, codes in numbers], 1)
+def _values(columns: list[Column]) -> Array:
+    return np.stack([column.numbers() for column in columns], 1)
 
 
 def _gridded(values: Array, dims: list[Dim], across: list[Dim], rows: Array) -> xr.DataArray:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from neurosim.io.recordings import _words as words
-from neurosim.io.recordings._numbers import MISSING, is_number, to_number
-from neurosim.io.recordings._sheet import Column, Sheet
-from neurosim.io.recordings._words import means, name_and_units
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column
+from neurosim.io.tables._numbers import MISSING, is_number, to_number
+from neurosim.io.tables._words import means, name_and_units
 from neurosim.numerics._arrays import Array
 
 Blank = str | float | bool | None
@@ -25,7 +25,7 @@ def blank_columns(others: dict[str, Column], blank: Blank, is_wide: bool) -> lis
     return [c for c in others.values() if blank is None and pattern.fullmatch(c.name)]
 
 
-def is_flag(column: Column, sheet: Sheet, stimuli: list[Column]) -> bool:
+def is_flag(column: Column, stimuli: list[Column]) -> bool:
     """Tell a column that says which rows are blank from one that holds their rate."""
     texts = {text.lower() for text in column.texts}
     if column.name.startswith("spont") or not texts <= {*_YES, *_NO}:
@@ -43,24 +43,24 @@ def flagged(column: Column) -> Array:
     return column.where(lambda text: text.lower() in _YES)
 
 
-def blank_rows(sheet: Sheet, stimuli: list[Column], remarks: list[Column], blank: Blank) -> Array:
+def blank_rows(count: int, stimuli: list[Column], remarks: list[Column], blank: Blank) -> Array:
     """Return the rows whose stimulus is the blank, by the user's label or by a usual one."""
-    rows = np.zeros(len(sheet), bool)
+    rows = np.zeros(count, bool)
     if blank is False:
         return rows
     for column in stimuli + remarks:
         if blank is not None:
-            rows |= _equal_to(blank, column, sheet, column in stimuli)
+            rows |= _equal_to(blank, column, column in stimuli)
         if column.has_numbers and column in stimuli:
             rows |= column.where(lambda text: means(words.NO_STIMULUS, text))
-            if blank is None and (code := _code(column, sheet)) is not None:
-                rows |= _equal_to(code, column, sheet, True)
+            if blank is None and (code := _code(column)) is not None:
+                rows |= _equal_to(code, column, True)
         elif any(each.has_numbers for each in stimuli):
             rows |= column.where(lambda text: means(words.BLANK, text))
     return rows
 
 
-def _equal_to(label: str | float, column: Column, sheet: Sheet, is_stimulus: bool) -> Array:
+def _equal_to(label: str | float, column: Column, is_stimulus: bool) -> Array:
     text = str(label).strip().lower()
     if text in MISSING:
         return column.where(lambda each: is_stimulus and each.lower() in MISSING)
@@ -68,17 +68,17 @@ def _equal_to(label: str | float, column: Column, sheet: Sheet, is_stimulus: boo
         return column.where(lambda each: each.lower() == text)
     if column.parsed is not None:
         return column.parsed == to_number(text, ".")
-    return column.where(lambda each: to_number(each, sheet.mark) == to_number(text, "."))
+    return (column.values == to_number(text, "."))[column.codes]
 
 
-def _code(column: Column, sheet: Sheet) -> float | None:
+def _code(column: Column) -> float | None:
     """Return a value such as -1 that cannot be one of this column's stimuli."""
     if column.parsed is not None:
         if not np.isin(column.parsed, _ANGLE_CODES).any():
             return None
         values = np.unique(column.parsed)
     else:
-        values = np.unique([to_number(text, sheet.mark) for text in column.texts])
+        values = np.unique(column.values)
     values, is_angle = values[~np.isnan(values)], words.ANGLE.fullmatch(column.name)
     coded = np.isin(values, _ANGLE_CODES if is_angle else _CODES)
     rest = values[~coded]
@@ -96,9 +96,9 @@ def _code(column: Column, sheet: Sheet) -> float | None:
     if is_angle or words.MAGNITUDE.fullmatch(column.name):
         return code
     if step >= 5 or distance > 5 * np.ptp(rest):
-        row = int(_equal_to(code, column, sheet, True).argmax())
+        row = int(_equal_to(code, column, True).argmax())
         raise ValueError(
-            f"line {sheet.line_of(row)} has {code:g} for {column.name}, which may be a code for "
+            f"line {column.line_of(row)} has {code:g} for {column.name}, which may be a code for "
             f"the blank; say blank={code:g} if it is, and blank=False if not"
         )
     return None

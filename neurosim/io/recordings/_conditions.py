@@ -1,19 +1,19 @@
 """What was shown on each row, and to which neuron."""
 
-import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from neurosim.io.recordings import _words as words
+from neurosim.io._messages import warn
 from neurosim.io.recordings._layout import Layout, named_column
-from neurosim.io.recordings._numbers import MISSING, to_number
-from neurosim.io.recordings._sheet import Column, Sheet
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column
 from neurosim.numerics._arrays import Array
 
 _LEAST_FILLED = 0.34
+_FEW_ROWS = 4
 
 
 class Dim(NamedTuple):
@@ -56,30 +56,36 @@ def unmerged(column: Column, beside: list[Column]) -> Column:
     if words.NEURON.fullmatch(column.name):
         # A name that is typed on each row and lost on one is no merged cell.
         if not (labelled[1:] & (np.diff(column.codes) == 0)).any():
-            return _filled_down(column, labelled)
+            return column.filled_down()
     elif any(_restarts(other, labelled) for other in beside if other is not column):
-        return _filled_down(column, labelled)
+        return column.filled_down()
     return column
 
 
-def dim_of(column: Column, sheet: Sheet, excused: Array) -> Dim:
+def dim_of(column: Column, excused: Array) -> Dim:
     """Label the rows. Those that are ``excused``, such as blanks, need no value and add none."""
     is_neuron = words.NEURON.fullmatch(column.name)
-    if column.has_numbers and not (is_neuron and _are_names(column, sheet)):
-        values, codes = sheet.numbers(column, excused)
-        if codes is None and not excused.any() and (values[1:] > values[:-1]).all():
+    codes = column.codes
+    if column.parsed is not None:
+        values = column.parsed
+        if not excused.any() and (values[1:] > values[:-1]).all():
             return Dim(column.name, column.units, values, np.arange(len(values)))
-        if codes is None:
-            codes, values = pd.factorize(values, use_na_sentinel=False)
-        lacking = np.isnan(values)
+        codes, values = pd.factorize(values, use_na_sentinel=False)
+    elif is_neuron:
+        values = column.identifiers()
+    elif column.has_numbers:
+        column.require_numbers(excused, "; if it is the blank, say blank={}")
+        is_identifier = words.IDENTIFIER.fullmatch(column.name) and not column.words
+        values = column.identifiers() if is_identifier else column.values
     else:
-        values, codes = np.array(column.texts), column.codes
-        lacking = (values == "") & bool(is_neuron)
+        column.require_no_errors()
+        values = column.names()
+    lacking = np.isnan(values) if values.dtype.kind == "f" else (values == "") & bool(is_neuron)
     used = np.bincount(codes[~excused] if excused.any() else codes, minlength=len(values)) > 0
     if (used & lacking).any():
-        row = int(np.argmax(lacking[codes] & ~excused))
+        line = column.line_of(int(np.argmax(lacking[codes] & ~excused)))
         advice = "" if is_neuron else '; fill it in, or if that marks the blank, say blank=""'
-        raise ValueError(f"line {sheet.line_of(row)} has no value for {column.name}{advice}")
+        raise ValueError(f"line {line} has no value for {column.name}{advice}")
     places = np.full(len(values), -1, np.int32)
     labels, places[used] = np.unique(values[used], return_inverse=True)
     return Dim(column.name, column.units, labels, places[codes])
@@ -98,19 +104,26 @@ def properties_of_neurons(dims: list[Dim], shown: Array) -> dict[str, tuple[Dim,
 
 
 def require_remarks(
-    column: Column, dims: list[Dim], beside: list[Column], shown: Array, sheet: Sheet
+    column: Column, dims: list[Dim], beside: list[Column], shown: Array, line: int
 ) -> None:
     """Remarks can be left aside, but not labels such as "left" and "right"."""
     column = unmerged(column, beside)
     in_use = [column.texts[code] for code in np.flatnonzero(np.bincount(column.codes[shown]))]
-    if "" in in_use or not 1 < len(in_use) <= shown.sum() / 2:
+    if len(in_use) < 2:
         return
-    if not any(_one_each(column.codes, d, shown) is not None for d in dims if d.of_neurons):
-        names = [dim.name for dim in dims]
-        raise ValueError(
-            f"line {sheet.headings.row.line} has the text column {column.name}; say whether it is "
-            f"part of the stimulus, with by={[*names, column.name]} or by={names}"
-        )
+    if any(_one_each(column.codes, d, shown) is not None for d in dims if d.of_neurons):
+        return
+    names = [dim.name for dim in dims]
+    question = (
+        f"line {line} has the text column {column.name}; say whether it is part of the stimulus, "
+        f"with by={[*names, column.name]} or by={names}"
+    )
+    if "" not in in_use and len(in_use) <= shown.sum() / 2:
+        raise ValueError(question)
+    # A text of its own on each of many rows, such as a file's name, makes no groups.
+    is_remark = words.REMARK.fullmatch(column.name) or len(in_use) == shown.sum() > _FEW_ROWS
+    if not is_remark and column.tells_apart(flat_index(dims, len(shown)), shown):
+        warn(f"rows that differ are taken as trials of one stimulus, since {question}")
 
 
 def require_crossed(dims: list[Dim], shown: Array, line: int) -> None:
@@ -138,13 +151,6 @@ def flat_index(dims: list[Dim], rows: int) -> Array:
     return places
 
 
-def _are_names(column: Column, sheet: Sheet) -> bool:
-    """Say whether labels include words, or numbers such as 1.1 and 1.10 that must stay apart."""
-    texts = {text.removesuffix(".0") for text in column.texts if text.lower() not in MISSING}
-    values = {to_number(text, sheet.mark) for text in texts}
-    return len(values) < len(texts) or any(map(math.isnan, values))
-
-
 def _one_each(codes: Array, neurons: Dim, shown: Array) -> Array | None:
     """Return each neuron's code, if it has only one."""
     own = np.zeros(len(neurons.labels), int)
@@ -163,8 +169,3 @@ def _restarts(column: Column, starts: Array) -> bool:
     first, after = column.codes[starts], column.codes[1:][starts[:-1]]
     is_whole = all(column.texts[code] for code in np.unique(column.codes))
     return is_whole and bool((first == first[0]).all() and (after != first[0]).all())
-
-
-def _filled_down(column: Column, labelled: Array) -> Column:
-    source = np.maximum.accumulate(np.where(labelled, np.arange(len(labelled)), 0))
-    return dataclasses.replace(column, codes=column.codes[source])

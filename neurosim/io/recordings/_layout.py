@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurosim.io.recordings import _words as words
-from neurosim.io.recordings._headings import Headings, Row, width_of
-from neurosim.io.recordings._numbers import is_number, to_number
-from neurosim.io.recordings._sheet import Column, Sheet, sheet_of
-from neurosim.io.recordings._words import means, name_and_units
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column, Table, table_of, without_units
+from neurosim.io.tables._headings import Headings, Row
+from neurosim.io.tables._numbers import is_number
+from neurosim.io.tables._words import means, name_and_units
 from neurosim.plumbing._rules import unknown_name
+from neurosim.plumbing._units import standard
 
 _VALUE = re.compile(r"([^\W\d][\w ]*?)??[ _=]?([+−-]?\d[\d.,]*%?) ?([^\d\s]*)")
 _ACROSS = 'across="trial", across="cell" or a stimulus, as in across="contrast"'
@@ -30,46 +31,54 @@ class Layout(NamedTuple):
     name: str = "response"
 
 
-def upright(sheet: Sheet) -> Sheet:
+class _Value(NamedTuple):
+    """The one value of a stimulus that a heading stands for."""
+
+    name: str
+    units: str | None
+    number: str
+
+
+def upright(table: Table) -> Table:
     """Turn a table whose headings run down its first column, as ``orientation`` over ``rate``."""
-    first, titles = sheet.columns[0], sheet.headings.row.cells
+    first, titles = table.columns[0], table.headings.row.cells
     series = (words.RESPONSE, words.ONE_TRIAL, words.ONE_NEURON, words.SUMMARY)
     if sum(map(is_number, titles)) < 2 or not first.name or _counts_rows(first):
-        return sheet
+        return table
     if not all(any(means(each, text) for each in series) for text in first.texts):
-        return sheet
-    if any(column.parsed is not None for column in sheet.columns):
-        return sheet
-    line = sheet.headings.row.line
-    rows = [Row(line, [c.heading, *(c.texts[code] for code in c.codes)]) for c in sheet.columns]
-    return sheet_of(Headings(rows[0], [], [], line), rows[1:], sheet.separator)
+        return table
+    if any(column.parsed is not None for column in table.columns):
+        return table
+    line = table.headings.row.line
+    rows = [Row(line, [c.heading, *(c.texts[code] for code in c.codes)]) for c in table.columns]
+    return table_of(Headings(rows[0], [], [], line), rows[1:], table.separator)
 
 
 def find_layout(
-    sheet: Sheet, response: str | None, by: list[str] | None, across: str | None
+    table: Table, response: str | None, by: list[str] | None, across: str | None
 ) -> Layout:
     """Return a long layout, with one column of responses, or else a wide one."""
     # An unnamed column, such as row numbers, is left out.
-    named = [column for column in sheet.columns if column.heading]
-    columns, line = {column.name: column for column in named}, sheet.headings.row.line
-    first = sheet.columns[0]
+    named = [column for column in table.columns if column.heading]
+    columns, line = {column.name: column for column in named}, table.headings.row.line
+    first = table.columns[0]
     is_unheaded = not (by or first.heading or first.has_numbers)
-    if is_unheaded and 1 < len(set(first.texts) - {""}) <= len(sheet) / 2:
+    if is_unheaded and 1 < len(set(first.texts) - {""}) <= table.rows / 2:
         raise ValueError(f"line {line} has no heading for the labels in the first column")
     if across or not response:
-        series = _series(sheet, by, across)
+        series = _series(table, by, across)
         if series:
-            return _wide(sheet, series, across, response)
+            return _wide(table, series, across, response)
     if len(columns) < len(named):
         raise ValueError(f"line {line} has the same heading twice")
-    width = width_of(sheet.headings.row.cells)
-    for column in sheet.columns[width:]:
+    width = table.headings.row.width
+    for column in table.columns[width:]:
         if any(column.texts):
             raise ValueError(
-                f"line {sheet.line_of(int(column.where(bool).argmax()))} has more values than the "
+                f"line {column.line_of(int(column.where(bool).argmax()))} has more values than the "
                 f'{width} headings; if they are further trials, say across="trial"'
             )
-    chosen = named_column(response, columns) if response else _response(columns, sheet)
+    chosen = named_column(response, columns) if response else _response(columns, table)
     del columns[chosen.name]
     return Layout([chosen], columns, name=chosen.name)
 
@@ -86,7 +95,7 @@ def _counts_rows(column: Column) -> bool:
     return bool(words.TRIAL.fullmatch(column.name) or words.NEURON.fullmatch(column.name))
 
 
-def _is_stimulus(column: Column) -> bool:
+def _is_stimulus(column: Column | _Value) -> bool:
     units = (column.units or "").lower()
     return bool(words.STIMULUS.fullmatch(column.name)) or units in ("deg", "°", "cpd", "c/deg")
 
@@ -98,32 +107,31 @@ def _is_response(column: Column) -> bool:
     return not is_other and bool(words.RATE_UNITS.fullmatch(column.units or ""))
 
 
-def _response(columns: dict[str, Column], sheet: Sheet) -> Column:
+def _response(columns: dict[str, Column], table: Table) -> Column:
     found = [each for each in columns.values() if words.PLAIN_RESPONSE.fullmatch(each.name)]
     found = found or list(filter(_is_response, columns.values()))
     if len(columns) == 2 and not any(map(words.TRIAL.fullmatch, columns)):
         first, second = columns.values()
-        if not found and not _may_be_reversed(first, second, sheet):
+        if not found and not _may_be_reversed(first, second):
             return second
     elif not found:
         in_hertz = [each for each in columns.values() if (each.units or "").lower() == "hz"]
         found = [c for c in in_hertz if not _is_stimulus(c) and not means(words.SPREAD, c.name)]
     if len(found) != 1:
         raise ValueError(
-            f"line {sheet.headings.row.line} does not say which of {', '.join(columns)} is the "
+            f"line {table.headings.row.line} does not say which of {', '.join(columns)} is the "
             f"response; name it with response=, or if several are, say what differs with {_ACROSS}"
         )
     return found[0]
 
 
-def _may_be_reversed(first: Column, second: Column, sheet: Sheet) -> bool:
+def _may_be_reversed(first: Column, second: Column) -> bool:
     """Say whether the second of two columns looks more like a stimulus than the first does."""
     if _is_stimulus(first) or not first.has_numbers:
         return False
     ordered, stepped = [], []
     for column in (first, second):
-        values = np.array([to_number(text, sheet.mark) for text in column.texts])
-        values = values[~np.isnan(values)]
+        values = column.values[~np.isnan(column.values)]
         ordered.append(len(set(np.sign(np.diff(values)))) < 2)
         steps = np.diff(np.sort(values))
         is_even = len(steps) > 2 and np.allclose(steps, steps[0])
@@ -133,10 +141,10 @@ def _may_be_reversed(first: Column, second: Column, sheet: Sheet) -> bool:
     return stepped[1] and ordered[1] and not (ordered[0] or stepped[0])
 
 
-def _series(sheet: Sheet, by: list[str] | None, across: str | None) -> list[Column]:
+def _series(table: Table, by: list[str] | None, across: str | None) -> list[Column]:
     """Return the columns of responses of a wide table, or none for a long one."""
-    width = width_of(sheet.headings.row.cells)
-    filled = [c for index, c in enumerate(sheet.columns) if index < width or any(c.texts)]
+    width = table.headings.row.width
+    filled = [c for index, c in enumerate(table.columns) if index < width or any(c.texts)]
     keys = [name_and_units(name)[0] for name in by or []]
     free = [c for c in filled if c.name not in keys and not words.SUMMARY.fullmatch(c.name)]
     names = [column.name for column in filled]
@@ -157,37 +165,37 @@ def _series(sheet: Sheet, by: list[str] | None, across: str | None) -> list[Colu
         series = [c for c in series if not words.NO_STIMULUS.fullmatch(c.name)]
         if not by:
             series = [c for c in series if c is not filled[0] and not _is_stimulus(c)]
-            _require_distinct_rows(sheet, series)
+            _require_distinct_rows(table, series)
         if not series:
-            raise ValueError(f"line {sheet.headings.row.line} has no responses to read across")
+            raise ValueError(f"line {table.headings.row.line} has no responses to read across")
     if not series:
         return []
     # Prism and merged cells leave the further columns of a group without a heading.
-    start, unnamed = sheet.columns.index(series[0]), []
-    for before, column in itertools.pairwise(sheet.columns[start:]):
+    start, unnamed = table.columns.index(series[0]), []
+    for before, column in itertools.pairwise(table.columns[start:]):
         if not column.heading and (before in series or before in unnamed) and column.has_numbers:
             unnamed.append(column)
     if unnamed and not across:
         raise ValueError(
-            f"line {sheet.headings.row.line} has columns of numbers without headings; if each is "
+            f"line {table.headings.row.line} has columns of numbers without headings; if each is "
             'another trial of the one before, say across="trial"'
         )
-    return [column for column in sheet.columns if column in series or column in unnamed]
+    return [column for column in table.columns if column in series or column in unnamed]
 
 
-def _require_distinct_rows(sheet: Sheet, series: list[Column]) -> None:
+def _require_distinct_rows(table: Table, series: list[Column]) -> None:
     """Ask if stimuli repeat, since one of the supposed responses may be what tells them apart."""
-    keys = [c for c in sheet.columns if c.heading and c not in series]
+    keys = [c for c in table.columns if c.heading and c not in series]
     if len(series) > 1 and all(column.parsed is None for column in keys):
-        rows = np.stack([column.codes for column in keys or sheet.columns[:1]], 1)
+        rows = np.stack([column.codes for column in keys or table.columns[:1]], 1)
         if len(np.unique(rows, axis=0)) < len(rows):
             raise ValueError(
-                f"line {sheet.headings.row.line} leaves it open whether {series[0].name} holds "
+                f"line {table.headings.row.line} leaves it open whether {series[0].name} holds "
                 "responses; name the columns that do not with by="
             )
 
 
-def _value(heading: str) -> Column | None:
+def _value(heading: str) -> _Value | None:
     """Split a heading such as ``ori_45`` or ``45 deg`` into a name, units and one value."""
     parts = _VALUE.fullmatch(heading)
     if not parts or not is_number(parts[2]):
@@ -195,22 +203,22 @@ def _value(heading: str) -> Column | None:
     units = parts[3].strip("()[]_")
     if units and not words.UNITS.fullmatch(units):
         return None
-    return Column(parts[1] or "", units or None, [parts[2]], np.zeros(1, int))
+    return _Value(name_and_units(parts[1] or "")[0], units or None, parts[2])
 
 
-def _wide(sheet: Sheet, series: list[Column], across: str | None, response: str | None) -> Layout:
-    line = sheet.headings.row.line
-    rest = [c for c in sheet.columns if c not in series and c.heading]
+def _wide(table: Table, series: list[Column], across: str | None, response: str | None) -> Layout:
+    line = table.headings.row.line
+    rest = [c for c in table.columns if c not in series and c.heading]
     rest = [c for c in rest if not words.SUMMARY.fullmatch(c.name)]
     rest = [c for c in rest if not _is_response(c)]  # the mean of the others
     if len({column.name for column in rest}) < len(rest):
         raise ValueError(f"line {line} has the same heading twice")
-    first = sheet.columns[0]
+    first = table.columns[0]
     if not first.heading and first not in series and not rest:
         rest = [_with_heading(first, series, line)]
     labels = _carried([column.heading for column in series])
     if len(set(labels)) < len(labels) and all(column.heading for column in series):
-        labels = _groups_above(sheet, series) or labels
+        labels = _groups_above(table, series) or labels
     trials = [words.ONE_TRIAL.fullmatch(name_and_units(label)[0]) for label in labels]
     if all(trials):
         groups = [each["group"] or "" for each in trials if each]
@@ -218,7 +226,7 @@ def _wide(sheet: Sheet, series: list[Column], across: str | None, response: str 
     name = name_and_units(response)[0] if response else "response"
     if response and (units := name_and_units(response)[1]):
         series[0].units = units
-    elif len({column.units for column in series if column.units}) > 1:
+    elif len({standard(c.units) or c.units for c in series if c.units}) > 1:
         raise ValueError(f"line {line} has responses in different units; choose with response=")
     dim = _dim_across(labels, rest, across, line)
     return Layout(series, {column.name: column for column in rest}, dim, name)
@@ -246,14 +254,14 @@ def _carried(cells: list[str]) -> list[str]:
     return carried
 
 
-def _groups_above(sheet: Sheet, series: list[Column]) -> list[str]:
+def _groups_above(table: Table, series: list[Column]) -> list[str]:
     """Return the labels that span repeated headings, from the row above them."""
-    above = _carried([*sheet.headings.above, *[""] * len(sheet.columns)])
-    groups = [above[sheet.columns.index(column)] for column in series]
+    above = _carried([*table.headings.above, *[""] * len(table.columns)])
+    groups = [above[table.columns.index(column)] for column in series]
     if all(groups) and len(set(groups)) > 1:
         return groups
     if all(words.ONE_TRIAL.fullmatch(column.name) for column in series):
-        raise ValueError(f"line {sheet.headings.row.line} has the same heading twice")
+        raise ValueError(f"line {table.headings.row.line} has the same heading twice")
     return []
 
 
@@ -268,24 +276,30 @@ def _dim_across(
     if len(texts) == 1 or (are_trials and not are_repeated):
         return None
     values = [value for text in texts if (value := _value(text))]
-    numbers = [value.texts[0] for value in values]
+    numbers = [value.number for value in values]
     is_scale = len(values) == len(texts) and len({(v.name, v.units) for v in values}) == 1
+
+    def dim(name: str, units: str | None, labels: list[str]) -> Column:
+        mark = "," if any("," in label for label in labels) else "."
+        labels = [without_units(label, units) for label in labels]
+        return Column(name, units, labels, codes, lambda _: line, mark=mark)
+
     if across and not are_trials:
         heading, units = name_and_units(across)
         if is_scale and not words.NEURON.fullmatch(heading):
-            return Column(heading, units or values[0].units, numbers, codes)
-        return Column(heading, units, [_without_units(text) for text in texts], codes)
+            return dim(heading, units or values[0].units, numbers)
+        return dim(heading, units, [_without_brackets(text) for text in texts])
     if all(means(words.ONE_NEURON, text) for text in texts):
-        return Column("cell", None, [_without_units(text) for text in texts], codes)
+        return dim("cell", None, [_without_brackets(text) for text in texts])
     if is_scale and _is_stimulus(values[0]) and not (values[0].name and _counts_up(numbers)):
-        return Column(values[0].name or "stimulus", values[0].units, numbers, codes)
+        return dim(values[0].name or "stimulus", values[0].units, numbers)
     if is_scale and not values[0].name:
         counts_up = _counts_up(numbers)
         has_trials = any(words.TRIAL.fullmatch(column.name) for column in rest)
         if counts_up and not are_repeated and not has_trials and any(map(_is_stimulus, rest)):
             return None
         if not counts_up and not any(map(_is_stimulus, rest)) and any(map(_counts_rows, rest)):
-            return Column("stimulus", values[0].units, numbers, codes)
+            return dim("stimulus", values[0].units, numbers)
     choices = _ACROSS.removeprefix('across="trial", ') if are_repeated else _ACROSS
     raise ValueError(
         f"line {line} has a column for each of {', '.join(texts[:4])}{', …' * (len(texts) > 4)}, "
@@ -293,5 +307,9 @@ def _dim_across(
     )
 
 
-def _without_units(heading: str) -> str:
-    return re.sub(r"\s*[(\[].*[)\]]$", "", heading) or heading
+def _without_brackets(heading: str) -> str:
+    """Remove the units from a heading, but not the brackets of ``Rate (cell 1)``."""
+    units = name_and_units(heading)[1]
+    if units is None:
+        return heading
+    return re.sub(rf"\s*[(\[]{re.escape(units)}[)\]]", "", heading) or heading

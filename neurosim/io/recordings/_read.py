@@ -1,20 +1,18 @@
 """Reading recorded responses from a text table or a workbook."""
 
-import csv
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
 
+from neurosim.io._messages import naming
 from neurosim.io.recordings._arranging import arrange, padded
-from neurosim.io.recordings._decimal_mark import decimal_mark
-from neurosim.io.recordings._delimited import read_delimited
 from neurosim.io.recordings._layout import find_layout, upright
-from neurosim.io.recordings._sheet import Sheet
-from neurosim.io.recordings._workbooks import is_workbook, read_workbook
+from neurosim.io.tables._columns import Table
+from neurosim.io.tables._decimal_mark import set_decimal_marks
+from neurosim.io.tables._read import read_tables
 from neurosim.plumbing._rules import brief
-from neurosim.plumbing._text import read_text
 
 
 def read_responses(
@@ -64,34 +62,30 @@ def read_responses(
         Every measure and fit takes it.
     """
     path, by = Path(path), [by] if isinstance(by, str) else by
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or "," (got {brief(decimal)})')
     if across is not None and not (isinstance(across, str) and across.strip()):
         raise ValueError(f'across must be a name, such as "trial" (got {brief(across)})')
     if blank is True:
         raise ValueError("blank must be the value that marks it, as in blank=-1 (got True)")
 
-    def labelled(table: Sheet) -> xr.DataArray:
-        table = table if across else upright(table)
-        table.mark = decimal or decimal_mark(table)
-        return arrange(table, find_layout(table, response, by, across), by, blank)
+    def labelled(table: Table) -> xr.DataArray:
+        table.require_whole_rows()
+        turned = table if across else upright(table)
+        if turned is not table:
+            set_decimal_marks(turned, decimal, of_times=False)
+        layout = find_layout(turned, response, by, across)
+        turned.warn_of_unnamed([*layout.responses, *layout.others.values()])
+        return arrange(turned, layout, by, blank).assign_attrs(source=path.name)
 
-    text = None if is_workbook(path) else read_text(path)
-    try:
-        if text is not None:
-            if sheet is not None:
-                raise ValueError("it is a text file, which has no sheets")
-            return labelled(read_delimited(path, text)).assign_attrs(source=path.name)
-        wanted = [sheet] if isinstance(sheet, str | int) else sheet
+    is_one = sheet is None or isinstance(sheet, str | int)
+    wanted = [sheet] if isinstance(sheet, str | int) else list(sheet or [])
+    with naming(path):
         tables = {}
-        for name, table in read_workbook(path, list(wanted) if wanted else None).items():
+        for name, table in read_tables(path, wanted, decimal, of_times=False).items():
             try:
-                tables[name] = labelled(table).assign_attrs(source=path.name)
+                tables[name] = labelled(table)
             except ValueError as error:
-                raise ValueError(f"in sheet {name!r}, {error}") from None
-        return _as_neurons(tables) if wanted and wanted is sheet else tables.popitem()[1]
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{path}: {error}") from None
+                raise ValueError(f"in sheet {name!r}, {error}" if name else str(error)) from None
+        return tables.popitem()[1] if is_one or not wanted else _as_neurons(tables)
 
 
 def _as_neurons(tables: dict[str, xr.DataArray]) -> xr.DataArray:

@@ -2,118 +2,100 @@
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from neurosim.analysis._units import seconds_per, units_in
-from neurosim.io.spikes._phy import grouped, numbered
-from neurosim.io.spikes._variables import Variable
+from neurosim.analysis.spikes._spike_times import Trains
+from neurosim.io._matlab import Variable
+from neurosim.io._messages import warn
+from neurosim.io.spikes._labels import default_labels, kind_of, split
+from neurosim.io.spikes._variables import Source, chosen, held, require_vector
+from neurosim.io.tables._columns import Column
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._memory import require_memory
-from neurosim.plumbing._rules import brief, unknown_name
 from neurosim.plumbing._units import standard
 
 _TIMES = re.compile(
     r"((spike|spk)s?[ _]?(times?|tms)?|times?|time_?stamps?|t)([ _]*[(\[].*|[ _]\w{1,7})?"
 )
-_LABELS = {
-    "unit": re.compile(r"(spike[ _])?(unit|cluster|neuron|cell)s?([ _]?(id|number))?"),
-    "trial": re.compile(r"(trial|repeat|sweep)s?([ _]?(id|number))?"),
-}
 _ENOUGH_TO_JUDGE = 20  # values
 
 
 def find_trains(
-    variables: Mapping[str, Variable],
+    variables: Mapping[str, Source],
     names: list[str] | None,
     by: list[str] | None,
     time_units: str | None,
     sample_rate: float | None,
-) -> tuple[list[Array], dict[str, Any]]:
-    """Return the trains in seconds, and the labels along each of their dims."""
+) -> Trains:
+    """Return the trains in seconds, along their units and trials."""
     if len(variables) == 1 and not {*(names or ())} <= {*variables}:
         variables = _as_columns(variables)
     names = [chosen(variables, name) for name in names] if names else [_only_times(variables)]
-    values = [variables[name].read() for name in names]
+    name, source = names[0], variables[names[0]]
+    values = source.numbers() if isinstance(source, Column) else source.read()
+    coords: dict[str, Any]
     if len(names) > 1:
-        trains = [_numbers(name, each) for name, each in zip(names, values, strict=True)]
-        coords: dict[str, Any] = {_dim(by or ["unit"], "each variable"): names}
-    elif isinstance(values[0], list):
-        trains = [_numbers(names[0], each) for each in values[0]]
-        coords = {_dim(by, f"each cell of {names[0]}"): range(len(trains))}
-    elif sum(size > 1 for size in values[0].shape) == 2 == values[0].ndim:
-        advice = f"{names[0]} is a matrix of shape {values[0].shape}"
+        trains = [_times(each, variables[each]) for each in names]
+        coords = {_dim(by or ["unit"], "each variable"): names}
+        if labels := [each for each in variables if kind_of(each) and each not in names]:
+            warn(f"{labels[0]} is not used; to sort by it, read one variable at a time")
+    elif isinstance(values, list):
+        trains, coords = _of_cells(name, values, by)
+    elif sum(size > 1 for size in values.shape) == 2 == values.ndim:
+        advice = f"{name} is a matrix of shape {values.shape}"
         dim = _dim(by, f"{advice}: choose a column with variable='0', or if it is so, each row")
-        trains = [_numbers(names[0], row) for row in values[0]]
+        trains = [_numbers(name, row) for row in values]
         if any((np.diff(row) <= 0).any() for row in trains):
             raise ValueError(f"{advice}, whose rows are not rising times that are padded with NaN")
         coords = {dim: range(len(trains))}
     else:
-        times = _numbers(names[0], values[0])
-        others = [
-            n for n, v in variables.items() if n != names[0] and math.prod(v.shape) == len(times)
-        ]
+        times = _numbers(name, values)
+        if isinstance(source, Column):
+            _check_gaps(source, times, variables)
         if by is None:
-            by = [name for name in others if _kind(name)]
-            if others and not by:
-                raise ValueError(
-                    f"it also has {', '.join(others)}; say with by= which tells units or trials "
-                    "apart, or by=[] for none"
-                )
-        trains, coords = _split(times, {name: variables[chosen(variables, name)] for name in by})
+            labels_of = default_labels(variables, name, len(times))
+        else:
+            labels_of = {own: variables[own] for own in (chosen(variables, each) for each in by)}
+        trains, coords = split(times, source, labels_of, is_chosen=by is not None)
     for train in trains:
-        times = train[~np.isnan(train)]
-        if len(times) >= _ENOUGH_TO_JUDGE and len(np.unique(times)) < len(times) / 2:
-            raise ValueError(f"most values of {names[0]} repeat, so they are not spike times")
-    scales = [_seconds(name, time_units, sample_rate) for name in names]
-    return [train * scales[index % len(scales)] for index, train in enumerate(trains)], coords
+        _require_spike_times(name, train)
+    scales = [_seconds(each, time_units, sample_rate) for each in names]
+    if set(scales) != {1}:
+        trains = [train * scales[index % len(scales)] for index, train in enumerate(trains)]
+    sizes = {dim: len(coords[dim]) for dim in coords if dim in ("unit", "trial")}
+    return Trains.of(trains, sizes, coords)
 
 
-def chosen(variables: Mapping[str, Any], name: str) -> str:
-    """Return a variable's own name, whatever its letter case."""
-    found = [name] if name in variables else [n for n in variables if n.lower() == name.lower()]
-    if len(found) != 1:
-        raise ValueError(unknown_name("it", "variable", name, variables))
-    return found[0]
-
-
-def require_vector(name: str, values: Any) -> Array:
-    """Return a row or a column of values, flat."""
-    if isinstance(values, list) and all(each.size == 1 for each in values):
-        values = np.array([each.item() for each in values])
-    if isinstance(values, list) or sum(size > 1 for size in values.shape) > 1:
-        raise ValueError(f"{name} must be one row or column of values")
-    return np.asarray(values).ravel()
-
-
-def _as_columns(variables: Mapping[str, Variable]) -> Mapping[str, Variable]:
+def _as_columns(variables: Mapping[str, Source]) -> Mapping[str, Source]:
     """Return the columns of a lone matrix, under their numbers."""
     (only,) = variables.values()
-    matrix = only.read()
-    if isinstance(matrix, list) or matrix.ndim != 2:
+    matrix = None if isinstance(only, Column) else only.read()
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2:
         return variables
-    return {str(n): Variable(each.shape, each.copy) for n, each in enumerate(matrix.T)}
+    return {str(number): held(column) for number, column in enumerate(matrix.T)}
 
 
-def _only_times(variables: Mapping[str, Variable]) -> str:
-    names = list(variables)
-    named = [name for name in names if _TIMES.fullmatch(name.lower()) and not _kind(name)]
-    if len(names) > 1 and len(named) == 1:
-        names = named
-    if len(names) != 1:
-        longest = sorted(names, key=lambda name: -math.prod(variables[name].shape))[:12]
-        raise ValueError(
-            f"it has {', '.join(longest) or 'no arrays'}{', …' * (len(names) > len(longest))}; say "
-            "with variable= which hold spike times"
-        )
-    return names[0]
-
-
-def _kind(name: str) -> str | None:
-    return next((dim for dim, words in _LABELS.items() if words.fullmatch(name.lower())), None)
+def _only_times(variables: Mapping[str, Source]) -> str:
+    # Among what cannot be read, only a duration is likely to be the times.
+    names = [
+        name
+        for name, each in variables.items()
+        if isinstance(each, Column) or each.is_readable or each.kind == "duration"
+    ]
+    named = [n for n in variables if _TIMES.fullmatch(n.lower()) and not kind_of(n)]
+    named = named or [n for n in names if _TIMES.fullmatch(n.lower().rpartition("/")[2])]
+    if len(named) == 1:
+        return named[0]
+    if len(names) == 1:
+        return names[0]
+    longest = sorted(variables, key=lambda name: -math.prod(variables[name].shape))[:12]
+    raise ValueError(
+        f"it has {', '.join(longest) or 'no arrays'}{', …' * (len(variables) > len(longest))}; "
+        "say with variable= which hold spike times"
+    )
 
 
 def _dim(by: list[str] | None, what: str) -> str:
@@ -122,44 +104,66 @@ def _dim(by: list[str] | None, what: str) -> str:
     return by[0]
 
 
+def _of_cells(name: str, cells: list[Any], by: list[str] | None) -> tuple[list[Array], Any]:
+    """Return the trains of a cell array that has one dim, or one of units and one of trials."""
+    rows = [row for row in cells if isinstance(row, list)]
+    if not rows:
+        dim = _dim(by, f"each cell of {name}")
+        return [_numbers(name, each) for each in cells], {dim: range(len(cells))}
+    if len(rows) < len(cells) or len(set(map(len, rows))) > 1:
+        raise ValueError(f"the cells of {name} hold different numbers of trains")
+    if by not in (["unit"], ["trial"], ["unit", "trial"], ["trial", "unit"]) or not by:
+        raise ValueError(
+            f"{name} has {len(rows)} × {len(rows[0])} cells; say what its rows are, with "
+            "by='unit' or by='trial'"
+        )
+    if by[0] == "trial":
+        rows = [list(column) for column in zip(*rows, strict=True)]
+    trains = [_numbers(name, each) for row in rows for each in row]
+    return trains, {"unit": range(len(rows)), "trial": range(len(rows[0]))}
+
+
+def _times(name: str, source: Source) -> Array:
+    if isinstance(source, Variable):
+        return _numbers(name, source.read())
+    times = source.numbers()
+    _check_gaps(source, times, {})
+    return times
+
+
 def _numbers(name: str, values: Any) -> Array:
     vector = require_vector(name, values)
-    if vector.dtype.kind not in "iuf":
-        words = [str(each) for each in vector if not re.fullmatch(r"\d*[.,]?\d*", str(each))]
-        raise ValueError(f"{name} must hold numbers (got {(words or [str(vector.dtype)])[0]!r})")
+    if vector.dtype.kind == "b":
+        raise ValueError(f"{name} is logical, as a raster is, and holds no spike times")
+    if vector.dtype.kind not in "iuf" and vector.size:
+        raise ValueError(f"{name} must hold numbers (got {vector[0]!s})")
     return vector.astype(float, copy=False)
 
 
-def _split(times: Array, by: Mapping[str, Variable]) -> tuple[list[Array], dict[str, Any]]:
-    """Sort spikes into trains by their labels. A column with another name tells units apart."""
-    labels = {_kind(name) or "unit": (name, each) for name, each in by.items()}
-    if len(labels) < len(by):
-        raise ValueError(f"{' and '.join(by)} cannot all label spikes; choose with by=")
-    coords, group = {}, np.zeros(len(times), int)
-    for dim, (name, variable) in sorted(labels.items(), reverse=True):
-        values = require_vector(name, variable.read())
-        if len(values) != len(times) or (values != values).any():
-            raise ValueError(f"{name} must have a value for each of the {len(times):,} spikes")
-        distinct, places = numbered(values)
-        if dim == "trial" and distinct.dtype.kind == "i" and distinct.size:
-            # A trial without spikes has no row.
-            require_memory(200 * int(np.ptp(distinct)), f"the trials in {name}", "renumber them")
-            listed, distinct = distinct, np.arange(distinct[0], distinct[-1] + 1)
-            if silent := np.setdiff1d(distinct, listed).tolist():
-                warnings.warn(
-                    f"{name} {brief(silent)} has no rows, and is taken as shown without a spike; "
-                    "if it was not shown, leave it out with .drop_sel(trial=...)",
-                    stacklevel=4,
-                )
-            places = (listed - distinct[0])[places]
-        coords[dim] = distinct
-        group *= len(distinct)
-        group += places
-        del places
-    found = dict(zip(*grouped(times, group), strict=True))
-    count = math.prod(map(len, coords.values()))
-    require_memory(200 * count, "the trains", "check by=")
-    return [found.get(number, times[:0]) for number in range(count)], coords
+def _check_gaps(column: Column, times: Array, beside: Mapping[str, Source]) -> None:
+    """Warn of rows without a time. A column that stands alone may just end before the others."""
+    gaps = np.isnan(times)
+    if not gaps.any():
+        return
+    labels = [each for name, each in beside.items() if kind_of(name) and isinstance(each, Column)]
+    if gaps[0] and labels and not any(each.has_numbers for each in labels):
+        raise ValueError(
+            f"{column.at(gaps)}, so it may be a spike or a second row of headings; give it its "
+            "time, or delete it"
+        )
+    if labels or not gaps[gaps.argmax() :].all():
+        warn(f"{column.at(gaps)}; the {gaps.sum():,} such rows are no spikes, and are left out")
+
+
+def _require_spike_times(name: str, train: Array) -> None:
+    """Refuse counts or a raster, which are often kept beside the times."""
+    if len(train) < 3:
+        return
+    times = np.sort(train[~np.isnan(train)])
+    distinct = 1 + np.count_nonzero(np.diff(times))
+    is_raster = len(times) > 2 and distinct == 2 and (times[0], times[-1]) == (0, 1)
+    if is_raster or (len(times) >= _ENOUGH_TO_JUDGE and distinct < len(times) / 2):
+        raise ValueError(f"most values of {name} repeat, so they are not spike times")
 
 
 def _seconds(name: str, time_units: str | None, sample_rate: float | None) -> float:

@@ -15,6 +15,8 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.analysis._responses import labels_cells
+from neurosim.analysis._units import stimulus_kind
+from neurosim.analysis.spikes._conditions import level_count
 from neurosim.analysis.spikes._observation import (
     NO_GAPS,
     OBSERVED_FROM,
@@ -25,7 +27,9 @@ from neurosim.analysis.spikes._observation import (
 )
 from neurosim.analysis.spikes._spike_times import Spikes, as_spikes, as_trains
 from neurosim.io._atomic import replacing
+from neurosim.io._messages import warn
 from neurosim.io._sheltered_file import sheltered
+from neurosim.io.spikes._nwb_columns import plain_columns, trial_columns
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._extras import import_extra
 from neurosim.plumbing._memory import require_memory
@@ -33,6 +37,9 @@ from neurosim.plumbing._rules import unknown_name
 
 _PAUSE = 1.0  # seconds between trials that are written end to end
 _FOREVER = 1e9  # seconds
+_OURS = "Spike times written by neurosim"
+#: The tables of intervals that the schema reserves for other things than stimuli.
+_NOT_TRIALS = ("invalid_times", "epochs")
 
 
 def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
@@ -58,7 +65,7 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
     shape = [int(np.prod([spikes.sizes[dim] for dim in dims])) for dims in (cells, shown)]
     times = spikes.values.reshape(*shape, spikes.sizes["spike"])
     nwb = pynwb.NWBFile(
-        session_description=f"Spike times written by neurosim {__version__}",
+        session_description=f"{_OURS} {__version__}",
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.datetime.now(datetime.UTC),
         notes="\n".join(f"{name}: {value}" for name, value in spikes.attrs.items()),
@@ -121,8 +128,26 @@ def nwb_units(path: Path, seconds: float) -> tuple[list[Array], dict[str, Any], 
             for number, own in enumerate(np.split(spans, index.data[:])[:-1]):
                 if len(own) or not len(trains[number]):  # spikes without intervals say nothing
                     gaps[number] = merged(invalid, outside(own))
-        columns = {name: each.values for name, each in plain_columns(nwb.units).items()}
-        return trains, {"unit": np.asarray(nwb.units.id[:])} | columns, gaps
+        return trains, _unit_columns(nwb), gaps
+
+
+def _unit_columns(nwb: Any) -> dict[str, Array]:
+    """Return the ids of the units, their own columns, and where their electrodes were."""
+    columns = {"unit": np.asarray(nwb.units.id[:])}
+    if len(set(columns["unit"])) < len(columns["unit"]):
+        warn("several units have the same id, so they are numbered by their rows")
+        columns = {"unit": np.arange(len(columns["unit"])), "id": columns["unit"]}
+    for name, values in plain_columns(nwb.units).items():
+        # write_nwb keeps names that cannot be ids in the column unit.
+        is_ours = name == "unit" and nwb.session_description.startswith(_OURS)
+        is_taken = name in ("unit", "spike", "trial", UNOBSERVED) and not is_ours
+        columns[f"file_{name}" if is_taken else name] = values.values
+    # The Allen Institute names each unit's electrode by its id.
+    if "peak_channel_id" in columns and nwb.electrodes is not None and "location" not in columns:
+        places = plain_columns(nwb.electrodes)["location"].values
+        known = dict(zip(nwb.electrodes.id[:], places, strict=True))
+        columns["location"] = np.array([known.get(n, "") for n in columns["peak_channel_id"]], str)
+    return columns
 
 
 def invalid_times(nwb: Any) -> Array:
@@ -133,15 +158,33 @@ def invalid_times(nwb: Any) -> Array:
     return merged(np.column_stack([table[end].data[:] for end in ("start_time", "stop_time")]))
 
 
-def nwb_intervals(path: Path, table: str) -> dict[str, xr.DataArray]:
-    """Return the columns of a table of time intervals."""
+def nwb_intervals(path: Path, table: str | None) -> dict[str, xr.DataArray]:
+    """Return the columns of a table of time intervals, or with None, those of the likeliest."""
     with opened(path) as nwb:
+        tables = [name for name in nwb.intervals if name not in _NOT_TRIALS]
+        if table in ("trials", None) and len(tables) == 1:
+            table = tables[0]
+        elif table is None and tables and "trials" not in tables:
+            table = max(tables, key=lambda name: _preference(nwb.intervals[name]))
+            others = ", ".join(name for name in tables if name != table)
+            warn(f"the trials are those of {table}; table= chooses another of {others}")
+        table = table or "trials"
         if table not in nwb.intervals:
             advice = "; choose one with table=" * bool(nwb.intervals)
             raise ValueError(
                 unknown_name("it", "table of intervals", table, nwb.intervals) + advice
             )
-        return plain_columns(nwb.intervals[table])
+        return trial_columns(nwb.intervals[table])
+
+
+def _preference(table: Any) -> tuple[bool, bool, bool, float]:
+    """Rank a table: drifting gratings first, then any that vary an angle or another stimulus."""
+    columns = plain_columns(table)
+    varied = [each.rename(name) for name, each in columns.items() if level_count(each) > 2]
+    kinds = {stimulus_kind(each) for each in varied} - {None}
+    has_angles = bool(kinds & {"direction", "orientation"})
+    seconds = float((columns["stop_time"] - columns["start_time"]).sum())
+    return has_angles and "drifting" in table.name.lower(), has_angles, bool(kinds), seconds
 
 
 def is_nwb(path: Path) -> bool:
@@ -165,26 +208,6 @@ def opened(path: Path) -> Iterator[Any]:
         except Exception as error:  # of many kinds, for a file that is damaged
             raise ValueError(f"pynwb cannot read it: {str(error)[-300:]}") from error
         yield nwb
-
-
-def plain_columns(table: Any) -> dict[str, xr.DataArray]:
-    """Return the columns that have one number or text in each row."""
-    columns = {}
-    for name in table.colnames:
-        column = table[name]
-        if hasattr(column, "target") or len(getattr(column.data, "shape", ())) != 1:
-            continue
-        values = np.asarray(column.data[:])
-        if values.dtype.kind in "OS" and all(isinstance(each, str | bytes) for each in values):
-            values = np.array(
-                [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
-            )
-        if values.dtype.kind in "biufU":
-            units = column.description.partition(f"{name}, in ")[2]
-            columns[name] = xr.DataArray(
-                values, dims="trial", attrs={"units": units} if units else {}
-            )
-    return columns
 
 
 def _rows(spikes: xr.DataArray, dims: list[Any]) -> dict[str, Array]:

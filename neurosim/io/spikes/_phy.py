@@ -1,6 +1,5 @@
 """The folders that Kilosort writes and Phy curates."""
 
-import csv
 import math
 import re
 from pathlib import Path
@@ -9,16 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neurosim.io._messages import warn
+from neurosim.io.spikes._labels import in_groups, numbered
 from neurosim.io.spikes._variables import load_array
+from neurosim.io.tables._numbers import is_missing
+from neurosim.io.tables._read import read_tables
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._text import read_text
 
-#: Each file's labels replace those of the files before it.
-_LABEL_FILES = ("cluster_KSLabel.tsv", "cluster_groups.csv", "cluster_group.tsv")
 _SAMPLE_RATE = re.compile(r"^sample_rate\s*=\s*([^#\n]*)", re.MULTILINE)
+#: What the curator's verdict is called, and Kilosort's.
+_CURATED, _AUTOMATIC = "group", "KSLabel"
 
 
-def phy_units(folder: Path, sample_rate: float | None) -> tuple[list[Array], dict[str, Any]]:
+def phy_units(
+    folder: Path, sample_rate: float | None, curated: bool
+) -> tuple[list[Array], dict[str, Any]]:
     """Return each cluster's times in seconds, and the columns that describe the clusters."""
     names = [folder / f"spike_{each}.npy" for each in ("clusters", "templates")]
     sorting = next(filter(Path.exists, names), None)
@@ -29,30 +34,65 @@ def phy_units(folder: Path, sample_rate: float | None) -> tuple[list[Array], dic
         raise ValueError(f"it has {len(samples):,} spike times, and clusters for {len(clusters):,}")
     if samples.dtype.kind not in "iu" and (samples % 1).any():
         raise ValueError("spike_times.npy must hold sample numbers, and it has fractions")
-    units, trains = grouped(samples / _sample_rate(folder, sample_rate), clusters)
-    labels: dict[str, str] = {}
-    for path in filter(Path.exists, (folder / name for name in _LABEL_FILES)):
-        rows = csv.reader(read_text(path).replace(",", "\t").splitlines(), delimiter="\t")
-        labels |= {row[0].strip(): row[1].strip() for row in rows if row[1:] and row[1].strip()}
-    return trains, {"unit": units, "label": [labels.get(str(each), "unsorted") for each in units]}
+    rate = _sample_rate(folder, sample_rate)
+    units, places = numbered(clusters)
+    trains = in_groups(samples, places, len(units))
+    for train in trains:
+        train /= rate
+    columns = _cluster_columns(folder, units)
+    label = np.full(len(units), "unsorted")
+    for name in [_CURATED] if curated else [_AUTOMATIC, _CURATED]:
+        verdicts = columns.get(name, np.array([np.nan]))
+        label = np.where(verdicts != "", verdicts, label) if verdicts.dtype.kind == "U" else label
+    return trains, {"unit": units, "label": label} | columns
 
 
-def grouped(times: Array, labels: Array) -> tuple[Array, list[Array]]:
-    """Return the distinct labels, and the times that have each."""
-    distinct, places = numbered(labels)
-    ends = np.cumsum(np.bincount(places, minlength=len(distinct)))
-    return distinct, np.split(times[np.argsort(places, kind="stable")], ends)[:-1]
+def _cluster_columns(folder: Path, units: Array) -> dict[str, Array]:
+    """Return what the tables of clusters say of each unit."""
+    # Phy writes cluster_info.tsv as a summary, and reads only the others, so those come later.
+    paths = [*folder.glob("cluster_info.tsv"), *folder.glob("cluster_groups.csv")]
+    paths += sorted(set(folder.glob("cluster_*.tsv")) - set(paths))
+    found: dict[str, dict[float, Any]] = {}
+    for path in sorted(paths, key=_is_group_file):
+        try:
+            for name, known in _cluster_table(path).items():
+                found.setdefault(name, {}).update(known)
+        except ValueError as error:
+            if _is_group_file(path) or path.name == "cluster_KSLabel.tsv":
+                raise ValueError(f"in {path.name}, {error}") from None
+            warn(f"{path.name} is left out, since {error}")
+    columns = {}
+    for name, known in found.items():
+        values = pd.Series([known.get(unit, np.nan) for unit in units.tolist()])
+        if values.dtype.kind != "f":
+            values = np.array(values.fillna("").tolist(), str)
+        elif values.notna().all() and not (values % 1).any():
+            values = values.astype(int)
+        columns[f"file_{name}" if name in ("unit", "label", "spike") else name] = np.asarray(values)
+    return columns
 
 
-def numbered(labels: Array) -> tuple[Array, Array]:
-    """Return the distinct labels in order, and where each label is among them."""
-    native = np.asarray(labels, labels.dtype.newbyteorder("="))
-    places, distinct = pd.factorize(native, sort=True, size_hint=1024, use_na_sentinel=False)
-    if distinct.dtype.kind in "uf" and not (distinct % 1).any():
-        distinct = distinct.astype(np.int64)
-    distinct = distinct.astype(str) if distinct.dtype == object else distinct
-    # Small numbers take less memory, and NumPy sorts them far more quickly.
-    return distinct, places.astype(np.min_scalar_type(len(distinct)))
+def _cluster_table(path: Path) -> dict[str, dict[float, Any]]:
+    """Return each column of one table, as the values that it has for each cluster."""
+    if not re.search(r"\d", read_text(path)):  # only headings, as before any curation
+        return {}
+    (table,) = read_tables(path, decimal=".", of_times=True).values()
+    ids, *columns = sorted(table.columns, key=lambda each: each.name not in ("cluster_id", "id"))
+    found = {}
+    for column in columns:
+        name = column.heading
+        # Kilosort copies its own labels to cluster_group.tsv, under their own heading.
+        if _is_group_file(path) and column is columns[0] and name != _AUTOMATIC:
+            name = _CURATED
+        given = ~column.where(is_missing)
+        if name and given.any():
+            values = column.read()[given].tolist()
+            found[name] = dict(zip(ids.numbers()[given].tolist(), values, strict=True))
+    return found
+
+
+def _is_group_file(path: Path) -> bool:
+    return path.name in ("cluster_group.tsv", "cluster_groups.csv")
 
 
 def _sample_rate(folder: Path, given: float | None) -> float:

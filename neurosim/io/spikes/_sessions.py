@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis.spikes._schedule import LENGTHS, Schedule, column_name, onset_column
+from neurosim.analysis.spikes._schedule import (
+    STARTED,
+    STOPPED,
+    Schedule,
+    column_name,
+    length_column,
+    onset_column,
+)
 from neurosim.analysis.spikes._spike_times import Trains
 from neurosim.analysis.spikes._trials import cut, observed_by_any, observed_trials
 from neurosim.analysis.summary._recordings import (
@@ -18,8 +25,9 @@ from neurosim.analysis.summary._recordings import (
 )
 from neurosim.analysis.traces._traces import align_traces
 from neurosim.io.spikes._nwb import is_nwb, opened
-from neurosim.io.spikes._read import read_trains, read_trials
+from neurosim.io.spikes._read import read_trains
 from neurosim.io.spikes._traces import read_traces
+from neurosim.io.spikes._trials import trials_in
 from neurosim.numerics._arrays import Array
 
 #: The seconds before each onset that give the baseline, if the intervals are long enough.
@@ -71,12 +79,12 @@ def read_recording(
     """Read spikes along ``unit``, or traces if the file has those or a frame rate is given."""
     if frame_rate or _holds_traces(path):
         variables = layout.pop("variable", [None])
-        sheet = layout.pop("sheet", None)
+        options = {name: layout.pop(name, None) for name in ("sheet", "decimal")}
         if layout or len(variables) > 1:
             raise ValueError(
                 f"{path} holds traces, which take no {next(iter(layout), 'variables')}="
             )
-        return read_traces(path, variables[0], frame_rate=frame_rate, start=start, sheet=sheet)
+        return read_traces(path, variables[0], frame_rate=frame_rate, start=start, **options)
     trains = read_trains(path, **layout)
     if "trial" in trains.labels.dims:
         raise ValueError(
@@ -99,15 +107,14 @@ def read_schedule(
     **layout: Any,
 ) -> Schedule:
     """Read a table of trials. By default the baseline is the later half of each interval."""
-    table = read_trials(path, **layout)
-    if onset is not None:
-        others = [name for name in table if name not in ("onset", column_name(onset))]
-        table = table[others].assign(read_trials(path, onset=onset, **layout))
+    table = trials_in(path, {"onset": onset} if onset else {}, True, **layout)
+    if onset and (stop := column_name(onset).replace(STARTED, STOPPED)) in table:
+        table["stop_time"] = table[stop]
     try:
-        onset_column(table)
+        name = onset_column(table)
     except ValueError as error:
         raise ValueError(f"{path}: {error}; name the column of onsets with onset=") from None
-    if duration is None and not table.keys() & set(LENGTHS):
+    if duration is None and not length_column(table, name):
         raise ValueError(f"{path} does not say how long a trial is; give duration= in seconds")
     schedule = Schedule.of("neurosim measure", table, duration, before or 0.0, {})
     if before is None and len(schedule.onsets) > 1:

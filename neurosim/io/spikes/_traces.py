@@ -14,10 +14,11 @@ from neurosim.analysis.spikes._clocks import is_pynapple
 from neurosim.analysis.spikes._observation import overlaps
 from neurosim.analysis.traces._fluorescence import DELTA_F, delta_f_over_f, is_raw
 from neurosim.analysis.traces._traces import as_traces, table_traces
-from neurosim.io.spikes._layout import chosen
-from neurosim.io.spikes._nwb import invalid_times, is_nwb, opened, plain_columns
-from neurosim.io.spikes._read import naming
-from neurosim.io.spikes._variables import load_array, variables_in
+from neurosim.io._messages import naming
+from neurosim.io.spikes._nwb import invalid_times, is_nwb, opened
+from neurosim.io.spikes._nwb_columns import plain_columns
+from neurosim.io.spikes._variables import chosen, load_array, variables_in
+from neurosim.io.tables._columns import Column
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule
@@ -48,6 +49,7 @@ def read_traces(
     baseline_window: float = 60.0,
     cells_only: bool = True,
     sheet: str | int | None = None,
+    decimal: str | None = None,
 ) -> xr.DataArray:
     """Read calcium imaging, subtract the neuropil, and give ΔF/F.
 
@@ -80,6 +82,8 @@ def read_traces(
         Keep only the ROIs that ``iscell`` marks as cells.
     sheet : str or int, optional
         Which sheet of a workbook.
+    decimal : {".", ","}, optional
+        The decimal mark of a table. By default its numbers show which it is.
 
     Returns
     -------
@@ -103,7 +107,7 @@ def read_traces(
     if isinstance(path, str | os.PathLike):
         path = Path(path)
         with naming(path):
-            found = _of_file(path, variable, sheet)
+            found = _of_file(path, variable, sheet, decimal)
             traces = _timed(found.traces, frame_rate, start).assign_attrs(source=path.name)
     else:
         found = _Found(_of_values(path))
@@ -138,14 +142,16 @@ def _timed(traces: xr.DataArray, frame_rate: float | None, start: float) -> xr.D
     return traces
 
 
-def _of_file(path: Path, variable: str | None, sheet: str | int | None) -> _Found:
+def _of_file(
+    path: Path, variable: str | None, sheet: str | int | None, decimal: str | None
+) -> _Found:
     if path.is_dir():
         return _of_suite2p(path, variable or "F")
     if is_nwb(path):
         return _of_nwb(path, variable)
     if path.name == "F.npy" and path.with_name("Fneu.npy").exists():
         return _of_suite2p(path.parent, "F")
-    variables = variables_in(path, sheet)
+    variables = variables_in(path, sheet, decimal)
     if variable is None and {"F", "Fneu", "iscell"} <= variables.keys():  # suite2p's Fall.mat
         return _suite2p_traces(*(variables[name].read() for name in ("F", "Fneu", "iscell")))
     matrices = [name for name, each in variables.items() if min(each.shape, default=0) > 1]
@@ -154,7 +160,12 @@ def _of_file(path: Path, variable: str | None, sheet: str | int | None) -> _Foun
         raise ValueError(f"it has {', '.join(matrices)}; say with variable= which holds the traces")
     if variable is not None or matrices:
         return _Found(_of_values(variables[chosen(variables, variable or matrices[0])].read()))
-    columns = {name: np.ravel(each.read()) for name, each in variables.items()}
+    columns = {}
+    for name, each in variables.items():
+        if isinstance(each, Column) and not _FRAME_COUNTER.fullmatch(name):
+            columns[name] = each.numbers()
+        elif isinstance(each, Column) or each.is_readable:
+            columns[name] = np.ravel(each.read())
     return _Found(_of_values(pd.DataFrame(columns)))
 
 

@@ -1,43 +1,80 @@
-"""The named arrays in a MATLAB, NumPy or text file, or in a workbook."""
+"""The named arrays in a MATLAB or NumPy file, and the columns of a table."""
 
-import math
+import dataclasses
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 
-from neurosim.io.recordings._workbooks import is_workbook
-from neurosim.io.spikes._text import sheet_columns, text_columns
+from neurosim.analysis._units import quantity
+from neurosim.io._matlab import Variable, matlab_variables, require_room
+from neurosim.io._messages import warn
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column, Table, cleaned
+from neurosim.io.tables._numbers import is_number
+from neurosim.io.tables._read import read_tables
+from neurosim.io.tables._workbooks import is_workbook
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import unknown_name
+from neurosim.plumbing._units import standard
+
+#: Either has a shape, and is read on demand.
+Source = Variable | Column
 
 
-class Variable(NamedTuple):
-    """An array that is read on demand. A MATLAB cell array gives a list of arrays."""
-
-    shape: tuple[int, ...]
-    read: Callable[[], Any]
-
-
-def variables_in(path: Path, sheet: str | int | None = None) -> dict[str, Variable]:
-    """List a file's arrays. A field of a MATLAB struct is named as in ``cell/times``."""
-    if is_workbook(path) and path.suffix.lower() != ".npz":
-        return {name: _held(column) for name, column in sheet_columns(path, sheet).items()}
+def variables_in(
+    path: Path,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    labels: Collection[str] = (),
+) -> Mapping[str, Source]:
+    """List a file's arrays or columns. Columns that are named as ``labels`` keep their text."""
     with path.open("rb") as file:
         start = file.read(6)
-    if start == b"\x93NUMPY":
-        return {path.stem: _held(load_array(path))}
-    if start.startswith(b"PK") and path.suffix.lower() == ".npz":
+    is_npz = start.startswith(b"PK") and path.suffix.lower() == ".npz"
+    is_matlab = start == b"MATLAB" or path.suffix.lower() == ".mat" or h5py.is_hdf5(path)
+    if (is_workbook(path) and not is_npz) or not (is_npz or is_matlab or start == b"\x93NUMPY"):
+        sheets = [] if sheet is None else [sheet]
+        (table,) = read_tables(path, sheets, decimal, of_times=True, labels=labels).values()
+        return _named_columns(table)
+    require_no_sheet(sheet)
+    if is_npz:
         return dict(_npz(path))
-    if h5py.is_hdf5(path):
-        return dict(_hdf5(path))
-    if start == b"MATLAB" or path.suffix.lower() == ".mat":
-        return dict(_matlab(path))
-    return {name: _held(column) for name, column in text_columns(path).items()}
+    return matlab_variables(path) if is_matlab else {path.stem: held(load_array(path))}
+
+
+def require_no_sheet(sheet: str | int | None) -> None:
+    """Refuse a sheet of a file that is no workbook."""
+    if sheet is not None:
+        raise ValueError("it is no workbook, so it has no sheets")
+
+
+def chosen(variables: Mapping[str, Any], name: str) -> str:
+    """Return a variable's own name, which may be given in any letter case and without its units."""
+    wanted = cleaned(name).lower()
+    for found in (
+        [own for own in variables if own == name],
+        [own for own in variables if own.lower() == wanted],
+        [own for own in variables if quantity(own) == wanted],
+    ):
+        if len(found) == 1:
+            return found[0]
+    raise ValueError(unknown_name("it", "variable", name, variables))
+
+
+def require_vector(name: str, values: Any) -> Array:
+    """Return a row or a column of values, flat. In a cell array, an empty cell is a gap."""
+    if isinstance(values, list) and all(np.size(each) <= 1 for each in values):
+        is_text = any(np.asarray(each).dtype.kind == "U" for each in values)
+        gap = "" if is_text else np.nan
+        values = np.array([np.ravel(each)[0] if np.size(each) else gap for each in values])
+    if isinstance(values, list) or sum(size > 1 for size in values.shape) > 1:
+        raise ValueError(f"{name} must be one row or column of values")
+    return np.asarray(values).ravel()
 
 
 def load_array(path: Path) -> Array:
@@ -53,83 +90,61 @@ def load_array(path: Path) -> Array:
         ) from None
 
 
-def _held(values: Any) -> Variable:
-    return Variable((len(values),) if isinstance(values, list) else values.shape, lambda: values)
+def held(values: Array) -> Variable:
+    """Wrap an array that is in memory."""
+    return Variable(values.shape, lambda: values)
 
 
-def _require_room(size: float) -> None:
-    require_memory(3 * size, "reading the file", "save the spike times in a file of their own")
+def _named_columns(table: Table) -> dict[str, Column]:
+    """Return each column under its heading. Here they may differ in length."""
+    named = [column for column in table.columns if column.heading]
+    if row := table.short_row:
+        filled = [index for index, column in enumerate(table.columns) if any(column.texts)]
+        # Between spaces, or after a word, a short row could not say which cells it lacks.
+        if len(row.cells) <= filled[-1] and (table.separator == " " or not is_number(row.cells[0])):
+            table.require_whole_rows()
+    # Files that were joined end to end repeat their headings.
+    repeated = np.logical_and.reduce([each.where(each.heading.__eq__) for each in named])
+    if repeated.any() and table.headings.row.line:
+        if len(named) == 1:
+            line = named[0].line_of(int(repeated.argmax()))
+            warn(f"line {line} repeats the heading, and what follows is joined to what came before")
+        table = table.only(~repeated)
+    _require_no_totals(table)
+    table.warn_of_unnamed()
+    columns = {}
+    for column in table.columns:
+        name = column.heading
+        if standard(column.units) and not words.name_and_units(name)[1]:  # from the row below
+            name = f"{name} ({column.units})"
+        if name in columns:
+            raise ValueError(f"line {table.headings.row.line} has the same heading twice")
+        if column.heading:
+            columns[name] = dataclasses.replace(column, is_cut=table.short_row is not None)
+    return columns
+
+
+def _require_no_totals(table: Table) -> None:
+    """Refuse a row that sums up the others, which would pass for a unit or a trial."""
+    for column in table.columns:
+        rows = column.where(lambda text: words.TOTAL.fullmatch(text.lower()))
+        # A stimulus may be called sum or mean, but then it is not only at the end.
+        if rows.any() and not rows[rows.argmax() :].all():
+            rows = column.where(lambda text: text.lower().rstrip(":") in ("total", "subtotal"))
+        if rows.any() and not rows.all():
+            raise ValueError(f"{column.at(rows)}, which sums up other rows; delete that row")
 
 
 def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
     with zipfile.ZipFile(path) as archive:
-        _require_room(sum(each.file_size for each in archive.infolist()))
+        require_room(sum(each.file_size for each in archive.infolist()))
     with np.load(path, allow_pickle=False) as arrays:
         for name in arrays:
             try:
-                yield name, _held(np.asarray(arrays[name]))
+                yield name, held(np.asarray(arrays[name]))
             except ValueError as error:  # pickled, which matters only if it is asked for
                 yield name, Variable((), partial(_refuse, f"{name} cannot be read: {error}"))
 
 
 def _refuse(message: str) -> None:
     raise ValueError(message)
-
-
-def _hdf5(path: Path) -> Iterator[tuple[str, Variable]]:
-    def values(item: Any) -> Any:
-        if not isinstance(item, h5py.Dataset):
-            raise ValueError("it has a cell array of structs; save the times as vectors")
-        if item.attrs.get("MATLAB_empty"):  # it holds its shape in place of values
-            return np.empty(0)
-        _require_room(8 * math.prod(item.shape))
-        # MATLAB stores its arrays transposed.
-        array = np.asarray(item[()]).T if "MATLAB_class" in item.attrs else np.asarray(item[()])
-        if item.attrs.get("MATLAB_class") == b"char":
-            return np.array("".join(map(chr, array.ravel())))
-        if h5py.check_ref_dtype(item.dtype):
-            return _cells([values(item.file[each]) for each in array.ravel()], array.shape)
-        return array
-
-    def read(name: str) -> Any:
-        with h5py.File(path) as file:
-            return values(file[name])
-
-    names: list[str] = []
-    with h5py.File(path) as file:
-        file.visit(names.append)
-        for name in names:
-            if isinstance(item := file[name], h5py.Dataset) and not name.startswith("#"):
-                is_text = item.attrs.get("MATLAB_class") == b"char"
-                yield name, Variable(() if is_text else item.shape or (), partial(read, name))
-
-
-def _matlab(path: Path) -> Iterator[tuple[str, Variable]]:
-    import scipy.io
-
-    def values(array: Array) -> Any:
-        if array.dtype != object:
-            return array
-        return _cells([values(each) for each in array.ravel()], array.shape)
-
-    def fields(name: str, array: Array) -> Iterator[tuple[str, Variable]]:
-        for field in array.dtype.names or ():
-            inner = array[field].item() if array.size == 1 else array[field]
-            yield from fields(f"{name}/{field}", inner)
-        if not array.dtype.names:
-            yield name, Variable(array.shape, partial(values, array))
-
-    try:
-        _require_room(sum(8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)))
-        contents = scipy.io.loadmat(path, mat_dtype=True)
-    except (scipy.io.matlab.MatReadError, IndexError, TypeError) as error:
-        raise ValueError(f"it is not a whole MATLAB file: {error}") from None
-    for name, array in contents.items():
-        if isinstance(array, np.ndarray) and not name.startswith("__"):
-            yield from fields(name, array)
-
-
-def _cells(items: list[Any], shape: tuple[int, ...]) -> list[Array]:
-    if sum(size > 1 for size in shape) > 1 or any(isinstance(each, list) for each in items):
-        raise ValueError(f"a cell array must be one row or column of vectors (got shape {shape})")
-    return items

@@ -3,7 +3,8 @@
 import re
 
 from neurosim.analysis._responses import NEURON as NEURON
-from neurosim.analysis._responses import NEURON_WORD, NUMBERED
+from neurosim.analysis._responses import NEURON_WORD
+from neurosim.analysis._responses import NUMBERED as NUMBERED
 
 _TRIAL = r"(trial|repeat|repetition|replicate|rep|sweep|presentation)"
 _SPREAD = (
@@ -25,10 +26,22 @@ MEAN = re.compile(r"mean|avg|average")
 SPREAD = re.compile(rf"({_RESPONSE}_)?{_SPREAD}|{_SPREAD}_{_RESPONSE}|n|n_?trials")
 SUMMARY = re.compile(rf"{MEAN.pattern}|{SPREAD.pattern}|median|sum|total|min|max")
 TRIAL = re.compile(rf"{_TRIAL}{NUMBERED}|(#|no\.?)_?{_TRIAL}|trials|repeats|reps")
+#: Where a unit was recorded. Sorters often number their units afresh for each.
+SITE = re.compile(
+    r"(ch|chan|channel|electrode|tetrode|tt|shank|probe|session|recording|file|animal|subject"
+    rf"|mouse|rat|cat|monkey){NUMBERED}"
+)
+IDENTIFIER = re.compile(rf"(spike_)?{NEURON_WORD}s?{NUMBERED}|{SITE.pattern}|(.*_)?(id|name|label)")
+TIME = re.compile(
+    r"((spike|spk|stim|stimulus|trial|start|stop|end|onset)s?_?)?"
+    r"(times?|tms|time_?stamps?|t|onsets?|start|on|samples?)(_(s|sec|ms|us))?"
+)
+TOTAL = re.compile(r"((grand_|sub_?)?totals?|sum|mean|average|median):?")
+PERCENT = re.compile(r"%|(\b|_)(pct|percent)\b", re.IGNORECASE)
 REMARK = re.compile(r"(note|remark|comment|observation)s?")
 ROW_NUMBER = re.compile(r"unnamed:_\d+|index")
 ONE_TRIAL = re.compile(rf"(?:(?P<group>.+?)[_:.]+)?({_TRIAL}[_#.]*|(?<=:)y)\d+")
-ONE_NEURON = re.compile(rf"{NEURON_WORD}([_#.]*\d\w*|_[a-z]\d*)(_{_RESPONSE})?")
+ONE_NEURON = re.compile(rf"({_RESPONSE}_)?{NEURON_WORD}([_#.]*\d\w*|_[a-z]\d*)(_{_RESPONSE})?")
 ANGLE = re.compile(rf"((stim|stimulus|grating)_?)?{_ANGLE}(_(deg|degrees|rad))?")
 MAGNITUDE = re.compile(rf"((stim|stimulus|spot|spatial|temporal)_?)?{_MAGNITUDE}(_(deg|cpd|hz))?")
 STIMULUS = re.compile(rf"(.*_)?({ANGLE.pattern}|{MAGNITUDE.pattern}|stim|stimulus|position|time)")
@@ -43,12 +56,16 @@ UNITS = re.compile(
     r"|spikes|counts?|percent|[dδ]f/f0?",
     re.IGNORECASE,
 )
+_NUMBERS_ONE = re.compile(rf"({_TRIAL}|{NEURON_WORD})[ _#.]*\d+", re.IGNORECASE)
 
 
 def name_and_units(heading: str) -> tuple[str, str | None]:
     """Split ``Spot size (deg)`` into ``spot_size`` and ``deg``."""
     bracketed = re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", heading)
     name, units = bracketed.groups() if bracketed else (heading, None)
+    if units and _NUMBERS_ONE.fullmatch(units):  # as in Rate (rep 1), or Rate (Hz) (rep 1)
+        name, own_units = name_and_units(name)
+        name, units = f"{name} {units}", own_units
     return re.sub(r"[\s-]+", "_", name.strip().lower()), units
 
 

@@ -1,0 +1,277 @@
+"""Sorting one long list of spikes into trains, by the labels of their units and trials."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neurosim.analysis._units import units_in
+from neurosim.analysis.spikes._schedule import column_name
+from neurosim.io._messages import warn
+from neurosim.io.spikes._variables import Source, require_vector
+from neurosim.io.tables import _words as words
+from neurosim.io.tables._columns import Column, differs_within
+from neurosim.numerics._arrays import Array
+from neurosim.plumbing._memory import require_memory
+from neurosim.plumbing._rules import brief
+
+#: For each dim, the usual names of its column and then the rarer ones.
+_KINDS = {
+    "unit": (re.compile(r"(spike_)?(unit|cluster|neuron|cell)s?(_?(id|number))?"), words.NEURON),
+    "trial": (re.compile(r"(trial|repeat|sweep)s?(_?(id|number))?"), words.TRIAL),
+}
+#: What trials may be numbered afresh for.
+_CONDITION = re.compile(rf"{words.STIMULUS.pattern}|(cond(ition)?|block|run){words.NUMBERED}")
+#: What is measured of each spike, or only counts them.
+_OF_ONE_SPIKE = re.compile(
+    r"(.*_)?(amp(litude)?s?|depths?|peak|trough|width|energy|snr|pc_?\d|[xyz]|isi|templates?)"
+    rf"|spikes?{words.NUMBERED}|{words.ROW_NUMBER.pattern}|{words.TIME.pattern}"
+)
+_BLOCK = 2**16  # spikes that are sorted at a time, which keeps them in the processor's cache
+
+
+class _Labels(NamedTuple):
+    """The distinct labels in order, and where each spike's is among them."""
+
+    distinct: Array
+    places: Array
+
+
+def kind_of(name: str) -> str | None:
+    """Say whether a column or a field is named as the "unit" or the "trial"."""
+    for dim, patterns in _KINDS.items():
+        if any(pattern.fullmatch(_word(name)) for pattern in patterns):
+            return dim
+    return None
+
+
+def default_labels(variables: Mapping[str, Source], times: str, count: int) -> dict[str, Source]:
+    """Return all that may label the spikes, which is whatever has a value for each."""
+    others = {}
+    for name, each in variables.items():
+        is_hidden = not isinstance(each, Column) and not each.is_readable and kind_of(name)
+        is_vector = math.prod(each.shape) == max(each.shape, default=1) == count
+        if name != times and (is_vector or is_hidden):
+            others[name] = each
+    return others
+
+
+def split(
+    times: Array, source: Source, labels: Mapping[str, Source], is_chosen: bool
+) -> tuple[list[Array], dict[str, Any]]:
+    """Return the trains, and the coordinates along their dims.
+
+    Unless the user has chosen the ``labels``, those that are named as the unit and the trial are
+    taken, and the others are checked.
+    """
+    by = list(labels) if is_chosen else _named_labels(labels)
+    used = _filled_down({name: labels[name] for name in by}, source)
+    found = {name: _labels_of(name, each, len(times)) for name, each in used.items()}
+    if not is_chosen:
+        others = {name: each for name, each in labels.items() if name not in by}
+        for name in _conditions(others, found, len(times)):
+            found[name] = _labels_of(name, labels[name], len(times))
+    of_trials = [name for name in found if kind_of(name) == "trial"]
+    of_units = [n for n in found if kind_of(n) == "unit" or words.SITE.fullmatch(_word(n))]
+    rest = [name for name in found if name not in of_trials + of_units]
+    # A column of any other name tells units apart, unless there are those and trials already.
+    if not of_trials or (is_chosen and not of_units and len(rest) == 1):
+        of_units = [name for name in found if name not in of_trials]
+    else:
+        of_trials = rest + of_trials
+    coords: dict[str, Any] = {}
+    dims = []
+    for dim, names, label in (("unit", of_units, _units), ("trial", of_trials, _trials)):
+        if names:
+            places, own = label({name: found[name] for name in names})
+            dims.append(_Labels(own[dim], places))
+            coords |= own
+    count = math.prod(len(each.distinct) for each in dims)
+    require_memory(200 * count, "the trains", "check by=")
+    return (in_groups(times, _combined(dims), count) if dims else [times]), coords
+
+
+def in_groups(times: Array, groups: Array, count: int) -> list[Array]:
+    """Return the times of each group from 0 to ``count``, in their own order."""
+    step = max(_BLOCK, count)
+    blocks = [slice(start, start + step) for start in range(0, len(times), step)]
+    sizes = sum(
+        (np.bincount(groups[block], minlength=count) for block in blocks), np.zeros(count, int)
+    )
+    ends = np.cumsum(sizes)
+    result, free = np.empty(len(times)), ends - sizes
+    for block in blocks:
+        own = np.bincount(groups[block], minlength=count)
+        places = np.repeat(free - (np.cumsum(own) - own), own) + np.arange(own.sum())
+        result[places] = times[block][np.argsort(groups[block], kind="stable")]
+        free += own
+    return np.split(result, ends)[:-1]
+
+
+def numbered(labels: Array) -> _Labels:
+    """Return the distinct labels in order, and where each label is among them."""
+    native = np.asarray(labels, labels.dtype.newbyteorder("="))
+    places, distinct = pd.factorize(native, sort=True, size_hint=1024, use_na_sentinel=False)
+    if distinct.dtype.kind in "uf" and (abs(distinct) < 2**63).all() and not (distinct % 1).any():
+        distinct = distinct.astype(np.int64)
+    distinct = distinct.astype(str) if distinct.dtype == object else distinct
+    # Small numbers take less memory, and NumPy sorts them far more quickly.
+    return _Labels(distinct, places.astype(np.min_scalar_type(len(distinct))))
+
+
+def _word(name: str) -> str:
+    return words.name_and_units(name.rpartition("/")[2] if "(" not in name else name)[0]
+
+
+def _named_labels(labels: Mapping[str, Source]) -> list[str]:
+    names = []
+    for patterns in _KINDS.values():
+        names += [n for pattern in patterns for n in labels if pattern.fullmatch(_word(n))][:1]
+    return names
+
+
+def _filled_down(labels: dict[str, Source], times: Source) -> dict[str, Source]:
+    """Fill the gaps below a label that heads its rows, as a merged cell does."""
+    columns = {name: each for name, each in labels.items() if isinstance(each, Column)}
+    gappy = [name for name, each in columns.items() if each.parsed is None and "" in each.texts]
+    for name in gappy:
+        column = columns[name]
+        heads = column.where(bool)
+        whole = [each for each in columns.values() if each.parsed is None and "" not in each.texts]
+        keys = pd.DataFrame(np.stack([each.codes[heads] for each in [column, *whole]], 1))
+        # A label that is typed on each row and lost on one heads no block: it comes again.
+        is_before = isinstance(times, Column) and column.position < times.position
+        if heads[0] and not keys.duplicated().any() and (is_before or len(keys) > 1):
+            columns[name] = column.filled_down()
+    return labels | columns
+
+
+def _labels_of(name: str, source: Source, count: int) -> _Labels:
+    lacking = f"{name} must have a value for each of the {count:,} spikes"
+    if isinstance(source, Column) and source.parsed is None:
+        is_stimulus = words.STIMULUS.fullmatch(source.name) and not source.words
+        values = source.values if is_stimulus else source.identifiers()
+        gaps = values == "" if values.dtype.kind == "U" else np.isnan(values)
+        if gaps.any():
+            raise ValueError(f"{source.at(gaps[source.codes])}; {lacking}")
+        distinct, places = numbered(values)
+        return _Labels(distinct, places[source.codes])
+    values = require_vector(name, source.read())
+    if len(values) != count or (values != values).any():
+        where = f"{source.at(values != values)}; " if isinstance(source, Column) else ""
+        raise ValueError(where + lacking)
+    return numbered(values)
+
+
+def _combined(labels: list[_Labels]) -> Array:
+    """Return each spike's place in the flattened grid of some labels."""
+    size = math.prod(len(each.distinct) for each in labels)
+    if size >= 2**63:
+        raise ValueError("it has too many combinations of labels; check by=")
+    places = labels[0].places.astype(np.min_scalar_type(size) if size < 2**32 else np.int64)
+    for each in labels[1:]:
+        places *= len(each.distinct)
+        places += each.places.astype(places.dtype)
+    return places
+
+
+def _conditions(others: Mapping[str, Source], by: dict[str, _Labels], count: int) -> list[str]:
+    """Check the columns that differ within a train, and return those that tell trials apart."""
+    trains = _combined(list(by.values())) if by else np.zeros(count, np.uint8)
+    has_trials = any(kind_of(name) == "trial" for name in by)
+    conditions = []
+    for name, source in others.items():
+        word = _word(name)
+        if words.REMARK.fullmatch(word) or (by and _OF_ONE_SPIKE.fullmatch(word)):
+            continue
+        values = _comparable(name, source)
+        if values is not None and not differs_within(values, trains):
+            continue
+        question = f"say with by={[name, *by]} if it tells units or trials apart, or by={list(by)}"
+        if not by or words.SITE.fullmatch(word) or kind_of(name):
+            raise ValueError(f"it also has {name}; {question} if not")
+        if has_trials and _CONDITION.fullmatch(word):
+            conditions.append(name)
+        elif values is not None and _makes_groups(source, values):
+            warn(f"spikes that differ in {name} are in one train; {question} if not")
+    return conditions
+
+
+def _comparable(name: str, source: Source) -> Array | None:
+    """Return a value for each spike that is equal wherever the source's is, if it can be read."""
+    if isinstance(source, Column):
+        return source.codes if source.parsed is None else source.parsed
+    try:
+        return require_vector(name, source.read())
+    except ValueError:  # such as a cell array of waveforms
+        return None
+
+
+def _makes_groups(source: Source, values: Array) -> bool:
+    """Tell labels from what is measured of each spike, whose fractions seldom repeat."""
+    if isinstance(source, Column) and source.parsed is None and len(source) <= 20:
+        return not any(re.search(r"\d[.,]\d", text) for text in source.texts)
+    return len(pd.unique(values)) <= len(values) / 2
+
+
+def _coordinate(name: str, dim: str, values: Array) -> dict[str, Any]:
+    own = column_name(name.rpartition("/")[2] if "(" not in name else name)
+    attrs = {"units": units} if (units := units_in(name)) else {}
+    return {f"file_{own}" if own in ("unit", "trial", "spike") else own: (dim, values, attrs)}
+
+
+def _pairs(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Array]]:
+    """Return each spike's place among the combinations that occur, and those combinations."""
+    combinations, places = numbered(_combined(list(labels.values())))
+    indexes = np.unravel_index(combinations, [len(each.distinct) for each in labels.values()])
+    return places, {n: labels[n].distinct[index] for n, index in zip(labels, indexes, strict=True)}
+
+
+def _units(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Any]]:
+    """Name each unit by its labels, as ``3/1`` for channel 3's first."""
+    if len(labels) == 1:
+        (only,) = labels.values()
+        return only.places, {"unit": only.distinct}
+    places, parts = _pairs(labels)
+    coords: dict[str, Any] = {}
+    coords["unit"] = np.array(
+        ["/".join(map(str, own)) for own in zip(*parts.values(), strict=True)]
+    )
+    for name, values in parts.items():
+        coords |= _coordinate(name, "unit", values)
+    return places, coords
+
+
+def _trials(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Any]]:
+    """List the trials, which the last of the labels numbers, with any that had no spikes."""
+    *conditions, counter = labels
+    places, parts = _pairs(labels)
+    trials = pd.DataFrame(parts)
+    # Numbers that run on from one condition to the next do not say whose a skipped one was.
+    is_numbered_afresh = not conditions or trials[counter].duplicated().any()
+    if trials[counter].dtype.kind == "i" and len(trials) and is_numbered_afresh:
+        groups = trials.groupby(conditions or np.zeros(len(trials)), sort=False)[counter]
+        firsts, lasts = groups.transform("min").to_numpy(), groups.transform("max").to_numpy()
+        starts = trials[counter].to_numpy() == firsts
+        sizes = (lasts - firsts + 1.0)[starts]
+        require_memory(200 * sizes.sum(), f"the trials in {counter}", "renumber them")
+        offsets = (np.cumsum(sizes) - sizes).astype(int)
+        listed = offsets[np.cumsum(starts) - 1] + trials[counter].to_numpy() - firsts
+        trials = trials[starts].loc[lambda each: each.index.repeat(sizes.astype(int))].copy()
+        trials[counter] += np.arange(len(trials)) - offsets.repeat(sizes.astype(int))
+        places = listed.astype(np.min_scalar_type(len(trials)))[places]
+        if silent := np.delete(trials[counter].to_numpy(), listed).tolist():
+            warn(
+                f"{counter} {brief(silent)} has no rows, and is taken as shown without a spike; "
+                "if it was not shown, leave it out with .drop_sel(trial=...)"
+            )
+    parts = {name: np.asarray(trials[name], parts[name].dtype) for name in parts}
+    if not conditions:
+        return places, {"trial": parts[counter]}
+    coords: dict[str, Any] = {"trial": range(len(trials))}
+    for name, values in parts.items():
+        coords |= _coordinate(name, "trial", values)
+    return places, coords

@@ -1,0 +1,1 @@
+"""The one reader of tables: from text or a workbook to typed columns."""
