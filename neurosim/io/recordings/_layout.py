@@ -51,7 +51,9 @@ def upright(table: Table) -> Table:
         return table
     line = table.headings.row.line
     rows = [Row(line, [c.heading, *(c.texts[code] for code in c.codes)]) for c in table.columns]
-    return table_of(Headings(rows[0], [], [], line), rows[1:], table.separator)
+    return table_of(
+        Headings(rows[0], [], [], line), [r for r in rows[1:] if any(r.cells)], table.separator
+    )
 
 
 def find_layout(

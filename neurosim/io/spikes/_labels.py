@@ -1,5 +1,6 @@
 """Sorting one long list of spikes into trains, by the labels of their units and trials."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -62,7 +63,7 @@ def default_labels(variables: Mapping[str, Source], times: str, count: int) -> d
 def split(
     times: Array, source: Source, labels: Mapping[str, Source], is_chosen: bool
 ) -> tuple[list[Array], dict[str, Any]]:
-    """Return the trains, and the coordinates along their dims.
+    """Return the trains, each in order, and the coordinates of their dims.
 
     Unless the user has chosen the ``labels``, those that are named as the unit and the trial are
     taken, and the others are checked.
@@ -91,24 +92,39 @@ def split(
             coords |= own
     count = math.prod(len(each.distinct) for each in dims)
     require_memory(200 * count, "the trains", "check by=")
-    return (in_groups(times, _combined(dims), count) if dims else [times]), coords
+    if not dims:
+        train = np.sort(times)  # which puts any NaN last
+        return [train[: train.searchsorted(np.nan)]], coords
+    return in_groups(times, _combined(dims), count), coords
 
 
 def in_groups(times: Array, groups: Array, count: int) -> list[Array]:
-    """Return the times of each group from 0 to ``count``, in their own order."""
+    """Return the times of each group from 0 to ``count``, each in order."""
+    if (gaps := np.isnan(times)).any():
+        times, groups = times[~gaps], groups[~gaps]
+    result, ends = _gathered(times, groups, count)
+    trains = [result[start:end] for start, end in itertools.pairwise([0, *ends.tolist()])]
+    falls = np.flatnonzero(result[1:] < result[:-1])[: count + 1] + 1
+    if not np.isin(falls, ends).all():  # most files have their spikes in order already
+        for train in trains:
+            train.sort()
+    return trains
+
+
+def _gathered(times: Array, groups: Array, count: int) -> tuple[Array, Array]:
+    """Return the times group by group, and where each group ends. This is a counting sort."""
     step = max(_BLOCK, count)
     blocks = [slice(start, start + step) for start in range(0, len(times), step)]
-    sizes = sum(
-        (np.bincount(groups[block], minlength=count) for block in blocks), np.zeros(count, int)
-    )
+    tallies = [np.bincount(groups[block], minlength=count) for block in blocks]
+    sizes = sum(tallies, np.zeros(count, int))
     ends = np.cumsum(sizes)
     result, free = np.empty(len(times)), ends - sizes
-    for block in blocks:
-        own = np.bincount(groups[block], minlength=count)
-        places = np.repeat(free - (np.cumsum(own) - own), own) + np.arange(own.sum())
-        result[places] = times[block][np.argsort(groups[block], kind="stable")]
-        free += own
-    return np.split(result, ends)[:-1]
+    for block, tally in zip(blocks, tallies, strict=True):
+        places = np.repeat(free - (np.cumsum(tally) - tally), tally)
+        places += np.arange(len(places))
+        result[places] = times[block].take(np.argsort(groups[block], kind="stable"))
+        free += tally
+    return result, ends
 
 
 def numbered(labels: Array) -> _Labels:

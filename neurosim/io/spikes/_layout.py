@@ -1,5 +1,6 @@
 """Finding the spike trains among a file's arrays, and asking where that is in doubt."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -21,6 +22,7 @@ _TIMES = re.compile(
     r"((spike|spk)s?[ _]?(times?|tms)?|times?|time_?stamps?|t)([ _]*[(\[].*|[ _]\w{1,7})?"
 )
 _ENOUGH_TO_JUDGE = 20  # values
+_ENOUGH_TRAINS = 200
 
 
 def find_trains(
@@ -35,38 +37,37 @@ def find_trains(
         variables = _as_columns(variables)
     names = [chosen(variables, name) for name in names] if names else [_only_times(variables)]
     name, source = names[0], variables[names[0]]
-    values = source.numbers() if isinstance(source, Column) else source.read()
-    coords: dict[str, Any]
-    if len(names) > 1:
-        trains = [_times(each, variables[each]) for each in names]
-        coords = {_dim(by or ["unit"], "each variable"): names}
-        if labels := [each for each in variables if kind_of(each) and each not in names]:
-            warn(f"{labels[0]} is not used; to sort by it, read one variable at a time")
-    elif isinstance(values, list):
-        trains, coords = _of_cells(name, values, by)
-    elif sum(size > 1 for size in values.shape) == 2 == values.ndim:
-        advice = f"{name} is a matrix of shape {values.shape}"
-        dim = _dim(by, f"{advice}: choose a column with variable='0', or if it is so, each row")
-        trains = [_numbers(name, row) for row in values]
-        if any((np.diff(row) <= 0).any() for row in trains):
-            raise ValueError(f"{advice}, whose rows are not rising times that are padded with NaN")
-        coords = {dim: range(len(trains))}
-    else:
+    values: Any = source.numbers() if isinstance(source, Column) else source.read()
+    is_matrix = (
+        not isinstance(values, list) and sum(n > 1 for n in values.shape) == 2 == values.ndim
+    )
+    if len(names) == 1 and not is_matrix and not isinstance(values, list):
         times = _numbers(name, values)
         if isinstance(source, Column):
             _check_gaps(source, times, variables)
         if by is None:
-            labels_of = default_labels(variables, name, len(times))
+            labels = default_labels(variables, name, len(times))
         else:
-            labels_of = {own: variables[own] for own in (chosen(variables, each) for each in by)}
-        trains, coords = split(times, source, labels_of, is_chosen=by is not None)
-    for train in trains:
+            labels = {own: variables[own] for own in (chosen(variables, each) for each in by)}
+        trains, coords = split(times, source, labels, is_chosen=by is not None)
+    else:
+        if len(names) > 1:
+            trains = [_times(each, variables[each]) for each in names]
+            coords = {_dim(by or ["unit"], "each variable"): names}
+            if unused := [each for each in variables if kind_of(each) and each not in names]:
+                warn(f"{unused[0]} is not used; to sort by it, read one variable at a time")
+        else:
+            trains, coords = (_of_matrix if is_matrix else _of_cells)(name, values, by)
+        trains = [np.sort(train[~np.isnan(train)]) for train in trains]
+    for train in trains[:: 1 + len(trains) // _ENOUGH_TRAINS]:
         _require_spike_times(name, train)
+    # The trains are copies that are in order by now, so they can be scaled where they are.
     scales = [_seconds(each, time_units, sample_rate) for each in names]
     if set(scales) != {1}:
-        trains = [train * scales[index % len(scales)] for index, train in enumerate(trains)]
-    sizes = {dim: len(coords[dim]) for dim in coords if dim in ("unit", "trial")}
-    return Trains.of(trains, sizes, coords)
+        for train, scale in zip(trains, itertools.cycle(scales)):
+            train *= scale
+    sizes = {dim: len(coords[dim]) for dim in ("unit", "trial") if dim in coords}
+    return Trains(trains, Trains.of([], sizes, coords).labels)
 
 
 def _as_columns(variables: Mapping[str, Source]) -> Mapping[str, Source]:
@@ -104,6 +105,16 @@ def _dim(by: list[str] | None, what: str) -> str:
     return by[0]
 
 
+def _of_matrix(name: str, matrix: Array, by: list[str] | None) -> tuple[list[Array], Any]:
+    """Return the trains of a matrix that has one in each row."""
+    advice = f"{name} is a matrix of shape {matrix.shape}"
+    dim = _dim(by, f"{advice}: choose a column with variable='0', or if it is so, each row")
+    trains = [_numbers(name, row) for row in matrix]
+    if any((np.diff(row) <= 0).any() for row in trains):
+        raise ValueError(f"{advice}, whose rows are not rising times that are padded with NaN")
+    return trains, {dim: range(len(trains))}
+
+
 def _of_cells(name: str, cells: list[Any], by: list[str] | None) -> tuple[list[Array], Any]:
     """Return the trains of a cell array that has one dim, or one of units and one of trials."""
     rows = [row for row in cells if isinstance(row, list)]
@@ -137,7 +148,10 @@ def _numbers(name: str, values: Any) -> Array:
         raise ValueError(f"{name} is logical, as a raster is, and holds no spike times")
     if vector.dtype.kind not in "iuf" and vector.size:
         raise ValueError(f"{name} must hold numbers (got {vector[0]!s})")
-    return vector.astype(float, copy=False)
+    vector = vector.astype(float, copy=False)
+    if np.isinf(vector).any():
+        raise ValueError("spike times must be finite")
+    return vector
 
 
 def _check_gaps(column: Column, times: Array, beside: Mapping[str, Source]) -> None:
@@ -152,17 +166,14 @@ def _check_gaps(column: Column, times: Array, beside: Mapping[str, Source]) -> N
             "time, or delete it"
         )
     if labels or not gaps[gaps.argmax() :].all():
-        warn(f"{column.at(gaps)}; the {gaps.sum():,} such rows are no spikes, and are left out")
+        column.warn_left_out(gaps)
 
 
 def _require_spike_times(name: str, train: Array) -> None:
-    """Refuse counts or a raster, which are often kept beside the times."""
-    if len(train) < 3:
-        return
-    times = np.sort(train[~np.isnan(train)])
-    distinct = 1 + np.count_nonzero(np.diff(times))
-    is_raster = len(times) > 2 and distinct == 2 and (times[0], times[-1]) == (0, 1)
-    if is_raster or (len(times) >= _ENOUGH_TO_JUDGE and distinct < len(times) / 2):
+    """Refuse counts or a raster, which are often kept beside the times. The train is in order."""
+    distinct = 1 + np.count_nonzero(train[1:] != train[:-1])
+    is_raster = len(train) > distinct == 2 and (train[0], train[-1]) == (0, 1)
+    if is_raster or (len(train) >= _ENOUGH_TO_JUDGE and distinct < len(train) / 2):
         raise ValueError(f"most values of {name} repeat, so they are not spike times")
 
 

@@ -122,6 +122,8 @@ def read_trains(
                 gaps = [NO_GAPS] * len(times)
             else:
                 times, columns, gaps = nwb_units(path, seconds_per(time_units, "time_units"))
+            if any(np.isinf(each).any() for each in times):
+                raise ValueError("spike times must be finite")
             kept = _kept(columns, _names(label))
             coords: Any = {name: ("unit", np.asarray(c)[kept]) for name, c in columns.items()}
             coords |= gap_coordinate([gaps[index] for index in kept], "unit")
@@ -133,8 +135,6 @@ def read_trains(
                 raise ValueError("it mixes the spikes of all clusters; read its folder instead")
             variables = variables_in(path, sheet, decimal, _names(by) or [])
             trains = find_trains(variables, _names(variable), _names(by), time_units, sample_rate)
-        if any(np.isinf(each[[0, -1]]).any() for each in trains.times if len(each)):
-            raise ValueError("spike times must be finite")
     return Trains(trains.times, trains.labels.assign_attrs(source=path.name))
 
 

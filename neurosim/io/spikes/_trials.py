@@ -162,7 +162,7 @@ def _rows_of_trials(columns: Mapping[str, Column], onset: str | None) -> dict[st
         gaps = sum(column.where(is_missing) for column in varying)
         others = no_onset & (gaps > len(varying) / 2)
         if others.any():
-            warn(f"{columns[onset].at(others)}; the {others.sum():,} such rows are left out")
+            columns[onset].warn_left_out(others)
             columns = {name: column.only(~others) for name, column in columns.items()}
     *_, last = columns.values()
     gaps = last.where(lambda text: not text)

@@ -96,6 +96,11 @@ class Column:
         found = f"line {line} has {shown} for {self.name or 'a column without a heading'}"
         return f"{found} (cell {self.letter}{line})" if self.letter else found
 
+    def warn_left_out(self, rows: Array) -> None:
+        """Warn that the marked rows are left out, for what they have here."""
+        more = f", as are {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
+        warn(f"{self.at(rows)}, so that row is left out{more}")
+
     def read(self) -> Array:
         """Return numbers if the column has only those and gaps, and otherwise its text."""
         if self.parsed is not None:
@@ -115,6 +120,8 @@ class Column:
 
     def require_numbers(self, excused: Array | None = None, advice: str = "") -> None:
         """Refuse a word, except in the ``excused`` rows. It fills any ``{}`` in the advice."""
+        if not self.words:
+            return
         rows = self.where(set(self.words).__contains__)
         if excused is not None:
             rows &= ~excused
@@ -215,9 +222,7 @@ class Table(NamedTuple):
             if column.heading or any(column.codes is each.codes for each in used):
                 continue
             rows = ~column.where(lambda text: not text)
-            distinct = len(set(column.texts) - {""})
-            are_row_numbers = column.parsed is not None or all(map(str.isdigit, column.texts))
-            if column is self.columns[0] and (are_row_numbers or distinct == self.rows):
+            if column is self.columns[0] and _numbers_rows(column):
                 continue
             if rows.any():
                 warn(f"{column.at(rows)}, which is left out; give that column a heading to keep it")
@@ -227,6 +232,13 @@ class Table(NamedTuple):
         if rows.all():
             return self
         return self._replace(columns=[column.only(rows) for column in self.columns])
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Say whether a column is an index, as pandas saves one. In joined tables it starts afresh."""
+    if column.parsed is not None or len(set(column.texts) - {""}) == len(column):
+        return True
+    return column.texts[0] == "0" and np.mean(np.diff(column.values[column.codes]) == 1) > 0.5
 
 
 def differs_within(values: Array, groups: Array) -> bool:
@@ -265,14 +277,17 @@ def _factorized(cells: Array) -> tuple[Array, Any]:
     if cells.dtype == object:
         return pd.factorize(cells)
     # Bytes are compared eight at a time, as whole numbers, which is far quicker than as text.
-    parts = cells.view(np.uint64).reshape(len(cells), -1).T
+    parts = cells.view(np.uint64).reshape(len(cells), cells.itemsize // 8).T
     codes, distinct = pd.factorize(parts[0], size_hint=1024)
+    distinct = distinct[:, None]
     for part in parts[1:]:
         own, others = pd.factorize(part, size_hint=1024)
-        codes, distinct = pd.factorize(codes * len(others) + own, size_hint=1024)
-    examples = np.empty(len(distinct), cells.dtype)
-    examples[codes] = cells
-    return codes, [each.decode() for each in examples.tolist()]
+        codes *= len(others)
+        codes += own
+        del own
+        codes, pairs = pd.factorize(codes, size_hint=1024)
+        distinct = np.column_stack([distinct[pairs // len(others)], others[pairs % len(others)]])
+    return codes, [each.decode() for each in distinct.view(cells.dtype).ravel().tolist()]
 
 
 def table_of(headings: Headings, rows: Sequence[Row], separator: str | None) -> Table:

@@ -49,7 +49,10 @@ def set_decimal_marks(table: Table, decimal: str | None, of_times: bool) -> None
 def _examples(column: Column) -> dict[str, _Example]:
     """Return the best evidence in a column for each mark."""
     found: dict[str, _Example] = {}
+    has_both = {".", ","} <= set("".join(column.texts))
     for text in column.texts:
+        if not has_both and any(each.weight > _GUESS for each in found.values()):
+            break
         count = text.count(".") + text.count(",")
         if not count:
             continue

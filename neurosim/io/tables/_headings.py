@@ -10,7 +10,7 @@ from neurosim.io.tables._numbers import ERROR, MISSING, is_missing, is_number
 from neurosim.io.tables._words import means
 
 #: The rows that settle the separator and the headings.
-FIRST_ROWS = 1000
+FIRST_ROWS = 300
 #: As Python and MATLAB start one, or the fence around a table that was copied from a page.
 #: A spreadsheet's error, such as #DIV/0!, is no comment, since it must not vanish.
 COMMENT = re.compile(r"#(?![A-Z/]{3})|%|```")
@@ -34,6 +34,10 @@ class Row(NamedTuple):
     def numbers(self) -> int:
         """How many cells are numbers."""
         return sum(map(is_number, self.cells))
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(is_number, self.cells))
 
     @property
     def known_names(self) -> int:
@@ -69,10 +73,10 @@ def find_headings(first_rows: list[Row], of_times: bool) -> Headings:
     """
     rows = [row for row in first_rows if row.is_content]
     found = _worded(rows, of_times)
+    commented = _in_a_comment(first_rows, of_times)
+    if commented and (not found or commented.row.known_names > found.row.known_names):
+        return commented
     if not (found and found.row.known_names):
-        commented = _in_a_comment(first_rows, of_times)
-        if commented and (not found or commented.row.known_names):
-            return commented
         # A note such as "Mouse,M12" may stand above headings that are numbers.
         numbered = _numbered(rows, of_times)
         if numbered and not found:
@@ -82,8 +86,8 @@ def find_headings(first_rows: list[Row], of_times: bool) -> Headings:
     if found:
         return found
     if of_times:
-        data = [row for row in rows if row.numbers or _has_only_gaps(row)]
-        if not any(row.numbers for row in data):
+        data = [row for row in rows if row.has_numbers or _has_only_gaps(row)]
+        if not any(row.has_numbers for row in data):
             raise ValueError("it holds no numbers")
         width = max(row.width for row in data)
         return Headings(Row(0, list(map(str, range(width)))), [], [], data[0].line)
@@ -174,14 +178,15 @@ def _numbered(rows: list[Row], of_times: bool) -> Headings | None:
 
 def _in_a_comment(first_rows: list[Row], of_times: bool) -> Headings | None:
     """Find headings in the last comments above the data that have a word for each column."""
-    data = [row for row in first_rows if row.is_content and row.numbers]
+    data = next((row for row in first_rows if row.is_content and row.has_numbers), Row(0, []))
     headings = []
     for line, cells in first_rows:
-        if data and line < data[0].line and any(cells) and COMMENT.match(cells[0]):
+        if line < data.line and any(cells) and COMMENT.match(cells[0]):
             cells = [cells[0].lstrip("#% "), *cells[1:]]
             spaced = Row(line, re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(cells)))
-            fitting = [row for row in (Row(line, cells), spaced) if row.width == data[0].width]
-            headings += fitting[:1]
+            # A lone # may head the numbers of the rows, but only beside usual names.
+            ways = [Row(line, cells), spaced] if cells[0] or spaced.known_names else [spaced]
+            headings += [row for row in ways if row.width == data.width][:1]
     named = [index for index, row in enumerate(headings) if row.known_names]
     if named and not all(_is_units(row, headings[named[-1]]) for row in headings[named[-1] + 1 :]):
         headings = [headings[named[-1]]]
@@ -236,7 +241,7 @@ def _is_units(row: Row, above: Row) -> bool:
 def _is_note(row: Row, later: list[Row], of_times: bool) -> bool:
     """Tell ``Position,12,14`` from data, by the headings that follow it."""
     headings = next((each for each in later if not each.numbers and each.width > 1), None)
-    if not headings or is_number(row.cells[0]):
+    if not headings or (is_number(row.cells[0]) and row.width > 1):
         return False
     if not (_names_a_measurement(headings.cells, of_times) or (of_times and headings.known_names)):
         return False
@@ -252,7 +257,7 @@ def _follows_notes(
     if not row.known_names and any(n.width == data.width and n.cells[0] in labels for n in notes):
         return False
     if found is None:
-        return True
+        return sum(is_number(each.cells[0]) for each in notes) < 2 or not of_times
     if row.cells == found.row.cells or any(is_number(each.cells[0]) for each in notes):
         return False
     if any(cell and is_missing(cell) for cell in row.cells) or row.cells[1:2] == [""]:
