@@ -2,9 +2,10 @@
 
 import contextlib
 import os
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
+
+from neurosim.io._temporary_files import remove_abandoned, temporary_beside
 
 
 @contextlib.contextmanager
@@ -14,7 +15,8 @@ def replacing(path: Path) -> Iterator[Path]:
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give a file name")
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    remove_abandoned(path.parent)
+    temporary = temporary_beside(path)
     try:
         yield temporary
         with temporary.open("rb+") as written:
