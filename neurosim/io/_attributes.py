@@ -46,7 +46,7 @@ def _is_plain(name: Any, value: Any) -> bool:
 def _to_json(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
         return {"$array": value.tolist(), "dtype": value.dtype.str}
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":  # a time would lose its unit
         value = value.item()
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
@@ -61,8 +61,8 @@ def _to_json(value: Any) -> Any:
     if isinstance(value, bool | int | float | str | None):
         return value
     raise TypeError(
-        f"an attribute cannot be saved (got {brief(value)}); use numbers, text, True, False, "
-        "None, or lists and dicts of these"
+        f"an attribute cannot be saved (got {brief(value)}, of type {type(value).__name__}); use "
+        "numbers, text, True, False, None, or lists and dicts of these"
     )
 
 

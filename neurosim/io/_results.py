@@ -14,7 +14,8 @@ from xarray.backends.common import ArrayWriter
 from neurosim.analysis._reasons import mergeable
 from neurosim.core import _model_json
 from neurosim.core._recording import Recording
-from neurosim.io import _attributes, _escapes
+from neurosim.io import _attributes, _dtypes, _escapes
+from neurosim.io._lazy_values import write_lazy_values
 from neurosim.io._sheltered_file import sheltered
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._versions import require_readable
@@ -49,24 +50,32 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
     groups, escapes = _escapes.escape(groups)
     header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
     groups["/"] = groups["/"].assign_attrs(header | ({_ESCAPES: escapes} if escapes else {}))
-    stored = {name: _with_attrs(group, _attributes.encode) for name, group in groups.items()}
+    stored = {
+        name: _dtypes.encode(_with_attrs(group, _attributes.encode))
+        for name, group in groups.items()
+    }
     # `to_netcdf` would open the file again for each group, and read all the groups before it.
     with sheltered(path) as file, h5netcdf.File(file, "w", decode_vlen_strings=True) as opened:
         for name, group in stored.items():
             writer = ArrayWriter()
             group.dump_to_store(H5NetCDFStore(opened, group=name, mode="a"), writer=writer)
-            writer.sync()  # computes and writes what is lazy
+            write_lazy_values(writer, file)
             file.raise_any_error()
 
 
 def read(path: Path) -> Any:
     """Read a file into memory. One that another program wrote is a Dataset or a DataTree."""
-    require_memory(_unpacked_size(path), f"loading {path}", "open it lazily, with xarray")
-    opened = xr.open_groups(path, engine="h5netcdf", decode_timedelta=False)
+    with h5py.File(path) as file:
+        require_memory(_unpacked_size(file), f"loading {path}", "open it lazily, with xarray")
+        is_ours = _VERSION in file.attrs
+    opened = xr.open_groups(
+        path, engine="h5netcdf", decode_times=not is_ours, decode_timedelta=False
+    )
     try:
         require_readable("it", opened["/"].attrs.get(_VERSION, 1), FORMAT_VERSION)
         groups = {
-            name: _with_attrs(each.load(), _attributes.decode) for name, each in opened.items()
+            name: _with_attrs(_dtypes.decode(each.load()), _attributes.decode)
+            for name, each in opened.items()
         }
     finally:
         for each in opened.values():
@@ -89,7 +98,7 @@ def read(path: Path) -> Any:
     return xr.DataTree.from_dict(groups) if kind == "DataTree" or len(groups) > 1 else groups["/"]
 
 
-def _unpacked_size(path: Path) -> int:
+def _unpacked_size(file: h5py.File) -> int:
     """Add up what the header declares, since a small file can stand for a huge array."""
     sizes = []
 
@@ -98,8 +107,7 @@ def _unpacked_size(path: Path) -> int:
         if isinstance(item, h5py.Dataset) and "not a netCDF var" not in str(item.attrs.get("NAME")):
             sizes.append(math.prod(item.shape or ()) * item.dtype.itemsize)
 
-    with h5py.File(path) as file:
-        file.visititems(measure)
+    file.visititems(measure)
     return sum(sizes)
 
 
