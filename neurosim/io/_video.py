@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from neurosim.io._pages import Page, require_pixels
+from neurosim.io._video_decoder import Decoder
+from neurosim.io._video_pixels import checksum, exceeds_its_range, pixels
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._extras import import_extra
 from neurosim.plumbing._progress import progress
 
 _ROUNDING = 1e-3  # seconds, of the timestamps in Matroska, WebM and FLV, and in copies from them
 _LONGEST_STEP = 1.75  # times the shortest; a dropped frame makes it 2
+#: Decoders that report limited range where the writer named none, as it often does not for grey.
+_LIMITED_BY_DEFAULT = ("hevc", "av1", "libdav1d", "libaom-av1")
 #: The EXIF orientation for the signs of the first two rows and columns of a display matrix.
 _ORIENTATIONS = {
     (1, 0, 0, 1): 1,
@@ -38,8 +42,11 @@ class Video:
         #: The timestamp of each frame, in ticks, and the numbers of those that decode alone.
         self.stamps: list[Any] = []
         self.keys: list[int] = []
+        self.checksums: list[int] = []
+        self.full_range = False
         with _open(path) as container:
-            stream = _stream(container)
+            decoder = Decoder(container)
+            stream = decoder.stream
             require_pixels(stream.width * stream.height, limit)
             self.tick = float(stream.time_base or 0)
             self.declared = (
@@ -51,7 +58,7 @@ class Video:
                     "high, and are read as square, which changes angles and speeds",
                     stacklevel=4,
                 )
-            for frame in progress(container.decode(stream), "counting", "frame"):
+            for frame in progress(decoder.frames(), "counting", "frame"):
                 if not self.stamps:
                     size, self.orientation = (frame.height, frame.width), _orientation(frame)
                     require_pixels(frame.height * frame.width, limit)
@@ -59,8 +66,19 @@ class Video:
                     raise ValueError(f"its size changes at frame {len(self)}")
                 if frame.is_corrupt:
                     raise ValueError(f"it is damaged at frame {len(self)}")
-                self.keys += [len(self)] * frame.key_frame
+                if stream.codec_context.name in _LIMITED_BY_DEFAULT and not self.full_range:
+                    self.full_range = exceeds_its_range(frame)
+                if frame.key_frame:
+                    self.keys.append(len(self))
                 self.stamps.append(frame.pts)
+                self.checksums.append(checksum(frame))
+            self._check_the_end(decoder)
+        if self.full_range:
+            warnings.warn(
+                f"{path} declares that black is 16 and white 235, and holds levels far beyond "
+                "them; it is read as running from 0 to 255",
+                stacklevel=4,
+            )
         if None in self.stamps or (np.diff(self.stamps) <= 0).any():
             self.keys = []  # nothing would say where a seek had landed
         self.decoder: Generator[tuple[int, Any], None, None] | None = None
@@ -100,14 +118,36 @@ class Video:
         key = self.keys[earlier - 1] if earlier else 0
         decoder, self.decoder = self.decoder, None  # one that fails is not used again
         if decoder is None or not key <= self.next <= number:
-            decoder = _numbered(self.path, self.stamps, key)
+            decoder = _numbered(self.path, self.stamps, self.checksums, key)
         for found, frame in decoder:
             if found == number:
                 self.decoder, self.next = decoder, number + 1
-                return Page.of(_pixels(frame), orientation=self.orientation).flattened(
-                    colour, ground
-                )
+                page = Page.of(pixels(frame, self.full_range), orientation=self.orientation)
+                return page.flattened(colour, ground)
         raise ValueError(f"frame {number} is gone; the file has changed since it was opened")
+
+    def _check_the_end(self, decoder: Decoder) -> None:
+        """Warn of a file that is cut short, and drop any last frames that would come too early."""
+        steps = np.zeros(0) if None in self.stamps else np.diff(np.sort(self.stamps))
+        interval = float(np.median(steps)) * self.tick if steps.size else 1 / (self.declared or 1)
+        missing = decoder.missing_seconds(interval)
+        if not (self.stamps and (missing or decoder.is_torn)):
+            return
+        # A frame is stored before the B-frames that it follows in play, and those may be lost.
+        has_true_stamps = steps.size and decoder.container.format.name != "avi"
+        count = max(len(self) - decoder.held_back, 1)
+        while has_true_stamps and count < len(self):
+            if steps[count - 1] * self.tick >= _LONGEST_STEP * interval:
+                break
+            count += 1
+        del self.stamps[count:]
+        reason = (
+            f"its header declares {missing:.3g} s more" if missing else "it ends within a frame"
+        )
+        warnings.warn(
+            f"{self.path} is cut short: {reason}; only its first {count:,} frames are read",
+            stacklevel=5,
+        )
 
 
 def _open(path: Path) -> Any:
@@ -121,30 +161,25 @@ def _open(path: Path) -> Any:
         raise ValueError("it is not a video in a known format, or it is cut short") from None
 
 
-def _stream(container: Any) -> Any:
-    # Text would be drawn as a terminal shows it, and a song's cover is no movie.
-    streams = [s for s in container.streams.video if not s.disposition & s.disposition.attached_pic]
-    if not streams or container.format.name == "tty":
-        raise ValueError("it holds no video")
-    return streams[0]
-
-
-def _numbered(path: Path, stamps: list[Any], key: int) -> Generator[tuple[int, Any], None, None]:
+def _numbered(
+    path: Path, stamps: list[Any], checksums: list[int], key: int
+) -> Generator[tuple[int, Any], None, None]:
     """Yield frames with their numbers, beginning no later than a key frame."""
     if key:
         with _open(path) as container, contextlib.suppress(import_extra("av", "video").FFmpegError):
-            stream = _stream(container)
-            container.seek(stamps[key], stream=stream)
+            decoder = Decoder(container)
+            container.seek(stamps[key], stream=decoder.stream)
             frames = itertools.dropwhile(
-                lambda frame: frame.pts is None or frame.pts < stamps[key], container.decode(stream)
+                lambda frame: frame.pts is None or frame.pts < stamps[key], decoder.frames()
             )
             for number, frame in zip(range(key, len(stamps)), frames, strict=False):
-                if frame.pts != stamps[number] or (number == key and not frame.key_frame):
+                # Timestamps are no proof: MPEG stores only some, and a seek upsets the others.
+                if checksum(frame) != checksums[number]:
                     break
                 yield number, frame
     # Where a seek fails or lands elsewhere, counting from the start is slow and sure.
     with _open(path) as container:
-        yield from enumerate(container.decode(_stream(container)))
+        yield from enumerate(Decoder(container).frames())
 
 
 def _orientation(frame: Any) -> int:
@@ -156,14 +191,3 @@ def _orientation(frame: Any) -> int:
     if signs not in _ORIENTATIONS:
         raise ValueError("it is to be shown at an angle that is no multiple of 90 degrees")
     return _ORIENTATIONS[signs]
-
-
-def _pixels(frame: Any) -> Array:
-    """Return grey or RGB samples, with any alpha, at the depth that they have."""
-    layout = frame.format
-    is_deep = max(each.bits for each in layout.components) > 8
-    if layout.has_palette or any(each.is_alpha for each in layout.components):
-        return frame.to_ndarray(format="rgba64le" if is_deep else "rgba")
-    if len(layout.components) == 1:
-        return frame.to_ndarray(format="gray16le" if is_deep else "gray")
-    return frame.to_ndarray(format="rgb48le" if is_deep else "rgb24")

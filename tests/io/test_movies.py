@@ -122,8 +122,8 @@ def test_frames_are_the_same_in_any_order_and_from_any_thread(tmp_path, monkeypa
 
 def test_only_the_frames_that_are_used_are_read_and_each_once(tmp_path, monkeypatch):
     movie, read, opened = ns.read_movie(video(tmp_path / "a.mkv")), [], []
-    pixels, reopen = _video._pixels, _video._open
-    monkeypatch.setattr(_video, "_pixels", lambda frame: read.append(frame.pts) or pixels(frame))
+    pixels, reopen = _video.pixels, _video._open
+    monkeypatch.setattr(_video, "pixels", lambda f, *how: read.append(f.pts) or pixels(f, *how))
     monkeypatch.setattr(_video, "_open", lambda path: opened.append(path) or reopen(path))
     movie = movie.copy().assign_attrs(note=repr(movie))
     for start in range(14, 30, 4):
