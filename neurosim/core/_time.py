@@ -6,8 +6,8 @@ import xarray as xr
 from neurosim.plumbing._rules import brief
 from neurosim.plumbing._units import seconds_or_none
 
-_EVEN = 0.01  # of a frame
-_JITTER = 0.25  # of a frame
+EVEN = 0.01  # of a frame
+JITTER = 0.25  # of a frame
 _MOST_IRREGULAR = 0.05  # of the frames; with more, the gaps would spoil most responses
 _ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) / frame_rate)"
 
@@ -29,7 +29,7 @@ def frame_interval(stimulus: xr.DataArray) -> float | None:
     errors = np.abs(times - times[0] - interval * np.arange(len(times)))
     # Single precision cannot place a late frame exactly.
     slack = np.abs(times).max() * 2e-7 * (stimulus["time"].dtype == np.float32)
-    if not (interval > 0 and errors.max() <= _EVEN * interval + slack):
+    if not (interval > 0 and errors.max() <= EVEN * interval + slack):
         steps = np.diff(times)
         raise ValueError(
             f"the movie's time must rise in even steps (got steps from {steps.min():.6g} to "
@@ -47,7 +47,7 @@ def rig_frames(movie: xr.DataArray) -> tuple[float, np.ndarray]:
     if not len(steps):
         raise ValueError("the movie must have more than one frame")
     usual = np.median(steps)
-    irregular = ~(np.abs(steps - usual) < _JITTER * usual)
+    irregular = ~(np.abs(steps - usual) < JITTER * usual)
     if irregular.mean() > _MOST_IRREGULAR or not (steps > 0).all():
         first = int(np.argmin(steps > 0) if not (steps > 0).all() else irregular.argmax())
         raise ValueError(

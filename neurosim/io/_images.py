@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def read_image(
     ppd: float | None = None,
     page: int | None = None,
     unstack: bool = False,
+    series: int | None = None,
     variable: str | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> xr.DataArray:
@@ -55,6 +57,9 @@ def read_image(
     unstack : bool
         In place of ``page``, give a TIFF stack the dims that it declares, such as ``time``,
         ``depth``, and ``band`` for a microscope's channels. Time is in seconds, if the file says.
+    series : int, optional
+        One image to take from a TIFF that holds several, such as a microscope's stage positions,
+        counted from 0. `read_image` takes it together with ``unstack``.
     variable : str, optional
         Which matrix to take from a ``.mat`` file that has several.
     max_pixels : int
@@ -66,11 +71,14 @@ def read_image(
         float32, unless the file holds float64.
     """
     path = Path(path)
+    series = Rule(int | None, at_least=0).check("read_image.series", series)
     if Rule(bool).check("read_image.unstack", unstack):
         if page is not None:
             raise TypeError("read_image takes either page or unstack")
-        if path.is_file() and _start_of(path).startswith(_tiff_pages.TIFF_STARTS):
-            return _unstacked(path, colour, ppd, *checked_limits(ground, max_pixels))
+        if is_tiff(path):
+            return _unstacked(path, series, colour, ppd, *checked_limits(ground, max_pixels))
+    if series is not None:
+        raise TypeError("read_image takes series only for a TIFF, and with unstack=True")
     pages = read_pages(path, colour=colour, ground=ground, variable=variable, max_pixels=max_pixels)
     if page is not None:
         pages = [
@@ -119,6 +127,11 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"cannot read {path}: {error or type(error).__name__}") from error
 
 
+def is_tiff(path: Path) -> bool:
+    """Know a TIFF by its first bytes."""
+    return path.is_file() and _start_of(path).startswith(_tiff_pages.TIFF_STARTS)
+
+
 def label_image(planes: Array, path: Path, ppd: float | None = None) -> xr.DataArray:
     """Label one page from `read_pages`."""
     attrs = {"long_name": "luminance", "units": "1", "stimulus": path.name}
@@ -160,10 +173,10 @@ def _stacked(
 
 
 def _unstacked(
-    path: Path, colour: bool, ppd: float | None, ground: float, limit: int
+    path: Path, series: int | None, colour: bool, ppd: float | None, ground: float, limit: int
 ) -> xr.DataArray:
     with reading(path):
-        stack = TiffStack(path, limit)
+        stack = TiffStack(path, limit, series)
         runs = [(each.keyframe, each.size // each.keyframe.size) for each in stack.series]
         _tiff_pages.require_room(runs, limit)
         planes = [
@@ -172,14 +185,27 @@ def _unstacked(
         ]
         if len(set(map(len, planes))) != 1:
             raise ValueError("its planes differ in their bands" if planes else "it holds no pixels")
-        sizes, rate = stack.sizes(), stack.frame_rate()
+        sizes, times = stack.sizes(), stack.times()
     sizes["sample" if "band" in sizes else "band"] = len(planes[0])
     image = _stacked([each for plane in planes for each in plane], sizes, path, ppd)
+    if len(stack.images) > 1 and len(set(stack.layouts)) > 1:
+        warnings.warn(
+            f"the images in {path} differ in their dims, so their planes are pages; "
+            f"{stack.choice()}",
+            stacklevel=3,
+        )
     if "time" not in image.dims:
         return image
-    if rate is None:  # a count of frames would pass for seconds
+    if times is None:
+        warnings.warn(
+            f"the images in {path} differ in their times, so time has no coordinate; "
+            f"{stack.choice()}",
+            stacklevel=3,
+        )
+    seconds = None if times is None else times.seconds(sizes["time"])
+    if seconds is None:  # a count of frames would pass for seconds
         return image.drop_vars("time")
-    return image.assign_coords(time=time_coordinate(np.arange(sizes["time"]) / rate))
+    return image.assign_coords(time=time_coordinate(seconds))
 
 
 def _start_of(path: Path) -> bytes:

@@ -14,10 +14,16 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from neurosim.io._folders import IMAGE_SUFFIXES, folder_contents
-from neurosim.io._images import MAX_PIXELS, checked_limits, label_image, read_pages, reading
+from neurosim.io._images import (
+    MAX_PIXELS,
+    checked_limits,
+    is_tiff,
+    label_image,
+    read_pages,
+    reading,
+)
 from neurosim.io._pages import Page, require_pixels
-from neurosim.io._tiff_pages import TIFF_STARTS
-from neurosim.io._tiff_stacks import TiffMovie
+from neurosim.io._tiff_movies import TiffMovie
 from neurosim.io._video import Video
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -35,6 +41,7 @@ def read_movie(
     colour: bool = False,
     ground: float = 1.0,
     ppd: float | None = None,
+    series: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> xr.DataArray:
     """Open a video, a TIFF stack, a folder of frames or a ``.npy`` array, as upright luminance.
@@ -50,7 +57,7 @@ def read_movie(
     frame_rate : float, optional
         In hertz. The frames are then taken as evenly spaced, whatever the file says. It is needed
         if the file has no times, or uneven ones.
-    colour, ground, ppd
+    colour, ground, ppd, series
         As for `read_image`.
     max_pixels : int
         A frame with more pixels than this is refused.
@@ -65,12 +72,15 @@ def read_movie(
         "read_movie.frame_rate", frame_rate
     )
     ground, limit = checked_limits(ground, max_pixels, "read_movie")
+    series = Rule(int | None, at_least=0).check("read_movie.series", series)
     if not path.exists():
         raise FileNotFoundError(f"cannot read {path}: there is no such file or folder")
     with reading(path):
-        source = _open(path.absolute(), limit)
+        source = _open(path.absolute(), limit, series)
         if not len(source):
             raise ValueError("it holds no frames")
+        if isinstance(source, TiffMovie):
+            source.check(has_rate=rate is not None)
         rate = rate or source.frame_rate()
         if rate is None:
             raise ValueError("it does not say when its frames are shown; give frame_rate=, in Hz")
@@ -208,15 +218,15 @@ def _natural(path: Path) -> list[Any]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def _open(path: Path, limit: int) -> _Source:
+def _open(path: Path, limit: int, series: int | None) -> _Source:
+    if is_tiff(path):
+        return TiffMovie(path, limit, series)
+    if series is not None:
+        raise ValueError("it is not a TIFF, and only those have a series to choose")
     if path.is_dir():
         return _Folder(path, limit)
-    with path.open("rb") as file:
-        start = file.read(4)
-    if not start:
+    if not path.stat().st_size:
         raise ValueError("it is empty")
-    if start.startswith(TIFF_STARTS):
-        return TiffMovie(path, limit)
     if path.suffix.lower() == ".npy":
         return _ArrayFile(path, limit)
     if path.suffix.lower() in IMAGE_SUFFIXES - {".gif"}:

@@ -1,30 +1,37 @@
 """The planes of a TIFF stack, one at a time, and the dims that they lie along."""
 
 import bisect
+import contextlib
 import functools
 import itertools
 import math
-import re
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from neurosim.io import _tiff_pages
+from neurosim.io._frame_times import FrameTimes
+from neurosim.io._ome import OmeImage, ome_images
 from neurosim.io._pages import Page
 from neurosim.io._picture_formats import quiet
 from neurosim.numerics._arrays import Array
+from neurosim.plumbing._rules import Rule
 from neurosim.plumbing._units import seconds_or_none
 
-_DIMS = {"T": "time", "Z": "depth", "C": "band", "E": "wavelength", "R": "region", "M": "tile"}
+DIMS = {"T": "time", "Z": "depth", "C": "band", "E": "wavelength", "R": "region", "M": "tile"}
+
+#: The axes that planes lie along, by tifffile's letters, with their sizes. The slowest is first.
+Layout = tuple[tuple[str, int], ...]
 
 
 class TiffStack:
-    """Planes from every series of a file, since some writers begin one with each plane."""
+    """Planes from one series, or from all, since some writers begin one with each plane."""
 
-    def __init__(self, path: Path, limit: int) -> None:
+    def __init__(self, path: Path, limit: int, chosen: int | None = None) -> None:
         import tifffile
 
-        self.path, self.limit = path, limit
+        self.path, self.limit, self.chosen = path, limit, chosen
         with quiet("tifffile") as complaints:
             self.file = tifffile.TiffFile(path)
             weakref.finalize(self, self.file.close)
@@ -37,8 +44,18 @@ class TiffStack:
             headers = sum(1 if each.is_truncated else len(each) for each in every)
             if headers < len(self.file.pages):
                 raise ValueError("it joins several stacks; read them as pages, with read_image")
+        #: The OME images that the series hold, which is one each if they can be paired.
+        self.images = ome_images(self.file)
+        self.layouts = list(map(_layout, self.series))
+        is_paired = len(self.images) == len(self.series)
+        if is_paired:
+            self.layouts = list(map(_named_by_ome, self.layouts, self.images))
+        if chosen is not None:
+            Rule(int, at_least=0, at_most=len(self.series) - 1).check("series", chosen)
+            self.series, self.layouts = [self.series[chosen]], [self.layouts[chosen]]
+            self.images = [self.images[chosen]] if is_paired else self.images
         if len({each.keyframe.shape for each in self.series}) > 1:
-            raise ValueError("its pages differ in size")
+            raise ValueError(f"its pages differ in size; {self.choice()}")
         if len(self.series) > 1 and any(each.kind == "generic" for each in self.series):
             # These group pages by how they are stored, which need not be their order.
             places = [page.offset for each in self.series for page in each]
@@ -47,29 +64,41 @@ class TiffStack:
         self.starts = [0, *itertools.accumulate(map(self._count, self.series))]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.limit)
+        return type(self), (self.path, self.limit, self.chosen)
 
     def __len__(self) -> int:
         return self.starts[-1]
 
-    def frame_rate(self) -> float | None:
-        """Return the rate from the frame interval, or failing that ImageJ's rate of play."""
-        notes = self.file.imagej_metadata or self._ome_interval()
-        if "finterval" not in notes:
-            rate = float(notes.get("fps", 0))
-        else:
+    def choice(self) -> str:
+        """Say how to take one series."""
+        return f"choose one of its images with series=, from 0 to {len(self.series) - 1}"
+
+    def times(self) -> FrameTimes | None:
+        """Return the times that OME or ImageJ gives, or None if they differ between images."""
+        if self.images:
+            first, count = self.images[0].times, self.images[0].sizes["T"]
+            if not all(first.agrees_with(each.times, count) for each in self.images):
+                return None
+            # OME's T may hide another dim, as of lifetimes, or be copied from another stack.
+            is_as_declared = dict(self.layouts[0]).get("T", 1) == count
+            if first != FrameTimes() and is_as_declared:
+                return first
+        notes = self.file.imagej_metadata or {}
+        if "finterval" in notes:
             interval = float(notes["finterval"]) * (seconds_or_none(notes.get("tunit", "s")) or 0)
-            rate = interval and 1 / interval
-        return rate if 0 < rate < math.inf else None
+        else:
+            rate_of_play = float(notes.get("fps", 0))
+            interval = 1 / rate_of_play if rate_of_play else 0
+        return FrameTimes.measured({}, interval)
 
     def sizes(self) -> dict[str, int]:
         """Name the dims that the planes lie along, the slowest first."""
-        layouts = set(map(_layout, self.series))
+        layouts = set(self.layouts)
         if len(layouts) > 1 or layouts == {()}:
             return {"page": len(self)}
         sizes = {"series": len(self.series)}
         for place, (axis, size) in enumerate(layouts.pop()):
-            name = _DIMS.get(axis, "page")
+            name = DIMS.get(axis, "page")
             sizes[f"{name}_{place}" if name in sizes else name] = size
         return sizes
 
@@ -87,7 +116,8 @@ class TiffStack:
         elif series[page] is None:
             raise ValueError(f"frame {number} is missing")
         else:
-            stored = series[page].asarray()
+            with _opened(series[page].parent.filehandle):
+                stored = series[page].asarray()
         return first, _tiff_pages.by_depth(first, stored)[depth]
 
     @functools.cached_property
@@ -96,37 +126,13 @@ class TiffStack:
             return 1.0
         return _tiff_pages.darkest_ink(self._plane(number)[1] for number in range(len(self)))
 
-    def _ome_interval(self) -> dict[str, str]:
-        """Return the interval that an OME description gives, under ImageJ's names."""
-        found = {
-            ours: re.search(rf'\b{theirs}="([^"]*)"', self.file.ome_metadata or "")
-            for ours, theirs in (("finterval", "TimeIncrement"), ("tunit", "TimeIncrementUnit"))
-        }
-        return {name: match[1] for name, match in found.items() if match}
-
     def _count(self, series: Any) -> int:
         first = series.keyframe
         _tiff_pages.require_room([(first, 1)], self.limit)
         return series.size // first.size * first.imagedepth
 
 
-class TiffMovie(TiffStack):
-    """A stack whose planes lie along one dim, which is taken as time."""
-
-    def __init__(self, path: Path, limit: int) -> None:
-        super().__init__(path, limit)
-        for layout in map(_layout, self.series):
-            if len(layout) > 1:
-                raise _not_a_movie(" × ".join(f"{size} {axis}" for axis, size in layout))
-
-    def frame(self, number: int, colour: bool, ground: float) -> Array:
-        pictures = self.pictures(number)
-        if len(pictures) > 1:
-            raise _not_a_movie(f"of {len(pictures)} bands")
-        return pictures[0].flattened(colour, ground)
-
-
-def _layout(series: Any) -> tuple[tuple[str, int], ...]:
+def _layout(series: Any) -> Layout:
     """Return the axes of a series that are not those of one plane, with their sizes."""
     axes = [pair for pair in zip(series.axes, series.shape, strict=True) if pair[1] > 1]
     planes = series.size // series.keyframe.size * series.keyframe.imagedepth
@@ -135,8 +141,23 @@ def _layout(series: Any) -> tuple[tuple[str, int], ...]:
     return tuple(axes) if math.prod(size for _, size in axes) == planes else (("I", planes),)
 
 
-def _not_a_movie(found: str) -> ValueError:
-    return ValueError(
-        f"its planes are {found}, and a movie has only time; "
-        "open it with read_image(path, unstack=True)"
-    )
+def _named_by_ome(layout: Layout, image: OmeImage) -> Layout:
+    """Name plain pages as OME does, where tifffile has preferred another description."""
+    declared = tuple((axis, size) for axis, size in image.sizes.items() if size > 1)
+    is_plain = all(axis in "IQ" for axis, _ in layout)
+    if is_plain and math.prod(size for _, size in layout) == math.prod(image.sizes.values()):
+        return declared
+    return layout
+
+
+@contextlib.contextmanager
+def _opened(handle: Any) -> Iterator[None]:
+    """Open one of the further files of an OME set, which tifffile leaves closed."""
+    if not handle.closed:
+        yield
+        return
+    handle.open()
+    try:
+        yield
+    finally:
+        handle.close()
