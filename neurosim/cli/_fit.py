@@ -66,7 +66,8 @@ def fit(
 ) -> None:
     """Fit each neuron in SPIKES, and write DIR/report.html, DIR/results.nc and DIR/model.json.
 
-    STIMULUS is a video, a TIFF stack, a folder of frames, a .npy of (time, y, x), or a saved .nc.
+    STIMULUS is a video, a TIFF stack, a folder of frames, a .npy of (time, y, x), a .mat of
+    (y, x, time), or a saved .nc.
     SPIKES are times on the clock of its frames, in NWB, a Phy folder, or a MATLAB, NumPy or text
     file; or one response for each frame, in a .npy or a saved .nc.
 

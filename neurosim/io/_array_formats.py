@@ -33,15 +33,12 @@ def mat_stack(path: Path, limit: int, variable: str | None, is_movie: bool = Fal
     if variable in variables and not variables[variable].is_readable:
         variables[variable].read()  # which says why not
     shapes = {n: v.shape for n, v in variables.items() if v.kind.startswith(NUMERIC) or "/" in n}
-    name = _choose(shapes, variable)
+    stacks = {name: shape for name, shape in shapes.items() if len(shape) > 2}
+    name = _choose(stacks if is_movie and stacks and not variable else shapes, variable)
     shape = shapes[name]
     is_colour = len(shape) == 4 or (shape[2:] == (3,) and not is_movie)
-    pixels = (
-        math.prod(shape[:2])
-        if is_movie
-        else math.prod(shape) // (max(shape[2], 1) if is_colour else 1)
-    )
-    require_pixels(pixels, limit)
+    pages = math.prod(shape[3 if is_colour else 2 :])
+    require_pixels(math.prod(shape[:2]) * (1 if is_movie else pages), limit)
     array = np.asarray(variables[name].read())
     if array.dtype.kind not in "biuf":
         raise ValueError(f"it must hold real numbers (got {array.dtype})")

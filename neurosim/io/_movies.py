@@ -13,6 +13,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from neurosim.io._array_formats import mat_stack
 from neurosim.io._folders import IMAGE_SUFFIXES, folder_contents
 from neurosim.io._images import (
     MAX_PIXELS,
@@ -42,9 +43,10 @@ def read_movie(
     ground: float = 1.0,
     ppd: float | None = None,
     series: int | None = None,
+    variable: str | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> xr.DataArray:
-    """Open a video, a TIFF stack, a folder of frames or a ``.npy`` array, as upright luminance.
+    """Open a video, a TIFF stack, a folder of frames, a ``.npy`` or a ``.mat``, as luminance.
 
     Frames are read when they are used, so a movie may be larger than the memory. Its files must
     stay in place until then; ``.load()`` reads them all. Video needs the extra ``video``.
@@ -53,11 +55,12 @@ def read_movie(
     ----------
     path : path
         A folder's images are taken in natural order, with ``2.png`` before ``10.png``. An array
-        is ``(time, y, x)``, with any colour last. Values are scaled as by `read_image`.
+        is ``(time, y, x)``, with any colour last. In MATLAB it is y × x × time, or
+        y × x × 3 × time, and is read whole. Values are scaled as by `read_image`.
     frame_rate : float, optional
         In hertz. The frames are then taken as evenly spaced, whatever the file says. It is needed
         if the file has no times, or uneven ones.
-    colour, ground, ppd, series
+    colour, ground, ppd, series, variable
         As for `read_image`.
     max_pixels : int
         A frame with more pixels than this is refused.
@@ -76,7 +79,7 @@ def read_movie(
     if not path.exists():
         raise FileNotFoundError(f"cannot read {path}: there is no such file or folder")
     with reading(path):
-        source = _open(path.absolute(), limit, series)
+        source = _open(path.absolute(), limit, series, variable)
         if not len(source):
             raise ValueError("it holds no frames")
         if isinstance(source, TiffMovie):
@@ -213,12 +216,31 @@ class _ArrayFile:
         return Page.of(frames[number]).flattened(colour, ground)
 
 
+class _HeldFrames:
+    """An array over time, y, x and colour that is in memory."""
+
+    def __init__(self, frames: Array) -> None:
+        self.frames = frames
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def frame_rate(self) -> None:
+        return None
+
+    def frame(self, number: int, colour: bool, ground: float) -> Array:
+        return Page.of(self.frames[number]).flattened(colour, ground)
+
+
 def _natural(path: Path) -> list[Any]:
     parts = re.split(r"(\d+)", path.stem.casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def _open(path: Path, limit: int, series: int | None) -> _Source:
+def _open(path: Path, limit: int, series: int | None, variable: str | None) -> _Source:
+    is_matlab = path.suffix.lower() == ".mat"
+    if variable is not None and not is_matlab:
+        raise ValueError("it is no MATLAB file, and only those have a variable to choose")
     if is_tiff(path):
         return TiffMovie(path, limit, series)
     if series is not None:
@@ -227,6 +249,8 @@ def _open(path: Path, limit: int, series: int | None) -> _Source:
         return _Folder(path, limit)
     if not path.stat().st_size:
         raise ValueError("it is empty")
+    if is_matlab:
+        return _HeldFrames(mat_stack(path, limit, variable, is_movie=True))
     if path.suffix.lower() == ".npy":
         return _ArrayFile(path, limit)
     if path.suffix.lower() in IMAGE_SUFFIXES - {".gif"}:

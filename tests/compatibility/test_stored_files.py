@@ -1,6 +1,7 @@
 """Files in each released format must open, whole, in every later release. Never regenerate them."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -100,11 +101,22 @@ def test_released_neurons_respond_as_they_did(name):
     np.testing.assert_allclose(found, expected, atol=1e-4 * expected.max())
 
 
-def test_a_released_table_keeps_its_columns():
+def test_a_released_table_keeps_its_columns(tmp_path):
     table = ns.load(WITH_TIME / "table.json").table
     assert list(table["layer"]) == ["4C", "2/3", "5"]
     assert list(table["x"]) == [0, 1.5, -3]
-    assert ns.load(WITH_TIME / "macaque-v1.json") == ns.macaque_v1(6, ppd=8, seed=1, field_deg=1)
+    # The last bit of a drawn parameter depends on the processor's own exp and log.
+    texts = []
+    for neurons in (
+        ns.load(WITH_TIME / "macaque-v1.json"),
+        ns.macaque_v1(6, ppd=8, seed=1, field_deg=1),
+    ):
+        ns.save(neurons, tmp_path / "neurons.json")
+        texts.append((tmp_path / "neurons.json").read_text("utf-8"))
+    fraction = re.compile(r"\d+\.\d+")
+    assert fraction.split(texts[0]) == fraction.split(texts[1])
+    stored, drawn = (np.array(fraction.findall(text), float) for text in texts)
+    np.testing.assert_allclose(drawn, stored, rtol=1e-15)
 
 
 def test_a_released_fit_keeps_its_results():

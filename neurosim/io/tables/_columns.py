@@ -98,8 +98,8 @@ class Column:
 
     def warn_left_out(self, rows: Array) -> None:
         """Warn that the marked rows are left out, for what they have here."""
-        more = f", as are {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
-        warn(f"{self.at(rows)}, so that row is left out{more}")
+        which = "that row is" if rows.sum() == 1 else f"{rows.sum():,} such rows are"
+        warn(f"{self.at(rows)}, so {which} left out")
 
     def read(self) -> Array:
         """Return numbers if the column has only those and gaps, and otherwise its text."""

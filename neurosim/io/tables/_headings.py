@@ -24,6 +24,8 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    #: How many lines it takes, which is more than one if a quotation runs on.
+    lines: int = 1
 
     @property
     def width(self) -> int:
@@ -180,7 +182,7 @@ def _in_a_comment(first_rows: list[Row], of_times: bool) -> Headings | None:
     """Find headings in the last comments above the data that have a word for each column."""
     data = next((row for row in first_rows if row.is_content and row.has_numbers), Row(0, []))
     headings = []
-    for line, cells in first_rows:
+    for line, cells, _ in first_rows:
         if line < data.line and any(cells) and COMMENT.match(cells[0]):
             cells = [cells[0].lstrip("#% "), *cells[1:]]
             spaced = Row(line, re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(cells)))

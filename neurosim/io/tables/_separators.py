@@ -25,7 +25,7 @@ def rows_of(text: str, separator: str) -> Iterator[Row]:
         cells = list(map(cleaned, cells))
         if separator == " " and not any(map(is_number, cells)):
             cells = _with_their_units(cells)
-        yield Row(line, cells)
+        yield Row(line, cells, reader.line_num - line + 1)
         line = reader.line_num + 1
 
 

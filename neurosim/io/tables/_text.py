@@ -85,6 +85,7 @@ def read_delimited(
         body = _Body(path.absolute(), _counts(text.encode()) + later_counts, rows)
     else:
         source = _without_comments(whole_text(), headings, separator).encode()
+        source = source.rstrip(b"\n") + b"\n"
         body = _Body(source, _counts(source), rows)
     table = None
     if sum(row.is_content for row in first_rows) == FIRST_ROWS:
@@ -96,7 +97,10 @@ def read_delimited(
     if table is None:
         *_, last = rows()
         raise ValueError(f"a quotation mark is not closed, on line {last.line} or before it")
-    _warn_of_stray_quotes(table)
+    if body.counts["\n"] > table.rows and any(
+        _separators_within(c, separator) for c in table.columns
+    ):
+        _warn_of_stray_quotes(rows(), table)
     return table
 
 
@@ -292,14 +296,10 @@ def _walk(rows: Iterable[Row], headings: Headings, separator: str) -> tuple[int,
     return longest, short_row, count
 
 
-def _warn_of_stray_quotes(table: Table) -> None:
+def _warn_of_stray_quotes(rows: Iterable[Row], table: Table) -> None:
     """Warn of rows that vanished into one cell, between two quotation marks such as dittos."""
     least = max(table.headings.row.width - 1, 1)
-
-    def holds_a_row(text: str) -> bool:
-        return "\n" in text and text.partition("\n")[2].count(str(table.separator)) >= least
-
-    for column in table.columns:
-        if (rows := column.where(holds_a_row)).any():
-            line = column.line_of(int(rows.argmax()))
-            warn(f"line {line} opens a quotation that runs over further rows, which are left out")
+    for row in rows:
+        if row.lines > 1 and any(cell.count(str(table.separator)) >= least for cell in row.cells):
+            warn(f"line {row.line} opens a quotation that runs over the next, which is left out")
+            return

@@ -56,16 +56,16 @@ UNITS = re.compile(
     r"|spikes|counts?|percent|[dδ]f/f0?",
     re.IGNORECASE,
 )
-_NUMBERS_ONE = re.compile(rf"({_TRIAL}|{NEURON_WORD})[ _#.]*\d+", re.IGNORECASE)
+_NUMBERS_ONE = re.compile(rf"[(\[](({_TRIAL}|{NEURON_WORD})[ _#.]*\d+)[)\]]", re.IGNORECASE)
 
 
 def name_and_units(heading: str) -> tuple[str, str | None]:
     """Split ``Spot size (deg)`` into ``spot_size`` and ``deg``."""
+    if numbered := _NUMBERS_ONE.search(heading):  # Rate (rep 1) has no units
+        name, units = name_and_units(_NUMBERS_ONE.sub("", heading).strip())
+        return name_and_units(f"{name} {numbered[1]}")[0], units
     bracketed = re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", heading)
     name, units = bracketed.groups() if bracketed else (heading, None)
-    if units and _NUMBERS_ONE.fullmatch(units):  # as in Rate (rep 1), or Rate (Hz) (rep 1)
-        name, own_units = name_and_units(name)
-        name, units = f"{name} {units}", own_units
     return re.sub(r"[\s-]+", "_", name.strip().lower()), units
 
 

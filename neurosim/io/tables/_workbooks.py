@@ -113,9 +113,9 @@ def _text(value: Any, is_percent: bool) -> str:
 def _table(rows: list[Row], marks: Marks, of_times: bool) -> Table:
     filled = [row for row in rows if any(row.cells)]
     margin = min((next(i for i, cell in enumerate(r.cells) if cell) for r in filled), default=0)
-    filled = [Row(line, cells[margin:]) for line, cells in filled]
+    filled = [Row(row.line, row.cells[margin:]) for row in filled]
     headings = find_headings(filled[:FIRST_ROWS], of_times)
-    by_line = dict(filled)
+    by_line = {row.line: row.cells for row in filled}
     for row, column in sorted(place for place, mark in marks.items() if mark == MERGED):
         # Lines count from 1, so this cell is on line row + 1. Merged headings stay as they are.
         above, own = by_line.get(row, []), by_line.get(row + 1)
