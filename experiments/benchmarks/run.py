@@ -17,7 +17,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import skimage.data
 from _contours import PUSH_PULL, fitted, push_pull, sample
 from _gradients import gradients
@@ -26,6 +25,7 @@ from _neurons import neurons
 from _recordings import recordings
 from _rig import rig
 from _rows import core_count, missing, row, seconds
+from _tables import tables
 from skimage.feature import canny
 from threadpoolctl import threadpool_limits
 
@@ -193,28 +193,6 @@ def graphs():
             "the smaller run",
             lambda b=build, n=size: whole_life(b(n)),
             1,
-        )
-
-
-def tables():
-    rows = np.arange(1_000_000)
-    recorded = pd.DataFrame(
-        {
-            "cell": np.char.add("c", (rows // 10_000).astype(str)),
-            "orientation": rows % 20 * 9,
-            "trial": rows // 20 % 500,
-            "rate": np.random.default_rng(0).gamma(3, 5, len(rows)).round(2),
-        }
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "cells.csv")
-        recorded.to_csv(path, index=False)
-        row(
-            "a table of a million rows, from 100 neurons",
-            lambda: ns.io.read_responses(path),
-            "pandas.read_csv",
-            lambda: pd.read_csv(path),
-            11,
         )
 
 

@@ -187,7 +187,7 @@ def test_a_kilosort_folder_with_psychopys_log_is_measured_unaided(run, tmp_path)
     assert units.latency[0] == pytest.approx(0.05, abs=0.03)  # so the fixation was not the onset
 
 
-def test_psychopys_rows_outside_the_trials_are_left_out(tmp_path):
+def test_psychopys_rows_outside_the_trials_are_left_out(run, tmp_path):
     table = schedule(1)
     path = psychopy(tmp_path / "log.csv", table, **{"image.started": table.onset + 0.3})
     with pytest.raises(ValueError, match=r"any of grating\.started, image\.started"):
@@ -196,6 +196,11 @@ def test_psychopys_rows_outside_the_trials_are_left_out(tmp_path):
         trials = read_trials(path, onset="image.started", direction="ori")
     np.testing.assert_allclose(
         [trials.onset, trials.direction], [table.onset + 0.3, table.direction]
+    )
+    folder = kilosort(tmp_path / "sorted", [train(table)])
+    assert "--onset" in run("measure", folder, path, "-o", tmp_path / "out")[2]
+    assert (
+        run("measure", folder, path, "--onset", "grating.started", "-o", tmp_path / "out")[0] == 0
     )
 
 

@@ -1,3 +1,5 @@
+import collections
+
 import h5py
 import numpy as np
 import openpyxl
@@ -7,6 +9,7 @@ import xarray as xr
 
 import neurosim as ns
 from neurosim.io import read_spikes, read_trials, write_nwb
+from neurosim.io.tables import _text
 
 TWO = [[0.25, 1.5], [0.5, np.nan]]
 
@@ -200,3 +203,39 @@ def test_times_in_minutes_or_hours_are_read_in_seconds(tmp_path, heading, second
     (tmp_path / "spikes.csv").write_text(f"{heading}\n0.25\n0.5\n2\n")
     times = ns.io.read_spikes(tmp_path / "spikes.csv")
     np.testing.assert_allclose(times, seconds * np.array([0.25, 0.5, 2]))
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";", " "])
+@pytest.mark.parametrize(
+    "oddity",
+    [
+        "",
+        ",",
+        "#a_note",
+        "u1,NaN",
+        " u2 ,0.5",
+        "u3,0.5,7",
+        "u1,inf",
+        "u1",
+        "a_longer_name,1",
+        "µ,1",
+    ],
+)
+def test_a_long_file_reads_as_a_short_one_does(tmp_path, monkeypatch, separator, oddity):
+    random = np.random.default_rng(0)
+    rows = [f"u{random.integers(4)},{time:.9f}" for time in random.random(900)]
+    text = "\r\n".join(["Unit,Time_s", *rows[:800], oddity, *rows[800:]])
+    (path := tmp_path / "a.csv").write_text(text.replace(",", separator), "utf-8-sig", newline="")
+
+    def outcome():
+        try:
+            return repr(read_spikes(path).to_dict())
+        except (ValueError, UserWarning) as error:
+            return str(error)
+
+    monkeypatch.setattr(_text, "_BLOCK", 1000)
+    quick = outcome()
+    assert quick.startswith("{") or "line 802" in quick
+    monkeypatch.setattr(_text, "_scan", lambda _: ("", collections.Counter()))
+    monkeypatch.setattr(_text, "_quick_types", lambda *_: {})
+    assert outcome() == quick

@@ -141,7 +141,7 @@ def test_what_may_be_a_slip_gets_a_warning_with_its_line(saved, read, text, mess
         (read_spikes, "Note,Unit,Time (s)⏎,1,0.1⏎,2,0.2⏎Mean,,0.15", "line 4 has 'Mean'"),
         (read_trials, "Trial,Onset⏎1,1⏎2,3⏎Total,4", "line 4 has 'Total'"),
         (read_spikes, "Unit,Time (s)⏎a,⏎b,0.2⏎a,0.3", "line 2 has no value for time"),
-        (read_spikes, "Unit,Time (s)⏎a,n/a⏎b,0.2", "line 2 has 'n/a' for time"),
+        (read_spikes, "Unit,Time (s)⏎a,n/a⏎b,0.2", "line 2 has no value for time"),
         (read_spikes, "Unit,Time (s)⏎a,\xa0⏎b,0.2", "line 2 has no value for time"),
         (read_spikes, "Unit,Time (s)⏎a,lost⏎b,0.2", "line 2 has 'lost' for time"),
         (read_spikes, "Unit,Time (s)⏎a,0.1⏎b,lost⏎a,0.2", "line 3 has 'lost' for time"),
@@ -273,3 +273,11 @@ def test_numbers_that_a_workbook_never_held_are_refused(workbook):
     rows = [["Unit", "Time (s)"], [123456789012345678, 0.1], [123456789012345679, 0.2]]
     with pytest.raises(ValueError, match=r"\(cell A2\).*rounded away"):
         read_spikes(workbook(rows))
+
+
+def test_what_a_fuzzer_found_is_read_or_refused_clearly(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(b"\n\x03\n2\xed\n2\t\t\n,\xf6")
+    with pytest.raises(ValueError, match=r"a\.csv: line 5"):
+        read_spikes(path)
+    path.write_text("MATLAB export\ntime_s\n0.5\n0.75")
+    assert read_spikes(path).values.tolist() == [0.5, 0.75]

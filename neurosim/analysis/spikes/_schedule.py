@@ -21,8 +21,8 @@ _LENGTHS = ("duration", *_ENDS)
 #: PsychoPy logs the times of every routine and component, as in ``grating.started``.
 STARTED, STOPPED = ".started", ".stopped"
 _NO_STIMULUS = re.compile(
-    r"key|mouse|resp|button|fix|cross|cue|text|instr|(\b|_)(isi|iti|rest)(\b|_)|blank|gr[ae]y"
-    r"|feedback|sound|port|trigger|diode|wait|pause|break|baseline"
+    r"(\b|_)(key|port|cue|(isi|iti|rest|cross)(\b|_?\d))|mouse|resp|button|fix|text(?!ure)|instr"
+    r"|blank|gr[ae]y|feedback|sound|trigger|diode|wait|pause|break|baseline"
 )
 #: The names of its components that show a stimulus, with the surest first and the whole trial last.
 _COMPONENTS = ("grating|gabor|plaid|image|movie|dots|noise|patch", "stim|target", "^(?!trial)", "")

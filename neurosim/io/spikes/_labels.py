@@ -241,6 +241,9 @@ def _coordinate(name: str, dim: str, values: Array) -> dict[str, Any]:
 
 def _pairs(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Array]]:
     """Return each spike's place among the combinations that occur, and those combinations."""
+    if len(labels) == 1:
+        ((name, only),) = labels.items()
+        return only.places, {name: only.distinct}
     combinations, places = numbered(_combined(list(labels.values())))
     indexes = np.unravel_index(combinations, [len(each.distinct) for each in labels.values()])
     return places, {n: labels[n].distinct[index] for n, index in zip(labels, indexes, strict=True)}
@@ -248,10 +251,9 @@ def _pairs(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Array]]:
 
 def _units(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Any]]:
     """Name each unit by its labels, as ``3/1`` for channel 3's first."""
-    if len(labels) == 1:
-        (only,) = labels.values()
-        return only.places, {"unit": only.distinct}
     places, parts = _pairs(labels)
+    if len(parts) == 1:
+        return places, {"unit": parts.popitem()[1]}
     coords: dict[str, Any] = {}
     coords["unit"] = np.array(
         ["/".join(map(str, own)) for own in zip(*parts.values(), strict=True)]
@@ -265,29 +267,27 @@ def _trials(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Any]]:
     """List the trials, which the last of the labels numbers, with any that had no spikes."""
     *conditions, counter = labels
     places, parts = _pairs(labels)
-    trials = pd.DataFrame(parts)
+    numbers = parts[counter]
     # Numbers that run on from one condition to the next do not say whose a skipped one was.
-    is_numbered_afresh = not conditions or trials[counter].duplicated().any()
-    if trials[counter].dtype.kind == "i" and len(trials) and is_numbered_afresh:
-        groups = trials.groupby(conditions or np.zeros(len(trials)), sort=False)[counter]
-        firsts, lasts = groups.transform("min").to_numpy(), groups.transform("max").to_numpy()
-        starts = trials[counter].to_numpy() == firsts
-        sizes = (lasts - firsts + 1.0)[starts]
-        require_memory(200 * sizes.sum(), f"the trials in {counter}", "renumber them")
-        offsets = (np.cumsum(sizes) - sizes).astype(int)
-        listed = offsets[np.cumsum(starts) - 1] + trials[counter].to_numpy() - firsts
-        trials = trials[starts].loc[lambda each: each.index.repeat(sizes.astype(int))].copy()
-        trials[counter] += np.arange(len(trials)) - offsets.repeat(sizes.astype(int))
-        places = listed.astype(np.min_scalar_type(len(trials)))[places]
-        if silent := np.delete(trials[counter].to_numpy(), listed).tolist():
+    if numbers.dtype.kind == "i" and (not conditions or len(set(numbers)) < len(numbers)):
+        # Each trial stands for itself, and for those that its condition skips after it.
+        counts = np.append(np.diff(numbers.astype(float)), 1)[: len(numbers)]
+        for name in conditions:
+            counts[:-1][parts[name][1:] != parts[name][:-1]] = 1
+        require_memory(200 * counts.sum(), f"the trials in {counter}", "renumber them")
+        repeats = counts.astype(int)
+        listed = np.cumsum(repeats) - repeats
+        parts = {name: values.repeat(repeats) for name, values in parts.items()}
+        parts[counter] = parts[counter] + np.arange(repeats.sum()) - listed.repeat(repeats)
+        places = listed.astype(np.min_scalar_type(repeats.sum()))[places]
+        if silent := np.delete(parts[counter], listed).tolist():
             warn(
                 f"{counter} {brief(silent)} has no rows, and is taken as shown without a spike; "
                 "if it was not shown, leave it out with .drop_sel(trial=...)"
             )
-    parts = {name: np.asarray(trials[name], parts[name].dtype) for name in parts}
     if not conditions:
         return places, {"trial": parts[counter]}
-    coords: dict[str, Any] = {"trial": range(len(trials))}
+    coords: dict[str, Any] = {"trial": range(len(parts[counter]))}
     for name, values in parts.items():
         coords |= _coordinate(name, "trial", values)
     return places, coords

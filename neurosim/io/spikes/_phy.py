@@ -42,8 +42,8 @@ def phy_units(
     columns = _cluster_columns(folder, units)
     label = np.full(len(units), "unsorted")
     for name in [_CURATED] if curated else [_AUTOMATIC, _CURATED]:
-        verdicts = columns.get(name, np.array([np.nan]))
-        label = np.where(verdicts != "", verdicts, label) if verdicts.dtype.kind == "U" else label
+        if name in columns:
+            label = np.where(columns[name] != "", columns[name], label)
     return trains, {"unit": units, "label": label} | columns
 
 
@@ -64,8 +64,8 @@ def _cluster_columns(folder: Path, units: Array) -> dict[str, Array]:
     columns = {}
     for name, known in found.items():
         values = pd.Series([known.get(unit, np.nan) for unit in units.tolist()])
-        if values.dtype.kind != "f":
-            values = np.array(values.fillna("").tolist(), str)
+        if values.dtype.kind != "f" or name in (_CURATED, _AUTOMATIC):
+            values = np.array([known.get(unit, "") for unit in units.tolist()], str)
         elif values.notna().all() and not (values % 1).any():
             values = values.astype(int)
         columns[f"file_{name}" if name in ("unit", "label", "spike") else name] = np.asarray(values)
@@ -86,7 +86,8 @@ def _cluster_table(path: Path) -> dict[str, dict[float, Any]]:
             name = _CURATED
         given = ~column.where(is_missing)
         if name and given.any():
-            values = column.read()[given].tolist()
+            is_verdict = name in (_CURATED, _AUTOMATIC)
+            values = (column.names()[column.codes] if is_verdict else column.read())[given].tolist()
             found[name] = dict(zip(ids.numbers()[given].tolist(), values, strict=True))
     return found
 

@@ -108,12 +108,19 @@ def read_schedule(
 ) -> Schedule:
     """Read a table of trials. By default the baseline is the later half of each interval."""
     table = trials_in(path, {"onset": onset} if onset else {}, True, **layout)
-    if onset and (stop := column_name(onset).replace(STARTED, STOPPED)) in table:
+    stop = column_name(onset).replace(STARTED, STOPPED)
+    if stop.endswith(STOPPED) and stop in table and table[stop].notnull().all():
         table["stop_time"] = table[stop]
     try:
         name = onset_column(table)
     except ValueError as error:
         raise ValueError(f"{path}: {error}; name the column of onsets with onset=") from None
+    if name.endswith(STARTED):
+        warnings.warn(
+            f"{path}: the onsets are those of {name}, taken to be on the recording's clock; "
+            "onset= names another column",
+            stacklevel=2,
+        )
     if duration is None and not length_column(table, name):
         raise ValueError(f"{path} does not say how long a trial is; give duration= in seconds")
     schedule = Schedule.of("neurosim measure", table, duration, before or 0.0, {})

@@ -103,7 +103,7 @@ def trials_in(
         else:
             found = variables_in(path, sheet, decimal)
         names = {name: chosen(found, own) for name, own in renamed.items()}
-        if all(isinstance(each, Column) for each in found.values()):
+        if found and all(isinstance(each, Column) for each in found.values()):
             found = _rows_of_trials(found, names.get("onset"))
         for own, each in found.items() if with_others or not renamed else ():
             if not getattr(each, "is_readable", True):
@@ -158,7 +158,7 @@ def _rows_of_trials(columns: Mapping[str, Column], onset: str | None) -> dict[st
     onset = onset or _likely_onsets(columns)
     no_onset = columns[onset].where(is_missing) if onset else np.zeros(1, bool)
     if onset and no_onset.any() and not no_onset.all():
-        varying = [c for c in columns.values() if c.tells_apart(np.zeros(len(c)), ~no_onset)]
+        varying = [c for c in columns.values() if c.tells_apart(np.zeros(len(c), int), ~no_onset)]
         gaps = sum(column.where(is_missing) for column in varying)
         others = no_onset & (gaps > len(varying) / 2)
         if others.any():

@@ -34,10 +34,11 @@ def variables_in(
 ) -> Mapping[str, Source]:
     """List a file's arrays or columns. Columns that are named as ``labels`` keep their text."""
     with path.open("rb") as file:
-        start = file.read(6)
+        start = file.read(20)
     is_npz = start.startswith(b"PK") and path.suffix.lower() == ".npz"
-    is_matlab = start == b"MATLAB" or path.suffix.lower() == ".mat" or h5py.is_hdf5(path)
-    if (is_workbook(path) and not is_npz) or not (is_npz or is_matlab or start == b"\x93NUMPY"):
+    is_npy = start.startswith(b"\x93NUMPY")
+    is_matlab = b" MAT-file" in start or path.suffix.lower() == ".mat" or h5py.is_hdf5(path)
+    if (is_workbook(path) and not is_npz) or not (is_npz or is_matlab or is_npy):
         sheets = [] if sheet is None else [sheet]
         (table,) = read_tables(path, sheets, decimal, of_times=True, labels=labels).values()
         return _named_columns(table)
@@ -128,11 +129,15 @@ def _require_no_totals(table: Table) -> None:
     """Refuse a row that sums up the others, which would pass for a unit or a trial."""
     for column in table.columns:
         rows = column.where(lambda text: words.TOTAL.fullmatch(text.lower()))
-        # A stimulus may be called sum or mean, but then it is not only at the end.
-        if rows.any() and not rows[rows.argmax() :].all():
+        # A stimulus may be called sum or mean, but then it is not just once and at the end.
+        if rows.any() and not (rows[rows.argmax() :].all() and _are_distinct(column, rows)):
             rows = column.where(lambda text: text.lower().rstrip(":") in ("total", "subtotal"))
         if rows.any() and not rows.all():
             raise ValueError(f"{column.at(rows)}, which sums up other rows; delete that row")
+
+
+def _are_distinct(column: Column, rows: Array) -> bool:
+    return len(np.unique(column.codes[rows])) == rows.sum()
 
 
 def _npz(path: Path) -> Iterator[tuple[str, Variable]]:

@@ -23,6 +23,7 @@ from neurosim.plumbing._units import standard
 _LOOK_ALIKES = str.maketrans("\xa0\u2007\u2009\u202f（）．", "    ().", "\u200b\ufeff")
 _WITH_UNITS = re.compile(r"(.*[\d.,]) ?(\D+)")
 _MEND = "; correct or compute it in a spreadsheet, and save the file again"
+_BLOCK = 2**17  # cells that are coded at a time, to keep a long column's memory low
 _EXACT = 2**53  # a float holds every whole number up to this
 _SHORTENED = 1e11  # from here on, Excel shows a number and saves it to text as 1.23457E+11
 
@@ -90,9 +91,9 @@ class Column:
         row = int(rows.argmax())
         line = self.line_of(row)
         text = self.texts[self.codes[row]] if self.parsed is None else ""
-        shown = {"": "no value", UNCOMPUTED: "a formula that was never computed"}.get(
-            text, repr(text)
-        )
+        shown = "no value" if is_missing(text) else repr(text)
+        if text == UNCOMPUTED:
+            shown = "a formula that was never computed"
         found = f"line {line} has {shown} for {self.name or 'a column without a heading'}"
         return f"{found} (cell {self.letter}{line})" if self.letter else found
 
@@ -163,20 +164,17 @@ class Column:
         """Return the texts as labels, with a warning if two may be one that was mistyped."""
         seen: dict[str, str] = {}
         for text in self.texts:
-            other = seen.setdefault(
-                unicodedata.normalize("NFKC", text).casefold().rstrip("."), text
-            )
+            key = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+            other = seen.setdefault(key, text)
             if other and other != text:
                 warn(f"{self.at(self.where(text.__eq__))}, which is kept apart from {other!r}")
                 break
         return np.array(self.texts, str)
 
-    def tells_apart(self, groups: Array, rows: Array | None = None) -> bool:
+    def tells_apart(self, groups: Array, rows: Array) -> bool:
         """Say whether any two rows of one group differ here, among the marked rows."""
         own = self.codes if self.parsed is None else self.parsed
-        return (
-            differs_within(own, groups) if rows is None else differs_within(own[rows], groups[rows])
-        )
+        return differs_within(own[rows], groups[rows])
 
     def filled_down(self) -> "Column":
         """Repeat each label in the empty rows below it, as merged cells mean."""
@@ -236,17 +234,21 @@ class Table(NamedTuple):
 
 def _numbers_rows(column: Column) -> bool:
     """Say whether a column is an index, as pandas saves one. In joined tables it starts afresh."""
-    if column.parsed is not None or len(set(column.texts) - {""}) == len(column):
+    if not all(map(str.isdecimal, column.texts)):
+        return False
+    if len(column.texts) == len(column.codes):
         return True
     return column.texts[0] == "0" and np.mean(np.diff(column.values[column.codes]) == 1) > 0.5
 
 
 def differs_within(values: Array, groups: Array) -> bool:
     """Say whether any group of rows has more than one value."""
-    for part in (slice(2000), slice(None)):  # the first rows usually settle it
-        if (pd.Series(values[part]).groupby(groups[part]).nunique(dropna=False) > 1).any():
-            return True
-    return False
+    if groups.max(initial=0) > len(groups):
+        groups = pd.factorize(groups)[0]
+    one_each = np.empty(int(groups.max(initial=0)) + 1, values.dtype)
+    one_each[groups] = values
+    differs = one_each[groups] != values
+    return bool(differs.any() and not (pd.isna(values) & pd.isna(one_each)[groups])[differs].all())
 
 
 def cleaned(cell: str) -> str:
@@ -276,18 +278,20 @@ def _factorized(cells: Array) -> tuple[Array, Any]:
     """Return a code for each cell, and the distinct texts in the order of the rows."""
     if cells.dtype == object:
         return pd.factorize(cells)
-    # Bytes are compared eight at a time, as whole numbers, which is far quicker than as text.
-    parts = cells.view(np.uint64).reshape(len(cells), cells.itemsize // 8).T
-    codes, distinct = pd.factorize(parts[0], size_hint=1024)
-    distinct = distinct[:, None]
-    for part in parts[1:]:
-        own, others = pd.factorize(part, size_hint=1024)
-        codes *= len(others)
-        codes += own
-        del own
-        codes, pairs = pd.factorize(codes, size_hint=1024)
-        distinct = np.column_stack([distinct[pairs // len(others)], others[pairs % len(others)]])
-    return codes, [each.decode() for each in distinct.view(cells.dtype).ravel().tolist()]
+    codes = np.empty(len(cells), np.int32)
+    seen: dict[bytes, int] = {}
+    for start in range(0, len(cells), _BLOCK):
+        block = cells[start : start + _BLOCK]
+        # Bytes are compared eight at a time, as whole numbers, which is far quicker than as text.
+        first, *further = block.view(np.uint64).reshape(len(block), -1).T
+        own, distinct = pd.factorize(first, size_hint=1024)
+        for part in further:
+            own, distinct = pd.factorize(own * _BLOCK + pd.factorize(part, size_hint=1024)[0])
+        examples = np.empty(len(distinct), int)
+        examples[own] = np.arange(len(block))
+        known = [seen.setdefault(text, len(seen)) for text in block[examples].tolist()]
+        codes[start : start + _BLOCK] = np.array(known, np.int32)[own]
+    return codes, [text.decode() for text in seen]
 
 
 def table_of(headings: Headings, rows: Sequence[Row], separator: str | None) -> Table:

@@ -149,7 +149,7 @@ def _lacks_a_number(row: Row, headings: Row, data: Row) -> bool:
     is_named = headings.known_names > 0
     if not (is_named or all(headings.cells[: data.width])):
         return False
-    cells = row.cells + [""] * data.width
+    cells = row.cells + [""] * len(data.cells)
     for index, below in enumerate(data.cells):
         is_gap = is_missing(cells[index]) or ERROR.fullmatch(cells[index])
         if is_number(below) and is_gap and (is_named or index or cells[index]):
