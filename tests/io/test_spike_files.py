@@ -218,6 +218,7 @@ def test_times_in_minutes_or_hours_are_read_in_seconds(tmp_path, heading, second
         "u1,inf",
         "u1",
         "a_longer_name,1",
+        "Unit,Time_s",
         "µ,1",
     ],
 )

@@ -105,7 +105,9 @@ def _named_columns(table: Table) -> dict[str, Column]:
         if len(row.cells) <= filled[-1] and (table.separator == " " or not is_number(row.cells[0])):
             table.require_whole_rows()
     # Files that were joined end to end repeat their headings.
-    repeated = np.logical_and.reduce([each.where(each.heading.__eq__) for each in named])
+    matches = [each.where(each.heading.__eq__) for each in named if each.parsed is None]
+    gaps = [np.isnan(each.parsed) for each in named if each.parsed is not None]
+    repeated = np.logical_and.reduce(matches + gaps) if matches else np.zeros(1, bool)
     if repeated.any() and table.headings.row.line:
         if len(named) == 1:
             line = named[0].line_of(int(repeated.argmax()))

@@ -34,7 +34,7 @@ from neurosim.io.tables._headings import (
     find_headings,
     warn_of_commented_data,
 )
-from neurosim.io.tables._numbers import MISSING, is_missing
+from neurosim.io.tables._numbers import MISSING, is_missing, is_number
 from neurosim.io.tables._separators import SEPARATORS, find_separator, rows_of
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -182,17 +182,14 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     """Return the whole of the table whose first rows are ``start``, if it suits the types."""
     headings, separator = start.headings, str(start.separator)
     headed, width = len(headings.row.cells), len(start.columns)
-    # pandas cuts some long rows short without a word. A spare column shows what they have.
-    is_even = body.counts[separator] == body.counts["\n"] * (width - 1) and separator != " "
-    arrays = _arrays(body, start, types, width if is_even else width + 1)
-    if arrays is None:
-        longest, _, count = _walk(body.rows(), headings, separator)
-        require_memory(32 * longest * count, "the table", "delete the columns beyond the headings")
-        arrays = _arrays(body, start, types, max(longest, width) + 1)
+    arrays = _arrays(body, start, types)
     if arrays is None or not all(_suits(arrays[i], t) for i, t in types.items() if i < headed):
         return None
+    count = len(arrays[0])
 
     def line_of(row: int) -> int:
+        if body.counts["\n"] == count and is_row.all() and isinstance(body.source, Path):
+            return headings.start + row
         return next(itertools.islice((r for r in body.rows() if r.is_content), row, None)).line
 
     has_more = any(cells.view(np.uint8).any() for cells in arrays[headed:])
@@ -200,25 +197,24 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     for index in range(headed):
         cells = arrays.pop(0)
         if types.get(index) in ("float", "int"):
-            columns.append(
-                dataclasses.replace(start.columns[index], parsed=np.asarray(cells, float))
-            )
+            parsed = np.asarray(cells, float)
+            columns.append(dataclasses.replace(start.columns[index], parsed=parsed))
         else:
             columns.append(column_of(headings, index, cells, line_of))
     is_comment = columns[0].where(COMMENT.match)
     is_row = ~is_comment & functools.reduce(np.logical_or, map(_is_filled, columns))
-    # pandas pads a short row, and cannot tell an empty row from one of NaN. Both are rare.
+    # pandas pads a short row, and without a column of text, an empty row looks like one of NaN.
     may_be_short = not _is_filled(columns[headings.row.width - 1]).all()
-    if may_be_short and separator != " ":
+    if may_be_short and separator != " " and width == headed:
         quoted = sum(_separators_within(column, separator) for column in columns)
-        may_be_short = (
-            body.counts[separator] - quoted != len(is_row) * (width - 1) or width > headed
-        )
+        may_be_short = body.counts[separator] - quoted != count * (width - 1)
+    may_be_nan = not is_row.all() and all(c.parsed is not None for c in columns if c.heading)
     short_row = None
-    if has_more or may_be_short or not is_row.all():
-        _, short_row, count = _walk(body.rows(), headings, separator)
-        is_row = ~is_comment if count == np.count_nonzero(~is_comment) else is_row
-        if count != np.count_nonzero(is_row):
+    if has_more or may_be_short or may_be_nan:
+        _, short_row, found = _walk(body.rows(), headings, separator)
+        if found == np.count_nonzero(~is_comment):
+            is_row = ~is_comment
+        elif found != np.count_nonzero(is_row):
             return None
     table = Table(headings, columns, separator, short_row).only(is_row)
     for column in table.columns:
@@ -226,36 +222,57 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     return table
 
 
-def _arrays(body: _Body, start: Table, types: dict[int, str], width: int) -> list[Array] | None:
-    """Parse the rows of data. Of the columns beyond the headings, one byte shows enough."""
-    headed, source = len(start.headings.row.cells), body.source
-    kinds = [types.get(index, "object") if index < headed else "S1" for index in range(width)]
+def _arrays(body: _Body, start: Table, types: dict[int, str]) -> list[Array] | None:
+    """Parse the rows of data, with as many columns as the longest has."""
+    separator, width = str(start.separator), len(start.columns)
+    # pandas cuts some long rows short without a word. A spare column shows what they have.
+    is_even = body.counts[separator] == body.counts["\n"] * (width - 1) and separator != " "
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                source if isinstance(source, Path) else io.BytesIO(source),
-                skiprows=start.headings.start - 1 if isinstance(source, Path) else 0,
-                sep=r"\s+" if start.separator == " " else start.separator,
-                decimal=_mark_for_pandas(start.columns),
-                skipinitialspace=body.counts[" "] > 0,
-                compression=None,
-                header=None,
-                names=range(width),
-                index_col=False,
-                # Asked for integers, pandas would take 1.000 as one.
-                dtype={index: kind for index, kind in enumerate(kinds) if kind != "int"},
-                keep_default_na=False,
-                na_values={index: _GAPS for index, kind in enumerate(kinds) if kind == "float"},
-            )
+        return _read_csv(body, start, types, width if is_even else width + 1)
+    except (pd.errors.ParserError, pd.errors.ParserWarning):
+        longest, _, count = _walk(body.rows(), start.headings, separator)
+    except (ValueError, pd.errors.DtypeWarning):  # a word among the numbers
+        return None
+    require_memory(32 * longest * count, "the table", "delete the columns beyond the headings")
+    try:
+        return _read_csv(body, start, types, max(longest, width) + 1)
     except (ValueError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
         return None
-    arrays = [cells.to_numpy() for _, cells in frame.items()]
-    return [
-        np.ascontiguousarray(a, None if t == "int" else t)
-        for a, t in zip(arrays, kinds, strict=True)
-    ]
+
+
+def _read_csv(body: _Body, start: Table, types: dict[int, str], width: int) -> list[Array]:
+    """Call pandas. Of the columns beyond the headings, one byte shows enough."""
+    titles, source = start.headings.row.cells, body.source
+    kinds = [types.get(index, "object") if index < len(titles) else "S1" for index in range(width)]
+    # A repeated heading is a gap among the numbers, if a column of text will still show it.
+    has_text = any(title and kinds[i] not in ("float", "int") for i, title in enumerate(titles))
+    gaps = {}
+    for index, kind in enumerate(kinds):
+        if kind == "float":
+            is_word = has_text and not is_number(titles[index])
+            gaps[index] = [*_GAPS, titles[index]] if is_word else _GAPS
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        warnings.simplefilter("error", pd.errors.DtypeWarning)
+        frame = pd.read_csv(
+            source if isinstance(source, Path) else io.BytesIO(source),
+            skiprows=start.headings.start - 1 if isinstance(source, Path) else 0,
+            sep=r"\s+" if start.separator == " " else start.separator,
+            decimal=_mark_for_pandas(start.columns),
+            skipinitialspace=body.counts[" "] > 0,
+            compression=None,
+            header=None,
+            names=range(width),
+            index_col=False,
+            # Asked for integers, pandas would take 1.000 as one.
+            dtype={index: kind for index, kind in enumerate(kinds) if kind != "int"},
+            keep_default_na=False,
+            na_values=gaps,
+        )
+    arrays = []
+    for kind, (_, cells) in zip(kinds, frame.items(), strict=True):
+        arrays.append(np.ascontiguousarray(cells.to_numpy(), None if kind == "int" else kind))
+    return arrays
 
 
 def _separators_within(column: Column, separator: str) -> int:
