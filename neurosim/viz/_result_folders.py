@@ -18,7 +18,7 @@ from neurosim.io._atomic import replacing, replacing_together
 from neurosim.io._images import write_png
 from neurosim.io._overwriting import SOFTWARE, Guard, our_picture
 from neurosim.io._picture_formats import open_unlimited
-from neurosim.io._tables import write_table
+from neurosim.io.tables._writing import write_table
 from neurosim.plumbing._progress import progress
 from neurosim.viz._plot import plot
 from neurosim.viz._scores import OVERLAY, overlay

@@ -16,8 +16,8 @@ from neurosim.analysis.summary._table import joined, measure_units
 from neurosim.io import save
 from neurosim.io._atomic import replacing_together
 from neurosim.io._overwriting import Guard
-from neurosim.io._tables import write_table
 from neurosim.io.spikes._sessions import Session
+from neurosim.io.tables._writing import write_table
 from neurosim.plumbing._progress import progress
 from neurosim.viz._result_folders import digest, is_report, is_result
 from neurosim.viz.report._html import write_page

@@ -27,7 +27,7 @@ from neurosim.io.spikes._variables import (
 )
 from neurosim.io.tables import _words as words
 from neurosim.io.tables._columns import Column
-from neurosim.io.tables._numbers import is_missing
+from neurosim.io.tables._numbers import NOT_AVAILABLE, is_missing
 
 _CHOOSE = "name the columns to take, as in onset='times'"
 
@@ -132,6 +132,8 @@ def _values(name: str, own: str, source: Any) -> xr.DataArray:
         if source.has_numbers and is_timing(column_name(name)):
             source.require_numbers()
         _warn_of_words(source)
+        if (failed := source.where(NOT_AVAILABLE.__eq__)).any():
+            warn(f"{source.at(failed)}, only {NOT_AVAILABLE}, so that trial may pass for a blank")
     return xr.DataArray(require_vector(own, source.read()), dims="trial")
 
 

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from neurosim.analysis._units import quantity
+from neurosim.analysis.spikes._schedule import column_name, is_timing
 from neurosim.io._matlab import Variable, matlab_variables, require_room
 from neurosim.io._messages import warn
 from neurosim.io.tables import _words as words
@@ -109,9 +110,12 @@ def _named_columns(table: Table) -> dict[str, Column]:
     gaps = [np.isnan(each.parsed) for each in named if each.parsed is not None]
     repeated = np.logical_and.reduce(matches + gaps) if matches else np.zeros(1, bool)
     if repeated.any() and table.headings.row.line:
-        if len(named) == 1:
+        # With neither units nor onsets to tell, each part may be another neuron's.
+        if not any(
+            words.IDENTIFIER.fullmatch(c.name) or is_timing(column_name(c.heading)) for c in named
+        ):
             line = named[0].line_of(int(repeated.argmax()))
-            warn(f"line {line} repeats the heading, and what follows is joined to what came before")
+            warn(f"line {line} repeats the headings, and the rows below are joined to those above")
         table = table.only(~repeated)
     _require_no_totals(table)
     table.warn_of_unnamed()

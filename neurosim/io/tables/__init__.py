@@ -1,1 +1,1 @@
-"""The one reader of tables: from text or a workbook to typed columns."""
+"""Tables: one reader from text or a workbook to typed columns, and one writer."""

@@ -15,7 +15,14 @@ import pandas as pd
 from neurosim.io._messages import warn
 from neurosim.io.tables import _words as words
 from neurosim.io.tables._headings import Headings, Row
-from neurosim.io.tables._numbers import ERROR, UNCOMPUTED, is_missing, is_number, to_number
+from neurosim.io.tables._numbers import (
+    ERROR,
+    NOT_AVAILABLE,
+    UNCOMPUTED,
+    is_missing,
+    is_number,
+    to_number,
+)
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._units import standard
 
@@ -144,6 +151,8 @@ class Column:
     def identifiers(self) -> Array:
         """Return what each text identifies: as numbers, if those keep them all apart."""
         self.require_no_errors()
+        if NOT_AVAILABLE in self.texts:  # which would gather all whose names were not found
+            raise ValueError(f"{self.at(self.where(NOT_AVAILABLE.__eq__))}, only {NOT_AVAILABLE}")
         numbers = ~np.isnan(self.values)
         for text in itertools.compress(self.texts, np.abs(self.values) >= _SHORTENED):
             if _is_rounded(text):

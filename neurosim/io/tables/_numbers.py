@@ -7,6 +7,8 @@ import re
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 #: A spreadsheet's error, such as #DIV/0!, #NAME? or LibreOffice's Err:502.
 ERROR = re.compile(r"#[A-Z][A-Z/0_ ]+[!?]|Err:\d{3}|#{4,}")
+#: The error of a failed look-up, which is also how a spreadsheet marks a missing value.
+NOT_AVAILABLE = "#N/A"
 #: Stands for a formula whose value a workbook does not hold. It counts as an error.
 UNCOMPUTED = "#UNCOMPUTED!"
 #: A number whose one mark may stand for decimals or for thousands, as in 1,250.
