@@ -217,5 +217,9 @@ def in_flags(error: Exception, **renamed: str) -> ValueError:
     def flag(found: re.Match[str]) -> str:
         return f"--{renamed.get(found[1], found[1]).replace('_', '-')} "
 
-    message = re.sub(_ARGUMENTS, flag, str(error).replace("=[]", "=none"))
+    def repeated(found: re.Match[str]) -> str:
+        return " ".join(f"by={name}" for name in found[1].split(", "))
+
+    message = re.sub(r"\bby=\[('.*?')\]", repeated, str(error).replace("=[]", "=none"))
+    message = re.sub(_ARGUMENTS, flag, message)
     return ValueError(message.replace("  ", " ").replace(" ,", ",").rstrip())

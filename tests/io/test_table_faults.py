@@ -42,10 +42,11 @@ def trains(spikes, dim="unit"):
     return {each[dim].item(): each.dropna("spike").values.tolist() for each in spikes}
 
 
-def test_units_that_are_numbered_afresh_on_each_channel_stay_apart(saved):
+def test_units_that_are_numbered_afresh_on_each_channel_stay_apart(saved, run, tmp_path):
     path = saved("Channel,Unit,Time (s)⏎1,1,0.1⏎2,1,0.2⏎2,2,0.3⏎1,1,0.4")
     with pytest.raises(ValueError, match=r"by=\['Channel', 'Unit'\].*by=\['Unit'\]"):
         read_spikes(path)
+    assert "--by 'Channel' --by 'Unit' if" in run("measure", path, path, "-o", tmp_path / "out")[2]
     spikes = read_spikes(path, by=["Channel", "Unit"])
     assert trains(spikes) == {"1/1": [0.1, 0.4], "2/1": [0.2], "2/2": [0.3]}
     assert (spikes.channel.values.tolist(), spikes.file_unit.values.tolist()) == (

@@ -207,7 +207,12 @@ def _conditions(others: Mapping[str, Source], by: dict[str, _Labels], count: int
         if values is not None and not differs_within(values, trains):
             continue
         question = f"say with by={[name, *by]} if it tells units or trials apart, or by={list(by)}"
-        if not by or words.SITE.fullmatch(word) or kind_of(name):
+        if not by:
+            raise ValueError(
+                f"it also has {', '.join(others)}; say with by= which tells units or trials apart, "
+                "or by=[] for none"
+            )
+        if words.SITE.fullmatch(word) or kind_of(name):
             raise ValueError(f"it also has {name}; {question} if not")
         if has_trials and _CONDITION.fullmatch(word):
             conditions.append(name)

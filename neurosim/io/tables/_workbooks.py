@@ -30,6 +30,8 @@ def is_workbook(path: Path) -> bool:
 
 def read_workbook(path: Path, wanted: Sequence[str | int], of_times: bool) -> dict[str, Table]:
     """Return the sheets that are wanted, by name or from 0, or else the only one with a table."""
+    from python_calamine import PasswordError
+
     sheets = {}
     try:
         _require_room(path)
@@ -37,10 +39,12 @@ def read_workbook(path: Path, wanted: Sequence[str | int], of_times: bool) -> di
             known = book.sheet_names
             for name in [_sheet_name(each, known) for each in wanted] or known:
                 sheets[name] = _rows_and_marks(path, book, name)
+    except PasswordError:
+        raise ValueError("it has a password; save a copy without one") from None
     except (MemoryError, PermissionError, ValueError):
         raise
     except Exception as error:  # of many kinds, from the archive, its XML and two decoders
-        raise ValueError(f"it is damaged, has a password or is no workbook ({error})") from None
+        raise ValueError(f"it is damaged, or is no workbook ({error})") from None
     names = list(sheets)
     if not wanted:
         names = [name for name in names if _has_table(sheets[name][0], of_times)] or names[:1]
