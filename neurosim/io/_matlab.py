@@ -1,5 +1,6 @@
 """The variables of a MATLAB file of any version, and the arrays of any other HDF5 file."""
 
+import io
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from neurosim.plumbing._memory import require_memory
 
 #: MATLAB's classes of plain arrays. int and uint are followed by their bits.
 NUMERIC = ("double", "single", "logical", "int", "uint")
+_HEADER_BYTES = 128  # of version 5, whose last two show the order of bytes
 _READABLE = (*NUMERIC, "char", "cell", "struct")
 
 
@@ -43,7 +45,7 @@ def matlab_variables(path: Path, fields: bool = True) -> dict[str, Variable]:
             found |= _fields(name, _load(path, name, shape))
         elif kind.startswith(_READABLE):
             found[name] = Variable(shape, partial(_read, path, name, shape), kind)
-        elif not name.startswith("__"):
+        else:
             found[name] = _unreadable(name, kind)
     return {name: each for name, each in found.items() if not name.startswith("__")}
 
@@ -90,17 +92,30 @@ def _listed(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
     try:
         return list(_scipy(scipy.io.whosmat, path))
     except ValueError:  # which one object, such as a string, is enough to cause
-        require_room(path.stat().st_size)
-    with path.open("rb") as file:
-        parts = _scipy(scipy.io.matlab.varmats_from_mat, file)
+        pass
     listed: list[tuple[str, tuple[int, ...], str]] = []
-    for name, part in parts:
-        if name == "None":  # an object, whose name and class are within it
-            record = _scipy(scipy.io.loadmat, part)[name][0]
-            listed.append((_text(record[0]), (), _text(record[2])))
-        elif name:
+    for part in _one_by_one(path):
+        try:
             listed += _scipy(scipy.io.whosmat, part)
+        except ValueError:  # an object, whose name and class are within it
+            loaded = _scipy(scipy.io.loadmat, part).values()
+            records = [each[0] for each in loaded if type(each).__name__ == "MatlabOpaque"]
+            listed += [(_text(record[0]), (), _text(record[2])) for record in records]
     return listed
+
+
+def _one_by_one(path: Path) -> Iterator[io.BytesIO]:
+    """Yield each variable as a file of its own. It starts with its type, and then its size."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+        if header[-2:] not in (b"IM", b"MI"):
+            raise ValueError("it is not a whole MATLAB file")
+        while tag := file.read(8):
+            size = int.from_bytes(tag[4:], "little" if header.endswith(b"IM") else "big")
+            if file.tell() + size > path.stat().st_size:
+                raise ValueError("it is not a whole MATLAB file")
+            require_room(size)
+            yield io.BytesIO(header + tag + file.read(size))
 
 
 def _text(value: Any) -> str:

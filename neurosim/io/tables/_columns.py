@@ -287,6 +287,9 @@ def _factorized(cells: Array) -> tuple[Array, Any]:
     """Return a code for each cell, and the distinct texts in the order of the rows."""
     if cells.dtype == object:
         return pd.factorize(cells)
+    if isinstance(cells, pd.Categorical):
+        order = pd.unique(cells.codes)
+        return np.argsort(order).astype(order.dtype)[cells.codes], cells.categories[order]
     codes = np.empty(len(cells), np.int32)
     seen: dict[bytes, int] = {}
     for start in range(0, len(cells), _BLOCK):

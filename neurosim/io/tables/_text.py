@@ -152,7 +152,8 @@ def _without_comments(text: str, headings: Headings, separator: str) -> str:
 def _quick_types(start: Table, labels: Collection[str]) -> dict[int, str]:
     """Choose types that pandas parses far more quickly than text, and that lose nothing.
 
-    Measurements are floats, or integers if a later 1.000 could be a thousand. Labels are bytes.
+    Measurements are floats, or integers if a later 1.000 could be a thousand. Labels are
+    categories or bytes.
     """
     types = {}
     mark = _mark_for_pandas(start.columns)
@@ -169,9 +170,17 @@ def _quick_types(start: Table, labels: Collection[str]) -> dict[int, str]:
             types[index] = "float" if start.separator == "," else "int"
         elif is_measured and column.mark == mark:
             types[index] = "float"
+        elif _categories_keep_text():
+            types[index] = "category"
         elif longest < _MOST_BYTES:
             types[index] = f"S{8 * ((longest + _MARGIN) // 8 + 1)}"
     return types
+
+
+@functools.cache
+def _categories_keep_text() -> bool:
+    """Say whether pandas is from before 3.1, which turns the category 1.10 into the number 1.1."""
+    return pd.read_csv(io.StringIO("a\n1.10"), dtype="category")["a"][0] == "1.10"
 
 
 def _mark_for_pandas(columns: list[Column]) -> str:
@@ -271,7 +280,10 @@ def _read_csv(body: _Body, start: Table, types: dict[int, str], width: int) -> l
         )
     arrays = []
     for kind, (_, cells) in zip(kinds, frame.items(), strict=True):
-        arrays.append(np.ascontiguousarray(cells.to_numpy(), None if kind == "int" else kind))
+        if kind in ("category", "int"):
+            arrays.append(cells.values)
+        else:
+            arrays.append(np.ascontiguousarray(cells.to_numpy(), kind))
     return arrays
 
 
@@ -284,6 +296,8 @@ def _suits(cells: Array, kind: str) -> bool:
     """Say whether a column's type held all that the column has."""
     if kind == "float":
         return not np.isinf(cells).any()
+    if kind == "category":
+        return True
     if kind == "int":
         return cells.dtype.kind == "i"
     last_bytes = cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize]
