@@ -285,3 +285,10 @@ def test_what_a_fuzzer_found_is_read_or_refused_clearly(tmp_path):
         read_spikes(path)
     path.write_text("MATLAB export\ntime_s\n0.5\n0.75")
     assert read_spikes(path).values.tolist() == [0.5, 0.75]
+
+
+@pytest.mark.parametrize("counts", [[3, 4] * 10, [0, 1, 1]])
+def test_one_train_of_counts_among_hundreds_is_refused(saved, counts):
+    rows = [f"{unit},{unit / 8}" for unit in range(600) if unit != 301]
+    with pytest.raises(ValueError, match="not spike times"):
+        read_spikes(saved("⏎".join(["Unit,Time (s)", *rows, *(f"301,{n}" for n in counts)])))

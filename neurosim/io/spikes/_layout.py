@@ -22,7 +22,6 @@ _TIMES = re.compile(
     r"((spike|spk)s?[ _]?(times?|tms)?|times?|time_?stamps?|t)([ _]*[(\[].*|[ _]\w{1,7})?"
 )
 _ENOUGH_TO_JUDGE = 20  # values
-_ENOUGH_TRAINS = 200
 
 
 def find_trains(
@@ -59,7 +58,7 @@ def find_trains(
         else:
             trains, coords = (_of_matrix if is_matrix else _of_cells)(name, values, by)
         trains = [np.sort(train[~np.isnan(train)]) for train in trains]
-    for train in trains[:: 1 + len(trains) // _ENOUGH_TRAINS]:
+    for train in _with_many_repeats(trains):
         _require_spike_times(name, train)
     # The trains are copies that are in order by now, so they can be scaled where they are.
     scales = [_seconds(each, time_units, sample_rate) for each in names]
@@ -167,6 +166,15 @@ def _check_gaps(column: Column, times: Array, beside: Mapping[str, Source]) -> N
         )
     if labels or not gaps[gaps.argmax() :].all():
         column.warn_left_out(gaps)
+
+
+def _with_many_repeats(trains: list[Array]) -> list[Array]:
+    """Return the trains in which a third or more of the times repeat, by one pass over them all."""
+    sizes = np.array(list(map(len, trains)), int)
+    times = trains[0] if len(trains) == 1 else np.concatenate([np.empty(0), *trains])
+    repeats = np.flatnonzero(times[1:] == times[:-1])
+    counts = np.diff(repeats.searchsorted(np.cumsum(sizes)), prepend=0)
+    return [trains[index] for index in np.flatnonzero((3 * counts >= sizes) & (sizes > 2))]
 
 
 def _require_spike_times(name: str, train: Array) -> None:
