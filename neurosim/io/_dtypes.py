@@ -13,6 +13,8 @@ import pandas as pd
 import xarray as xr
 from xarray.coders import CFDatetimeCoder, CFTimedeltaCoder
 
+from neurosim.io._messages import warn
+
 #: A variable's attribute that says, as JSON, what its stored form leaves out.
 _NOTES = "neurosim_encoding"
 #: The CF name of each resolution that xarray's dates can have.
@@ -37,7 +39,7 @@ def _encoded(name: Hashable, variable: xr.Variable) -> xr.Variable:
             "numbers, text, or dates without a time zone"
         )
     if dtype.type is np.longdouble:
-        warnings.warn(f"{name!r} is rounded to float64, netCDF's widest type", stacklevel=6)
+        warn(f"{name!r} is rounded to float64, netCDF's widest type")
         return variable.to_base_variable().astype(np.float64)
     stored = variable.to_base_variable()
     notes: dict[str, Any] = {}

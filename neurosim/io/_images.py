@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from PIL import Image
 from neurosim.core._grid import Grid
 from neurosim.io import _array_formats, _picture_formats, _tiff_pages
 from neurosim.io._atomic import replacing
+from neurosim.io._messages import warn
 from neurosim.io._overwriting import mark
 from neurosim.io._pages import Page
 from neurosim.io._tiff_stacks import TiffStack
@@ -189,18 +189,16 @@ def _unstacked(
     sizes["sample" if "band" in sizes else "band"] = len(planes[0])
     image = _stacked([each for plane in planes for each in plane], sizes, path, ppd)
     if len(stack.images) > 1 and len(set(stack.layouts)) > 1:
-        warnings.warn(
+        warn(
             f"the images in {path} differ in their dims, so their planes are pages; "
-            f"{stack.choice()}",
-            stacklevel=3,
+            f"{stack.choice()}"
         )
     if "time" not in image.dims:
         return image
     if times is None:
-        warnings.warn(
+        warn(
             f"the images in {path} differ in their times, so time has no coordinate; "
-            f"{stack.choice()}",
-            stacklevel=3,
+            f"{stack.choice()}"
         )
     seconds = None if times is None else times.seconds(sizes["time"])
     if seconds is None:  # a count of frames would pass for seconds

@@ -29,7 +29,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """Warn of something in the file that is being read, from the user's own line of code."""
+    """Warn from the user's own line of code, with the file's name if `naming` has given one."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("neurosim."):
         frame, level = frame.f_back, level + 1

@@ -3,7 +3,6 @@
 import os
 import re
 import threading
-import warnings
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,6 +22,7 @@ from neurosim.io._images import (
     read_pages,
     reading,
 )
+from neurosim.io._messages import warn
 from neurosim.io._pages import Page, require_pixels
 from neurosim.io._tiff_movies import TiffMovie
 from neurosim.io._video import Video
@@ -173,10 +173,9 @@ class _Folder:
             steps = np.diff([float(each) for each in numbers])
             for place in np.flatnonzero(steps != np.median(steps))[:1]:
                 before, after = (each.name for each in self.files[place : place + 2])
-                warnings.warn(
+                warn(
                     f"the frames in {folder} are not numbered evenly, as from {before} to {after}; "
-                    "they are taken as evenly spaced",
-                    stacklevel=4,
+                    "they are taken as evenly spaced"
                 )
 
     def __len__(self) -> int:

@@ -1,9 +1,9 @@
 """Deciding whether the planes of a TIFF stack are the frames of one movie, and at what rate."""
 
-import warnings
 from pathlib import Path
 
 from neurosim.io._frame_times import FrameTimes, as_rate
+from neurosim.io._messages import warn
 from neurosim.io._tiff_stacks import DIMS, TiffStack
 from neurosim.numerics._arrays import Array
 
@@ -67,7 +67,7 @@ class TiffMovie(TiffStack):
         if are_stacks and (has_moved or not has_rate):
             raise ValueError(f"it {found}; {self.choice()}, or {_UNSTACK}")
         if are_stacks or has_moved:
-            self._warn(f"{found}, which are joined in time; {self.choice()}", stacklevel=5)
+            self._warn(f"{found}, which are joined in time; {self.choice()}")
 
     def _check_axis(self, axis: str, has_rate: bool) -> None:
         # ImageJ and tifffile call a plain stack's pages Z or C, so those may well be frames.
@@ -87,10 +87,10 @@ class TiffMovie(TiffStack):
             )
             is_doubtful = self.times() != FrameTimes() and not is_rate_of_play
         if is_doubtful:
-            self._warn(f"says that its {found}; they are taken as frames", stacklevel=5)
+            self._warn(f"says that its {found}; they are taken as frames")
 
-    def _warn(self, message: str, stacklevel: int = 4) -> None:
-        warnings.warn(f"{self.path} {message}", stacklevel=stacklevel)
+    def _warn(self, message: str) -> None:
+        warn(f"{self.path} {message}")
 
 
 def _not_a_movie(found: str) -> ValueError:

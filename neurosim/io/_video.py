@@ -3,13 +3,13 @@
 import bisect
 import contextlib
 import itertools
-import warnings
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from neurosim.io._messages import warn
 from neurosim.io._pages import Page, require_pixels
 from neurosim.io._video_decoder import Decoder
 from neurosim.io._video_pixels import checksum, exceeds_its_range, pixels
@@ -53,10 +53,9 @@ class Video:
                 0.0 if container.format.name == "gif" else float(stream.guessed_rate or 0)
             )
             if stream.sample_aspect_ratio not in (None, 0, 1):
-                warnings.warn(
+                warn(
                     f"the pixels of {path} are {stream.sample_aspect_ratio} times as wide as "
-                    "high, and are read as square, which changes angles and speeds",
-                    stacklevel=4,
+                    "high, and are read as square, which changes angles and speeds"
                 )
             for frame in progress(decoder.frames(), "counting", "frame"):
                 if not self.stamps:
@@ -74,10 +73,9 @@ class Video:
                 self.checksums.append(checksum(frame))
             self._check_the_end(decoder)
         if self.full_range:
-            warnings.warn(
+            warn(
                 f"{path} declares that black is 16 and white 235, and holds levels far beyond "
-                "them; it is read as running from 0 to 255",
-                stacklevel=4,
+                "them; it is read as running from 0 to 255"
             )
         if None in self.stamps or (np.diff(self.stamps) <= 0).any():
             self.keys = []  # nothing would say where a seek had landed
@@ -144,10 +142,7 @@ class Video:
         reason = (
             f"its header declares {missing:.3g} s more" if missing else "it ends within a frame"
         )
-        warnings.warn(
-            f"{self.path} is cut short: {reason}; only its first {count:,} frames are read",
-            stacklevel=5,
-        )
+        warn(f"{self.path} is cut short: {reason}; only its first {count:,} frames are read")
 
 
 def _open(path: Path) -> Any:

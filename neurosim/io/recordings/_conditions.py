@@ -9,7 +9,7 @@ import pandas as pd
 from neurosim.io._messages import warn
 from neurosim.io.recordings._layout import Layout, named_column
 from neurosim.io.tables import _words as words
-from neurosim.io.tables._columns import Column
+from neurosim.io.tables._columns import Column, differs_within
 from neurosim.numerics._arrays import Array
 
 _LEAST_FILLED = 0.34
@@ -122,7 +122,7 @@ def require_remarks(
         raise ValueError(question)
     # A text of its own on each of many rows, such as a file's name, makes no groups.
     is_remark = words.REMARK.fullmatch(column.name) or len(in_use) == shown.sum() > _FEW_ROWS
-    if not is_remark and column.tells_apart(flat_index(dims, len(shown)), shown):
+    if not is_remark and differs_within(column.keys[shown], flat_index(dims, len(shown))[shown]):
         warn(f"rows that differ are taken as trials of one stimulus, since {question}")
 
 
@@ -153,12 +153,11 @@ def flat_index(dims: list[Dim], rows: int) -> Array:
 
 def _one_each(codes: Array, neurons: Dim, shown: Array) -> Array | None:
     """Return each neuron's code, if it has only one."""
+    index, values = neurons.codes[shown], codes[shown]
+    if differs_within(values, index):
+        return None
     own = np.zeros(len(neurons.labels), int)
-    for part in (slice(2000), slice(None)):  # the first rows usually settle it
-        index, values = neurons.codes[part][shown[part]], codes[part][shown[part]]
-        own[index] = values
-        if (own[index] != values).any():
-            return None
+    own[index] = values
     return own
 
 

@@ -138,8 +138,13 @@ def numbered(labels: Array) -> _Labels:
     return _Labels(distinct, places.astype(np.min_scalar_type(len(distinct))))
 
 
+def _field(name: str) -> str:
+    """Drop the struct from ``sp/trial``. A slash within brackets is that of units, as in deg/s."""
+    return name if "(" in name else name.rpartition("/")[2]
+
+
 def _word(name: str) -> str:
-    return words.name_and_units(name.rpartition("/")[2] if "(" not in name else name)[0]
+    return words.name_and_units(_field(name))[0]
 
 
 def _named_labels(labels: Mapping[str, Source]) -> list[str]:
@@ -224,7 +229,7 @@ def _conditions(others: Mapping[str, Source], by: dict[str, _Labels], count: int
 def _comparable(name: str, source: Source) -> Array | None:
     """Return a value for each spike that is equal wherever the source's is, if it can be read."""
     if isinstance(source, Column):
-        return source.codes if source.parsed is None else source.parsed
+        return source.keys
     try:
         return require_vector(name, source.read())
     except ValueError:  # such as a cell array of waveforms
@@ -239,7 +244,7 @@ def _makes_groups(source: Source, values: Array) -> bool:
 
 
 def _coordinate(name: str, dim: str, values: Array) -> dict[str, Any]:
-    own = column_name(name.rpartition("/")[2] if "(" not in name else name)
+    own = column_name(_field(name))
     attrs = {"units": units} if (units := units_in(name)) else {}
     return {f"file_{own}" if own in ("unit", "trial", "spike") else own: (dim, values, attrs)}
 

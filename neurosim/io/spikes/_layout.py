@@ -35,31 +35,12 @@ def find_trains(
     if len(variables) == 1 and not {*(names or ())} <= {*variables}:
         variables = _as_columns(variables)
     names = [chosen(variables, name) for name in names] if names else [_only_times(variables)]
-    name, source = names[0], variables[names[0]]
-    values: Any = source.numbers() if isinstance(source, Column) else source.read()
-    is_matrix = (
-        not isinstance(values, list) and sum(n > 1 for n in values.shape) == 2 == values.ndim
-    )
-    if len(names) == 1 and not is_matrix and not isinstance(values, list):
-        times = _numbers(name, values)
-        if isinstance(source, Column):
-            _check_gaps(source, times, variables)
-        if by is None:
-            labels = default_labels(variables, name, len(times))
-        else:
-            labels = {own: variables[own] for own in (chosen(variables, each) for each in by)}
-        trains, coords = split(times, source, labels, is_chosen=by is not None)
+    if len(names) > 1:
+        trains, coords = _of_several(variables, names, by)
     else:
-        if len(names) > 1:
-            trains = [_times(each, variables[each]) for each in names]
-            coords = {_dim(by or ["unit"], "each variable"): names}
-            if unused := [each for each in variables if kind_of(each) and each not in names]:
-                warn(f"{unused[0]} is not used; to sort by it, read one variable at a time")
-        else:
-            trains, coords = (_of_matrix if is_matrix else _of_cells)(name, values, by)
-        trains = [np.sort(train[~np.isnan(train)]) for train in trains]
+        trains, coords = _of_one(variables, names[0], by)
     for train in _with_many_repeats(trains):
-        _require_spike_times(name, train)
+        _require_spike_times(names[0], train)
     # The trains are copies that are in order by now, so they can be scaled where they are.
     scales = [_seconds(each, time_units, sample_rate) for each in names]
     if set(scales) != {1}:
@@ -102,6 +83,43 @@ def _dim(by: list[str] | None, what: str) -> str:
     if by is None or by not in (["unit"], ["trial"]):
         raise ValueError(f"{what} may be a unit or a trial; say by='unit' or by='trial'")
     return by[0]
+
+
+def _of_several(
+    variables: Mapping[str, Source], names: list[str], by: list[str] | None
+) -> tuple[list[Array], Any]:
+    """Return a train, in order, for each of some variables."""
+    trains = [_ordered(_times(name, variables[name])) for name in names]
+    coords = {_dim(by or ["unit"], "each variable"): names}
+    if unused := [name for name in variables if kind_of(name) and name not in names]:
+        warn(f"{unused[0]} is not used; to sort by it, read one variable at a time")
+    return trains, coords
+
+
+def _of_one(
+    variables: Mapping[str, Source], name: str, by: list[str] | None
+) -> tuple[list[Array], Any]:
+    """Return the trains, each in order, of a cell array, a matrix or one list of spikes."""
+    source = variables[name]
+    values = source.numbers() if isinstance(source, Column) else source.read()
+    if isinstance(values, list):
+        trains, coords = _of_cells(name, values, by)
+        return list(map(_ordered, trains)), coords
+    if sum(size > 1 for size in values.shape) == 2 == values.ndim:
+        trains, coords = _of_matrix(name, values, by)
+        return list(map(_ordered, trains)), coords
+    times = _numbers(name, values)
+    if isinstance(source, Column):
+        _check_gaps(source, times, variables)
+    if by is None:
+        labels = default_labels(variables, name, len(times))
+    else:
+        labels = {own: variables[own] for own in (chosen(variables, each) for each in by)}
+    return split(times, source, labels, is_chosen=by is not None)
+
+
+def _ordered(train: Array) -> Array:
+    return np.sort(train[~np.isnan(train)])
 
 
 def _of_matrix(name: str, matrix: Array, by: list[str] | None) -> tuple[list[Array], Any]:

@@ -1,6 +1,5 @@
 """The recording and the trials that ``neurosim measure`` is given as files."""
 
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from neurosim.analysis.summary._recordings import (
     bin_width,
 )
 from neurosim.analysis.traces._traces import align_traces
+from neurosim.io._messages import warn
 from neurosim.io.spikes._nwb import is_nwb, opened
 from neurosim.io.spikes._read import read_trains
 from neurosim.io.spikes._traces import read_traces
@@ -108,7 +108,7 @@ def read_schedule(
 ) -> Schedule:
     """Read a table of trials. By default the baseline is the later half of each interval."""
     table = trials_in(path, {"onset": onset} if onset else {}, True, **layout)
-    stop = column_name(onset).replace(STARTED, STOPPED)
+    stop = column_name(onset or "").replace(STARTED, STOPPED)
     if stop.endswith(STOPPED) and stop in table and table[stop].notnull().all():
         table["stop_time"] = table[stop]
     try:
@@ -116,10 +116,9 @@ def read_schedule(
     except ValueError as error:
         raise ValueError(f"{path}: {error}; name the column of onsets with onset=") from None
     if name.endswith(STARTED):
-        warnings.warn(
+        warn(
             f"{path}: the onsets are those of {name}, taken to be on the recording's clock; "
-            "onset= names another column",
-            stacklevel=2,
+            "onset= names another column"
         )
     if duration is None and not length_column(table, name):
         raise ValueError(f"{path} does not say how long a trial is; give duration= in seconds")
@@ -147,7 +146,4 @@ def _warn_if_only_trials_were_saved(trains: Trains, schedule: Schedule) -> None:
     for train in trains.times:
         if (train.searchsorted(schedule.onsets) > train.searchsorted(schedule.starts)).any():
             return
-    warnings.warn(
-        "no unit has a spike just before any onset; if that time was not recorded, give before=0",
-        stacklevel=2,
-    )
+    warn("no unit has a spike just before any onset; if that time was not recorded, give before=0")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from neurosim.analysis._units import seconds_per
@@ -160,14 +161,14 @@ def _rows_of_trials(columns: Mapping[str, Column], onset: str | None) -> dict[st
     onset = onset or _likely_onsets(columns)
     no_onset = columns[onset].where(is_missing) if onset else np.zeros(1, bool)
     if onset and no_onset.any() and not no_onset.all():
-        varying = [c for c in columns.values() if c.tells_apart(np.zeros(len(c), int), ~no_onset)]
+        varying = [c for c in columns.values() if len(pd.unique(c.keys[~no_onset])) > 1]
         gaps = sum(column.where(is_missing) for column in varying)
         others = no_onset & (gaps > len(varying) / 2)
         if others.any():
             columns[onset].warn_left_out(others)
             columns = {name: column.only(~others) for name, column in columns.items()}
     *_, last = columns.values()
-    gaps = last.where(lambda text: not text)
+    gaps = ~last.filled()
     if last.is_cut and gaps[-1] and gaps.sum() == 1 < len(gaps):
         warn(f"{last.at(gaps)}, so the file may be cut short")
     return columns

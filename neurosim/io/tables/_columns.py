@@ -59,7 +59,12 @@ class Column:
     mark: str | Callable[[], str] = "."
 
     def __len__(self) -> int:
-        return len(self.codes if self.parsed is None else self.parsed)
+        return len(self.keys)
+
+    @property
+    def keys(self) -> Array:
+        """A value for each row, which is equal wherever the cells are."""
+        return self.codes if self.parsed is None else self.parsed
 
     @property
     def shape(self) -> tuple[int]:
@@ -92,6 +97,10 @@ class Column:
             return np.isnan(self.parsed) & bool(test(""))
         passing = np.array([bool(test(text)) for text in self.texts], bool)
         return passing[self.codes] if passing.any() else np.zeros(len(self.codes), bool)
+
+    def filled(self) -> Array:
+        """Return whether each row has anything here."""
+        return ~self.where(lambda text: not text)
 
     def at(self, rows: Array) -> str:
         """Begin a message about the first of some marked rows."""
@@ -180,11 +189,6 @@ class Column:
                 break
         return np.array(self.texts, str)
 
-    def tells_apart(self, groups: Array, rows: Array) -> bool:
-        """Say whether any two rows of one group differ here, among the marked rows."""
-        own = self.codes if self.parsed is None else self.parsed
-        return differs_within(own[rows], groups[rows])
-
     def filled_down(self) -> "Column":
         """Repeat each label in the empty rows below it, as merged cells mean."""
         source = np.maximum.accumulate(np.where(self.where(bool), np.arange(len(self)), 0))
@@ -228,9 +232,9 @@ class Table(NamedTuple):
         for column in self.columns:
             if column.heading or any(column.codes is each.codes for each in used):
                 continue
-            rows = ~column.where(lambda text: not text)
             if column is self.columns[0] and _numbers_rows(column):
                 continue
+            rows = column.filled()
             if rows.any():
                 warn(f"{column.at(rows)}, which is left out; give that column a heading to keep it")
 

@@ -211,9 +211,9 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
         else:
             columns.append(column_of(headings, index, cells, line_of))
     is_comment = columns[0].where(COMMENT.match)
-    is_row = ~is_comment & functools.reduce(np.logical_or, map(_is_filled, columns))
+    is_row = ~is_comment & functools.reduce(np.logical_or, map(Column.filled, columns))
     # pandas pads a short row, and without a column of text, an empty row looks like one of NaN.
-    may_be_short = not _is_filled(columns[headings.row.width - 1]).all()
+    may_be_short = not columns[headings.row.width - 1].filled().all()
     if may_be_short and separator != " " and width == headed:
         quoted = sum(_separators_within(column, separator) for column in columns)
         may_be_short = body.counts[separator] - quoted != count * (width - 1)
@@ -302,10 +302,6 @@ def _suits(cells: Array, kind: str) -> bool:
         return cells.dtype.kind == "i"
     last_bytes = cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize]
     return not last_bytes.any()  # since a longer text is cut off
-
-
-def _is_filled(column: Column) -> Array:
-    return ~column.where(lambda text: not text)
 
 
 def _walk(rows: Iterable[Row], headings: Headings, separator: str) -> tuple[int, Row | None, int]:
