@@ -372,6 +372,13 @@ def with_labels_of(population: Population, cells: Sequence[Cell]) -> Population:
     return _gather(cells, population._axes)
 
 
+def with_columns(population: Population, **columns: Sequence[Any]) -> Population:
+    """Return the members of a population with one dim as individual neurons, with some columns."""
+    (axis,) = population._axes
+    described = tuple((name, as_column(tuple(each))) for name, each in columns.items())
+    return _gather(population.cells, [axis._replace(columns=described)])
+
+
 def is_table(source: Source) -> bool:
     """Say whether a population lists individual neurons, each with its own parameters."""
     return any(axis.columns for axis in source._axes)

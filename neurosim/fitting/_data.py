@@ -78,6 +78,20 @@ def as_shown(stimulus: Any) -> Shown:
     )
 
 
+def grey_frames(shown: Shown) -> Array:
+    """Return the (frame, y, x) luminance."""
+    planes = [each.values for each in colour_planes(shown.stimulus)]
+    return luma(*planes) if len(planes) > 1 else planes[0]
+
+
+def lag_count(shown: Shown, memory: float | None) -> int:
+    """Return the frames that a time course spans; for still images, that is 1."""
+    if not shown.interval:
+        return 1
+    wanted = frames_in(_MEMORY if memory is None else memory, shown.interval)
+    return max(wanted, _FEWEST_LAGS if memory is None else 1)
+
+
 def as_trials(responses: Any, template: xr.DataArray) -> Array:
     """Return one neuron's responses as (trial, frame), in the order of the stimulus."""
     if isinstance(responses, xr.DataArray):
@@ -146,13 +160,11 @@ class Data:
     memory: float | None
     duration: float
     units: str
+    #: The number of each frame's group, if there are groups.
+    groups: Array | None = None
 
     def __post_init__(self) -> None:
-        interval = self.shown.interval
-        self.lags = 1
-        if interval:
-            wanted = frames_in(_MEMORY if self.memory is None else self.memory, interval)
-            self.lags = max(wanted, _FEWEST_LAGS if self.memory is None else 1)
+        self.lags = lag_count(self.shown, self.memory)
         self.repeats = np.sum(~np.isnan(self.trials), 0)
         means, missing = mean_of(self.trials.T), self.repeats == 0
         #: A frame without any trial has the mean of the rest, and is not ``usable``.
@@ -162,16 +174,26 @@ class Data:
         #: What was shown before the movie is not known, so its first frames are not fitted.
         self.usable = (np.arange(len(means)) >= self.lags - 1) & ~left_out
         if (frames := np.sum(~left_out)) < (fewest := _FEWEST_FRAMES + 10 * (self.lags - 1)):
-            raise ValueError(f"there are too few frames to fit: {frames}, and it takes {fewest}")
-        planes = [each.values for each in colour_planes(self.shown.stimulus)]
-        grey = luma(*planes) if len(planes) > 1 else planes[0]
-        if not np.ptp(grey, axis=0).any():
-            raise ValueError("the stimulus is the same in every frame, so there is nothing to fit")
-        self.background = float(grey.mean(dtype=float))
-        #: (frame, y, x), less the background and divided by the ``contrast``.
-        self.frames = (grey - self.background).astype(np.float32, copy=False)
-        self.contrast = float(self.frames.std())
-        self.frames /= self.contrast
+            raise TooLittleError(
+                f"there are too few frames to fit: {frames}, and it takes {fewest}"
+            )
+
+    # A readout never needs the pixels, so they are prepared only when asked for.
+    @functools.cached_property
+    def background(self) -> float:
+        return float(grey_frames(self.shown).mean(dtype=float))
+
+    @functools.cached_property
+    def contrast(self) -> float:
+        return float(self._centred().std())
+
+    @functools.cached_property
+    def frames(self) -> Array:
+        """(frame, y, x), less the ``background`` and divided by the ``contrast``."""
+        return self._centred() / self.contrast
+
+    def _centred(self) -> Array:
+        return (grey_frames(self.shown) - self.background).astype(np.float32, copy=False)
 
     @property
     def exposure(self) -> float:

@@ -1,29 +1,35 @@
 """`fit`: checking what it is given, and running a fit for each neuron and model."""
 
+import collections
 import contextlib
 import os
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import xarray as xr
+import numpy as np
 from numpy.typing import ArrayLike
 
-from neurosim.analysis.traces._frames import paired_in_time
-from neurosim.core import Cell
+from neurosim.core import Cell, Population
 from neurosim.core._free_parameters import free_numbers
-from neurosim.core._pairing import paired
-from neurosim.fitting._data import REPEATS, NoiseName, TooLittleError, as_shown, as_trials, noise_of
+from neurosim.fitting._blocks import DEFAULT_SHARE, group_numbers, held_folds
+from neurosim.fitting._data import NoiseName, as_shown, grey_frames, lag_count, noise_of
+from neurosim.fitting._leakage import leakage_note
+from neurosim.fitting._neurons import each_neuron
 from neurosim.fitting._one_fit import MODELS, Task
+from neurosim.fitting._readout_fits import V1_BANK, fit_readouts, require_frames
 from neurosim.fitting._result import Fit, Fits
 from neurosim.io import load, save
 from neurosim.io._folders import claim
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._account import Account
 from neurosim.plumbing._parallel import each_result
 from neurosim.plumbing._rules import Rule, brief, require_distinct, unknown_name
 
-Kind: TypeAlias = str | Cell
+Kind: TypeAlias = str | Cell | Population
+NAMES = (*MODELS, V1_BANK)
+_FEW = 4  # fits with one note, that each get a warning of their own
 
 
 def fit(
@@ -31,12 +37,15 @@ def fit(
     stimulus: ArrayLike,
     responses: ArrayLike,
     *,
+    readout: bool = False,
     free: str | Sequence[str] = (),
     position: tuple[float, float] | None = None,
     noise: NoiseName | None = None,
     memory: float | None = None,
     duration: float | None = None,
-    held_out: float | ArrayLike = 0.2,
+    held_out: float | ArrayLike = DEFAULT_SHARE,
+    groups: ArrayLike | str | None = None,
+    folds: int | ArrayLike | None = None,
     confidence: float = 0.95,
     client: Any = None,
     cache: str | os.PathLike[str] | None = None,
@@ -102,13 +111,92 @@ def fit(
     >>> fit.parameters["estimate"].sel(parameter=["sigma", "x"]).values.round(1)
     array([2., 3.])
     """
-    kinds, shown = _kinds(model), as_shown(stimulus)
+    shown = as_shown(stimulus)
+    if not np.ptp(grey_frames(shown), axis=0).any():
+        raise ValueError("the stimulus is the same in every frame, so there is nothing to fit")
+    kinds = _kinds(model, Rule(bool).check("fit.readout", readout))
+    readouts = {name: each for name, each in kinds.items() if _is_read_out(each)}
+    others = {name: each for name, each in kinds.items() if name not in readouts}
+    free = _free_names(free, position, others)
+    attrs = getattr(responses, "attrs", {})
+    duration = attrs.get("trial_duration") if duration is None else duration
+    numbers = group_numbers(groups, shown)
+    task = Task(
+        shown,
+        free,
+        Rule(tuple[float, float] | None).check("fit.position", position),
+        Rule(NoiseName | None).check("fit.noise", noise),
+        Rule(float | None, above=0).check("fit.memory", memory),
+        Rule(float | None, above=0).check("fit.duration", duration) or 1.0,
+        held_folds(shown, numbers, held_out, folds),
+        numbers,
+        Rule(float, above=0, at_most=0.9999).check("fit.confidence", confidence),
+        str(attrs["units"]) if attrs.get("units") else None,
+    )
+
+    def require_enough(trials: Array) -> None:
+        if others:
+            noise_of(trials, task.noise, task.units)
+        if readouts:
+            require_frames(task, trials)
+
+    labels, neurons = each_neuron(responses, shown, bool(readouts), require_enough)
+    leakage = leakage_note(shown, task.folds, lag_count(shown, task.memory))
+    if leakage:
+        warnings.warn(leakage, RuntimeWarning, stacklevel=2)
+    jobs = [(kind, each) for each in neurons for kind in others.values()]
+    alone = _run(task, jobs, client, cache)
+    by_model = {name: alone[number :: len(others)] for number, name in enumerate(others)}
+    for name, kind in readouts.items():
+        by_model[name] = fit_readouts(task, kind, neurons, are_counted=duration is not None)
+    found = [by_model[name][number] for number in range(len(neurons)) for name in kinds]
+    for each in found if leakage else ():
+        each.results.attrs["leakage"] = leakage
+    if isinstance(model, list | tuple | Mapping):
+        labels["model"] = list(kinds)
+    fits = Fits(found, labels) if labels else {None: found[0]}
+    _warn_of_notes(fits)
+    return fits if labels else found[0]
+
+
+def _kinds(model: Any, readout: bool) -> dict[str, Any]:
+    """Return the models by label. A cell that is to be read out becomes a population."""
+    if not isinstance(model, Mapping):
+        taken: set[str] = set()
+        listed = model if isinstance(model, list | tuple) else [model]
+        model = {claim(m if isinstance(m, str) else type(m).__name__, taken): m for m in listed}
+    if not model:
+        raise ValueError("fit needs at least one model")
+    kinds = {}
+    for name, each in model.items():
+        if not isinstance(each, Kind) or (isinstance(each, Population) and not readout):
+            advice = f"; make one with {each.__name__}()" if isinstance(each, type) else ""
+            if isinstance(each, Population):
+                advice = "; to weigh a population's members, give readout=True"
+            raise TypeError(f"fit.model must be a name or one cell (got {brief(each)}){advice}")
+        if isinstance(each, str) and each not in NAMES:
+            raise ValueError(unknown_name("fit", "model", each, NAMES))
+        kinds[name] = Population.from_cells([each]) if readout and isinstance(each, Cell) else each
+    if readout and not any(map(_is_read_out, kinds.values())):
+        raise ValueError(f"readout=True takes a population, or {V1_BANK!r}")
+    return kinds
+
+
+def _is_read_out(kind: Kind) -> bool:
+    return isinstance(kind, Population) or kind == V1_BANK
+
+
+def _free_names(free: Any, position: Any, kinds: dict[str, Kind]) -> tuple[str, ...]:
+    """Check that each cell has the parameters that are to be fitted."""
     free = Rule(tuple[str, ...]).check("fit.free", [free] if isinstance(free, str) else free)
     if free:
         require_distinct("fit.free", free)
     cells = [each for each in kinds.values() if isinstance(each, Cell)]
     if not cells and (free or position is not None):
-        raise ValueError("free and position apply to a cell; a named model fits all that it has")
+        raise ValueError(
+            "free and position apply to a cell; a named model fits all that it has, and so does a "
+            "readout"
+        )
     for cell in cells:
         for name in {"x", "y"}.intersection(free) - cell.parameters.keys():
             raise ValueError(
@@ -116,89 +204,30 @@ def fit(
                 "you give position="
             )
         free_numbers(cell, free)
-    attrs = getattr(responses, "attrs", {})
-    duration = attrs.get("trial_duration", 1.0) if duration is None else duration
-    frames = shown.template
-    if shown.interval and isinstance(responses, xr.DataArray):
-        timed = paired_in_time(responses, frames["time"])
-        responses = responses if timed is None else timed
-    responses = paired(responses, frames.dims, frames.indexes, "the responses")
-    held_out = paired(held_out, frames.dims, frames.indexes, "fit.held_out")
-    if isinstance(held_out, xr.DataArray) and set(held_out.dims) == set(frames.dims):
-        held_out = held_out.transpose(*frames.dims).values
-    task = Task(
-        shown,
-        free,
-        Rule(tuple[float, float] | None).check("fit.position", position),
-        Rule(NoiseName | None).check("fit.noise", noise),
-        Rule(float | None, above=0).check("fit.memory", memory),
-        Rule(float, above=0).check("fit.duration", duration),
-        held_out,
-        Rule(float, above=0, at_most=0.9999).check("fit.confidence", confidence),
-        str(attrs["units"]) if attrs.get("units") else None,
-    )
-    labels, neurons = _neurons(responses, task)
-    if not isinstance(model, Kind):
-        labels["model"] = list(kinds)
-    found = _run(task, [(kind, each) for each in neurons for kind in kinds.values()], client, cache)
-    fits = Fits(found, labels) if labels else {None: found[0]}
+    return free
+
+
+def _warn_of_notes(fits: Mapping[Any, Fit]) -> None:
+    """Warn of each fit's notes, but only once of a note that many fits share."""
+    owners = collections.defaultdict(list)
     for key, each in fits.items():
         for note in each.results.attrs["notes"].splitlines():
-            warnings.warn(note if key is None else f"{key}: {note}", RuntimeWarning, stacklevel=2)
-    return fits if labels else found[0]
-
-
-def _kinds(model: Any) -> dict[str, Kind]:
-    """Return the models by label."""
-    if not isinstance(model, Mapping):
-        taken: set[str] = set()
-        listed = model if isinstance(model, list | tuple) else [model]
-        model = {claim(m if isinstance(m, str) else type(m).__name__, taken): m for m in listed}
-    if not model:
-        raise ValueError("fit needs at least one model")
-    for each in model.values():
-        if not isinstance(each, Kind):
-            advice = f"; make one with {each.__name__}()" if isinstance(each, type) else ""
-            raise TypeError(f"fit.model must be a name or one cell (got {brief(each)}){advice}")
-        if isinstance(each, str) and each not in MODELS:
-            raise ValueError(unknown_name("fit", "model", each, MODELS))
-    return dict(model)
-
-
-def _neurons(responses: Any, task: Task) -> tuple[dict[Hashable, list[Any]], list[Any]]:
-    """Return the labels of any dim of neurons, and each one's (trial, frame) responses."""
-    template = task.shown.template
-    dims = responses.dims if isinstance(responses, xr.DataArray) else ()
-    if "spike" in dims:
-        raise ValueError("the responses are spike times; count them with analysis.bin_spikes")
-    others = [dim for dim in dims if dim not in (*template.dims, *REPEATS)]
-    if not others or not set(template.dims) <= set(dims):
-        return {}, [as_trials(responses, template)]
-    if len(others) > 1 or others == ["model"]:
-        raise ValueError(f"the responses may have one dim of neurons, and 'trial' (got {dims})")
-    (dim,) = others
-    kept: dict[Any, Any] = {}
-    require_distinct(f"the labels of {dim}", labels := responses[dim].values.tolist())
-    for index, label in enumerate(labels):
-        try:
-            trials = as_trials(responses[{dim: index}], template)
-        except ValueError as error:
-            raise ValueError(f"{dim} {label}: {error}") from None
-        try:
-            noise_of(trials, task.noise, task.units)
-        except TooLittleError as error:
-            if not kept and index == len(labels) - 1:
-                raise
-            warnings.warn(f"{dim} {label} is left out: {error}", RuntimeWarning, stacklevel=3)
+            if "have no response" in note and len(fits) > _FEW:  # each would have its own count
+                note = "frames without a response are left out"
+            owners[note].append(key)
+    for note, keys in owners.items():
+        if len(keys) > _FEW:
+            messages = [f"{len(keys):,} of the {len(fits):,} fits, {brief(keys)}: {note}"]
         else:
-            kept[label] = trials
-    return {dim: list(kept)}, list(kept.values())
+            messages = [note if key is None else f"{key}: {note}" for key in keys]
+        for message in messages:
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def _run(task: Task, jobs: list[Any], client: Any, cache: Any) -> list[Fit]:
     """Make each fit that the cache lacks, and keep it there as soon as it is done."""
     paths: dict[int, Path] = {}
-    if cache is not None:
+    if cache is not None and jobs:
         libraries: dict[str, str | None] = {}
         # Plain contents, since a labelled array's own state changes as it is used.
         shown = [each.to_dict("array") for each in (task.shown.stimulus, task.shown.template)]

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.core import Cell
-from neurosim.fitting._blocks import every_fifth
+from neurosim.fitting._blocks import checking_frames
 from neurosim.fitting._data import Data
 from neurosim.fitting._locating import influence, profiles
 from neurosim.fitting._model import (
@@ -62,7 +62,7 @@ class Linear(Model):
         by_lag, by_place = profiles(influence(data, used, self.has_subunits))
         self.window = _window(by_place)
         self._pixels = np.ascontiguousarray(pixels_of(data, self.window).T)
-        checking = used & every_fifth(data, 0)
+        checking = checking_frames(data, used, 0)
         inner = used & ~checking
         first = self._start(inner, by_lag, by_place[self.window])
         self._reshape(first, first)

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import xarray as xr
 from scipy.special import expit
 
 from neurosim.cells import Nonlinearity, SpatialFilter, TemporalFilter, WeightedSum
@@ -46,6 +47,8 @@ class Model:
 
     has_intervals = True
     has_output = True
+    #: Follows the `doubt`, in a warning.
+    advice = "; try another start, more free parameters, or another model"
 
     def __init__(self, data: Data) -> None:
         self.data = data
@@ -59,6 +62,10 @@ class Model:
     def refine(self, used: Array) -> bool:
         """Fit the chosen form to other frames, from where it is."""
         raise NotImplementedError
+
+    def complete(self) -> bool:
+        """Fit it to every frame, once it has been scored."""
+        return self.refine(self.data.usable)
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
         """Return the input of the nonlinearity."""
@@ -87,6 +94,10 @@ class Model:
     def time_courses(self) -> dict[str, Array]:
         """Return the weight of each lag, for each part that has a time course."""
         return {}
+
+    def extras(self) -> xr.Dataset:
+        """Return any results that only this kind of model has."""
+        return xr.Dataset()
 
     def add(self, name: str, start: Any, unknown: Unknown) -> None:
         self.values[name] = np.clip(np.array(start, float, ndmin=1), unknown.low, unknown.high)

@@ -23,7 +23,7 @@ def misfit(data: Data, expected: Array, used: Array) -> Misfit:
     """Compare the ``used`` frames, by Poisson likelihood or by least squares."""
     response = data.response
     if data.noise == "poisson":
-        expected, weight = floored(data, expected), data.repeats * used
+        expected, weight = floored(response, expected), data.repeats * used
         loss = weight @ (expected - response * np.log(expected))
         return Misfit(float(loss), weight * (1 - response / expected), weight / expected)
     errors, count = used * (expected - response), used.sum()
@@ -31,6 +31,6 @@ def misfit(data: Data, expected: Array, used: Array) -> Misfit:
     return Misfit(float(count / 2 * np.log(variance)), errors / variance, used / variance)
 
 
-def floored(data: Data, counts: Array) -> Array:
-    """Keep expected counts above 0."""
-    return np.maximum(counts, _LEAST_COUNT * data.response.mean())
+def floored(response: Array, counts: Array) -> Array:
+    """Keep expected counts above 0, given the counts that were recorded."""
+    return np.maximum(counts, _LEAST_COUNT * response.mean())

@@ -1,7 +1,8 @@
 """One model and one neuron: train, score, fit to everything, and label the result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from neurosim.analysis._responses import mean_of
 from neurosim.core import Cell
 from neurosim.core._spelling import described
 from neurosim.fitting._any_cell import AnyCell
-from neurosim.fitting._blocks import every_fifth, held_frames
+from neurosim.fitting._blocks import checking_frames, held_frames
 from neurosim.fitting._centre_surround import CentreSurround
 from neurosim.fitting._data import Data, NoiseName, Shown, noise_of
 from neurosim.fitting._family import Family
@@ -36,6 +37,10 @@ _BINS = 24
 _CLEAR = 2.5  # standard errors, by which a held-out correlation shows that there is a field
 
 
+#: Makes a model for some data, to be trained without the fold of this number.
+Builder: TypeAlias = Callable[[Data, int], Model]
+
+
 @dataclass(frozen=True)
 class Task:
     """What all the fits of one call share. Calling it makes one of them."""
@@ -46,42 +51,62 @@ class Task:
     noise: NoiseName | None
     memory: float | None
     duration: float
-    held_out: Any
+    #: The frames that are held out of each fit that is scored.
+    folds: list[Array]
+    groups: Array | None
     confidence: float
     units: str | None
 
     def __call__(self, job: tuple[str | Cell, Array]) -> Fit:
         kind, trials = job
-        noise = noise_of(trials, self.noise, self.units)
+        data = self.data(trials, noise_of(trials, self.noise, self.units))
+        folds = [held_frames(data, held) for held in self.folds]
+
+        def build(own: Data, _fold: int) -> Model:
+            if isinstance(kind, str):
+                return MODELS[kind](own)
+            return AnyCell(Family(own, kind, self.free, self.position))
+
+        return self.fit(kind if isinstance(kind, str) else described(kind, 200), build, data, folds)
+
+    def data(self, trials: Array, noise: NoiseName) -> Data:
         units = "spikes/s" if noise == "poisson" else self.units or "a.u."
-        data = Data(self.shown, trials, noise, self.memory, self.duration, units)
-        held = held_frames(data, self.held_out)
-        model, decay, converged = self._trained(kind, data, data.usable & ~held)
-        predicted = decay.applied(model.expected(model.values).value)
+        return Data(self.shown, trials, noise, self.memory, self.duration, units, self.groups)
+
+    def fit(self, model_name: str, build: Builder, data: Data, folds: list[Array]) -> Fit:
+        """Predict each fold from the other frames, and then fit to all of them."""
+        held, predicted = np.any(folds, 0), np.zeros(len(data.response))
+        for number, fold in enumerate(folds):
+            model, decay, converged = _trained(build, number, data, data.usable & ~fold)
+            # Frames that are never held out keep the prediction of the last fit.
+            own = fold | ~held
+            predicted[own] = decay.applied(model.expected(model.values).value)[own]
         scores = held_out_scores(data, predicted, held)
-        curve = _nonlinearity(model, held if held.any() else data.usable)
+        curve = _nonlinearity(model, folds[-1] if folds[-1].any() else data.usable)
         if held.any():
-            converged = model.refine(model.data.usable)
+            converged = model.complete()
 
         doubt = _doubt(scores, converged)
         notes = [doubt + _advice(data, converged)] if doubt else _warnings(model)
         if not doubt and (doubt := model.doubt()):
-            notes.insert(0, f"{doubt}; try another start, more free parameters, or another model")
+            notes.insert(0, doubt + model.advice)
         notes += filter(None, [data.note])
-        name, own = ("spike count", "1") if noise == "poisson" else ("response", units)
+        name, units = ("spike count", "1") if data.noise == "poisson" else ("response", data.units)
         frames = {
-            "response": self.shown.label(mean_of(trials.T), name, own),
-            "predicted": self.shown.label(predicted, f"predicted {name}", own),
+            "response": self.shown.label(mean_of(data.trials.T), name, units),
+            "predicted": self.shown.label(predicted, f"predicted {name}", units),
             "held_out": self.shown.label(held, "held out", "1"),
         }
+        if self.groups is not None:
+            frames["group_number"] = self.shown.label(self.groups, "group", "1")
         table = parameter_table(model, self.confidence, doubt, decay.frames)
-        parts = [scores, table, curve, _filters(model)]
+        parts = [scores, table, curve, _filters(model), model.extras()]
         results = xr.merge([*parts, _apart(xr.Dataset(frames), parts)], combine_attrs="override")
         results.attrs = {
             "protocol": "fit",
-            "model": kind if isinstance(kind, str) else described(kind, 200),
-            "noise": noise,
-            "trials": len(trials),
+            "model": model_name,
+            "noise": data.noise,
+            "trials": len(data.trials),
             "duration": self.shown.interval or self.duration,
             "confidence": self.confidence,
             "converged": int(converged),
@@ -93,28 +118,25 @@ class Task:
         }
         return Fit(decay.after(model.cell(), data), results)
 
-    def _trained(self, kind: str | Cell, data: Data, used: Array) -> tuple[Model, Decay, bool]:
-        """Train a model; for a slow signal, both with a decay and without, and keep the better."""
 
-        def train(decay: Decay, frames: Array) -> tuple[Model, Decay, bool]:
-            own = decay.undone(data)
-            if isinstance(kind, str):
-                model = MODELS[kind](own)
-            else:
-                model = AnyCell(Family(own, kind, self.free, self.position))
-            return model, decay, model.train(decay.within(frames))
+def _trained(build: Builder, fold: int, data: Data, used: Array) -> tuple[Model, Decay, bool]:
+    """Train a model; for a slow signal, both with a decay and without, and keep the better."""
 
-        if (slow := apparent_decay(data, used)) is None:
-            return train(Decay(), used)
-        checking = used & every_fifth(data, 4)
+    def train(decay: Decay, frames: Array) -> tuple[Model, Decay, bool]:
+        model = build(decay.undone(data), fold)
+        return model, decay, model.train(decay.within(frames))
 
-        def error(trained: tuple[Model, Decay, bool]) -> float:
-            model, decay, _ = trained
-            predicted = decay.applied(model.expected(model.values).value)
-            return float(np.square(predicted - data.response)[checking].sum())
+    if (slow := apparent_decay(data, used)) is None:
+        return train(Decay(), used)
+    checking = checking_frames(data, used, 4)
 
-        model, decay, _ = min((train(d, used & ~checking) for d in (slow, Decay())), key=error)
-        return model, decay, model.refine(decay.within(used))
+    def error(trained: tuple[Model, Decay, bool]) -> float:
+        model, decay, _ = trained
+        predicted = decay.applied(model.expected(model.values).value)
+        return float(np.square(predicted - data.response)[checking].sum())
+
+    model, decay, _ = min((train(d, used & ~checking) for d in (slow, Decay())), key=error)
+    return model, decay, model.refine(decay.within(used))
 
 
 def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
@@ -124,7 +146,7 @@ def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _doubt(scores: xr.Dataset, converged: bool) -> str:
-    if scores["correlation"] <= _CLEAR * scores["correlation_error"]:
+    if scores["correlation"] <= _CLEAR * scores["correlation_error"].fillna(0):
         return "the model predicts the held-out frames no better than chance"
     return "" if converged else "the fit did not converge"
 

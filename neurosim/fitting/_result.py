@@ -1,5 +1,6 @@
 """What a fit gives back."""
 
+import functools
 import itertools
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,13 +11,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.analysis.spikes._clocks import frame_edges
-from neurosim.core import Cell
-from neurosim.fitting._data import as_shown
+from neurosim.core import Cell, Population
+from neurosim.core._population import with_columns
+from neurosim.fitting._data import Shown, as_shown
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._digits import to_precision, with_error
 from neurosim.plumbing._rules import unknown_name
 from neurosim.protocols import electrode
 
 SCORES = ("correlation", "explained_variance", "bits_per_spike", "noise_ceiling")
+_LONG_TABLE = 10  # rows, beyond which a mean is printed too
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,28 +69,14 @@ class Fit:
         xarray.DataArray
             Over the stimulus's leading dims.
         """
-        shown, attrs = as_shown(stimulus), self.results.attrs
-        if "time" in self.results.dims and not shown.interval and "frame" in shown.template.dims:
-            raise ValueError("this fit is to a movie, so give the stimulus a dim time, in seconds")
-        frames = shown.stimulus
-        orders = zip("yx", attrs.get("label_order", ""), label_order(frames), strict=False)
-        for dim, fitted, own in orders:
-            if fitted != own:  # the cell knows rows and columns, as they lay when it was fitted
-                frames = frames.isel({dim: slice(None, None, -1)})
-        response = electrode(self.cell, frames).values.astype(float)
-        if attrs["noise"] == "poisson":
-            if shown.irregular.any():  # a frame that stayed on the screen collects more spikes
-                lengths = np.diff(frame_edges(shown.template["time"]))
-                response *= np.where(shown.irregular, lengths / shown.interval, 1)
-            return shown.label(
-                response * (shown.interval or attrs["duration"]), "expected count", "1"
-            )
-        return shown.label(response, "expected response", self.cell.units)
+        shown = as_shown(stimulus)
+        (values,) = _predictions([self], self.cell, shown).T
+        return shown.label(values, *_prediction_labels([self]))
 
     def __repr__(self) -> str:
         results = self.results
         lines = [f"Fit of {results.attrs['model']}"]
-        lines += [f"  note: {note}" for note in results.attrs["notes"].splitlines()]
+        lines += [f"  note: {note}" for note in notes_of(results)]
         for name in SCORES:
             if "reason" not in (score := results[name]).attrs:
                 value, error = with_error(float(score), float(results[f"{name}_error"]))
@@ -97,9 +87,39 @@ class Fit:
         return "\n".join(lines)
 
 
+def _predictions(fits: list[Fit], cells: Cell | Population, shown: Shown) -> Array:
+    """Return the (frame, fit) predictions of some fits to one stimulus, from their ``cells``."""
+    first = fits[0].results
+    if "time" in first.dims and not shown.interval and "frame" in shown.template.dims:
+        raise ValueError("this fit is to a movie, so give the stimulus a dim time, in seconds")
+    frames = shown.stimulus
+    orders = zip("yx", first.attrs.get("label_order", ""), label_order(frames), strict=False)
+    for dim, fitted, own in orders:
+        if fitted != own:  # the cell knows rows and columns, as they lay when it was fitted
+            frames = frames.isel({dim: slice(None, None, -1)})
+    responses = electrode(cells, frames).values.astype(float).reshape(-1, len(fits))
+    lengths = np.full(len(responses), shown.interval or first.attrs["duration"])
+    if shown.irregular.any():  # a frame that stayed on the screen collects more spikes
+        lengths = np.where(shown.irregular, np.diff(frame_edges(shown.template["time"])), lengths)
+    are_counts = [each.results.attrs["noise"] == "poisson" for each in fits]
+    responses[:, are_counts] *= lengths[:, None]
+    return responses
+
+
+def _prediction_labels(fits: list[Fit]) -> tuple[str, str]:
+    """Return the name and the units of a prediction."""
+    others = [each.cell.units for each in fits if each.results.attrs["noise"] != "poisson"]
+    return ("expected response", others[0]) if others else ("expected count", "1")
+
+
 def label_order(stimulus: xr.DataArray) -> str:
     """Say whether y and x rise or fall along their dims, as in "-+"."""
     return "".join("+" if stimulus[dim][-1] > stimulus[dim][0] else "-" for dim in "yx")
+
+
+def notes_of(results: xr.Dataset) -> list[str]:
+    """List what a fit warned of."""
+    return results.attrs.get("leakage", "").splitlines() + results.attrs["notes"].splitlines()
 
 
 def parameter_rows(results: xr.Dataset) -> Iterator[tuple[str, str, str]]:
@@ -125,6 +145,10 @@ class Fits(Mapping[Any, Fit]):
         With the last dim changing fastest.
     labels : dict of str to list
         Of each dim.
+
+    See Also
+    --------
+    compare : A paired test between the models.
     """
 
     def __init__(self, fits: list[Fit], labels: Mapping[Hashable, list[Any]]) -> None:
@@ -148,6 +172,74 @@ class Fits(Mapping[Any, Fit]):
             self._labels,
         )
 
+    @property
+    def parameters(self) -> xr.Dataset:
+        """Every fit's parameters. One that a model does not have is NaN."""
+        names = list(dict.fromkeys(n for f in self.values() for n in f.results["parameter"].values))
+        table = np.full((3, len(self), len(names)), np.nan)
+        units = {}
+        for number, each in enumerate(self.values()):
+            own = each.parameters
+            places = [names.index(name) for name in own["parameter"].values]
+            table[:, number, places] = [own[column].values for column in own.data_vars]
+            units |= dict(zip(places, own["units"].values, strict=True))
+        dims = (*self._labels, "parameter")
+        columns = table.reshape(3, *map(len, self._labels.values()), -1)
+        return xr.Dataset(
+            {n: (dims, v) for n, v in zip(("estimate", "low", "high"), columns, strict=True)},
+            self._labels
+            | {"parameter": names, "units": ("parameter", [units[n] for n in sorted(units)])},
+        )
+
+    @functools.cached_property
+    def cell(self) -> Population:
+        """The fitted cells, as a population with the same labels.
+
+        The neurons of one readout are individuals, so protocols measure each at its own optimum.
+        """
+        cells = [each.cell for each in self.values()]
+        labels = {str(dim): each for dim, each in self._labels.items()}
+        population = Population.from_cells(cells, **labels)
+        if len(labels) > 1 or not all("pool" in each.results for each in self.values()):
+            return population
+        scores = [float(each.results["correlation"]) for each in self.values()]
+        return with_columns(population, correlation=[None if s != s else s for s in scores])
+
+    def predict(self, stimulus: ArrayLike) -> xr.DataArray:
+        """Return every fit's prediction, as `Fit.predict` does. What they share is computed once.
+
+        Parameters
+        ----------
+        stimulus : xarray.DataArray
+            A movie, or still images.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over the stimulus's leading dims, then the neurons' dim and ``model``.
+        """
+        shown, fits = as_shown(stimulus), list(self.values())
+        like, (name, units) = shown.template, _prediction_labels(fits)
+        values = _predictions(fits, self.cell, shown)
+        return xr.DataArray(
+            values.reshape(*like.shape, *self.cell.shape),
+            {**like.coords.variables, **self._labels},
+            (*like.dims, *self._labels),
+            name,
+            {"long_name": name, "units": units},
+        )
+
+    def by_model(self) -> dict[str, Any]:
+        """Return each model's `Fit`, or its `Fits` if there are several neurons."""
+        names = self._labels.get("model")
+        if names is None:
+            return {next(iter(self.values())).results.attrs["model"]: self}
+        neurons = {dim: each for dim, each in self._labels.items() if dim != "model"}
+        fits = list(self.values())
+        if not neurons:
+            return dict(zip(names, fits, strict=True))
+        return {name: Fits(fits[n :: len(names)], neurons) for n, name in enumerate(names)}
+
     def __getitem__(self, key: Any) -> Fit:
         if key not in self._fits:
             raise KeyError(unknown_name("Fits", "fit", key, map(str, self._fits)))
@@ -161,7 +253,15 @@ class Fits(Mapping[Any, Fit]):
 
     def __repr__(self) -> str:
         table = self.scores[list(SCORES)].to_dataframe().dropna(axis=1, how="all")
-        return f"Fits, scored on held-out frames\n{table.round(3)}"
+        lines = ["Fits, scored on held-out frames"]
+        if leakage := next(iter(self.values())).results.attrs.get("leakage"):
+            lines.append(f"  note: {leakage}")
+        lines.append(str(table.round(3)))
+        if len(table) > _LONG_TABLE and "correlation" in table:
+            for name, each in self.by_model().items():
+                mean = float(each.scores["correlation"].mean())
+                lines.append(f"mean correlation of {name}: {mean:.3f}")
+        return "\n".join(lines)
 
 
 def _shared(scores: list[xr.Dataset], name: Hashable) -> dict[str, Any]:

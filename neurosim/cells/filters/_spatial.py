@@ -50,11 +50,7 @@ class SpatialFilter(Cell):
         return max(len(self.weights), len(self.weights[0])) // 2 * self.stride
 
     def respond(self, maps: Array) -> Array:
-        margin, (height, width) = self.reach // self.stride, self._kernel.shape
-        top, left = margin - height // 2, margin - width // 2
-        rows = slice(top, maps.shape[1] - 2 * margin + top + height - 1)
-        columns = slice(left, maps.shape[2] - 2 * margin + left + width - 1)
-        return correlate(maps[:, rows, columns] - self.background, [self._kernel])[0]
+        return _weighed(maps - self.background, self._kernel, self.reach // self.stride)
 
     def _shortcuts(self) -> dict[str, Any]:
         def weights() -> Array:
@@ -72,3 +68,44 @@ class SpatialFilter(Cell):
     @functools.cached_property
     def _kernel(self) -> Array:
         return as_array(self.weights)
+
+
+class SeparableFilter(Cell):
+    """A `SpatialFilter` whose weights are the product of one for each row and each column."""
+
+    source: Cell
+    rows: tuple[float, ...]
+    columns: tuple[float, ...]
+
+    together = True
+
+    def validate(self) -> None:
+        if not self.rows or not self.columns:
+            raise ValueError(f"{type(self).__name__} needs at least one row and one column")
+
+    @property
+    def units(self) -> str:  # type: ignore[override]
+        return response_units(self.source)
+
+    @property
+    def reach(self) -> int:
+        return max(len(self.rows), len(self.columns)) // 2 * self.stride
+
+    def respond(self, maps: Array) -> Array:
+        return _weighed(maps, self._kernel, self.reach // self.stride)
+
+    def _shortcuts(self) -> dict[str, Any]:
+        return {"affine": True, "symmetric": False}
+
+    @functools.cached_property
+    def _kernel(self) -> Array:
+        return as_array(self.rows)[:, None] * as_array(self.columns)
+
+
+def _weighed(maps: Array, kernel: Array, margin: int) -> Array:
+    """Apply a kernel that may be narrower than the maps' margin."""
+    height, width = kernel.shape
+    top, left = margin - height // 2, margin - width // 2
+    rows = slice(top, maps.shape[1] - 2 * margin + top + height - 1)
+    columns = slice(left, maps.shape[2] - 2 * margin + left + width - 1)
+    return correlate(maps[:, rows, columns], [kernel])[0]

@@ -1,0 +1,175 @@
+"""One neuron read out from a population: a pool, a weight for each member, and a time course."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurosim.cells import WeightedSum
+from neurosim.cells.filters._spatial import SeparableFilter
+from neurosim.core import Cell, Population
+from neurosim.core._cell import Shifted
+from neurosim.core._source import own_coords
+from neurosim.core._stimulus import ppd_of
+from neurosim.fitting._bank_maps import BankMaps, support
+from neurosim.fitting._data import Data
+from neurosim.fitting._model import Measure, Model, Values, summed_cell
+from neurosim.fitting._readout_search import Start, stabilised
+from neurosim.fitting._ridge import Ridge
+from neurosim.fitting._scoring import descend
+from neurosim.fitting._signal import Signal, convolved, lagged
+from neurosim.numerics._arrays import Array
+
+_ROUNDS = 3  # of fitting the weights and the time course in turn
+#: The log of the Bayes factor below which a neuron is given no place; 5 is odds of 150 to 1.
+_CLEAR = 5
+_DIGITS = 7  # of a saved weight, which is all that single precision holds
+
+
+class Readout(Model):
+    """Takes its place from the shared search, and then fits everything else to its own frames."""
+
+    has_intervals = False
+    advice = ", so it is given none"
+
+    def __init__(self, data: Data, maps: BankMaps, start: Start, last_start: Start) -> None:
+        super().__init__(data)
+        self.maps, self.start, self._last_start = maps, start, last_start
+
+    def train(self, used: Array) -> bool:
+        data, prior, self.course = self.data, self.start.prior, self.start.course
+        features = self.maps.pooled(self.start.pool).astype(float)
+        target = stabilised(data, used)[used]
+        # A mean of more repeats has less noise.
+        trust = data.repeats[used] / data.repeats[used].mean()
+        for turn in range(_ROUNDS if data.lags > 1 else 1):
+            if turn:
+                past = lagged(features @ self.weights, data.lags).T[used] @ data.basis
+                self.course = data.basis @ _regression(past, target, trust)[0]
+                self.course /= self.course[np.abs(self.course).argmax()] or 1
+            filtered = convolved(features.T, self.course).T if data.lags > 1 else features
+            found, optimism = _regression(prior.coloured(filtered[used]), target, trust)
+            self.weights = prior.coloured(found)
+        drive = filtered @ self.weights
+        spread = drive[used].std()
+        if not spread:
+            return self._stay_at_mean(used)
+        self.weights, drive = self.weights / spread, drive / spread
+        # Each member's covariance with the whole; these sum to 1.
+        self._shares = self.weights * ((drive[used] - drive[used].mean()) @ filtered[used])
+        self._shares /= used.sum()
+        # The nonlinearity is fitted to the drive that each frame would have had if left out, since
+        # that is what a new stimulus gets.
+        self._drive = drive.copy()
+        self._drive[used] -= optimism / spread
+        self.add_output(used, self._drive)
+        converged = descend(self, used)
+        self._drive = drive
+        return converged
+
+    def refine(self, used: Array) -> bool:
+        return self.train(used)
+
+    def complete(self) -> bool:
+        self.start = self._last_start
+        return super().complete()
+
+    def _stay_at_mean(self, used: Array) -> bool:
+        """Predict the mean, for a neuron that never varied."""
+        self._drive = np.zeros(len(used))
+        self._shares = np.full(len(self.weights), np.nan)
+        self.add_output(used, self._drive)
+        self.values["output"][[1, 4]] = -np.inf, self.data.noise == "poisson"
+        return True
+
+    def drive(self, values: Values, with_slopes: bool = False) -> Signal:
+        return Signal(self._drive)
+
+    def cell(self) -> Cell:
+        maps, pool = self.maps, self.start.pool
+        weights = self.weights * maps.scales
+        down = maps.rows.gaussian(pool.row, pool.sigma)
+        across = maps.columns.gaussian(pool.column, pool.sigma)
+        bias = -np.einsum("r,c,rcm,m", down, across, maps.means, weights)
+        summed = WeightedSum(maps.on_one_grid, _rounded(weights), float(bias))
+        profiles, middle = [], []
+        for knots, own in zip((maps.rows, maps.columns), maps.sample_weights(pool), strict=True):
+            within = support(own)
+            profiles.append(_rounded(own[within]))
+            middle.append(int(knots.samples[within][len(profiles[-1]) // 2]))
+        pooled = SeparableFilter(summed, profiles[0], profiles[1])
+        if ppd := ppd_of(self.data.shown.stimulus):
+            pooled = pooled.replace(ppd=ppd)
+        placed = pooled.shifted(*self.data.place(middle[0], middle[1]))
+        return self.output_cell(summed_cell(self.data, [placed], [_rounded(self.course)]))
+
+    def measures(self, values: Values) -> dict[str, Measure]:
+        pool, maps = self.start.pool, self.maps
+        # Sharing samples out among the knots widens every pool a little.
+        size = math.sqrt(pool.sigma**2 + (maps.spacing**2 - maps.stride**2) / 6)
+        field = self.position(pool.row, pool.column) | {"size": Measure(size, "px", 0)}
+        if not self._has_field:
+            field = {name: each._replace(value=math.nan) for name, each in field.items()}
+        return field | self.output_measures(values)
+
+    def doubt(self) -> str:
+        return "" if self._has_field else "no place predicts the neuron clearly better than chance"
+
+    def time_courses(self) -> dict[str, Array]:
+        return {"readout": self.course} if self._has_field else {}
+
+    def extras(self) -> xr.Dataset:
+        maps, population = self.maps, self.maps.population
+        pool = np.zeros(maps.shown.stimulus.shape[-2:], np.float32)
+        down, across = maps.sample_weights(self.start.pool)
+        pool[np.ix_(maps.rows.samples, maps.columns.samples)] = np.outer(down, across)
+        kinds = np.array(kinds_of(population))
+        names = list(dict.fromkeys(kinds.tolist()))
+        shares = [
+            self._shares[kinds == name].sum() if self._has_field else np.nan for name in names
+        ]
+        variables = {
+            "pool": (("y", "x"), pool, _about("weight of the pool")),
+            "member_weight": (
+                population.dims,
+                self.weights.reshape(population.shape).astype(np.float32),
+                _about("weight, for a member's standard deviation"),
+            ),
+            "share": ("kind", shares, _about("share of the drive's variance")),
+            "evidence": ((), self.start.evidence, _about("log Bayes factor for a field")),
+        }
+        places = {dim: maps.shown.stimulus[dim].variable for dim in ("y", "x")}
+        return xr.Dataset(variables, own_coords(population) | places | {"kind": names})
+
+    @property
+    def _has_field(self) -> bool:
+        return self.start.evidence >= _CLEAR
+
+
+def kinds_of(population: Population) -> list[str]:
+    """Return each member's kind: its label under ``kind``, or else the name of its type."""
+    table = population.table
+    if "kind" in table:
+        return [str(each) for each in table["kind"]]
+    return [type(c.source if isinstance(c, Shifted) else c).__name__ for c in population]
+
+
+def _regression(features: Array, target: Array, trust: Array) -> tuple[Array, Array]:
+    """Return the ridge weights, and what each frame's prediction owes to its own response."""
+    root = np.sqrt(trust)
+    features = (features - np.average(features, 0, trust)) * root[:, None]
+    target = (target - np.average(target, 0, trust)) * root * (np.ptp(target) > 0)
+    ridge = Ridge(features)
+    weights, (strength,), _ = ridge.solve(target[:, None])
+    leverages = ridge.leverages(strength)
+    errors = (target - features @ weights[:, 0]) / root
+    return weights[:, 0], errors * leverages / (1 - leverages)
+
+
+def _rounded(values: Array) -> tuple[float, ...]:
+    return tuple(float(f"{each:.{_DIGITS}g}") for each in values)
+
+
+def _about(name: str) -> dict[str, Any]:
+    return {"long_name": name, "units": "1"}
