@@ -122,6 +122,8 @@ class Node:
     time_weights: Callable[[float], Array] | None = None
     #: Whether it is known to weigh its inputs evenly about its own position.
     symmetric: bool = False
+    #: Where its weights are centred, right and up in pixels, if that is known to be elsewhere.
+    centre: tuple[float, float] = (0.0, 0.0)
     #: Is equal for cells that do the same to their inputs, one position at a time.
     batch_key: Hashable = None
     #: How far the stimulus has been moved under this copy of the cell, in pixels.
@@ -197,6 +199,8 @@ class Node:
         # Interpolating a coarser input reads its next sample too.
         x, y, radius, centred = Field.around([n.field.grown(n.stride) for n in self.afferents])
         radius += (self.margin - 1) * self.input_stride
+        radius += math.ceil(max(map(abs, self.centre)))
+        x, y = x + self.centre[0], y + self.centre[1]
         return Field(x, y, radius, centred and (self.symmetric or not self.reach))
 
     def __hash__(self) -> int:

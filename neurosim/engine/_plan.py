@@ -22,6 +22,8 @@ from neurosim.numerics._sampling import ShiftedMaps, interpolate
 #: The most cells in one call, so that the maps of a wide layer need not all be held at once.
 LARGEST_TEAM = 256
 _SPARE_AREA = 2  # how much more a cell may compute, to share its work with others
+#: With this many inputs, reading them costs more than the arithmetic, so more may be computed.
+_WIDE, _WIDE_SPARE_AREA = 64, 6
 _KEPT_STEPS = 50_000  # over all the plans that are kept for another call
 
 #: Where the first sample lies, the step between samples, and their number.
@@ -170,7 +172,11 @@ def _in_step(
             groups[(type(node.cell), node.inputs, node.stride) if may_share else node][node] = None
     for group in sorted(map(list, groups.values()), key=lambda each: -depths[each[0]]):
         whole = functools.reduce(Box.joined, (boxes[node] for node in group))
-        if all(whole.area <= _SPARE_AREA * boxes[node].area for node in group):
+        areas = [boxes[node].area for node in group]
+        is_wide = len(group[0].afferents) >= _WIDE
+        if whole.area <= (
+            _WIDE_SPARE_AREA * np.mean(areas) if is_wide else _SPARE_AREA * min(areas)
+        ):
             boxes.update(dict.fromkeys(group, whole))
             yield group
         else:

@@ -20,7 +20,7 @@ from neurosim.plumbing._progress import progress
 #: the search for places, and fewer if they would take more than these bytes.
 _MOST_KNOTS, _FEWEST_KNOTS, _KEPT_BYTES = 300, 25, 1.5e9
 _CHUNK_BYTES = 2**27  # of whole maps that are computed at once
-_NEGLIGIBLE = 1e-3  # of a pool's greatest weight
+_NEGLIGIBLE = 0.01  # of a pool's greatest weight, which it has at 3σ
 _ROUNDING = 1e-6  # of the SD of the member that varies most
 
 
@@ -82,7 +82,7 @@ class BankMaps:
         """Return the (column, frame, member) means under some pools that lie in one row."""
         down = self.rows.gaussian(row, sigma)
         across = np.array([self.columns.gaussian(column, sigma) for column in columns])
-        rows, knots = support(down), support(across.any(0))
+        rows, knots = support(down), support(across.sum(0))
         flat = self.values.reshape(*self.values.shape[:2], -1)
         line = np.array([down[rows] @ flat[rows, knot] for knot in range(knots.start, knots.stop)])
         return (across[:, knots] @ line).reshape(len(columns), *self.values.shape[2:])

@@ -42,7 +42,7 @@ def checking_frames(data: Data, used: Array, first: int) -> Array:
 
 
 def group_numbers(groups: Any, shown: Shown) -> Array | None:
-    """Number each frame's group, in the order of the groups' labels."""
+    """Return the number of each frame's group, in the order of the groups' labels."""
     if groups is None:
         return None
     numbers = _numbered(groups, shown, "fit.groups")
@@ -114,11 +114,12 @@ def _held_once(shown: Shown, numbers: Array, held_out: Any) -> Array:
 
 
 def _numbered(labels: Any, shown: Shown, what: str) -> Array:
-    """Number a label for each frame, or the stimulus's coordinate of this name."""
+    """Return numbers for the frames' labels, or for the stimulus's coordinate of this name."""
     frames = shown.template
     if isinstance(labels, str):
         if labels not in frames.coords:
-            raise ValueError(unknown_name("the stimulus", "coordinate", labels, frames.coords))
+            known = map(str, frames.coords)
+            raise ValueError(unknown_name("the stimulus", "coordinate", labels, known))
         labels = frames[labels]
     values = _for_each_frame(labels, shown, what)
     if values.size != frames.size:

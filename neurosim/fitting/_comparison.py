@@ -63,7 +63,8 @@ def compare(
     Examples
     --------
     >>> images = np.random.default_rng(0).random((1000, 1, 15))
-    >>> counts = np.random.default_rng(1).poisson(50 * ns.protocols.electrode(ns.LGNCell(2), images))
+    >>> rate = 50 * ns.protocols.electrode(ns.LGNCell(2), images)
+    >>> counts = np.random.default_rng(1).poisson(rate)
     >>> cells = {"wide": ns.LGNCell(2), "narrow": ns.LGNCell(0.8)}
     >>> test = ns.fitting.compare(ns.fit(cells, images, counts, position=(0, 0)))
     >>> bool(test["low"].sel(model="wide", versus="narrow") > 0)
@@ -155,7 +156,7 @@ def _test(differences: Array, confidence: float) -> tuple[float, ...]:
     if len(whole) > 1:
         variances.append(whole.var(ddof=1) / len(whole))
         freedoms.append(len(whole) - 1)
-    mean, error, share = whole.mean(), math.sqrt(sum(variances)), np.mean(whole > 0)
+    mean, error, share = float(whole.mean()), math.sqrt(sum(variances)), float(np.mean(whole > 0))
     if not error:  # the models predict alike
         return mean, 0, mean, mean, float(mean == 0), share
     # Welch and Satterthwaite's degrees of freedom, for a sum of variances.

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.cells import WeightedSum
-from neurosim.cells.filters._spatial import SeparableFilter
+from neurosim.cells.filters._spatial import ReadoutPool
 from neurosim.core import Cell, Population
 from neurosim.core._cell import Shifted
 from neurosim.core._source import own_coords
@@ -36,6 +36,8 @@ class Readout(Model):
     def __init__(self, data: Data, maps: BankMaps, start: Start, last_start: Start) -> None:
         super().__init__(data)
         self.maps, self.start, self._last_start = maps, start, last_start
+        #: Of each member, in units of the drive for one of its standard deviations.
+        self.weights: Array = np.zeros(len(maps.scales))
 
     def train(self, used: Array) -> bool:
         data, prior, self.course = self.data, self.start.prior, self.start.course
@@ -93,15 +95,14 @@ class Readout(Model):
         across = maps.columns.gaussian(pool.column, pool.sigma)
         bias = -np.einsum("r,c,rcm,m", down, across, maps.means, weights)
         summed = WeightedSum(maps.on_one_grid, _rounded(weights), float(bias))
-        profiles, middle = [], []
-        for knots, own in zip((maps.rows, maps.columns), maps.sample_weights(pool), strict=True):
-            within = support(own)
-            profiles.append(_rounded(own[within]))
-            middle.append(int(knots.samples[within][len(profiles[-1]) // 2]))
-        pooled = SeparableFilter(summed, profiles[0], profiles[1])
+        by_row, by_column = maps.sample_weights(pool)
+        row, rows = _trimmed(by_row, maps.rows.samples)
+        column, columns = _trimmed(by_column, maps.columns.samples)
+        centre = round(pool.column - column, 2), round(row - pool.row, 2)
+        pooled = ReadoutPool(summed, rows, columns, centre)
         if ppd := ppd_of(self.data.shown.stimulus):
             pooled = pooled.replace(ppd=ppd)
-        placed = pooled.shifted(*self.data.place(middle[0], middle[1]))
+        placed = pooled.shifted(*self.data.place(row, column))
         return self.output_cell(summed_cell(self.data, [placed], [_rounded(self.course)]))
 
     def measures(self, values: Values) -> dict[str, Measure]:
@@ -130,14 +131,14 @@ class Readout(Model):
             self._shares[kinds == name].sum() if self._has_field else np.nan for name in names
         ]
         variables = {
-            "pool": (("y", "x"), pool, _about("weight of the pool")),
+            "pool": (("y", "x"), pool, _attrs("weight of the pool")),
             "member_weight": (
                 population.dims,
                 self.weights.reshape(population.shape).astype(np.float32),
-                _about("weight, for a member's standard deviation"),
+                _attrs("weight, for a member's standard deviation"),
             ),
-            "share": ("kind", shares, _about("share of the drive's variance")),
-            "evidence": ((), self.start.evidence, _about("log Bayes factor for a field")),
+            "share": ("kind", shares, _attrs("share of the drive's variance")),
+            "evidence": ((), self.start.evidence, _attrs("log Bayes factor for a field")),
         }
         places = {dim: maps.shown.stimulus[dim].variable for dim in ("y", "x")}
         return xr.Dataset(variables, own_coords(population) | places | {"kind": names})
@@ -167,9 +168,15 @@ def _regression(features: Array, target: Array, trust: Array) -> tuple[Array, Ar
     return weights[:, 0], errors * leverages / (1 - leverages)
 
 
+def _trimmed(weights: Array, samples: Array) -> tuple[int, tuple[float, ...]]:
+    """Return the row or column in the middle of the weights that are not 0, and those weights."""
+    within = support(weights)
+    return int(samples[(within.start + within.stop) // 2]), _rounded(weights[within])
+
+
 def _rounded(values: Array) -> tuple[float, ...]:
     return tuple(float(f"{each:.{_DIGITS}g}") for each in values)
 
 
-def _about(name: str) -> dict[str, Any]:
+def _attrs(name: str) -> dict[str, Any]:
     return {"long_name": name, "units": "1"}

@@ -76,7 +76,7 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start
     teams = []
     for frames, members in _teams(used):
         own = targets[np.ix_(frames, members)]
-        teams.append((frames, np.array(members), own - own.mean(0)))
+        teams.append((frames, members, own - own.mean(0)))
     lines = list(_lines(maps))
     pools = np.array([(row, each, sigma) for row, columns, sigma in lines for each in columns])
     evidence = np.full((len(pools), len(neurons)), -np.inf)
@@ -124,7 +124,7 @@ def _posterior_mean(pools: Array, chances: Array) -> Pool:
     return Pool(float(row), float(column), math.exp(np.average(np.log(pools[:, 2]), 0, near)))
 
 
-def _teams(used: list[Array]) -> list[tuple[Array, list[int]]]:
+def _teams(used: list[Array]) -> list[tuple[Array, Array]]:
     """Gather the neurons that saw much the same frames, as those of one recording do.
 
     Within a team, a response that is missing counts as the neuron's mean. That only blunts the
@@ -137,7 +137,7 @@ def _teams(used: list[Array]) -> list[tuple[Array, list[int]]]:
             teams.append((own, [number]))
         else:
             teams[int(np.argmax(overlaps))][1].append(number)
-    return [team for team in teams if team[1]]
+    return [(frames, np.array(members)) for frames, members in teams if members]
 
 
 def _first_course(maps: BankMaps, ahead: Array) -> Array:

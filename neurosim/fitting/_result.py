@@ -177,7 +177,7 @@ class Fits(Mapping[Any, Fit]):
         """Every fit's parameters. One that a model does not have is NaN."""
         names = list(dict.fromkeys(n for f in self.values() for n in f.results["parameter"].values))
         table = np.full((3, len(self), len(names)), np.nan)
-        units = {}
+        units: dict[int, str] = {}
         for number, each in enumerate(self.values()):
             own = each.parameters
             places = [names.index(name) for name in own["parameter"].values]

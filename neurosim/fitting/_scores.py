@@ -55,7 +55,7 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
 
 
 def jackknife_parts(held: Array, groups: Array | None, is_movie: bool) -> Array:
-    """Number the part that each held-out frame is in. If groups are too few, there is one part."""
+    """Return the part that each held-out frame is in. Too few groups make only one part."""
     parts, ranks, count = np.zeros(len(held), int), np.arange(held.sum()), _PARTS
     if groups is not None:
         labels, of_groups = np.unique(groups[held], return_inverse=True)

@@ -70,12 +70,17 @@ class SpatialFilter(Cell):
         return as_array(self.weights)
 
 
-class SeparableFilter(Cell):
-    """A `SpatialFilter` whose weights are the product of one for each row and each column."""
+class ReadoutPool(Cell):
+    """The pool of a fitted readout: a `SpatialFilter` with a weight for each row and each column.
+
+    They are a Gaussian that ends where the fitted stimulus did, so its ``centre``, in pixels right
+    and up, need not be the middle of the weights. Protocols take that as the centre of the field.
+    """
 
     source: Cell
     rows: tuple[float, ...]
     columns: tuple[float, ...]
+    centre: tuple[float, float] = (0.0, 0.0)
 
     together = True
 
@@ -95,7 +100,7 @@ class SeparableFilter(Cell):
         return _weighed(maps, self._kernel, self.reach // self.stride)
 
     def _shortcuts(self) -> dict[str, Any]:
-        return {"affine": True, "symmetric": False}
+        return {"affine": True, "centre": self.centre}
 
     @functools.cached_property
     def _kernel(self) -> Array:
