@@ -23,8 +23,10 @@ _UNFINISHED = ".unfinished-fits"
     multiple=True,
     default=["centre-surround"],
     show_default=True,
-    help="Or gabor, linear, subunits, or a cell with --free. Repeat it to compare several.",
+    help="Or gabor, linear, subunits, v1-bank, a cell with --free, or a population with --readout. "
+    "Repeat it to compare several.",
 )
+@click.option("--readout", is_flag=True, help="Weigh the members of a population for each neuron.")
 @click.option(
     "--free", multiple=True, metavar="NAME", help="A cell's parameter to fit. Repeatable."
 )
@@ -45,6 +47,12 @@ _UNFINISHED = ".unfinished-fits"
 @click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
 @click.option("--memory", type=_POSITIVE, help="Seconds of time course to fit; by default 0.25.")
 @click.option("--duration", type=_POSITIVE, help="Seconds of each count, for still images.")
+@click.option(
+    "--groups",
+    metavar="LABELS",
+    help="Each frame's scene, which is held out whole: a file, or a name in STIMULUS or SPIKES.",
+)
+@click.option("--folds", type=click.IntRange(2), help="Score on every frame, in so many folds.")
 @click.option("--ppd", type=_POSITIVE, help="Pixels per degree, which adds sizes in degrees.")
 @_options.scheduler
 @_options.imports
@@ -53,6 +61,7 @@ def fit(
     spikes: Path,
     output: Path,
     models: tuple[str, ...],
+    readout: bool,
     free: tuple[str, ...],
     settings: tuple[str, ...],
     frame_rate: float | None,
@@ -60,6 +69,8 @@ def fit(
     onset_units: str | None,
     memory: float | None,
     duration: float | None,
+    groups: str | None,
+    folds: int | None,
     ppd: float | None,
     scheduler: str | None,
     **layout: Any,
@@ -71,37 +82,48 @@ def fit(
     SPIKES are times on the clock of its frames, in NWB, a Phy folder, or a MATLAB, NumPy or text
     file; or one response for each frame, in a .npy or a saved .nc.
 
+    With --duration, or for a readout of frames that have no times, STIMULUS is still images.
+    SPIKES is then a table of image by neuron, in a MATLAB, NumPy, text or Excel file or a .nc.
+
     With --free, a model is a cell as for characterize. A run that is interrupted resumes.
     """
     from neurosim import fitting
     from neurosim.cells._catalogue import CELLS
     from neurosim.fitting._files import read_counts, read_stimulus
-    from neurosim.fitting._one_fit import MODELS
+    from neurosim.fitting._fit import NAMES
+    from neurosim.fitting._readout_fits import V1_BANK
+    from neurosim.fitting._still_files import is_untimed, read_groups, read_stills
     from neurosim.io._named_models import find_models, parse_settings
     from neurosim.plumbing._rules import unknown_name
-    from neurosim.viz._fit_report import check_fit_folder, write_fits
+    from neurosim.viz._fit_report import check_fit_folder, comparison_rows, write_fits
 
     free = tuple(name.strip() for each in free for name in each.split(","))
-    named = [each for each in models if each in MODELS and not (each in CELLS and free)]
+    named = [each for each in models if each in NAMES and not (each in CELLS and free)]
     cells = [each for each in models if each not in named]
     for each in cells:
         if each not in CELLS and each.replace("-", "").isalpha() and not Path(each).exists():
-            raise ValueError(unknown_name("neurosim fit", "model", each, [*MODELS, *CELLS]))
+            raise ValueError(unknown_name("neurosim fit", "model", each, [*NAMES, *CELLS]))
     if settings and not cells:
         raise ValueError("--set applies to a cell, and a named model finds its own start")
     kinds: Any = {each: each for each in named} | find_models(
         cells, CELLS, parse_settings(settings)
     )
-    check_fit_folder(output, [stimulus, spikes, *filter(None, [onsets]), *map(Path, cells)])
+    others = map(Path, filter(None, [onsets, groups, *cells]))
+    check_fit_folder(output, [stimulus, spikes, *others])
 
     with warnings.catch_warnings(), _options.connect(scheduler) as client:
         warnings.simplefilter("default", RuntimeWarning)
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _options.complain(str(message), "warning")
-        movie = read_stimulus(stimulus, frame_rate, onsets, ppd, onset_units)
         layout = {name: each for name, each in layout.items() if each}
         layout |= {"by": []} if layout.get("by") == ("none",) else {}
-        counts = read_counts(spikes, movie, **layout)
+        may_be_still = (duration or readout or V1_BANK in named) and not (frame_rate or onsets)
+        if may_be_still and is_untimed(stimulus):
+            movie, counts = read_stills(stimulus, spikes, ppd, groups, **layout)
+            _options.say(f"{stimulus.name} is taken as still images.")
+        else:
+            movie = read_stimulus(stimulus, frame_rate, onsets, ppd, onset_units)
+            counts = read_counts(spikes, movie, **layout)
         is_one = len(kinds) == 1 and set(counts.dims) <= {*movie.dims, "trial"}
         cache = None if is_one else output / _UNFINISHED
         model = kinds if len(kinds) > 1 else next(iter(kinds.values()))
@@ -109,9 +131,12 @@ def fit(
             model,
             movie,
             counts,
+            readout=readout,
             free=free,
             memory=memory,
             duration=duration,
+            groups=groups and read_groups(groups, movie, counts, [stimulus, spikes]),
+            folds=folds,
             client=client,
             cache=cache,
         )
@@ -123,6 +148,8 @@ def fit(
             cache.rmdir()
     for line in repr(found).splitlines():
         _options.say(line)
+    for pair, value, interval in comparison_rows(found):
+        _options.say(f"{pair}: {value} in correlation ({interval})")
     _options.say(
         f"Wrote {output / 'report.html'}, {output / 'results.nc'} and {output / 'model.json'}"
     )

@@ -11,7 +11,7 @@ from neurosim.core._source import nodes_of, on_grid
 from neurosim.core._wiring import has_state
 from neurosim.engine._box import Box
 from neurosim.engine._graph import total_lag
-from neurosim.fitting._data import Shown
+from neurosim.fitting._data import Shown, grey_frames
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
@@ -57,6 +57,12 @@ class BankMaps:
     def __init__(self, population: Population, shown: Shown) -> None:
         check_dims({"model": population}, shown.stimulus)
         self.population, self.shown = population, shown
+        grey = grey_frames(shown)
+        #: Of the stimulus, so that other stimuli can be drawn to match it.
+        self.luminance = {
+            "mean_luminance": grey.mean(dtype=float),
+            "luminance_sd": grey.std(dtype=float),
+        }
         self.stride = min(node.stride for node in nodes_of(population))
         self.on_one_grid = on_grid(population, self.stride)
         frames, (height, width) = shown.template.size, shown.stimulus.shape[-2:]

@@ -84,6 +84,11 @@ def grey_frames(shown: Shown) -> Array:
     return luma(*planes) if len(planes) > 1 else planes[0]
 
 
+def electrode_index(labels: Array) -> int:
+    """Return where an electrode lies by default along y or x: at 0, or else in the middle."""
+    return int(np.append(np.flatnonzero(labels == 0), len(labels) // 2)[0])
+
+
 def lag_count(shown: Shown, memory: float | None) -> int:
     """Return the frames that a time course spans; for still images, that is 1."""
     if not shown.interval:
@@ -203,8 +208,7 @@ class Data:
     @functools.cached_property
     def origin(self) -> tuple[int, int]:
         """The row and column at which an electrode lies by default."""
-        labels = (self.shown.stimulus[dim].values for dim in ("y", "x"))
-        row, column = (int(np.append(np.flatnonzero(v == 0), len(v) // 2)[0]) for v in labels)
+        row, column = (electrode_index(self.shown.stimulus[dim].values) for dim in ("y", "x"))
         return row, column
 
     def place(self, row: float, column: float) -> tuple[float, float]:

@@ -27,13 +27,16 @@ def read_stimulus(
     if frame_rate and onsets:
         raise ValueError("give --frame-rate or --onsets, and not both")
     if path.suffix.lower() == ".nc":
-        movie = as_labelled(_saved_array(path), str(path))
+        movie = as_labelled(saved_array(path), str(path))
     elif path.suffix.lower() == ".npy":
-        frames = _plain_array(path)
+        frames = plain_array(path)
         if frames.ndim not in (2, 3):
             raise ValueError(f"{path} must be (time, y, x) or (time, x) (got {frames.shape})")
         if not (frame_rate or onsets):
-            raise ValueError(f"{path} does not time its frames; give --frame-rate or --onsets")
+            raise ValueError(
+                f"{path} does not time its frames; give --frame-rate or --onsets, or for still "
+                "images, --duration"
+            )
         frames = frames.reshape(len(frames), -1, frames.shape[-1])
         movie = as_labelled(xr.DataArray(frames, dims=("time", "y", "x")))
     else:
@@ -48,20 +51,26 @@ def read_stimulus(
         if times.shape != (count,):
             raise ValueError(f"{onsets} has {times.size} onsets, and {path} has {count} frames")
         movie = movie.assign_coords(time=("time", times, {"units": "s"}))
-    if ppd:
-        grid = Grid((movie.sizes["y"], movie.sizes["x"]), ppd=ppd)
-        movie = movie.assign_coords(grid.coords).assign_attrs(ppd=ppd)
-    return movie
+    return with_ppd(movie, ppd)
+
+
+def with_ppd(stimulus: xr.DataArray, ppd: float | None) -> xr.DataArray:
+    """Label a stimulus in degrees too, if its scale is given."""
+    if not ppd:
+        return stimulus
+    grid = Grid((stimulus.sizes["y"], stimulus.sizes["x"]), ppd=ppd)
+    return stimulus.assign_coords(grid.coords).assign_attrs(ppd=ppd)
 
 
 def read_counts(path: Path, movie: xr.DataArray, **layout: Any) -> xr.DataArray:
     """Return a response for each frame: as a file has them, or by counting its spikes."""
-    if path.suffix.lower() == ".npy":
-        values = _plain_array(path).squeeze()
-        # Spike times rise, so a vector that also falls, with an entry for each frame, is not times.
-        if values.shape == (movie.sizes.get("time"),) and (values[1:] < values[:-1]).any():
-            return xr.DataArray(values, dims="time")
-    spikes = _saved_array(path) if path.suffix.lower() == ".nc" else _times(path, **layout)
+    if path.suffix.lower() == ".npy" and "time" in movie.dims:
+        values = plain_array(path).squeeze()
+        # Spike times rise, so a column that also falls, with an entry for each frame, is not times.
+        is_by_frame = values.ndim in (1, 2) and len(values) == movie.sizes["time"]
+        if is_by_frame and (values[1:] < values[:-1]).any(0).mean() > 0.5:
+            return xr.DataArray(values, dims=("time", "unit")[: values.ndim])
+    spikes = saved_array(path) if path.suffix.lower() == ".nc" else _times(path, **layout)
     if "spike" in spikes.dims:
         if "time" not in movie.coords:
             raise ValueError("the stimulus does not time its frames; give --frame-rate or --onsets")
@@ -102,7 +111,7 @@ def _times(path: Path, **layout: Any) -> xr.DataArray:
         raise in_flags(error) from None
 
 
-def _saved_array(path: Path) -> xr.DataArray:
+def saved_array(path: Path) -> xr.DataArray:
     saved = load(path)
     if isinstance(saved, xr.Dataset) and ("luminance" in saved or len(saved) == 1):
         saved = saved.get("luminance", next(iter(saved.values())))
@@ -111,7 +120,7 @@ def _saved_array(path: Path) -> xr.DataArray:
     return saved
 
 
-def _plain_array(path: Path) -> Array:
+def plain_array(path: Path) -> Array:
     try:
         return np.asarray(np.load(path, allow_pickle=False))
     except (ValueError, EOFError) as error:

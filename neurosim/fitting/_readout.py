@@ -131,7 +131,7 @@ class Readout(Model):
             self._shares[kinds == name].sum() if self._has_field else np.nan for name in names
         ]
         variables = {
-            "pool": (("y", "x"), pool, _attrs("weight of the pool")),
+            "pool": (("y", "x"), pool, _attrs("weight of the pool") | maps.luminance),
             "member_weight": (
                 population.dims,
                 self.weights.reshape(population.shape).astype(np.float32),

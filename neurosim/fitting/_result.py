@@ -80,7 +80,8 @@ class Fit:
         for name in SCORES:
             if "reason" not in (score := results[name]).attrs:
                 value, error = with_error(float(score), float(results[f"{name}_error"]))
-                lines.append(f"  {score.attrs['long_name']}, held out: {value} ± {error}")
+                line = f"  {score.attrs['long_name']}, held out: {value} ± {error}"
+                lines.append(line.removesuffix(" ± nan"))
         lines += [
             f"  {name}: {value}  ({within})" for name, value, within in parameter_rows(results)
         ]
@@ -165,7 +166,7 @@ class Fits(Mapping[Any, Fit]):
                 name: (
                     tuple(self._labels),
                     np.reshape([s[name] for s in scores], shape),
-                    _shared(scores, name),
+                    _in_common([each[name].attrs for each in scores]),
                 )
                 for name in scores[0]
             },
@@ -190,6 +191,23 @@ class Fits(Mapping[Any, Fit]):
             self._labels
             | {"parameter": names, "units": ("parameter", [units[n] for n in sorted(units)])},
         )
+
+    @functools.cached_property
+    def results(self) -> xr.Dataset:
+        """The results of one model's fits, along the neurons' dim, without their nonlinearities."""
+        if "model" in self._labels:
+            raise ValueError("each model has results of its own; choose one with .by_model()")
+        (dim,) = self._labels
+        own = [fit.results for fit in self.values()]
+        parts = [each.drop_dims("level").drop_vars(["units", "reason"]) for each in own]
+        joined = xr.concat(
+            parts, dim, data_vars="all", coords="minimal", compat="override", join="outer"
+        )
+        joined = joined.reindex(parameter=self.parameters["parameter"].values)
+        for name in ("converged", "trusted", "notes"):
+            joined[name] = dim, [each.attrs[name] for each in own]
+        joined.attrs = _in_common([each.attrs for each in own])
+        return joined.assign(self.scores).assign_coords(self.parameters.coords)
 
     @functools.cached_property
     def cell(self) -> Population:
@@ -264,8 +282,7 @@ class Fits(Mapping[Any, Fit]):
         return "\n".join(lines)
 
 
-def _shared(scores: list[xr.Dataset], name: Hashable) -> dict[str, Any]:
-    attrs = [each[name].attrs for each in scores]
+def _in_common(attrs: list[dict[Any, Any]]) -> dict[Any, Any]:
     return {
         key: value for key, value in attrs[0].items() if all(a.get(key) == value for a in attrs)
     }

@@ -1,6 +1,7 @@
 """The files that ``neurosim fit`` leaves: a report, the results, and the fitted cells."""
 
 import functools
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable
@@ -11,16 +12,18 @@ import numpy as np
 import xarray as xr
 
 from neurosim import protocols
-from neurosim.core import Cell, Population
-from neurosim.fitting import Fit, Fits
+from neurosim.core import Cell
+from neurosim.fitting import Fit, Fits, compare
+from neurosim.fitting._readout_fits import V1_BANK
 from neurosim.fitting._result import SCORES, parameter_rows
 from neurosim.io import load, save
 from neurosim.io._atomic import replacing_together
 from neurosim.io._overwriting import Guard
-from neurosim.plumbing._digits import with_error
+from neurosim.plumbing._digits import to_precision, with_error
 from neurosim.plumbing._parallel import all_results
 from neurosim.viz._result_folders import digest, is_report, is_result
 from neurosim.viz.report._html import inline_plot, write_page
+from neurosim.viz.report._readout_page import readout_content
 
 _TUNING: dict[str, Callable[..., xr.Dataset]] = {
     "Spatial frequency": functools.partial(protocols.frequency_tuning, drift=True),
@@ -45,35 +48,94 @@ def check_fit_folder(folder: Path, inputs: Iterable[Path]) -> None:
 
 def write_fits(found: Fit | Fits, title: str, folder: Path, client: Any = None) -> None:
     """Write all three files, or none."""
-    results: xr.Dataset | xr.DataTree
-    model: Cell | Population
-    if isinstance(found, Fit):
-        fits, results, model = {"": found}, found.results.copy(), found.cell
-    else:
-        names = (", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in found)
-        fits, scores = dict(zip(names, found.values(), strict=True)), found.scores
-        groups = {
-            f"fits/{n}": each.results.assign_attrs(label=name)
-            for n, (name, each) in enumerate(fits.items())
-        }
-        results = xr.DataTree.from_dict({"/": scores, **groups})
-        labels = {str(dim): scores[dim].values for dim in scores["correlation"].dims}
-        model = Population.from_cells([each.cell for each in fits.values()], **labels)
+    results = found.results.copy() if isinstance(found, Fit) else _as_tree(found)
     with replacing_together() as staged:
-        save(model, saved := staged(folder / "model.json"))
+        save(found.cell, saved := staged(folder / "model.json"))
         results.attrs["model_file"] = digest(saved)  # by which a later run knows it as ours
         save(results, staged(folder / "results.nc"))
-        sections = all_results(_section, list(fits.values()), client, "reporting", "fit")
-        is_scored = isinstance(found, Fits) and found.scores["correlation"].notnull().any()
-        write_page(
-            staged(folder / "report.html"),
-            "fit.html",
-            title=title,
-            sections=dict(zip(fits, sections, strict=True)),
-            score_names=[name.replace("_", " ") for name in SCORES],
-            overview=inline_plot(found) if is_scored else None,
-            settings=next(iter(fits.values())).results.attrs,
-        )
+        write_fit_page(found, title, staged(folder / "report.html"), client)
+
+
+def write_fit_page(found: Fit | Fits, title: str, path: Path, client: Any = None) -> None:
+    """Write the report. A readout's neurons get a small card each, and other fits a section."""
+    fits = _by_name(found)
+    others = {name: each for name, each in fits.items() if not _is_readout(each)}
+    sections = all_results(_section, list(others.values()), client, "reporting", "fit")
+    models = found.by_model() if isinstance(found, Fits) else {found.results.attrs["model"]: found}
+    readouts = {name: _by_name(each) for name, each in models.items() if _is_readout(each)}
+    is_scored = isinstance(found, Fits) and found.scores["correlation"].notnull().any()
+    settings = next(iter(fits.values())).results.attrs
+    write_page(
+        path,
+        "fit.html",
+        title=title,
+        summaries=[_summary(name, each) for name, each in models.items() if isinstance(each, Fits)],
+        comparison=comparison_rows(found),
+        sections=dict(zip(others, sections, strict=True)),
+        readouts=readout_content(readouts) if readouts else None,
+        score_names=[name.replace("_", " ") for name in SCORES],
+        overview=inline_plot(found) if is_scored else None,
+        settings=settings,
+        is_tuned=any(each.results.attrs["model"] == V1_BANK for each in fits.values()),
+    )
+
+
+def comparison_rows(found: Fit | Fits) -> list[tuple[str, str, str]]:
+    """Spell each pair of models, their difference in correlation, and its interval and p value."""
+    if (test := _compared(found)) is None:
+        return []
+    rows = []
+    for pair in itertools.combinations(test["mean"].to_series().sort_values().index[::-1], 2):
+        own = test.sel(model=pair[0], versus=pair[1])
+        value, low, high = to_precision(*(float(own[n]) for n in ("difference", "low", "high")))
+        rows.append((" over ".join(pair), value, f"{low} to {high}, p = {own['p_value']:.2g}"))
+    return rows
+
+
+def _compared(found: Fit | Fits) -> xr.Dataset | None:
+    if isinstance(found, Fit):
+        return None
+    try:
+        return compare(found, confidence=next(iter(found.values())).results.attrs["confidence"])
+    except ValueError:  # there is one model, or too little was held out
+        return None
+
+
+def _as_tree(found: Fits) -> xr.DataTree:
+    """Put the scores at the root, with a group for each fit, or for each readout's neurons."""
+    groups = {"/": found.scores}
+    for number, (name, each) in enumerate(_by_name(found).items()):
+        if not _is_readout(each):
+            groups[f"fits/{number}"] = each.results.assign_attrs(label=name)
+    for number, (name, fits) in enumerate(found.by_model().items()):
+        if _is_readout(fits):
+            groups[f"readouts/{number}"] = fits.results.assign_attrs(label=name)
+    if (test := _compared(found)) is not None:
+        groups["comparison"] = test
+    return xr.DataTree.from_dict(groups)
+
+
+def _by_name(found: Fit | Fits) -> dict[str, Fit]:
+    if isinstance(found, Fit):
+        return {"": found}
+    names = (", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in found)
+    return dict(zip(names, found.values(), strict=True))
+
+
+def _is_readout(found: Fit | Fits) -> bool:
+    return all("pool" in each.results for each in _by_name(found).values())
+
+
+def _summary(model: str, fits: Fits) -> dict[str, Any]:
+    scores = fits.scores
+    figures = {"neurons": f"{len(fits):,}"}
+    if scores["correlation"].notnull().any():
+        clear = sum(each.results.attrs["trusted"] for each in fits.values())
+        figures["predicted better than chance"] = f"{clear:,}"
+    for name in ("correlation", "noise_ceiling"):
+        if scores[name].notnull().any():
+            figures[f"mean {name.replace('_', ' ')}"] = f"{float(scores[name].mean()):.2f}"
+    return {"model": model, "figures": figures}
 
 
 def _section(fit: Fit) -> dict[str, Any]:
@@ -93,7 +155,7 @@ def _score(value: float, error: float, attrs: dict[str, Any]) -> tuple[str, str]
     if math.isnan(value):
         return "", attrs["reason"]
     shown, spread = with_error(value, error)
-    return shown, f"± {spread}"
+    return shown, "" if math.isnan(error) else f"± {spread}"
 
 
 def _stronger_harmonic(curve: xr.Dataset) -> xr.Dataset | xr.DataArray:

@@ -1,19 +1,22 @@
 """Plots of a cell that was fitted to a neuron."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from neurosim.fitting import Fits
 from neurosim.viz._canvas import Canvas
-from neurosim.viz._maps import draw_lagged, draw_map, strongest
+from neurosim.viz._maps import draw_lagged, draw_map, limits, strongest
 from neurosim.viz._style import axis_label, legend
 
 _SHOWN = 300  # frames
 _COLUMNS = 4
+_MOST_NAMED = 30  # neurons along an axis
 
 
 def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
@@ -22,7 +25,8 @@ def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     courses = results.get("time_course")
     if courses is None and filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
         courses = _leading_courses(results["weights"])
-    count = len(filters) + (courses is not None) + 1
+    is_placed = "share" in results and bool(results["share"].notnull().all())
+    count = len(filters) + 2 * is_placed + (courses is not None) + 1
     columns = min(max(count, 2), _COLUMNS)
     rows = 1 + math.ceil(count / columns)
     canvas.resize(max(3.2 * columns, 8), 2.5 * rows)
@@ -31,6 +35,14 @@ def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     *others, last = (canvas.figure.add_subplot(grid[columns + number]) for number in range(count))
     for axes, weights in zip(others, filters, strict=False):
         _draw_filter(axes, weights)
+    if is_placed:
+        pool = results["pool"].squeeze(drop=True)
+        if pool.ndim == 2:
+            draw_map(others[0], pool)
+        else:
+            draw_lagged(others[0], pool, pool)
+        others[0].set_title("pool")
+        _draw_shares(others[1], results["share"])
     if courses is not None:
         _draw_courses(others[-1], courses)
     (dots,) = last.plot(results["drive"], results["observed"], "o", color="0.45", markersize=3)
@@ -41,30 +53,81 @@ def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
 
 
 def plot_scores(canvas: Canvas, fits: Fits) -> None:
-    """Draw each fit's held-out scores, with their standard errors."""
+    """Draw each fit's held-out scores with their standard errors, and a readout's fields."""
     scores = fits.scores
     names = [name for name in ("correlation", "bits_per_spike") if scores[name].notnull().any()]
-    if not names:
+    is_readout = "model" not in scores.dims and all("pool" in f.results for f in fits.values())
+    if not names and not is_readout:
         raise ValueError("these fits have no scores, since no frames were held out; plot one fit")
     dim = scores["correlation"].dims[0]
-    size = (min(max(3.6, 0.3 * scores.sizes[dim]), 7), 3)
-    for axes, name in zip(canvas.panels(len(names), size), names, strict=True):
-        values, errors = (
-            scores[n].values.reshape(len(scores[dim]), -1).T for n in (name, f"{name}_error")
-        )
-        places = np.arange(values.shape[1])
-        marks = [
-            axes.errorbar(
-                places + 0.4 * ((n + 0.5) / len(values) - 0.5), each, error, fmt="o", ms=4
-            )
-            for n, (each, error) in enumerate(zip(values, errors, strict=True))
-        ]
-        named = places[:: math.ceil(len(places) / 30)]
-        axes.set_xticks(named, map(str, scores[dim].values[named]), rotation=45, ha="right")
-        axes.set(xlabel=str(dim), ylabel=f"{scores[name].attrs['long_name']}, held out")
-        axes.set_xlim(-0.5, len(places) - 0.5)
-        if scores[name].ndim > 1:
-            legend(axes, list(zip(marks, map(str, scores["model"].values), strict=True)))
+    size = (min(max(3.6, 0.3 * scores.sizes[dim]), 7), 3.0)
+    if is_readout:
+        names, size = names[:1], (4.2, 3.2)
+    panels = canvas.panels(len(names) + 2 * is_readout, size)
+    for axes, name in zip(panels, names, strict=False):
+        _draw_scores(axes, scores, name)
+    if is_readout:
+        _draw_fields(panels[-2], fits)
+        _draw_shares(panels[-1], fits.results["share"])
+
+
+def _draw_scores(axes: Axes, scores: xr.Dataset, name: str) -> None:
+    dim = scores[name].dims[0]
+    is_crowd = scores.sizes[dim] > _MOST_NAMED
+    if is_crowd:
+        first = scores[name].values.reshape(scores.sizes[dim], -1)[:, 0]
+        scores = scores.isel({dim: np.argsort(first)})
+    values, errors, ceilings = (
+        scores[each].values.reshape(scores.sizes[dim], -1).T
+        for each in (name, f"{name}_error", "noise_ceiling")
+    )
+    places, marks = np.arange(values.shape[1]), []
+    look = {"markersize": 2, "elinewidth": 0.4} if is_crowd else {"markersize": 4}
+    for number, (each, error) in enumerate(zip(values, errors, strict=True)):
+        beside = 0.4 * ((number + 0.5) / len(values) - 0.5)
+        marks.append(axes.errorbar(places + beside, each, error, fmt="o", **look))
+    entries: list[tuple[Any, str]] = []
+    if scores[name].ndim > 1:
+        entries += zip(marks, map(str, scores["model"].values), strict=True)
+    if name == "correlation" and np.isfinite(ceilings).any():
+        entries.append((axes.plot(places, ceilings[0], "_", color="0.4")[0], "noise ceiling"))
+    if not is_crowd:
+        axes.set_xticks(places, map(str, scores[dim].values), rotation=45, ha="right")
+    axes.set_xlabel(f"{dim}, in order of the score" if is_crowd else str(dim))
+    axes.set(ylabel=f"{scores[name].attrs['long_name']}, held out", xlim=(-0.5, len(places) - 0.5))
+    if entries:
+        legend(axes, entries)
+
+
+def _draw_fields(axes: Axes, fits: Fits) -> None:
+    """Draw a circle of one σ about each neuron's place."""
+    pool = next(iter(fits.values())).results["pool"]
+    (left, right), (top, bottom) = (limits(pool[dim].values) for dim in "xy")
+    pixel = abs(right - left) / pool.sizes["x"]
+    for x, y, size in fits.parameters["estimate"].sel(parameter=["x", "y", "size"]).values:
+        axes.add_patch(Circle((x, y), size * pixel, fill=False, color="C0", alpha=0.5, lw=0.7))
+    axes.set(xlim=(left, right), ylim=(bottom, top), title="pools")
+    axes.set(xlabel=axis_label(pool["x"]), ylabel=axis_label(pool["y"]))
+    if min(pool.shape) > 1:
+        axes.set_aspect("equal")
+
+
+def _draw_shares(axes: Axes, shares: xr.DataArray) -> None:
+    """Draw the mean share of each kind of cell, and a dot for each of several neurons."""
+    values, places = (
+        shares.values.reshape(-1, shares.sizes["kind"]),
+        np.arange(shares.sizes["kind"]),
+    )
+    values = values[np.isfinite(values).all(1)]
+    if len(values):
+        axes.barh(places, values.mean(0), color="0.8")
+    if len(values) > 1:
+        beside = np.linspace(-0.3, 0.3, len(values))[:, None]
+        axes.plot(values.ravel(), (places + beside).ravel(), ".", markersize=2)
+    axes.set_yticks(places, shares["kind"].values)
+    axes.set(
+        xlabel=shares.attrs["long_name"], ylim=(len(places) - 0.5, -0.5), title="kinds of cell"
+    )
 
 
 def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:

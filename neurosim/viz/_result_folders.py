@@ -22,7 +22,7 @@ from neurosim.io.tables._writing import write_table
 from neurosim.plumbing._progress import progress
 from neurosim.viz._plot import plot
 from neurosim.viz._scores import OVERLAY, overlay
-from neurosim.viz.report._page import write_report
+from neurosim.viz.report._page import write_battery_page
 
 _BEST = ("threshold", "recall", "precision", "f")
 _HEADINGS = (",".join(["image", *_BEST]), "image,with,without,improvement")
@@ -83,7 +83,7 @@ def write_characterization(results: xr.DataTree, models: Mapping[str, Any], fold
     """Write the recordings and their report."""
     with replacing_together() as staged:
         save(results, staged(folder / "results.nc"))
-        write_report(results, staged(folder / "report.html"), models)
+        write_battery_page(results, staged(folder / "report.html"), models)
 
 
 def check_similarity(folder: Path) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
+from neurosim.core._population import Population
 from neurosim.core._recording import require_in_view
 from neurosim.core._source import members, nodes_of, own_coords, own_dims, own_shape
 from neurosim.core._wiring import sees_colour
@@ -25,6 +26,7 @@ from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs, response_labels
 
 _CANDIDATES, _STARTS = 128, 4  # patterns that are tried, and the best of them that are climbed from
+_TOGETHER = 32  # neurons whose images take a step at once
 _FIRST_STEP = 0.8  # of the image's contrast; later steps shrink to nothing
 _BOOSTS = (1, 2, 4, 16)  # of the contrast, until a pattern crosses the threshold
 _SLACK = 1 + 1e-5  # for rounding, in the bound on contrast
@@ -109,7 +111,9 @@ def most_exciting_image(
 
     images, responses = [], []
     for cell in progress(members(subject), "ascending", "cell"):
-        ascent = _Ascent(cell, screen, frame_rate, mean, rms_contrast * mean, clip)
+        centred = cell.shifted(-screen.centre[0], -screen.centre[1])
+        module = to_torch(centred, frame_rate=frame_rate, position=(0, 0))
+        ascent = _Ascent(module, mean, rms_contrast * mean, clip)
         patterns = _patches(cell, screen, shape, np.random.default_rng(seed))
         image, response = ascent.best_from(patterns, steps)
         images.append(image)
@@ -134,39 +138,70 @@ def most_exciting_image(
     return result.assign_coords(time=("time", np.arange(frames) / frame_rate, {"units": "s"}))
 
 
-class _Ascent:
-    """Projected gradient ascent for one cell, on (N, C, T, H, W) changes of luminance."""
+def ascend_together(
+    neurons: Population,
+    starts: Array,
+    position: tuple[float, float],
+    mean: float,
+    rms: float,
+    steps: int,
+) -> Array:
+    """Return the most exciting images of neurons that share their inputs, and have no memory.
 
-    def __init__(
-        self, cell: Cell, screen: Screen, frame_rate: float, mean: float, rms: float, clip: bool
-    ) -> None:
+    Each climbs from its own (y, x) pattern, within 0 to 1 and an RMS change of luminance. Many take
+    each step at once, since a large graph costs more to run than its arithmetic does.
+    """
+    torch, images = import_extra("torch", "torch"), np.empty(starts.shape, np.float32)
+    for first in progress(range(0, len(neurons), _TOGETHER), "ascending", "batch"):
+        own = slice(first, first + _TOGETHER)
+        team = Population.from_cells(neurons.cells[own])
+        ascent = _Ascent(to_torch(team, frame_rate=1, position=position), mean, rms, True)
+        patterns = torch.from_numpy(starts[own, None, None].astype(np.float32))
+        changes, _ = ascent.climb(ascent.at_full_contrast(patterns), -math.inf, 1, steps)
+        images[own] = mean + changes.numpy()[:, 0, 0]
+    return images
+
+
+class _Ascent:
+    """Projected gradient ascent on (N, C, T, H, W) changes of luminance.
+
+    The module has one cell, which sees every image, or else one cell for each image.
+    """
+
+    def __init__(self, module: Any, mean: float, rms: float, clip: bool) -> None:
         self.torch, self.mean, self.rms, self.clip = import_extra("torch", "torch"), mean, rms, clip
-        centred = cell.shifted(-screen.centre[0], -screen.centre[1])
-        self.module = to_torch(centred, frame_rate=frame_rate, position=(0, 0))
+        self.module = module
 
     def best_from(self, patterns: Array, steps: int) -> tuple[Array, float]:
         """Return the best image that is reached from some patterns, and the response to it."""
-        torch, tried = self.torch, self._of_unit_rms(self.torch.from_numpy(patterns))
-        best = torch.zeros_like(tried[0])
-        blank = strongest = float(self._responses(best[None]).detach())
-        changes, boost = self._starts(tried, blank)
+        tried = self._of_unit_rms(self.torch.from_numpy(patterns))
+        blank = float(self._responses(self.torch.zeros_like(tried[:1])).detach())
+        starts, boost = self._starts(tried, blank)
+        changes, responses = self.climb(starts, blank, boost, steps)
+        if not (strongest := float(responses.max())) - blank > ROUNDING * abs(blank):
+            return np.full(patterns.shape[1:], np.nan, np.float32), np.nan
+        return self.mean + changes[responses.argmax()].numpy(), strongest
+
+    def climb(self, changes: Any, blank: float, boost: float, steps: int) -> tuple[Any, Any]:
+        """Return the best change that each start reaches within the contrast, and its response."""
+        torch = self.torch
+        best, strongest = torch.zeros_like(changes), torch.full((len(changes),), blank)
         driving = changes, torch.zeros_like(changes)
         for number in progress(range(steps + 1), "ascending", "step"):
             with torch.enable_grad():
                 responses = self._responses(changes.requires_grad_())
                 (slopes,) = torch.autograd.grad(responses.sum(), changes)
             responses, changes = responses.detach(), changes.detach()
-            if self._rms(changes).max() <= _SLACK * self.rms and responses.max() >= strongest:
-                best, strongest = changes[responses.argmax()], float(responses.max())
+            if self._rms(changes).max() <= _SLACK * self.rms:
+                is_better = responses >= strongest
+                best[is_better], strongest[is_better] = changes[is_better], responses[is_better]
             # A step that has silenced the cell is taken back, since no slope leads on from there.
             is_silent = (responses <= blank).reshape(-1, 1, 1, 1, 1)
             driving = driving[0].where(is_silent, changes), driving[1].where(is_silent, slopes)
             rms = self.rms * boost ** max(1 - 2 * (number + 1) / steps, 0)
             step = _FIRST_STEP * (1 - number / steps) ** 2
             changes = self._bounded(driving[0] + step * rms * self._of_unit_rms(driving[1]), rms)
-        if not strongest - blank > ROUNDING * abs(blank):
-            return np.full(best.shape, np.nan, np.float32), np.nan
-        return self.mean + best.numpy(), strongest
+        return best, strongest
 
     def _starts(self, patterns: Any, blank: float) -> tuple[Any, float]:
         """Return the best patterns, and the multiple of the contrast at which they drive the cell.
@@ -182,7 +217,11 @@ class _Ascent:
         return changes[responses.argsort(descending=True)[:_STARTS]], boost
 
     def _responses(self, changes: Any) -> Any:
-        return self.module(self.mean + changes)[:, 0, -1]
+        responses = self.module(self.mean + changes)[..., -1]
+        return responses[:, 0] if responses.shape[1] == 1 else responses.diagonal()
+
+    def at_full_contrast(self, patterns: Any) -> Any:
+        return self._bounded(self.rms * self._of_unit_rms(patterns), self.rms)
 
     def _bounded(self, changes: Any, rms: float) -> Any:
         if self.clip:

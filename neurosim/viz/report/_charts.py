@@ -219,9 +219,9 @@ def heat_chart(values: xr.DataArray, labels: tuple[str, str], log: bool = False)
     return Chart(x, y, image=as_picture(values[rows, columns]))
 
 
-def as_picture(values: xr.DataArray) -> str:
+def as_picture(values: xr.DataArray, look: dict[str, Any] | None = None) -> str:
     """Return a map, with a pixel for each value, as the address of an inline image."""
-    look = map_colours(values)
+    look = look or map_colours(values)
     shares = (np.nan_to_num(values.values) - look["vmin"]) / (look["vmax"] - look["vmin"])
     pixels = matplotlib.colormaps[look["cmap"]](shares.astype(float), bytes=True)
     file = io.BytesIO()

@@ -1,6 +1,5 @@
 """The report on characterized models: one HTML page that needs no other file."""
 
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -27,32 +26,17 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Results], Any]], ...] = (
 )
 
 
-def write_report(
-    results: xr.DataTree,
-    path: str | os.PathLike[str],
-    models: Model | Mapping[str, Model] | None = None,
+def write_battery_page(
+    results: xr.DataTree, path: Path, models: Model | Mapping[str, Model] | None
 ) -> None:
-    """Write the result of `~neurosim.protocols.characterize` as one self-contained HTML page.
-
-    Its first screen has each model's receptive field, its key numbers among macaque cells, and its
-    verdicts. Each verdict links to its curve, on which the criterion is drawn.
-
-    Parameters
-    ----------
-    results : xarray.DataTree
-    path : path
-    models : optional
-        What was characterized, which adds the wiring diagrams.
-    """
-    if not isinstance(results, xr.DataTree) or results.attrs.get("protocol") != "characterize":
-        raise TypeError("write_report takes the result of protocols.characterize")
+    """Write the result of `~neurosim.protocols.characterize`, with any models' wiring diagrams."""
     found = Results(results, {} if models is None else named_cells(models))
     portraits = [
         (each, describe(each), _fields.portrait(each), _verdicts.tally(each))
         for each in found.subjects
     ]
     write_page(
-        Path(path),
+        path,
         "page.html",
         subjects=found.subjects,
         portraits=portraits,
