@@ -4,36 +4,21 @@ Nothing was tuned to these recordings. They are those of Coen-Cagli, Kohn and Sc
 prepared by Kindel, Christensen and Zylberberg (2019).
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
 from _common import Run, main, panels
+from _v1_natural import WINDOW, recordings
 from scipy import ndimage
-from scipy.io import loadmat
 
 import neurosim as ns
 
 GREY, REPEATS = 116, 20
-#: The files give neither the scale nor the counting window. As we recall the experiment, the
-#: images were 1° wide, and were shown for 0.1 s. Their discs are 26 pixels wide.
-IMAGE_PPD, WINDOW = 26, 0.1
+#: The files do not give the scale. As we recall the experiment, the images were 1° wide. Their
+#: discs are 26 pixels wide.
+IMAGE_PPD = 26
 #: The recorded fields lay near the middle of the image, and so do ours, in a square this wide.
 FIELD_DEG = 0.5
 #: Each assumption is also tried at another value: the width of the disc in degrees, and the window.
 CONDITIONS = {"as assumed": (1, WINDOW), "2° wide": (2, WINDOW), "0.05 s": (1, 0.05)}
-
-
-def recordings() -> tuple[np.ndarray, np.ndarray]:
-    """Return the images, and the (image, neuron) mean counts."""
-    folder = Path(os.environ.get("NEUROSIM_DATA", "."), "v1-natural")
-    files = [loadmat(path) for path in sorted(folder.glob("recording*.mat"))]
-    if not files:
-        raise FileNotFoundError(
-            "Download the recordings from https://github.com/jzlab/v1_predictor into v1-natural, "
-            "as recording01.mat and so on, in the folder that NEUROSIM_DATA names"
-        )
-    return files[0]["images"], np.hstack([each["activity"] for each in files])
 
 
 def sparseness(counts: np.ndarray) -> np.ndarray:
@@ -69,8 +54,8 @@ def summary(counts: np.ndarray) -> dict:
 
 
 def experiment(run: Run) -> None:
-    images, recorded = recordings()
-    samples = {"macaque": recorded}
+    images, recorded, _ = recordings()
+    samples = {"macaque": recorded.values}
     for edition in (1, 2):
         rates = {degrees: model_rates(run, images, edition, degrees) for degrees in (1, 2)}
         for name, (degrees, window) in CONDITIONS.items():

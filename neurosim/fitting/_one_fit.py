@@ -154,7 +154,7 @@ def _doubt(scores: xr.Dataset, converged: bool) -> str:
 def _advice(data: Data, converged: bool) -> str:
     if not converged:
         return "; try a simpler model, fewer free parameters, or another start"
-    if "frame" in data.shown.template.dims:
+    if "frame" in data.shown.template.dims and data.groups is None:
         return "; the frames were taken as still images, so if they are a movie, give it a dim time"
     return "; check that the responses line up with the stimulus, or try another model"
 

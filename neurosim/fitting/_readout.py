@@ -15,15 +15,13 @@ from neurosim.core._stimulus import ppd_of
 from neurosim.fitting._bank_maps import BankMaps, support
 from neurosim.fitting._data import Data
 from neurosim.fitting._model import Measure, Model, Values, summed_cell
-from neurosim.fitting._readout_search import Start, stabilised
+from neurosim.fitting._readout_search import CLEAR_EVIDENCE, Start, stabilised
 from neurosim.fitting._ridge import Ridge
 from neurosim.fitting._scoring import descend
 from neurosim.fitting._signal import Signal, convolved, lagged
 from neurosim.numerics._arrays import Array
 
 _ROUNDS = 3  # of fitting the weights and the time course in turn
-#: The log of the Bayes factor below which a neuron is given no place; 5 is odds of 150 to 1.
-_CLEAR = 5
 _DIGITS = 7  # of a saved weight, which is all that single precision holds
 
 
@@ -51,8 +49,8 @@ class Readout(Model):
                 self.course = data.basis @ _regression(past, target, trust)[0]
                 self.course /= self.course[np.abs(self.course).argmax()] or 1
             filtered = convolved(features.T, self.course).T if data.lags > 1 else features
-            found, optimism = _regression(prior.coloured(filtered[used]), target, trust)
-            self.weights = prior.coloured(found)
+            found, optimism = _regression(prior.of_features(filtered[used]), target, trust)
+            self.weights = prior.of_weights(found)
         drive = filtered @ self.weights
         spread = drive[used].std()
         if not spread:
@@ -145,7 +143,7 @@ class Readout(Model):
 
     @property
     def _has_field(self) -> bool:
-        return self.start.evidence >= _CLEAR
+        return self.start.evidence >= CLEAR_EVIDENCE
 
 
 def kinds_of(population: Population) -> list[str]:

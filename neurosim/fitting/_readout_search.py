@@ -18,26 +18,56 @@ _SMALLEST, _SIZE_STEP = 0.6, 1.9
 _WIDEST = 1 / 3  # of the stimulus
 _MOST_TEAMS = 12  # sets of frames that get a search of their own
 _LAG_FEATURES = 20  # the strongest, whose correlations with the response give a first time course
-_LEARNED = 0.5  # the part of the prior's variance that follows the neurons' own weights
+#: The part of the prior's variance that follows the other neurons' weights, once there is a neuron
+#: for every so many members.
+_LEARNED, _MEMBERS_PER_NEURON = 0.5, 3
+#: The log of the Bayes factor below which a neuron is given no place; 5 is odds of 150 to 1.
+CLEAR_EVIDENCE = 5
 
 
-class Prior:
-    """The covariance of the weights: partly that of all the neurons' weights, and partly even."""
+class Prior(NamedTuple):
+    """A square root of the covariance of one neuron's weights, which is never formed in full.
 
-    def __init__(self, weights: Array) -> None:
-        count = weights.shape[1]
-        lengths = np.linalg.norm(weights, axis=1)
-        directions = weights[lengths > 0] / lengths[lengths > 0, None]
-        _, sizes, self._axes = np.linalg.svd(directions, full_matrices=False)
-        # A few neurons say little about many members.
-        learned = _LEARNED * min(len(directions) / count * 3, 1)
-        self._even = math.sqrt(1 - learned)
-        variances = count * sizes**2 / max(len(directions), 1)
-        self._extra = np.sqrt(1 - learned + learned * variances) - self._even
+    The covariance is partly even, and partly that of the other neurons' weights. Their ``axes``
+    have ``extra`` variance, less that along ``own``, which the neuron's own weights contributed.
+    """
 
-    def coloured(self, values: Array) -> Array:
-        """Multiply (..., member) values by the symmetric square root of the covariance."""
-        return self._even * values + (values @ self._axes.T * self._extra) @ self._axes
+    even: float
+    axes: Array
+    extra: Array
+    own: Array
+
+    def of_features(self, features: Array) -> Array:
+        """Transform (frame, member) values, so that plain ridge regression has this prior."""
+        return self._without_own(self._shared(features))
+
+    def of_weights(self, found: Array) -> Array:
+        """Turn the weights of those transformed values into weights of the members."""
+        return self._shared(self._without_own(found))
+
+    def _shared(self, values: Array) -> Array:
+        return self.even * values + (values @ self.axes.T * self.extra) @ self.axes
+
+    def _without_own(self, values: Array) -> Array:
+        return values - np.multiply.outer(values @ self.own, self.own)
+
+
+def priors(weights: Array) -> list[Prior]:
+    """Return each neuron's prior, from (neuron, member) weights. Rows of 0 have no part in them."""
+    members, lengths = weights.shape[1], np.linalg.norm(weights, axis=1, keepdims=True)
+    directions, count = weights / np.where(lengths, lengths, 1), np.count_nonzero(lengths)
+    # Each neuron adds this variance along its own direction. A few say little about many members.
+    each = _LEARNED * min(_MEMBERS_PER_NEURON, members / max(count, 1))
+    even = math.sqrt(1 - each * count / members)
+    _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
+    roots = np.sqrt(even**2 + each * sizes**2)
+    found = []
+    for direction in directions:
+        # A rank-one downdate of the root.
+        whitened = math.sqrt(each) * (axes @ direction / roots) @ axes
+        own = whitened / math.sqrt(1 + math.sqrt(1 - whitened @ whitened))
+        found.append(Prior(even, axes, roots - even, own))
+    return found
 
 
 class Start(NamedTuple):
@@ -91,12 +121,11 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start
                 evidence[tried, members] = likely
             tried += 1
 
-    prior, starts = Prior(weights), []
-    for likely, course in zip(evidence.T, courses, strict=True):
-        chances = np.exp(likely - likely.max())
-        overall = likely.max() + math.log(chances.mean())
-        starts.append(Start(_posterior_mean(pools, chances), overall, course, prior))
-    return starts
+    chances = np.exp(evidence - evidence.max(0))
+    overall = evidence.max(0) + np.log(chances.mean(0))
+    places = [_posterior_mean(pools, each) for each in chances.T]
+    learned = priors(weights * (overall >= CLEAR_EVIDENCE)[:, None])
+    return list(map(Start, places, overall.tolist(), courses, learned))
 
 
 def _lines(maps: BankMaps) -> Iterator[tuple[float, Array, float]]:

@@ -1,0 +1,46 @@
+"""The search that sets the constants of ``v1-bank``, on three of the recordings from macaque V1.
+
+Each constant is tried at other values, and each kind of cell is left out. A change would be taken
+if a paired test showed a gain. The other recordings have no part in this.
+"""
+
+from _common import Run, main, panels
+from _v1_natural import TUNING, gain, mean_r, recordings
+
+import neurosim as ns
+
+OTHER_VALUES = {
+    "envelope": (0.22, 0.4, 0.55),
+    "gamma": (0.45, 1.0),
+    "knee": (0.03, 0.4),
+    "semi_saturation": (0.03, 0.3),
+}
+
+
+def experiment(run: Run) -> None:
+    data = recordings(run).of(*TUNING)
+    bank = ns.fitting.v1_bank(data.images)
+    variants = {}
+    for kind in bank.table["kind"].unique():
+        variants[f"without {kind}"] = bank.sel(bank.table["kind"] != kind)
+    for name, values in OTHER_VALUES.items():
+        for value in values:
+            variants[f"{name} {value}"] = ns.fitting.v1_bank(data.images, **{name: value})
+    chosen, gains = data.fit(bank), {}
+    for name in list(variants)[: run.size(None, 1)]:
+        gains[name] = gain(data.fit(variants[name]), chosen)
+    better = [name for name, each in gains.items() if each["low"] > 0]
+    run.report(neurons=len(chosen), chosen=mean_r(chosen), clearly_better=better, **gains)
+
+    figure, axes = panels(1, 1, (5, 4))
+    for place, each in enumerate(gains.values()):
+        axes.plot([each["low"], each["high"]], [place, place], "C0")
+        axes.plot(each["difference"], place, "C0o")
+    axes.axvline(0, color="0.7")
+    axes.set_yticks(range(len(gains)), gains)
+    axes.set_xlabel("change in mean correlation")
+    run.show("changes", figure)
+
+
+if __name__ == "__main__":
+    main(experiment)
