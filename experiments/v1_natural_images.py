@@ -2,7 +2,7 @@
 
 ResNet-50 needs PyTorch, huggingface_hub and safetensors, and is left out without them. Its layer,
 its image size and its compression are chosen by their scores on these very neurons, which favours
-it. The whole run takes about an hour on one core, nearly all of it for ResNet-50.
+it. The whole run takes about half an hour on one core, nearly all of it for ResNet-50.
 """
 
 import warnings
@@ -15,19 +15,19 @@ from scipy import ndimage
 
 import neurosim as ns
 
-LAYERS = ("maxpool", "layer1", "layer2", "layer3.1", "layer3")
+LAYERS = ("maxpool", "layer1", "layer2.0", "layer2", "layer3.1")
 #: The images are 33 px wide, so the last is about the 224 px that the network was trained on.
-ZOOMS = (1, 2, 3, 5, 7)
+ZOOMS = (0.7, 1, 1.5, 2, 3, 5, 7)
 
 
-def enlarged(data: Recordings, zoom: int) -> Recordings:
+def enlarged(data: Recordings, zoom: float) -> Recordings:
     images = ndimage.zoom(
         data.images / np.float32(255), (1, zoom, zoom), order=3, grid_mode=True, mode="nearest"
     )
     return data._replace(images=images.clip(0, 1))
 
 
-def best_layer(run: Run, data: Recordings) -> tuple[ns.Population, int, Any] | None:
+def best_layer(run: Run, data: Recordings) -> tuple[ns.Population, float, Any] | None:
     """Return ResNet-50's best layer, the zoom that suits it, and its fits."""
     if run.small:
         return None

@@ -13,8 +13,10 @@ from neurosim.fitting._ridge import Ridge
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
-#: The smallest pool's σ in knots, which is little more than one knot, and the ratio to the next.
-_SMALLEST, _SIZE_STEP = 0.6, 1.9
+#: The smallest pool's σ in knots, which covers only one knot, and the ratio to the next.
+_SMALLEST, _SIZE_STEP = 0.315, 1.9
+#: The prior odds of that size. It suits a neuron that is itself a member, but also noise.
+_SMALLEST_ODDS = 0.01
 _WIDEST = 1 / 3  # of the stimulus
 _MOST_TEAMS = 12  # sets of frames that get a search of their own
 _LAG_FEATURES = 20  # the strongest, whose correlations with the response give a first time course
@@ -39,6 +41,9 @@ class Prior(NamedTuple):
 
     def of_features(self, features: Array) -> Array:
         """Transform (frame, member) values, so that plain ridge regression has this prior."""
+        frames, members = features.shape
+        if frames > members:  # then it is quicker to form the root
+            return features @ self.of_features(np.eye(members))
         return self._without_own(self._shared(features))
 
     def of_weights(self, found: Array) -> Array:
@@ -121,8 +126,9 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start
                 evidence[tried, members] = likely
             tried += 1
 
-    chances = np.exp(evidence - evidence.max(0))
-    overall = evidence.max(0) + np.log(chances.mean(0))
+    before = np.where(pools[:, 2] == pools[0, 2], _SMALLEST_ODDS, 1.0)[:, None]
+    chances = np.exp(evidence - evidence.max(0)) * before / before.sum()
+    overall = evidence.max(0) + np.log(chances.sum(0))
     places = [_posterior_mean(pools, each) for each in chances.T]
     learned = priors(weights * (overall >= CLEAR_EVIDENCE)[:, None])
     return list(map(Start, places, overall.tolist(), courses, learned))

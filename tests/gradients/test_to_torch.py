@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 import neurosim as ns
+from neurosim.cells.filters._spatial import ReadoutPool
 from neurosim.cells.surround._macaque_continuous import ContinuousMacaqueCell
 from neurosim.cells.surround._macaque_dynamic import DynamicMacaqueCell
 from neurosim.core._value import is_built_in, subclasses
@@ -71,6 +72,7 @@ MODELS = {
     "boundary": lambda s, a: ns.FlankPool(ns.BoundaryCell(*slopes(s), a, 0.01), a, [3], "weakest"),
     "magnitude": lambda s, a: ns.Compressed(ns.Magnitude(*slopes(s)), 0.01).resampled(4),
     "direction": lambda s, a: ns.cells.filters._gradient.Direction(*slopes(s)),
+    "readout": lambda s, a: ReadoutPool(ns.LGNCell(s), (0.2, a / 90), (1, 0.5, s)),
     "rate": lambda s, a: ns.Nonlinearity(ns.SpatialFilter([[s, -1], [2, a / 90]]), exponent=0.5),
     "sum": lambda s, a: ns.WeightedSum(gabors(s, a), [1, -2, s], 0.1, "logistic"),
     "maximum": lambda s, a: gabors(s, a).max(),
