@@ -2,7 +2,10 @@
 
 import importlib.util
 import os
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -42,6 +45,22 @@ def row(work, ours, peer_name, peer, pairs=21, warm_peer=True, one_in=1):
     if one_in > 1:
         peer_name += f", from 1 part in {one_in}"
     show(work, own, peer_name, other * one_in, verdict(ratio / one_in))
+
+
+def memory_row(work, script):
+    """Print the time and the most memory that a script takes, in a process of its own."""
+    if not Path("/proc/self/status").exists():
+        print(f"| {work} | | not measured: needs Linux | | |")
+        return
+    # Unlike getrusage, this peak is not inherited from the parent.
+    peak = "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
+    started = time.perf_counter()
+    command = [sys.executable, "-c", f"{script}\n{peak}"]
+    kilobytes = subprocess.check_output(command, cwd=Path(__file__).parent)
+    print(
+        f"| {work} | {time.perf_counter() - started:.1f} s | | | "
+        f"{int(kilobytes) * 1.024e-3:,.0f} MB at most |"
+    )
 
 
 def missing(work, module):

@@ -13,7 +13,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +22,10 @@ from _contours import PUSH_PULL, fitted, push_pull, sample
 from _gradients import gradients
 from _motion import motion, sparse_motion
 from _neurons import neurons
+from _readouts import readouts
 from _recordings import recordings
 from _rig import rig
-from _rows import core_count, missing, row, seconds
+from _rows import core_count, memory_row, missing, row, seconds
 from _tables import tables
 from skimage.feature import canny
 from threadpoolctl import threadpool_limits
@@ -211,18 +211,7 @@ def memory():
     }
     imports = "import neurosim as ns, numpy as np, skimage.data"
     for work, script in scripts.items():
-        # Unlike getrusage, this peak is not inherited from the parent.
-        peak = "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
-        if not Path("/proc/self/status").exists():
-            print(f"| {work} | | not measured: needs Linux | | |")
-            continue
-        started = time.perf_counter()
-        command = [sys.executable, "-c", f"{imports}\n{script}\n{peak}"]
-        kilobytes = subprocess.check_output(command, cwd=Path(__file__).parent)
-        print(
-            f"| {work} | {time.perf_counter() - started:.1f} s | | | "
-            f"{int(kilobytes) * 1.024e-3:,.0f} MB at most |"
-        )
+        memory_row(work, f"{imports}\n{script}")
 
 
 GROUPS = [
@@ -237,6 +226,7 @@ GROUPS = [
     neurons,
     rig,
     recordings,
+    readouts,
     gradients,
     circuits,
     start_up,

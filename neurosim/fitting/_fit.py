@@ -50,15 +50,17 @@ def fit(
     client: Any = None,
     cache: str | os.PathLike[str] | None = None,
 ) -> Any:
-    """Fit a model cell to a neuron's responses.
+    """Fit a model cell to a neuron's responses, or read many neurons out of one population.
 
     It is first fitted without the held-out frames and scored on them, and then fitted to all.
 
     Parameters
     ----------
-    model : {"centre-surround", "gabor", "linear", "subunits"} or Cell, or a list or dict of them
-        A cell is given a position, a time course if it has no memory, and an output
-        `~neurosim.Nonlinearity`. One in spikes/s that needs no delay is given only the position.
+    model : str, Cell or Population, or a list or dict of them
+        The names are ``"centre-surround"``, ``"gabor"``, ``"linear"``, ``"subunits"``, and
+        ``"v1-bank"``, which is a readout of `~neurosim.fitting.v1_bank`. A cell is given a
+        position, a time course if it has no memory, and an output `~neurosim.Nonlinearity`. One in
+        spikes/s that needs no delay is given only the position. A population needs ``readout``.
     stimulus : xarray.DataArray
         Luminance from 0 to 1: a movie over ``time``, whose frames may jitter, or still images.
         The frames just after a dropped one are left out.
@@ -66,7 +68,12 @@ def fit(
         One for each frame, such as the counts of `~neurosim.analysis.bin_spikes`. A dim ``trial``
         holds repeats, and one more dim lists neurons. Labelled ones may come in any order, and a
         ``time`` coordinate pairs them with the frames, even for a trace at another rate. NaN marks
-        what was not observed, and is left out.
+        what was not observed, and is left out. For a readout, a plain array or a DataFrame may be
+        ``(frame, unit)``.
+    readout : bool
+        Fit each neuron as a weighted sum of a population's members, under a Gaussian pool with its
+        own place and size, then a time course for a movie, and then a nonlinearity. The weights are
+        regularised, and all the neurons are fitted together.
     free : sequence of str
         The parameters of a cell to fit, within their declared ranges. ``"source.sigma"`` is one of
         its input's.
@@ -80,27 +87,41 @@ def fit(
     duration : float, optional
         Seconds for which spikes were counted after each still image. By default it is what the
         ``counts`` of `~neurosim.analysis.spike_responses` or `~neurosim.protocols.spike_counts`
-        say, or else 1.
+        say, or else 1. With a duration, a readout takes responses that are never negative and have
+        no other units as counts, even if they are means over repeats.
     held_out : float or array_like of bool
         The fraction of 50 blocks to score on, spread evenly; or a mask of frames.
+    groups : array_like or str, optional
+        A label for each frame, such as its scene, or the name of such a coordinate of the stimulus.
+        A group is held out whole, and the errors of the scores come from the scatter among groups.
+    folds : int or array_like, optional
+        In place of ``held_out``, cross-validate: each of so many folds is held out in turn, and
+        their predictions are scored together. It may also be each frame's fold.
     confidence : float
         Of the intervals.
     client : dask.distributed.Client, optional
         A cluster on which to run several fits, in place of the local cores.
     cache : path, optional
-        A folder that keeps each finished fit, so that an interrupted run resumes.
+        A folder that keeps each finished fit, so that an interrupted run resumes. A readout is one
+        piece of work, so it uses neither this nor ``client``.
 
     Returns
     -------
     Fit or Fits
         `~neurosim.fitting.Fits` for several neurons, or for a list of models. Among several, a
-        neuron with too few spikes is left out, with a warning.
+        neuron with too few spikes is left out, with a warning. A readout leaves out only those with
+        too few frames.
 
     Warns
     -----
     RuntimeWarning
         If a fit did not converge, predicts no better than chance, or is of a cell that misses much
-        of the receptive field. Its intervals are then NaN. Also if frames were left out.
+        of the receptive field. Its intervals are then NaN. Also if frames were left out, or if
+        held-out stimuli repeat or nearly repeat ones that were fitted.
+
+    See Also
+    --------
+    neurosim.fitting.compare : A paired test between models.
 
     Examples
     --------
@@ -110,6 +131,16 @@ def fit(
     >>> fit = ns.fit(ns.LGNCell(sigma=1), images, counts, free="sigma")
     >>> fit.parameters["estimate"].sel(parameter=["sigma", "x"]).values.round(1)
     array([2., 3.])
+
+    Two neurons, read out of a population:
+
+    >>> bank = ns.Population(ns.LGNCell(sigma=2), polarity=["on", "off"])
+    >>> rates = [300 * ns.protocols.electrode(bank, images, x=x)[:, 0] for x in (-4, 3)]
+    >>> fits = ns.fit(bank, images, np.random.default_rng(1).poisson(rates).T, readout=True)
+    >>> fits.parameters["estimate"].sel(parameter="x").values.round()
+    array([-4.,  3.])
+    >>> fits.predict(images).dims
+    ('frame', 'unit')
     """
     shown = as_shown(stimulus)
     if not np.ptp(grey_frames(shown), axis=0).any():

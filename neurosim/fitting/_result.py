@@ -35,7 +35,8 @@ class Fit:
     results : xarray.Dataset
         The `scores` and `parameters`; each frame's ``response``, whether it was ``held_out``, and
         what was ``predicted`` before those frames were used; and as the model has them, its
-        ``weights``, ``time_course`` and ``nonlinearity``.
+        ``weights``, ``time_course`` and ``nonlinearity``. A readout has its ``pool``, each
+        ``member_weight``, the ``share`` of each kind of cell, and the ``evidence`` for a field.
     """
 
     cell: Cell

@@ -17,6 +17,7 @@ _LINE, _BLANK = "#0b66a8", "#8a93a2"
 _PLACE = ("x", "y", "size")
 #: Tuning that is shallower than this share of the best response gives no preferred value.
 _LEAST_DEPTH = 0.2
+_LEAST_SELECTIVITY = 0.1  # 1 − circular variance, which is the usual bound on a tuned neuron
 _MOST_KINDS = 8  # that get a bar, and a column each
 
 
@@ -99,8 +100,11 @@ def _notes(fit: Fit) -> list[str]:
 def _preferences(own: xr.Dataset) -> dict[str, tuple[str, str]]:
     cells = {}
     for name, curve in _curves(own).items():
-        evoked = float(curve.max() - min(own["blank"], curve.min()))
-        is_tuned = np.ptp(curve.values) > _LEAST_DEPTH * evoked and curve.max() > own["blank"]
+        evoked = curve.values - float(min(own["blank"], curve.min()))
+        is_tuned = np.ptp(evoked) > _LEAST_DEPTH * evoked.max() and curve.max() > own["blank"]
+        if name == "orientation":  # a ragged curve is deep too, but has no one peak
+            resultant = abs(evoked @ np.exp(2j * np.radians(curve[name].values)))
+            is_tuned &= resultant > _LEAST_SELECTIVITY * evoked.sum()
         best = float(curve.idxmax()) if is_tuned else math.nan
         cells[with_units(f"best {name}", curve[name].attrs["units"])] = _cell(best)
     return cells
