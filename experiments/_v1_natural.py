@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from _common import Run
+from _common import Run, panels
+from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import neurosim as ns
@@ -76,6 +77,19 @@ def recordings(run: Run | None = None) -> Recordings:
 
 def mean_r(fits: Any) -> float:
     return float(fits.scores["correlation"].mean())
+
+
+def draw_gains(gains: dict[str, dict[str, Any]]) -> Figure:
+    """Draw the intervals of some paired tests."""
+    figure, axes = panels(1, 1, (6.5, 1 + 0.26 * len(gains)))
+    for place, each in enumerate(gains.values()):
+        axes.plot([each["low"], each["high"]], [place, place], "C0")
+        axes.plot(each["difference"], place, "C0o")
+    axes.axvline(0, color="0.7")
+    axes.set_yticks(range(len(gains)), gains)
+    axes.set_ylim(len(gains) - 0.5, -0.5)
+    axes.set_xlabel("gain in mean correlation, with its 95% interval")
+    return figure
 
 
 def gain(better: Any, worse: Any) -> dict[str, Any]:

@@ -4,8 +4,8 @@ Each constant is tried at other values, and each kind of cell is left out. A cha
 if a paired test showed a gain. The other recordings have no part in this.
 """
 
-from _common import Run, main, panels
-from _v1_natural import TUNING, gain, mean_r, recordings
+from _common import Run, main
+from _v1_natural import TUNING, draw_gains, gain, mean_r, recordings
 
 import neurosim as ns
 
@@ -31,15 +31,7 @@ def experiment(run: Run) -> None:
         gains[name] = gain(data.fit(variants[name]), chosen)
     better = [name for name, each in gains.items() if each["low"] > 0]
     run.report(neurons=len(chosen), chosen=mean_r(chosen), clearly_better=better, **gains)
-
-    figure, axes = panels(1, 1, (5, 4))
-    for place, each in enumerate(gains.values()):
-        axes.plot([each["low"], each["high"]], [place, place], "C0")
-        axes.plot(each["difference"], place, "C0o")
-    axes.axvline(0, color="0.7")
-    axes.set_yticks(range(len(gains)), gains)
-    axes.set_xlabel("change in mean correlation")
-    run.show("changes", figure)
+    run.show("changes", draw_gains(gains))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from _common import Run, main, panels
-from _v1_natural import Recordings, gain, mean_r, recordings
+from _common import Run, main
+from _v1_natural import Recordings, draw_gains, gain, mean_r, recordings
 
 import neurosim as ns
 
@@ -77,17 +77,7 @@ def experiment(run: Run) -> None:
         ),
     }
     run.report(bank=mean_r(whole), energy=mean_r(plain), normalized=mean_r(divided), **gains)
-
-    figure, axes = panels(1, 1, (6.5, 2.6))
-    for place, each in enumerate(gains.values()):
-        axes.plot([each["low"], each["high"]], [place, place], "C0")
-        axes.plot(each["difference"], place, "C0o")
-    axes.axvline(0, color="0.7")
-    axes.set_yticks(range(len(gains)), gains)
-    axes.set(
-        xlabel="gain in mean correlation, with its 95% interval", ylim=(len(gains) - 0.5, -0.5)
-    )
-    run.show("gains", figure)
+    run.show("gains", draw_gains(gains))
 
 
 if __name__ == "__main__":

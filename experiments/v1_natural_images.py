@@ -17,7 +17,7 @@ import neurosim as ns
 
 LAYERS = ("maxpool", "layer1", "layer2.0", "layer2", "layer3.1")
 #: The images are 33 px wide, so the last is about the 224 px that the network was trained on.
-ZOOMS = (0.7, 1, 1.5, 2, 3, 5, 7)
+ZOOMS = (0.5, 0.7, 1, 1.5, 2, 3, 5, 7)
 
 
 def enlarged(data: Recordings, zoom: float) -> Recordings:

@@ -89,6 +89,7 @@ def fit(
     """
     from neurosim import fitting
     from neurosim.cells._catalogue import CELLS
+    from neurosim.core._model_json import to_json
     from neurosim.fitting._files import read_counts, read_stimulus
     from neurosim.fitting._fit import NAMES
     from neurosim.fitting._readout_fits import V1_BANK
@@ -108,6 +109,11 @@ def fit(
     kinds: Any = {each: each for each in named} | find_models(
         cells, CELLS, parse_settings(settings)
     )
+    for name in kinds.keys() - set(named) if readout else ():
+        try:
+            to_json(kinds[name])  # now, and not after a long fit
+        except TypeError as error:
+            raise TypeError(f"{error}; so read out {name} from Python, with neurosim.fit") from None
     others = map(Path, filter(None, [onsets, groups, *cells]))
     check_fit_folder(output, [stimulus, spikes, *others])
 

@@ -173,10 +173,10 @@ def _in_step(
     for group in sorted(map(list, groups.values()), key=lambda each: -depths[each[0]]):
         whole = functools.reduce(Box.joined, (boxes[node] for node in group))
         areas = [boxes[node].area for node in group]
-        is_wide = len(group[0].afferents) >= _WIDE
-        if whole.area <= (
-            _WIDE_SPARE_AREA * np.mean(areas) if is_wide else _SPARE_AREA * min(areas)
-        ):
+        allowed = _SPARE_AREA * min(areas)
+        if len(group[0].afferents) >= _WIDE:
+            allowed = _WIDE_SPARE_AREA * sum(areas) // len(areas)
+        if whole.area <= allowed:
             boxes.update(dict.fromkeys(group, whole))
             yield group
         else:

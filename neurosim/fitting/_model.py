@@ -63,8 +63,8 @@ class Model:
         """Fit the chosen form to other frames, from where it is."""
         raise NotImplementedError
 
-    def complete(self) -> bool:
-        """Fit it to every frame, once it has been scored."""
+    def complete(self, beat_chance: bool) -> bool:
+        """Fit it to every frame, once it is known whether it predicts those that were held out."""
         return self.refine(self.data.usable)
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:

@@ -84,7 +84,7 @@ class Task:
         scores = held_out_scores(data, predicted, held)
         curve = _nonlinearity(model, folds[-1] if folds[-1].any() else data.usable)
         if held.any():
-            converged = model.complete()
+            converged = model.complete(not _is_chance(scores))
 
         doubt = _doubt(scores, converged)
         notes = [doubt + _advice(data, converged)] if doubt else _warnings(model)
@@ -145,8 +145,12 @@ def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
     return frames.rename({n: f"stimulus_{n}" for n in taken & {*frames.coords, *frames.dims}})
 
 
+def _is_chance(scores: xr.Dataset) -> bool:
+    return bool(scores["correlation"] <= _CLEAR * scores["correlation_error"].fillna(0))
+
+
 def _doubt(scores: xr.Dataset, converged: bool) -> str:
-    if scores["correlation"] <= _CLEAR * scores["correlation_error"].fillna(0):
+    if _is_chance(scores):
         return "the model predicts the held-out frames no better than chance"
     return "" if converged else "the fit did not converge"
 

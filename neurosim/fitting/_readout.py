@@ -34,6 +34,7 @@ class Readout(Model):
     def __init__(self, data: Data, maps: BankMaps, start: Start, last_start: Start) -> None:
         super().__init__(data)
         self.maps, self.start, self._last_start = maps, start, last_start
+        self._beat_chance = True
         #: Of each member, in units of the drive for one of its standard deviations.
         self.weights: Array = np.zeros(len(maps.scales))
 
@@ -71,9 +72,9 @@ class Readout(Model):
     def refine(self, used: Array) -> bool:
         return self.train(used)
 
-    def complete(self) -> bool:
-        self.start = self._last_start
-        return super().complete()
+    def complete(self, beat_chance: bool) -> bool:
+        self.start, self._beat_chance = self._last_start, beat_chance
+        return super().complete(beat_chance)
 
     def _stay_at_mean(self, used: Array) -> bool:
         """Predict the mean, for a neuron that never varied."""
@@ -128,7 +129,7 @@ class Readout(Model):
         shares = [
             self._shares[kinds == name].sum() if self._has_field else np.nan for name in names
         ]
-        variables = {
+        variables: dict[str, Any] = {
             "pool": (("y", "x"), pool, _attrs("weight of the pool") | maps.luminance),
             "member_weight": (
                 population.dims,
@@ -136,14 +137,17 @@ class Readout(Model):
                 _attrs("weight, for a member's standard deviation"),
             ),
             "share": ("kind", shares, _attrs("share of the drive's variance")),
-            "evidence": ((), self.start.evidence, _attrs("log Bayes factor for a field")),
         }
+        if not maps.shown.interval:
+            variables["evidence"] = (), self.start.evidence, _attrs("log Bayes factor for a field")
         places = {dim: maps.shown.stimulus[dim].variable for dim in ("y", "x")}
         return xr.Dataset(variables, own_coords(population) | places | {"kind": names})
 
     @property
     def _has_field(self) -> bool:
-        return self.start.evidence >= CLEAR_EVIDENCE
+        # The evidence takes frames as independent, which those of a movie are not.
+        is_confirmed = self._beat_chance or not self.data.shown.interval
+        return self.start.evidence >= CLEAR_EVIDENCE and is_confirmed
 
 
 def kinds_of(population: Population) -> list[str]:

@@ -36,7 +36,8 @@ class Fit:
         The `scores` and `parameters`; each frame's ``response``, whether it was ``held_out``, and
         what was ``predicted`` before those frames were used; and as the model has them, its
         ``weights``, ``time_course`` and ``nonlinearity``. A readout has its ``pool``, each
-        ``member_weight``, the ``share`` of each kind of cell, and the ``evidence`` for a field.
+        ``member_weight``, the ``share`` of each kind of cell, and for still images the
+        ``evidence`` for a field.
     """
 
     cell: Cell
@@ -222,7 +223,7 @@ class Fits(Mapping[Any, Fit]):
         if len(labels) > 1 or not all("pool" in each.results for each in self.values()):
             return population
         scores = [float(each.results["correlation"]) for each in self.values()]
-        return with_columns(population, correlation=[None if s != s else s for s in scores])
+        return with_columns(population, correlation=[None if np.isnan(s) else s for s in scores])
 
     def predict(self, stimulus: ArrayLike) -> xr.DataArray:
         """Return every fit's prediction, as `Fit.predict` does. What they share is computed once.

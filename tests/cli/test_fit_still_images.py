@@ -13,6 +13,7 @@ from scipy.io import savemat
 
 import neurosim as ns
 from neurosim.fitting._still_files import read_groups, read_stills
+from neurosim.viz.report._readout_page import _preferences
 
 IMAGES = np.random.default_rng(0).integers(0, 256, (200, 8, 9), np.uint8)
 SCENES = np.arange(200) // 4
@@ -49,6 +50,19 @@ def test_a_population_becomes_a_report_with_a_card_for_each_neuron(run):
     headings = re.findall("<button>(.*?)</button>", page)[1:]
     rows = np.reshape(re.findall("<td data-key.*?>(.*?)</td>", page), (3, -1))
     assert rows[:, headings.index("best orientation (deg)")].tolist() == ["45", "90", ""]
+
+
+def test_a_ragged_curve_has_no_best_orientation():
+    angles = np.arange(0, 180, 15)
+    coords = {"orientation": ("orientation", angles, {"units": "deg"})}
+
+    def best(curve):
+        tuning = xr.DataArray(curve[:, None], coords, ("orientation", "frequency"))
+        ((text, _),) = _preferences(xr.Dataset({"tuning": tuning, "blank": 0})).values()
+        return text
+
+    assert best(3 + np.cos(np.radians(2 * (angles - 60)))) == "60"
+    assert best(3 + np.cos(np.radians(8 * angles))) == ""
 
 
 def test_the_most_exciting_images_are_those_of_the_protocol():
@@ -144,11 +158,13 @@ def test_each_kind_of_file_gives_the_same_recording(save):
         (TABLE.assign(second="x"), (), "cannot read counts.csv"),
         (TABLE, ("--groups", "scenes"), "scenes"),
         (TABLE, ("--groups", "counts.csv"), "must have one column"),
+        (TABLE, ("--model", "own.py:blur", "--readout"), "from Python"),
         (TABLE, ("--time-units", "ms"), "applies to spike times"),
     ],
 )
 def test_a_refusal_names_its_cause_and_writes_nothing(table, options, message, run):
     table.to_csv("counts.csv")
+    Path("own.py").write_text("def blur(image): return image", encoding="utf-8")
     code, _, errors = run(
         "fit", "images.npy", "counts.csv", "--model", "v1-bank", *options, "-o", "out"
     )

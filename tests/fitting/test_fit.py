@@ -187,7 +187,8 @@ def test_a_fit_that_is_stuck_far_from_the_field_has_no_intervals(monkeypatch):
 def test_a_stimulus_that_repeats_in_space_leaves_the_position_open():
     tiled = np.tile(STILLS[..., :8], 3)
     counts, _ = poisson(electrode(ns.LGNCell(1.5), tiled, 1), 3)
-    fit = ns.fit(ns.LGNCell(1.2), tiled, counts, free="sigma")
+    with pytest.warns(RuntimeWarning, match="held-out stimuli repeat"):  # there are 256 patterns
+        fit = ns.fit(ns.LGNCell(1.2), tiled, counts, free="sigma")
     assert_holds(fit, sigma=(1.5, 0.5))
     assert fit.parameters.reason.sel(parameter="x") == "a quite different value fits as well"
 

@@ -213,6 +213,16 @@ def test_calcium_gives_its_decay_too(movie):
     assert fit.scores["correlation"] > 0.6
 
 
+def test_a_slow_movie_and_slow_noise_give_no_place(movie):
+    rng = np.random.default_rng(0)
+    slow = movie.copy(data=lfilter([0.2], [1, -0.8], movie, axis=0))
+    traces = lfilter([1], [1, -0.9], rng.normal(size=(len(movie), 6)), axis=0)
+    with pytest.warns(RuntimeWarning, match="than chance"):
+        found = read_out(traces, slow, memory=0.14)
+    assert np.isnan(estimate(found, "x", "y", "size")).all()
+    assert "evidence" not in found.results
+
+
 def test_members_with_a_memory_keep_it_across_chunks(movie, monkeypatch):
     monkeypatch.setattr(_bank_maps, "_CHUNK_BYTES", 1)
     population = ENERGY.map(lambda cell: ns.TemporalFilter(cell, tau=0.005))
