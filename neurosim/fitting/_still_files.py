@@ -1,5 +1,6 @@
 """Still images, the responses to them and their scenes, as ``neurosim fit`` finds them in files."""
 
+import itertools
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.fitting._files import plain_array, saved_array, with_ppd
 from neurosim.io import read_movie
 from neurosim.io._matlab import NUMERIC, matlab_variables
+from neurosim.io._movies import natural_key
 from neurosim.io.tables._read import read_tables
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import brief, unknown_name
@@ -128,24 +130,37 @@ def _responses(path: Path, groups: str | None, **layout: Any) -> xr.DataArray:
 
 
 def _table(path: Path, sheets: list[str], decimal: str | None, groups: str | None) -> xr.DataArray:
-    (table,) = read_tables(path, sheets, decimal, of_times=False, labels=[groups or ""]).values()
+    try:
+        (table,) = read_tables(
+            path, sheets, decimal, of_times=False, labels=[groups or ""]
+        ).values()
+    except ValueError:  # like a table of times, it may have a single column, or no headings
+        (table,) = read_tables(path, sheets, decimal, of_times=True).values()
     table.require_whole_rows()
     units, coords = [], {}
     for column in table.columns:
-        if column.heading == groups:
-            coords[column.heading] = ("row", column.read())
+        if not column.heading and not column.filled().any():  # after a trailing separator
+            continue
+        if groups and column.heading.lower() == groups.lower():
+            coords[groups] = ("row", column.read())
         elif column.heading.lower() in _ROW_HEADINGS:
-            labels = column.read()
-            if labels.dtype.kind in "iuf" and not (np.diff(labels) > 0).all():
-                raise ValueError(
-                    f"its rows must be in the order of the images (got {brief(labels.tolist())})"
-                )
+            _require_in_order(column.read().tolist())
         else:
             units.append(column)
     if not units:
         raise ValueError("it must have a column for each neuron")
     values = np.column_stack([column.numbers() for column in units])
     return xr.DataArray(values, coords | {"unit": [c.heading for c in units]}, ("row", "unit"))
+
+
+def _require_in_order(labels: list[Any]) -> None:
+    """Refuse rows whose numbers or names say that they were sorted in some other way."""
+    keys = [natural_key(str(label)) for label in labels]
+    if any(one >= other for one, other in itertools.pairwise(keys)):
+        raise ValueError(
+            f"its rows must be in the order of the images (got {brief(labels)}); if they are, "
+            "remove that column"
+        )
 
 
 def _only(

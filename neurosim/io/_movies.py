@@ -167,7 +167,8 @@ class _Folder:
     """An image file for each frame."""
 
     def __init__(self, folder: Path, limit: int) -> None:
-        self.files, self.limit = sorted(folder_contents(folder)[0], key=_natural), limit
+        self.files = sorted(folder_contents(folder)[0], key=lambda path: natural_key(path.stem))
+        self.limit = limit
         numbers = [found[-1] for each in self.files if (found := re.findall(r"\d+", each.stem))]
         if len(numbers) == len(self.files) > 2:
             steps = np.diff([float(each) for each in numbers])
@@ -231,8 +232,9 @@ class _HeldFrames:
         return Page.of(self.frames[number]).flattened(colour, ground)
 
 
-def _natural(path: Path) -> list[Any]:
-    parts = re.split(r"(\d+)", path.stem.casefold())
+def natural_key(name: str) -> list[Any]:
+    """Return what sorts names by the numbers in them, with 2 before 10."""
+    parts = re.split(r"(\d+)", name.casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 

@@ -112,15 +112,23 @@ def pictures_and_a_workbook():
     Path("pictures").mkdir()
     for number, image in enumerate(IMAGES):
         Image.fromarray(image).save(f"pictures/{number}.png")
-    TABLE.to_excel("counts.xlsx", index=False)
+    TABLE.rename(columns=str.title).to_excel("counts.xlsx", index=False)
     return "pictures", "counts.xlsx", "scene"
 
 
 def semicolons_and_a_list():
-    TABLE.drop(columns="scene").astype(float).to_csv("counts.csv", sep=";", decimal=",")
+    TABLE.drop(columns="scene").astype(float).to_csv(
+        "counts.csv", sep=";", decimal=",", lineterminator=";\n"
+    )
     lines = ["scene", *(f"photo {each:02}" for each in SCENES)]
     Path("scenes.txt").write_text("\r\n".join(lines), encoding="utf-16")
     return "images.npy", "counts.csv", "scenes.txt"
+
+
+def text_without_headings():
+    np.savetxt("counts.txt", COUNTS)
+    np.savetxt("scenes.txt", SCENES)
+    return "images.npy", "counts.txt", "scenes.txt"
 
 
 def saved_arrays():
@@ -137,6 +145,7 @@ def saved_arrays():
         numpy_archive,
         pictures_and_a_workbook,
         semicolons_and_a_list,
+        text_without_headings,
         saved_arrays,
     ],
 )
@@ -155,6 +164,7 @@ def test_each_kind_of_file_gives_the_same_recording(save):
     [
         (TABLE[:-1], (), "a row for each of the 200 images"),
         (TABLE[::-1], (), "in the order of the images"),
+        (TABLE.set_index("im" + TABLE.index.astype(str)).sort_index(), (), "in the order of"),
         (TABLE.assign(second="x"), (), "cannot read counts.csv"),
         (TABLE, ("--groups", "scenes"), "scenes"),
         (TABLE, ("--groups", "counts.csv"), "must have one column"),
