@@ -1,7 +1,7 @@
-"""The search that sets the constants of ``v1-bank``, on three of the recordings from macaque V1.
+"""The search over the constants of ``v1-bank``, on three of the recordings from macaque V1.
 
-Each constant is tried at other values, and each kind of cell is left out. A change would be taken
-if a paired test showed a gain. The other recordings have no part in this.
+Each constant is tried at other values, and each kind of cell is left out. The defaults stand unless
+a paired test shows a gain. The other recordings have no part in this.
 """
 
 from _common import Run, main
