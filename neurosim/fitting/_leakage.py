@@ -13,6 +13,8 @@ from neurosim.numerics._arrays import Array
 _NEAR = 0.1
 #: The same for a rotated copy, which is compared after smoothing.
 _NEAR_ROTATED = 0.05
+#: Stimuli of fewer values than this come near each other by chance, so only exact repeats count.
+_FEWEST_VALUES, _EXACT = 12, 1e-4
 #: The share of repeats that is worth a warning. A movie has some at the ends of its blocks.
 _SHARE_OF_IMAGES, _SHARE_OF_MOVIE = 0.02, 0.1
 _IMAGES_CHECKED, _MOMENTS_CHECKED = 250, 50
@@ -65,7 +67,8 @@ def _are_repeats(pixels: Array, checked: Array, fitted: Array, lags: int) -> Arr
     own = np.minimum(pixels[history].var((1, 2)), changes[history].var((1, 2)))
     nearest = distances[:, fitted[lags - 1 :]].min(1, initial=np.inf) / (lags * pixels.shape[1])
     is_blank = np.ptp(pixels[history], axis=(1, 2)) == 0
-    return (nearest < _NEAR * own) & ~is_blank
+    near = _NEAR if lags * pixels.shape[1] >= _FEWEST_VALUES else _EXACT
+    return (nearest < near * own) & ~is_blank
 
 
 def _on_rings(frames: Array) -> Array:

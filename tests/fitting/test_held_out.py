@@ -130,6 +130,14 @@ def test_a_movie_repeats_only_if_its_stretches_do(is_looped):
     assert bool(leakage_note(shown, held_folds(shown, None, 0.2, None), 12)) == is_looped
 
 
+@pytest.mark.parametrize("pixels", [3, 5, 8, 12])
+def test_small_random_images_do_not_repeat_by_chance(pixels):
+    images = np.random.default_rng(0).random((1000, 1, pixels))
+    for stimulus, repeats in ((images, False), (np.tile(images[:500], (2, 1, 1)), True)):
+        shown = as_shown(stimulus)
+        assert bool(leakage_note(shown, held_folds(shown, None, 0.2, None), 1)) == repeats
+
+
 def test_the_warning_stays_with_the_fit():
     with pytest.warns(RuntimeWarning, match="of the held-out stimuli repeat.*groups="):
         fit = ns.fit(LGN, np.tile(BARS[:200], (3, 1, 1)), np.tile(COUNTS[:200], 3), readout=True)
