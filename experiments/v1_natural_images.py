@@ -83,7 +83,7 @@ def experiment(run: Run) -> None:
         tuning_recordings=scores[is_tuned].mean(),
         other_recordings=scores[~is_tuned].mean(),
         by_recording={name: scores[names == name].mean() for name in np.unique(names)},
-        better_than_chance=int(bank.results["trusted"].sum()),
+        trusted=int(bank.results["trusted"].sum()),
         shares=bank.results["share"].mean("unit").to_series().to_dict(),
     )
     run.show("neurons", ns.plot(bank))

@@ -19,7 +19,7 @@ _SPOTS = 17  # along each side, at most
 _ORIENTATIONS, _PHASES, _FREQUENCIES = 12, 6, 8
 _FINEST = 3  # samples in a cycle, when the stimulus has at most ``_SAMPLES`` a side
 _SAMPLES = 64
-_STEPS = 24  # of the ascent, which starts from each neuron's best spot and grating
+_STEPS = 24  # of the ascent, which starts from each neuron's best grating, under its pool
 #: The most exciting image has this share of the RMS contrast of the stimuli, since a field covers
 #: only a part of them.
 _IMAGE_CONTRAST = 0.5

@@ -130,8 +130,8 @@ def _summary(model: str, fits: Fits) -> dict[str, Any]:
     scores = fits.scores
     figures = {"neurons": f"{len(fits):,}"}
     if scores["correlation"].notnull().any():
-        clear = sum(each.results.attrs["trusted"] for each in fits.values())
-        figures["predicted better than chance"] = f"{clear:,}"
+        trusted = sum(each.results.attrs["trusted"] for each in fits.values())
+        figures["trusted fits"] = f"{trusted:,}"
     for name in ("correlation", "noise_ceiling"):
         if scores[name].notnull().any():
             figures[f"mean {name.replace('_', ' ')}"] = f"{float(scores[name].mean()):.2f}"
