@@ -34,6 +34,7 @@ from neurosim.analysis.measures._tuning import (
     summation_diameter,
     suppression_index,
 )
+from neurosim.analysis.populations._d_prime import d_prime
 from neurosim.analysis.populations._decoding import decode
 from neurosim.analysis.populations._fisher import fisher_information
 from neurosim.analysis.receptive_fields._triggered import triggered_average, triggered_covariance
@@ -54,6 +55,7 @@ __all__ = [
     "circular_variance",
     "compare_fits",
     "cross_validate",
+    "d_prime",
     "decode",
     "direction_index",
     "f1_f0",

@@ -40,6 +40,7 @@ from neurosim.protocols.experiments._reverse_correlation import (
 )
 from neurosim.protocols.experiments._spike_trains import spike_trains
 from neurosim.protocols.experiments._spikes import spike_counts
+from neurosim.protocols.experiments._threshold import threshold
 from neurosim.protocols.experiments._tuning import (
     contrast_tuning,
     frequency_tuning,
@@ -85,6 +86,7 @@ __all__ = [
     "surround_masking",
     "temporal_frequency_tuning",
     "texture_masking",
+    "threshold",
     "triggered_covariance",
     "tuning",
 ]

@@ -18,6 +18,7 @@ from neurosim.viz._fitted_cells import plot_fit, plot_scores
 from neurosim.viz._macaque import plot_similarity
 from neurosim.viz._recorded_units import suits_panels
 from neurosim.viz._style import MOST_PANELS, keep_text_literal, style
+from neurosim.viz._thresholds import plot_thresholds
 from neurosim.viz._weights import plot_weights
 from neurosim.viz._wiring import plot_wiring
 
@@ -156,6 +157,7 @@ _BY_VARIABLE: dict[str, Callable[[Canvas, Any], Any]] = {
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
     "mean_score": lambda canvas, result: _curves.plot_curves(canvas, result["mean_score"]),
+    "threshold": plot_thresholds,
     "confusion": _curves.plot_decoding,
     "snr": _maps.plot_noise_masking,
     "filters": _covariance.plot_covariance,

@@ -96,10 +96,10 @@ def scale_axis(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
         )
 
 
-def make_logarithmic(axes: Axes, which: str = "x") -> None:
-    """Use a logarithmic scale with plain numbers."""
+def make_logarithmic(axes: Axes, which: str = "x", ticks: Sequence[float] = (1, 3)) -> None:
+    """Use a logarithmic scale with plain numbers, at these ``ticks`` in each decade."""
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
-    axis.set_major_locator(matplotlib.ticker.LogLocator(subs=(1, 3)))
+    axis.set_major_locator(matplotlib.ticker.LogLocator(subs=ticks))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")

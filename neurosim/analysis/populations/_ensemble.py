@@ -54,7 +54,7 @@ class Ensemble(NamedTuple):
         neurons = [dim for dim in curve_dims(recorded) if labels_cells(dim) or dim in ("y", "x")]
         if not isinstance(along, str):
             recorded = recorded.transpose(*neurons, ...)
-        _require_same_stimuli(recorded)
+        require_same_stimuli(recorded)
         others = curve_dims(recorded, neurons)
         if not others:
             raise ValueError("responses must vary along a stimulus (got only neurons and trials)")
@@ -110,7 +110,7 @@ class Ensemble(NamedTuple):
         return [each[~np.isnan(each).any(1)] for each in groups]
 
 
-def _require_same_stimuli(recorded: xr.Dataset) -> None:
+def require_same_stimuli(recorded: xr.Dataset | xr.DataArray) -> None:
     """Refuse neurons that were each recorded at their own place or optimum."""
     parameters = {name for each in GENERATORS.values() for name in each.drawing.rules}  # type: ignore[attr-defined]
     differ = [

@@ -99,7 +99,8 @@ def fisher_information(
         for step in progress(range(len(places)), "measuring", "step"):
             at, pair = (*index, step), (trials[step], trials[(step + 1) % len(x)])
             try:
-                values[at], errors[at] = _of_trials(*pair) / (ends[step + 1] - ends[step]) ** 2
+                distance = ends[step + 1] - ends[step]
+                values[at], errors[at] = squared_d_prime_of_trials(*pair) / distance**2
             except UndefinedError as error:
                 reasons[at] = str(error)
     dims, units = (*kept, dim), _per_squared(units_of(ensemble.recorded[dim]))
@@ -190,7 +191,7 @@ def _of_curves(x: Array, rates: list[Array], duration: float, spread: float) -> 
     return np.where(reasons == "", values, np.nan), reasons
 
 
-def _of_trials(first: Array, second: Array) -> Array:
+def squared_d_prime_of_trials(first: Array, second: Array) -> Array:
     """Return an unbiased d'² between two sets of (trial, neuron) responses, and its error.
 
     Both follow from the moments of Hotelling's T², which is a scaled noncentral F.

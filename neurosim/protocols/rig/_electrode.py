@@ -17,7 +17,7 @@ from neurosim.core._stimulus import as_labelled, without_channels
 from neurosim.engine._box import Box
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._showing import placed
-from neurosim.protocols.rig._subject import Model, as_subject
+from neurosim.protocols.rig._subject import Model, Subject, as_subject
 
 
 def electrode(
@@ -54,12 +54,9 @@ def electrode(
     45.0
     """
     subject, shown = as_subject(model), as_labelled(stimulus)
-    template, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
+    template = without_channels(shown)
     check_dims({"model": subject}, template)
-    row, column = _index(template, "y", y, y_deg), _index(template, "x", x, x_deg)
-    if is_table(subject):
-        require_in_view(subject, row, column, box.shape)
-    moved, window = placed(subject, row + box.top, column + box.left)
+    moved, window, (row, column) = electrode_at(subject, template, x, y, x_deg, y_deg)
     (values,) = compute([moved], shown, window)
     variables = template.coords.variables
     dropped = {name for name, each in variables.items() if {"y", "x"} & set(each.dims)}
@@ -77,6 +74,22 @@ def electrode(
         "response",
         response_attrs("response", subject, template),
     )
+
+
+def electrode_at(
+    subject: Subject,
+    stimulus: xr.DataArray,
+    x: float | None,
+    y: float | None,
+    x_deg: float | None = None,
+    y_deg: float | None = None,
+) -> tuple[Subject, Box, tuple[float, float]]:
+    """Return the cells to run and the pixel to run them at, with the position's row and column."""
+    box = Box.of_image(*stimulus.shape[-2:])
+    row, column = _index(stimulus, "y", y, y_deg), _index(stimulus, "x", x, x_deg)
+    if is_table(subject):
+        require_in_view(subject, row, column, box.shape)
+    return *placed(subject, row + box.top, column + box.left), (row, column)
 
 
 def _index(template: xr.DataArray, dim: str, pixels: float | None, degrees: float | None) -> float:
