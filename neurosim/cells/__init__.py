@@ -29,7 +29,7 @@ from neurosim.cells.simple._log_gabor import LogGaborBank, LogGaborCell
 from neurosim.cells.simple._push_pull import PushPullCell
 from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.simple._subunit import SubUnit
-from neurosim.cells.surround import _macaque_dynamic  # noqa: F401  (likewise)
+from neurosim.cells.surround import _human_fovea, _macaque_dynamic  # noqa: F401  (likewise)
 from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._lateral import LateralConnections

@@ -62,6 +62,7 @@ MODELS = {
     "macaque in time": lambda s, a: DynamicMacaqueCell(
         2 * s, a, untuned=0.1, surround_sigma=s, delay=0.01, direction_bias=0.5
     ),
+    "fovea": lambda s, a: ns.human_fovea(4).cells[-1].replace(orientation=a, exponent=1 + s),
     "inhibition": lambda s, a: ns.SurroundInhibition(gabors(s, a), alpha=0.5),
     "normalization": lambda s, a: ns.NormalizationPool(gabors(s, a)),
     "lateral": lambda s, a: ns.LateralConnections(gabors(s, a), steps=2, distance=10),

@@ -64,14 +64,17 @@ class LogGaborCell(Cell):
     def _gain(self, height: int, width: int) -> Array:
         right, up = scipy.fft.rfftfreq(width, self.stride), -scipy.fft.fftfreq(height, self.stride)
         u, v = across_and_along(right, up[:, None], self.orientation)
-        octaves = np.log(np.maximum(u**2 + v**2, 1e-100) * self.wavelength**2) / 2
-        radial = np.exp(-(octaves**2) / (2 * math.log(self.kappa) ** 2))
-        away = np.abs(np.degrees(np.arctan2(v, u)))
-        forward, backward = (
-            np.exp(-(angle**2) / (2 * self.spread**2)) for angle in (away, 180 - away)
-        )
+        forward = log_gabor_gain(u, v, self.wavelength, self.kappa, self.spread)
+        backward = log_gabor_gain(-u, -v, self.wavelength, self.kappa, self.spread)
         turn = np.exp(-1j * math.radians(self.phase))
-        return radial * (forward * turn + backward * turn.conjugate())
+        return forward * turn + backward * turn.conjugate()
+
+
+def log_gabor_gain(u: Array, v: Array, wavelength: float, kappa: float, spread: float) -> Array:
+    """Return one lobe of a log-Gabor filter, at ``u`` and ``v`` cycles/px across and along it."""
+    log_ratio = np.log(np.maximum(u**2 + v**2, 1e-100) * wavelength**2) / 2
+    away = np.degrees(np.arctan2(v, u))
+    return np.exp(-(log_ratio**2) / (2 * math.log(kappa) ** 2) - away**2 / (2 * spread**2))
 
 
 class LogGaborBank(Layer):
