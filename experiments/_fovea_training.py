@@ -129,7 +129,7 @@ def d_prime_in_noise(first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:
     variances = (squares.sum(0) - squares * len(first) / others) / (others - 1)
     totals = means.sum(0) - means + others * variances.clamp(0)
     weights = (changes.sum(0) - changes) / (totals + _TINY)
-    shared = sum((weights * each).sum(1) ** 2 for each in offsets) / 2 * len(first) / others
+    shared = sum((weights * each).sum(1).var() for each in offsets) / 2
     noise = (weights**2 * means).sum(1) + shared
     return ((weights * changes).sum(1).mean() / (noise.mean() + _TINY).sqrt()).clamp(0)
 

@@ -61,6 +61,7 @@ def fit(run, modelfest, trials):
     steps = run.size(30, 2)
     numbers = training.fitted(START, targets + conditions, steps)
     run.report(numbers=numbers)
+    print(f"fitted to all the data: {run.numbers['numbers']}", flush=True)
 
     def scores(target_residuals, condition_residuals):
         best = negative_log_likelihoods(trials["ncorrect"] / trials["ntrials"], trials)

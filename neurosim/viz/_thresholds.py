@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from scipy.special import ndtr
 
 from neurosim.viz._canvas import Canvas
@@ -27,13 +29,24 @@ def plot_thresholds(canvas: Canvas, result: xr.Dataset) -> None:
     for axes in plot_curves(canvas, thresholds, result.get("standard_error")):
         if axes.lines:  # and not a heat map
             make_logarithmic(axes, "y", _ticks_per_decade(thresholds))
+            _spread_out_contrasts(axes)
+
+
+def _spread_out_contrasts(axes: Axes) -> None:
+    """Draw a wide range of masks on a logarithmic axis with a place for 0, for a dipper."""
+    x = np.unique(axes.lines[0].get_xdata())
+    if x.dtype.kind in "iuf" and len(x) > 3 and x[0] == 0 and x[-1] > 20 * x[1]:
+        axes.set_xscale("symlog", linthresh=x[1], linscale=0.5)
+        axes.set_xticks(x[:: 1 + len(x) // 7], [short(each) for each in x[:: 1 + len(x) // 7]])
+        axes.autoscale(axis="x")
 
 
 def _plot_psychometric_function(canvas: Canvas, result: xr.Dataset) -> None:
     (axes,) = canvas.panels(1)
     curve = result.sortby("multiple")
     axes.plot(curve["multiple"], curve["proportion_correct"], "o-", markersize=3)
-    axes.set(xlabel=axis_label(curve["multiple"]), ylabel="proportion correct in two intervals")
+    axes.set(xlabel=axis_label(curve["multiple"]), ylabel="proportion correct")
+    axes.locator_params("x", nbins=4)
     axes.set(xlim=(0, None), ylim=(0.48, 1.02))
     if "criterion" in result.attrs:
         axes.axhline(ndtr(result.attrs["criterion"] / math.sqrt(2)), color="0.5", linestyle=":")

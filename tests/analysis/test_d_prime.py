@@ -38,6 +38,7 @@ def test_labels_pair_neurons_and_other_dims_are_kept():
     found = d_prime(blank, shown.assign_coords(contrast=1))
     np.testing.assert_allclose(found.sel(size=[1, 2]), [np.sqrt(2), np.sqrt(8)])
     assert "contrast" not in found.coords
+    assert d_prime(shown.sel(size=2), shown).sel(size=2) == 0
     with pytest.raises(ValueError, match="same unit"):
         d_prime(blank.assign_coords(unit=[0, 1]), blank.assign_coords(unit=[1, 2]))
 
@@ -53,16 +54,17 @@ def test_noise_that_neurons_share_is_not_averaged_away():
 def test_each_sample_is_read_with_weights_from_the_others():
     a, b = np.random.default_rng(1).gamma(3, 4, (2, 6, 5))
     b += 9
-    signals, noises = [], []
+    signals, poisson, sums = [], [], []
     for k in range(6):
         rest_a, rest_b = np.delete(a, k, 0), np.delete(b, k, 0)
         spread = (rest_a.var(0, ddof=1) + rest_b.var(0, ddof=1)) / 2
         weights = (rest_b - rest_a).mean(0) / ((rest_a + rest_b).mean(0) / 2 + spread)
-        strays = [weights @ (a[k] - rest_a.mean(0)), weights @ (b[k] - rest_b.mean(0))]
         signals.append(weights @ (b[k] - a[k]))
-        noises.append(weights**2 @ (a[k] + b[k]) / 2 + np.mean(np.square(strays)) * 5 / 6)
+        poisson.append(weights**2 @ (a[k] + b[k]) / 2)
+        sums.append([weights @ (a[k] - a.mean(0)), weights @ (b[k] - b.mean(0))])
+    noise = np.mean(poisson) + np.var(sums, axis=0, ddof=1).mean()
     found = d_prime(rates(a, "seed", "neuron"), rates(b, "seed", "neuron"))
-    assert found == pytest.approx(np.mean(signals) / np.sqrt(np.mean(noises)))
+    assert found == pytest.approx(np.mean(signals) / np.sqrt(noise))
 
 
 def test_many_neurons_in_pure_noise_tell_nothing_and_the_error_is_the_spread_of_repeats():
@@ -72,6 +74,16 @@ def test_many_neurons_in_pure_noise_tell_nothing_and_the_error_is_the_spread_of_
     a = rates(100 + 20 * random.normal(size=(400, 32, 1)) + np.zeros(9), "run", "frame", "cell")
     found = d_prime(a, a + 25)
     assert found["standard_error"].mean() == pytest.approx(float(found.std()), rel=0.2)
+
+
+def test_the_error_allows_for_weights_that_were_learnt_from_few_samples():
+    # Each neuron's change is 1 ± 4, so its variance is 100 from spikes and 8 from the noise.
+    changes = np.random.default_rng(3).normal(1, 4, (30, 8, 1000))
+    b = rates(100 + changes, "run", "sample", "neuron")
+    found, exact = d_prime(xr.full_like(b, 100), b), np.sqrt(1000 / 108.5)
+    assert found.mean() == pytest.approx(exact / np.sqrt(1 + 16 / 7), rel=0.05)
+    miss = np.sqrt(((found - exact) ** 2).mean())
+    assert found["standard_error"].mean() == pytest.approx(float(miss), rel=0.15)
 
 
 def test_trials_of_spike_counts_give_what_their_rates_do():
@@ -111,6 +123,7 @@ def test_values_between_a_coarse_members_samples_are_no_more_neurons():
         (np.ones((4, 3)), np.ones((4, 3)), {}, "which dim is which"),
         ([1, 2], [1, 2, 3], {}, "same neuron"),
         ([1, 2], 1, {}, "one lacks it"),
+        ([1], rates([[1], [2]], "trial", "neuron"), {}, "one of each"),
         ([1, np.inf], [1, 2], {}, "infinite"),
         (["a"], ["b"], {}, "numbers"),
         (rates([1], "unit").assign_attrs(units="a.u."), [1], {}, "give a gain"),

@@ -232,3 +232,12 @@ def test_decoding_has_a_permutation_p_value():
     assert analysis.decode(poisson(tuned, 3), permutations=19).p == 0.05
     assert analysis.decode(poisson(0 * tuned + 5, 3), permutations=19).p > 0.05
     assert "p" not in analysis.decode(poisson(tuned, 3))
+
+
+def test_d_prime_of_real_trials_tells_directions_apart_and_not_repeats(curves):
+    counts = curves.counts.isel(unit=slice(6))
+    first, second = counts.isel(direction=0), counts.isel(direction=len(counts.direction) // 4)
+    assert analysis.d_prime(first, second) > 2
+    repeats = analysis.d_prime(counts[:2, :, ::2], counts[:2, :, 1::2])
+    assert repeats.notnull().all()
+    assert (repeats > 2 * repeats.standard_error).mean() < 0.2

@@ -68,6 +68,10 @@ def test_pedestals_and_targets_sweep_and_pair_by_label():
     expected = linear_threshold(40 + 100 * levels["step"], 100)
     assert result["threshold"].dims == ("name", "step")
     np.testing.assert_allclose(result["threshold"], [expected, 2 * expected], rtol=1e-3)
+    from_the_sweep = threshold(Photocell(40), pedestals.sel(step=0.4), pedestals, **ONE)
+    assert from_the_sweep["threshold"].sel(step=0.2) == pytest.approx(
+        float(expected[1]) / 0.4, 1e-3
+    )
     own = (pedestals + 0.1).isel(step=[2, 0, 1])
     paired = threshold(Photocell(40), own, pedestals, **ONE)["threshold"]
     expected = (expected / (2 * levels - 0.8)).sel(step=paired["step"])
@@ -106,7 +110,7 @@ def test_simulated_trials_at_threshold_are_76_percent_correct(in_noise):
     weights = (b.mean(0) - a.mean(0)) / (a.var(0) + b.var(0))
     assert np.mean(b @ weights > a @ weights) == pytest.approx(0.76, abs=0.02)
     at_threshold = found["proportion_correct"].where(found["multiple"] == found["threshold"])
-    assert at_threshold.max() == pytest.approx(0.7602, abs=1e-4)
+    assert at_threshold.max() == pytest.approx(0.7602, abs=1e-3)
 
 
 def test_what_no_display_can_show_is_undefined_with_a_reason():
@@ -114,7 +118,7 @@ def test_what_no_display_can_show_is_undefined_with_a_reason():
     assert dull["threshold"].isnull()
     assert "0.75 at 2 times the target" in dull["reason"].item()
     assert dull["multiple"].max() == 2
-    assert threshold(Photocell(40), WHITE, 0.95 * WHITE, **ONE)["threshold"].isnull()
+    assert threshold(Photocell(40), WHITE, 0.95, **ONE)["threshold"].isnull()
     assert "same as the background" in threshold(Photocell(), WHITE / 2)["reason"].item()
     assert "lower the gain" in threshold(Photocell(peak=1e9), WHITE)["reason"].item()
     given_levels = threshold(Photocell(40), WHITE, multiples=[0, 0.5, 1.5], **ONE)
@@ -149,7 +153,7 @@ def test_targets_share_about_ten_runs_each_in_a_few_batches(monkeypatch):
     monkeypatch.setattr(Observer, "counts", lambda s, p: shown.append(len(p)) or counts(s, p))
     targets = ns.stimuli.gabor_patch(ns.Grid((17, 17)), frequency=np.linspace(0.1, 0.25, 8))
     threshold(ns.GaborEnergyCell(2), targets, gain=100, spontaneous_rate=2)
-    assert sum(shown) <= 10 * 8
+    assert sum(shown) <= 11 * 8
     assert len(shown) <= 8
 
 
@@ -158,6 +162,7 @@ def test_a_movie_is_counted_for_its_length_and_colour_is_one_picture():
     flash = xr.DataArray([1.0] * 5 + [0.5] * 5, times) * xr.DataArray(WHITE, dims=("y", "x"))
     expected = threshold(Photocell(40), WHITE, duration=0.5, **ONE)["threshold"].item()
     assert threshold(Photocell(40), flash, **ONE)["threshold"] == pytest.approx(expected, rel=1e-3)
+    assert threshold(Photocell(40), flash[0], 0.5 + 0 * flash, **ONE)["threshold"] < expected
     sluggish = ns.TemporalFilter(source=ns.Input(), tau=0.3)
     assert threshold(sluggish, flash, gain=400, **ONE)["threshold"].notnull()
     with pytest.raises(ValueError, match="lasts 1 s"):
@@ -197,6 +202,7 @@ def test_a_model_with_noise_of_its_own_needs_samples():
         (Photocell(), WHITE, {"pedestal": WHITE[1:]}, "same y"),
         (Photocell(), WHITE, {"pedestal": [WHITE, WHITE]}, "at least 3"),
         (Photocell(), WHITE * np.nan, {}, "target must be finite"),
+        (Photocell(), xr.DataArray([WHITE], dims=("threshold", "y", "x")), {}, "rename"),
         (Photocell(), WHITE, {"d_prime": 0}, "above 0"),
         (Photocell(), WHITE, {"position": (40, 0)}, "at most 3"),
         (

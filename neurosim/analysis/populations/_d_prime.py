@@ -18,7 +18,7 @@ from neurosim.plumbing._rules import Rule, brief, unknown_name
 from neurosim.plumbing._units import standard
 
 #: The names of dims that hold samples of one noise, unless the caller names others.
-_SAMPLE_DIMS = ("sample", "seed", "frame")
+_SAMPLE_DIMS = ("sample", "seed", "frame", "trial")
 _FEWEST_SAMPLES = 3  # one is held out, and the others must have a variance
 _BLOCK = 2**16  # responses at a time, which keeps the sums in the processor's cache
 
@@ -66,8 +66,8 @@ def d_prime(
     Returns
     -------
     xarray.DataArray
-        Never below 0. From samples or trials it has a ``standard_error``. Where it is NaN, its
-        ``reason`` says why.
+        Never below 0. From samples or trials it has a ``standard_error``, which includes what is
+        lost by learning weights from few samples. Where it is NaN, its ``reason`` says why.
 
     See Also
     --------
@@ -83,6 +83,8 @@ def d_prime(
     Rule(float | None, above=0).check("d_prime.gain", gain)
     first, second = _labelled(responses_a), _labelled(responses_b)
     from_trials = "trial" in first.dims
+    if from_trials != ("trial" in second.dims):
+        raise ValueError("both responses must be trials, or both rates (got one of each)")
     if from_trials and (duration, gain, samples) != (None, None, None):
         raise ValueError("trials have their own noise; give duration, gain or samples with rates")
     if not from_trials:
@@ -130,6 +132,7 @@ def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[
     """Return d' and its standard error, from the (sample, neuron) mean counts of some groups."""
     count = len(first[0])
     signal, poisson = np.zeros((2, count))
+    promised = 0.0  # the signal in the samples that the weights were learnt from
     strays = np.zeros((2, count))  # how far each sample moves the weighted sum, on each side
     for a, b in _blocks(first, second):
         changes, means = b - a, (a + b) / 2
@@ -146,15 +149,23 @@ def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[
         signal += np.einsum("kn,kn->k", weights, changes)
         poisson += np.einsum("kn,kn,kn->k", weights, weights, means)
         if count > 1:
+            promised += np.vdot(weights, change) / count
             strays += [np.einsum("kn,kn->k", weights, each) for each in (a, b)]
+    # The mean counts have a part in the weights, so the sums are centred once more.
+    strays -= strays.mean(1, keepdims=True)
     noise = poisson + (strays**2).mean(0) * count / max(count - 1, 1)
     if not np.isfinite([signal, noise]).all():
         return math.nan, math.nan
     if not noise.any():
         return 0.0, 0.0
-    value = signal.mean() / math.sqrt(noise.mean())
-    influences = signal / math.sqrt(noise.mean()) - value * noise / (2 * noise.mean())
-    return max(value, 0.0), influences.std() / math.sqrt(max(count - 1, 1))
+    held_out, spread = max(signal.mean(), 0.0), math.sqrt(noise.mean())
+    value = held_out / spread
+    if count == 1:
+        return value, 0.0
+    influences = signal / spread - value * noise / (2 * spread**2)
+    # Noisy weights lower d'. Perfect ones would have about the geometric mean of the two signals.
+    shortfall = math.sqrt(held_out * promised) / spread - value
+    return value, math.hypot(influences.std() / math.sqrt(count - 1), shortfall)
 
 
 def required_gain(gain: float | None, units: str) -> float:
@@ -194,6 +205,8 @@ def common_coords(arrays: Sequence[xr.DataArray], dims: Sequence[Hashable]) -> d
     disputed = {"reason", "standard_error"}  # a result has its own
     for array in arrays:
         for name, each in array.coords.items():
+            if name in dims and not each.ndim:  # one side was taken at one of the other's labels
+                continue
             if set(each.dims) <= set(dims):
                 coords.setdefault(name, each.variable)
             if name not in coords or not coords[name].equals(each.variable):
@@ -203,7 +216,7 @@ def common_coords(arrays: Sequence[xr.DataArray], dims: Sequence[Hashable]) -> d
 
 def in_order_of(first: xr.DataArray, second: xr.DataArray, names: str) -> xr.DataArray:
     """Put the second array's labels in the first's order, along each dim that both have."""
-    for dim in set(first.dims) & set(second.dims) - {"trial"}:
+    for dim in set(first.dims) & set(second.dims):
         wanted, own = first.indexes.get(dim), second.indexes.get(dim)
         if first.sizes[dim] != second.sizes[dim]:
             raise ValueError(
@@ -258,13 +271,14 @@ def _labelled(responses: Responses) -> xr.DataArray:
 def _paired_with(first: xr.DataArray, second: xr.DataArray, repeats: list[Any]) -> xr.DataArray:
     """Return the second side with its neurons, samples and stimuli in the order of the first."""
     for dim in set(first.dims) ^ set(second.dims):
-        if _holds_neurons(dim) or dim in (*repeats, "trial"):
-            advice = "; to keep it in the result, give samples=()" if dim in _SAMPLE_DIMS else ""
+        if _holds_neurons(dim) or dim in repeats:
+            advice = "; to keep it in the result, give samples=()" if dim in repeats else ""
             raise ValueError(f"both responses must have the dim {dim!r}, and one lacks it{advice}")
     units = [each.attrs["units"] for each in (first, second) if "units" in each.attrs]
     if len({standard(each) or each for each in units}) > 1:
         raise ValueError(f"both responses must have the same units (got {units[0]} and {units[1]})")
-    return in_order_of(first, second, "both responses")
+    # The two sides' trials are separate, and need not be as many.
+    return in_order_of(first.isel(trial=0, missing_dims="ignore"), second, "both responses")
 
 
 def _true_samples(responses: xr.DataArray, neurons: list[Hashable]) -> Array:

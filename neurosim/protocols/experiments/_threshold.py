@@ -1,7 +1,6 @@
 """The contrast at which the spikes of a population just tell a target from its background."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -13,29 +12,23 @@ from scipy.special import ndtr
 from neurosim.analysis._reasons import mergeable
 from neurosim.analysis.populations._d_prime import (
     common_coords,
-    in_order_of,
     required_gain,
-    sample_dims,
 )
 from neurosim.core._grid import Grid
 from neurosim.core._immutable import common_ppd
-from neurosim.core._recording import BACKGROUND
 from neurosim.core._source import response_units
-from neurosim.core._stimulus import as_labelled, ppd_of
+from neurosim.core._stimulus import ppd_of
 from neurosim.core._time import frame_interval
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._luminance import require_finite, to_float
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._observer import Observer, Search
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs
+from neurosim.protocols.rig._targets import highest_multiple, targets_and_pedestals
 
 _DURATION = 0.25  # seconds
-_PICTURE = ("channel", "time", "y", "x")
 #: The psychometric function is measured at these multiples of the threshold.
 _LEVELS = (0.25, 0.5, 0.707, 1.0, 1.414, 2.0)
-#: Half a step of an 8-bit display. A pixel that is already white or black may move this far.
-_SLACK = 0.5 / 255
 _FAINTEST = 1e-5  # of luminance; single precision rounds a change of this size by 0.3%
 
 
@@ -66,7 +59,7 @@ def threshold(
         `~neurosim.Population.from_table` or `~neurosim.Cell.shifted`, count once at their places.
     target : array_like or xarray.DataArray
         Luminance with last dims ``(y, x)``. Any others are swept, except ``channel`` and ``time``.
-    pedestal : array_like or xarray.DataArray, optional
+    pedestal : float, array_like or xarray.DataArray, optional
         The luminance that the target is added to; by default the background. It can be a mask, or
         samples of noise. Its other dims are swept, and paired with the target's by their labels.
     d_prime : float
@@ -83,7 +76,7 @@ def threshold(
         Read each member only at this x and y, in pixels, as `electrode` does.
     samples : str or sequence of str, optional
         The pedestal's dims that hold samples of noise. By default any that is called ``sample``,
-        ``seed`` or ``frame``, as is the first of a plain 3-D array. Give ``()`` to sweep those too.
+        ``seed``, ``trial`` or ``frame``, as a plain 3-D array's first is. ``()`` sweeps those too.
     multiples : sequence of float, optional
         Where to measure the psychometric function. By default at six levels, from a quarter of the
         threshold to twice it. With ``()`` it is left out, which halves the time.
@@ -117,7 +110,7 @@ def threshold(
     multiples = Rule(tuple[float, ...] | None, at_least=0).check("threshold.multiples", multiples)
     gain = Rule(float | None, above=0).check("threshold.gain", gain)
     gain = required_gain(gain, response_units(subject))
-    changes, pedestals, picture = _stimuli(target, pedestal, background, samples)
+    changes, pedestals, picture = targets_and_pedestals(target, pedestal, background, samples)
     ppd = common_ppd(subject, ppd_of(picture))
     if interval := frame_interval(picture):
         length = interval * picture.sizes["time"]
@@ -128,7 +121,8 @@ def threshold(
 
     # The pedestal's dims come first, so that the targets on one pedestal are run together.
     outer, inner = pedestals.dims[: -picture.ndim - 1], changes.dims[: -picture.ndim]
-    sizes = {dim: {**pedestals.sizes, **changes.sizes}[dim] for dim in (*outer, *inner)}
+    sizes = {dim: pedestals.sizes[dim] for dim in outer}
+    sizes |= {dim: changes.sizes[dim] for dim in inner}
     searches, levels, curves = [], [], []
     for index in progress(list(np.ndindex(pedestals.shape[: len(outer)])), "thresholds", "mask"):
         shown = pedestals.values[index]
@@ -152,83 +146,6 @@ def threshold(
     return mergeable(result.transpose(*inner, ...))
 
 
-def _stimuli(
-    target: Any, pedestal: Any, background: float, samples: str | Sequence[str] | None
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """Return the (..., picture) changes, the (..., sample_, picture) pedestals, and one picture."""
-    target = _as_luminance(target, "target")
-    _check_target(target, background)
-    if pedestal is None:
-        blank = np.full(target.shape[-2:], background, target.dtype)
-        pedestal = xr.DataArray(blank, dims=("y", "x"))
-    is_placed = "x" in getattr(pedestal, "coords", ())
-    pedestal = _as_luminance(pedestal, "pedestal")
-    scales = {round(each, 6) for each in map(ppd_of, (target, pedestal)) if each}
-    if len(scales) > 1:
-        raise ValueError(f"target and pedestal must have one ppd (got {sorted(scales)})")
-    if not is_placed or not scales:  # pixels then pair by position, as the cells read them
-        pedestal = pedestal.drop_vars(["y", "x"])
-
-    swept = {dim: size for dim, size in pedestal.sizes.items() if dim not in _PICTURE}
-    noise = sample_dims(samples, swept, "threshold")
-    pedestal = pedestal.drop_vars([n for n, c in pedestal.coords.items() if set(c.dims) & {*noise}])
-    if noise:
-        pedestal = pedestal.stack(sample_=noise, create_index=False)
-    else:
-        pedestal = pedestal.expand_dims("sample_")
-    pedestal = in_order_of(target, pedestal, "target and pedestal")
-    mean = pedestal.mean("sample_")
-    if mean.min() < -_SLACK or mean.max() > 1 + _SLACK:
-        raise ValueError(
-            f"pedestal must be luminance from 0 to 1 (got {mean.min():.3g} to {mean.max():.3g}); "
-            "if it is contrast, give background * (1 + contrast)"
-        )
-
-    sizes = {dim: n for dim in _PICTURE if (n := {**pedestal.sizes, **target.sizes}.get(dim))}
-    dtype = np.result_type(target, pedestal)
-    changes, pedestals = (
-        each.expand_dims({d: n for d, n in sizes.items() if d not in each.dims})
-        .transpose(..., *last, *sizes)
-        .astype(dtype)
-        for each, last in ((target - background, []), (pedestal, ["sample_"]))
-    )
-    coords = common_coords([changes, pedestals], list(sizes))
-    blank = np.broadcast_to(0, list(sizes.values()))
-    picture = xr.DataArray(blank, coords, list(sizes), attrs={"ppd": max(scales, default=None)})
-    return changes, pedestals, picture
-
-
-def _as_luminance(given: Any, name: str) -> xr.DataArray:
-    labelled = as_labelled(given, name)
-    values = to_float(labelled.values)
-    require_finite(values, name)
-    if "level" in labelled.coords or "level" in labelled.dims:
-        raise ValueError(f"the result has its own dim 'level'; rename that of the {name}")
-    return labelled.copy(deep=False, data=values)
-
-
-def _check_target(target: xr.DataArray, background: float) -> None:
-    """Catch a target that was drawn on another background, whose field would be the signal."""
-    if target.min() < 0 and abs(target.mean()) < background / 2:
-        raise ValueError(
-            f"target must be luminance around the background of {background:g} (got a mean of "
-            f"{target.mean():.2g}); if it is contrast, give background * (1 + contrast)"
-        )
-    pixels, drawn_on = target.values, np.array(background)
-    border = np.concatenate([pixels[..., [0, -1], :], pixels[..., [0, -1]].mT], -1)
-    if BACKGROUND in target.coords:
-        drawn_on = target[BACKGROUND].values
-    elif np.ptp(border) < _SLACK:
-        drawn_on = border.mean()
-    is_uniform = not np.ptp(pixels, axis=(-2, -1)).any()  # a flash of the whole field is a target
-    if not is_uniform and np.any(abs(drawn_on - background) > _SLACK):
-        warnings.warn(
-            f"the target seems to be drawn on a luminance of {float(drawn_on.min()):.3g}, so its "
-            f"whole field differs from the background of {background:g}; give that as background",
-            stacklevel=4,
-        )
-
-
 def _searched(
     d_primes: Callable[[Array, Array], tuple[Array, Array]],
     criterion: float,
@@ -242,9 +159,8 @@ def _searched(
             searches.append(Search(criterion, 0, 0))
             searches[-1].give_up("the target is the same as the background")
             continue
-        room = np.where(change > 0, 1 - pedestal, pedestal).clip(_SLACK)
-        highest = 1 / float((np.abs(change) / room).max())
-        searches.append(Search(criterion, _FAINTEST / float(np.abs(change).max()), highest))
+        lowest = _FAINTEST / float(np.abs(change).max())
+        searches.append(Search(criterion, lowest, highest_multiple(change, pedestal)))
     while pending := [number for number, each in enumerate(searches) if not each.is_done]:
         shown = np.array([searches[number].multiple for number in pending])
         for number, value, error in zip(pending, *d_primes(np.array(pending), shown), strict=True):
@@ -266,9 +182,7 @@ def _psychometric(
     else:
         levels = np.tile(np.array(multiples, float), (len(searches), 1))
     values = np.full(levels.shape, np.nan)
-    for number, search in enumerate(searches):
-        values[number, levels[number] == search.multiple] = search.criterion
-    which, level = np.nonzero(np.isnan(values) & (levels <= highest))
+    which, level = np.nonzero(levels <= highest)
     values[which, level] = d_primes(which, levels[which, level])[0]
     return levels, values
 
@@ -280,22 +194,19 @@ def _labelled(
     sizes: dict[Hashable, int],
     in_noise: bool,
 ) -> xr.Dataset:
-    found = {"threshold": ([each.multiple for each in searches], "threshold")}
+    result, shape = xr.Dataset(), tuple(sizes.values())
+
+    def add(name: str, long_name: str, values: Any) -> None:
+        values = np.reshape(values, shape + np.shape(values)[1:])
+        dims = [*sizes, "level"][: values.ndim]
+        result[name] = (dims, values, {"long_name": long_name, "units": "1"})
+
+    add("threshold", "threshold", [each.multiple for each in searches])
     if in_noise:
-        errors = [
-            each.multiple * each.error / each.criterion / each.slope if each.slope > 0 else np.nan
-            for each in searches
-        ]
-        found["standard_error"] = (errors, "standard error")
-    curves = {
-        "multiple": (levels, "multiple of the target"),
-        "d_prime": (d_primes, "d'"),
-        "proportion_correct": (ndtr(d_primes / math.sqrt(2)), "proportion correct"),
-    }
-    result = xr.Dataset()
-    for shape, variables in ((sizes, found), (sizes | {"level": levels.shape[1]}, curves)):
-        for name, (values, long_name) in variables.items() if all(shape.values()) else ():
-            labels = {"long_name": long_name, "units": "1"}
-            result[name] = (list(shape), np.reshape(values, list(shape.values())), labels)
-    reasons = np.reshape([each.reason for each in searches], list(sizes.values()))
+        add("standard_error", "standard error", [each.standard_error for each in searches])
+    if levels.size:
+        add("multiple", "multiple of the target", levels)
+        add("d_prime", "d'", d_primes)
+        add("proportion_correct", "proportion correct", ndtr(d_primes / math.sqrt(2)))
+    reasons = np.reshape([each.reason for each in searches], shape)
     return result.assign_coords(reason=(list(sizes), reasons))

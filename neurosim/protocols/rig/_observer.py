@@ -121,14 +121,14 @@ class Search:
         self.multiple = max(_START * highest, lowest)
         self.is_done, self.reason = False, ""
         #: Of log d' against log contrast, and the standard error of the last d'.
-        self.slope, self.error = _USUAL_SLOPE, 0.0
+        self._slope, self._error = _USUAL_SLOPE, 0.0
         self._unseen, self._seen = 0.0, math.inf
         self._last: tuple[float, float] | None = None
         self._steps = [math.inf, math.inf]
 
     def report(self, d_prime: float, error: float) -> None:
         """Take the d' at ``multiple``, and choose the next."""
-        shown, self.error = self.multiple, error
+        shown, self._error = self.multiple, error
         if math.isnan(d_prime):
             self.give_up(f"a response is not finite at {shown:.3g} times the target")
             return
@@ -152,6 +152,13 @@ class Search:
             self._steps.append(step)
             self.is_done = step < _TOLERANCE and self.lowest < self.multiple < self.highest
 
+    @property
+    def standard_error(self) -> float:
+        """Of the threshold, from that of d'."""
+        if not self._slope > 0:
+            return math.nan
+        return self.multiple * self._error / self.criterion / self._slope
+
     def give_up(self, reason: str) -> None:
         self.multiple, self.is_done, self.reason = math.nan, True, reason
 
@@ -159,10 +166,10 @@ class Search:
         step = math.inf
         if d_prime > 0:
             if self._last is not None and self._last[0] != shown:
-                self.slope = math.log(d_prime / self._last[1]) / math.log(shown / self._last[0])
+                self._slope = math.log(d_prime / self._last[1]) / math.log(shown / self._last[0])
             self._last = shown, d_prime
             gap = math.log(self.criterion / d_prime)
-            step = gap / self.slope if self.slope > 0 else math.copysign(math.inf, gap)
+            step = gap / self._slope if self._slope > 0 else math.copysign(math.inf, gap)
         step = min(max(step, -math.log(_LARGEST_FALL)), math.log(_LARGEST_RISE))
         guess = shown * math.exp(step)
         if self._unseen == 0 or math.isinf(self._seen):
