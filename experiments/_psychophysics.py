@@ -28,7 +28,7 @@ def path(name: str) -> Path:
     if not found.exists():
         raise FileNotFoundError(
             f"Download {_SOURCES[name]} into psychophysics/{name}, in the folder that "
-            "NEUROSIM_DATA names; docs/thresholds.md gives the layout"
+            "NEUROSIM_DATA names; docs/models/human-fovea.md gives the layout"
         )
     return found
 

@@ -24,8 +24,8 @@ FIGURES = ROOT / "docs/figures/examples"
 QUICKER = {"characterize": ["--frames", 500, "--phenomenon", "end-stopping"]}
 #: Libraries that `make test` does not install.
 HEAVY = ("torch", "plenoptic")
-#: Pages whose examples take half a minute.
-SLOW = ("worked-cells",)
+#: Pages whose examples take many seconds.
+SLOW = ("worked-cells", "thresholds")
 REDRAW = bool(os.environ.get("REDRAW_FIGURES"))
 
 

@@ -27,6 +27,7 @@ from _recordings import recordings
 from _rig import rig
 from _rows import core_count, memory_row, missing, row, seconds
 from _tables import tables
+from _thresholds import thresholds
 from skimage.feature import canny
 from threadpoolctl import threadpool_limits
 
@@ -227,6 +228,7 @@ GROUPS = [
     rig,
     recordings,
     readouts,
+    thresholds,
     gradients,
     circuits,
     start_up,

@@ -112,14 +112,14 @@ class FovealCell(Cell):
 
     frequency: float = parameter(at_least=1e-6, at_most=0.5, units="cycles/px")
     orientation: float = parameter(0.0, units="deg")
-    contrast_gain: float = parameter(40.55, above=0)
-    gain_curve: tuple[float, ...] = (-0.5943, -0.9763, -0.1613, 0.1374)
-    oblique_loss: float = parameter(0.04638, at_least=0)
+    contrast_gain: float = parameter(40.01, above=0)
+    gain_curve: tuple[float, ...] = (-0.5927, -0.9713, -0.1624, 0.1365)
+    oblique_loss: float = parameter(0.04558, at_least=0)
     eccentric_loss: float = parameter(0.023, at_least=0)
-    rate: float = parameter(7.273, above=0, units="spikes/s")
-    rate_curve: tuple[float, ...] = (-0.5962, -0.6049)
-    spontaneous: float = parameter(0.008166, above=0)
-    exponent: float = parameter(2.443, above=_COMPRESSION, at_most=8)
+    rate: float = parameter(7.364, above=0, units="spikes/s")
+    rate_curve: tuple[float, ...] = (-0.5987, -0.6112)
+    spontaneous: float = parameter(0.009167, above=0)
+    exponent: float = parameter(2.408, above=_COMPRESSION, at_most=8)
     pool_share: float = parameter(0.25, at_least=0, at_most=1)
 
     units = "spikes/s"

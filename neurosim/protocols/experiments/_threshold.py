@@ -99,7 +99,7 @@ def threshold(
     >>> gabors = ns.stimuli.gabor_patch(grid, frequency_cpd=[2, 8], sigma_deg=0.25)
     >>> result = ns.protocols.threshold(ns.human_fovea(ppd=32), gabors)
     >>> result["threshold"].values.round(3)
-    array([0.008, 0.013])
+    array([0.014, 0.017])
     """
     subject = as_subject(neurons)
     criterion = Rule(float, above=0).check("threshold.d_prime", d_prime)
