@@ -20,7 +20,8 @@ from tqdm import tqdm
 import neurosim as ns
 
 DURATION = 0.25  # seconds; the default of protocols.threshold
-#: What an error on ModelFest is divided by, in dB, to weigh it against the edges' deviance.
+#: What an error on ModelFest is divided by, in dB, to weigh it against the edges' deviance. It
+#: was chosen so that both scores are good.
 DECIBELS = 0.45
 #: The multiples of a human threshold at which a ModelFest target is shown. A table needs four rows.
 _MULTIPLES = (0.0, 0.87, 1.0, 1.15)
@@ -56,10 +57,8 @@ class Tabulator:
 
     def __init__(self, ppd: float) -> None:
         self.ppd, self.cells = ppd, ns.human_fovea(ppd).cells
-        inputs = {
-            f"{n}_{i}": each for n, c in enumerate(self.cells) for i, each in enumerate(c.inputs)
-        }
-        self.network = ns.Network(**{f"cell_{name}": each for name, each in inputs.items()})
+        inputs = [each for cell in self.cells for each in cell.inputs]
+        self.network = ns.Network(**{f"input_{n}": each for n, each in enumerate(inputs)})
 
     def maps(self, images: np.ndarray) -> list[list[np.ndarray]]:
         """Return for each cell its (image, place) energy, pool and eccentricity."""

@@ -103,6 +103,8 @@ def test_trials_of_spike_counts_give_what_their_rates_do():
 def test_too_few_trials_or_a_missing_rate_give_a_reason():
     a, b = (rates(e, "trial", "unit") for e in np.random.default_rng(0).poisson(9, (2, 10, 40)))
     assert "too few trials" in d_prime(a, b)["reason"].item()
+    once = (ns.protocols.spike_counts(each[0].drop_attrs(), 1, gain=1) for each in (a, b))
+    assert "fewer than two" in d_prime(*once)["reason"].item()
     missing = d_prime([1, np.nan], [2, 3])
     assert missing.isnull()
     assert "missing" in missing["reason"].item()

@@ -133,7 +133,9 @@ CURVES = {
     "hard threshold": lambda m: 400 * max(m - 0.07, 0),
     "falling again": lambda m: 40 * m * np.exp(-10 * m),
     "a jump": lambda m: 0.5 + (m > 0.0031),
-    "at the very top": lambda m: m / 0.9999,
+    "near the top": lambda m: m / 0.9999,
+    "at the very top": lambda m: m,
+    "from a floor of rounding": lambda m: 1e-30 if m < 0.1 else (m / 0.23),
 }
 
 

@@ -243,9 +243,9 @@ def _labelled(responses: Responses) -> xr.DataArray:
     if "spike" in getattr(responses, "dims", ()):
         raise ValueError("these are spike times; count them first, with spike_responses")
     if isinstance(responses, xr.Dataset):
-        recorded = gather(responses, blank=False)
+        recorded, has_trials = gather(responses, blank=False), "trial" in responses.dims
         responses = recorded["trials"].assign_attrs(recorded.attrs)
-        if responses.sizes["trial"] == 1:
+        if not has_trials:
             responses = responses.squeeze("trial")
     labelled = xr.DataArray(responses)
     if labelled.dtype.kind == "f" and np.isinf(labelled.values).any():

@@ -27,12 +27,12 @@ _SHORTEST_WAVE = 2.4  # pixels, as in macaque_v1
 #: They are the standard values of Sawada and Petrov (2017), as in V1Cell, and were not fitted.
 _FILTER, _POOL, _POOL_SIZE = Widths(1.5, 40.0), Widths(2.0, 60.0), 2.0
 #: Below the middle frequency, a filter's widths grow as this power of its wavelength, as those of
-#: V1 cells do (De Valois et al. 1982). It was the better of two values that were tried. Without it,
-#: the gain that detects a blob makes large gratings of 0.5 cycles/deg far too easy to see.
+#: V1 cells roughly do. It fitted better than the one other form that was tried. Without it, the
+#: gain that detects a blob makes large gratings of 0.5 cycles/deg far too easy to see.
 _BROADENING = 1 / 3
 _POOLED_BANDS = 3  # half octaves to each side, as in V1Cell
 
-#: The power of contrast that a strong response follows (Legge and Foley 1980).
+#: The power of contrast that a strong response follows (Legge and Foley 1980, as we recall it).
 _COMPRESSION = 0.4
 #: The step between cells is at most this many wavelengths, which is 1.35 standard deviations of a
 #: receptive field, and this many degrees, so that a small image still holds enough coarse cells.

@@ -29,6 +29,7 @@ _START = 1 / 64
 _LARGEST_RISE, _LARGEST_FALL = 4.0, 16.0
 _USUAL_SLOPE = 2.0  # of log d' against log contrast, until two contrasts have been shown
 _TOLERANCE = 2e-3  # of the last step, which is taken but not shown
+_NEAR = 0.01  # of the criterion, for the d' that this step starts from
 
 
 class Observer:
@@ -91,9 +92,8 @@ class Observer:
                     "pedestal or the background along a dim 'sample', so that its variance counts"
                 )
         frames = math.prod(without_channels(self.picture).shape[:-2])
-        size = max(
-            _BATCH_VALUES // (len(pedestal) * (frames * self.neurons + self.picture.size)), 1
-        )
+        values_each = len(pedestal) * (frames * self.neurons + self.picture.size)
+        size = max(_BATCH_VALUES // values_each, 1)
 
         def d_primes(which: Array, multiples: Array) -> tuple[Array, Array]:
             found = []
@@ -132,6 +132,9 @@ class Search:
         if math.isnan(d_prime):
             self.give_up(f"a response is not finite at {shown:.3g} times the target")
             return
+        if d_prime == self.criterion:
+            self.is_done = True
+            return
         if d_prime < self.criterion:
             self._unseen = shown
         else:
@@ -150,7 +153,11 @@ class Search:
             self.multiple = min(max(self._next(shown, d_prime), self.lowest), self.highest)
             step = abs(math.log(self.multiple / shown))
             self._steps.append(step)
-            self.is_done = step < _TOLERANCE and self.lowest < self.multiple < self.highest
+            # A secant from far away can be so steep that a small step alone proves nothing.
+            is_near = math.isclose(d_prime, self.criterion, rel_tol=_NEAR)
+            is_pinned = math.isclose(self._unseen, self._seen, rel_tol=_TOLERANCE)
+            is_inside = self.lowest < self.multiple < self.highest
+            self.is_done = is_inside and (is_pinned or (is_near and step < _TOLERANCE))
 
     @property
     def standard_error(self) -> float:
