@@ -1,6 +1,7 @@
 """The sheets of Excel and OpenDocument workbooks."""
 
 import re
+import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -86,9 +87,12 @@ def _sheet_name(wanted: str | int, known: list[str]) -> str:
 
 def _rows_and_marks(path: Path, book: pd.ExcelFile, name: str) -> tuple[list[Row], Marks]:
     """Return every row of a sheet as text, with the cells that errors and percentages show."""
-    values = pd.read_excel(book, name, header=None, dtype=object, na_filter=False).to_numpy()
+    with warnings.catch_warnings():
+        # pandas leaves this option to its default, and has no use for merged cells.
+        warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+        values = pd.read_excel(book, name, header=None, dtype=object, na_filter=False).to_numpy()
     marks = cell_marks(path, name)
-    for (top, column), (bottom, _) in book.book.get_sheet_by_name(name).merged_cell_ranges or []:
+    for (top, column), (bottom, _) in _merged_ranges(book.book, name):
         marks |= {(row, column): MERGED for row in range(top + 1, min(bottom + 1, len(values)))}
     faults = [place for place, mark in marks.items() if mark not in (MERGED, PERCENT)]
     height = max([len(values), *(row + 1 for row, _ in faults)])
@@ -101,6 +105,19 @@ def _rows_and_marks(path: Path, book: pd.ExcelFile, name: str) -> tuple[list[Row
     for row, column in faults:
         rows[row].cells[column] = marks[row, column]
     return rows, marks
+
+
+def _merged_ranges(workbook: Any, name: str) -> list[Any]:
+    """Return the corners of a sheet's merged cells, which newer calamines give only if asked."""
+    import python_calamine
+
+    refusal = getattr(python_calamine, "MergedCellsNotSupported", None)
+    if refusal is None:
+        return workbook.get_sheet_by_name(name).merged_cell_ranges or []
+    try:
+        return workbook.get_sheet_by_name(name, load_merged_cells=True).merged_cell_ranges or []
+    except refusal:  # OpenDocument, whose merged cells are among the marks
+        return []
 
 
 def _text(value: Any, is_percent: bool) -> str:
