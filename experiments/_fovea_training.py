@@ -135,7 +135,7 @@ def d_prime_in_noise(first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:
 
 def targets(luminance: np.ndarray, thresholds: np.ndarray) -> list[Target]:
     tabulator, made = Tabulator(MODELFEST_PPD), []
-    for image, threshold in zip(tqdm(luminance, "targets"), thresholds, strict=True):
+    for image, threshold in zip(tqdm(luminance, "targets", disable=None), thresholds, strict=True):
         images = np.stack([0.5 + float(m * threshold) * (image - 0.5) for m in _MULTIPLES])
         made.append(Target(tabulator.table(images, tabulator.reached_by(images[-1]))))
     return made
@@ -143,7 +143,7 @@ def targets(luminance: np.ndarray, thresholds: np.ndarray) -> list[Target]:
 
 def conditions(trials: pd.DataFrame, samples: Any) -> list[Condition]:
     tabulator, made = Tabulator(EDGES_PPD), {}
-    for (noise, width), rows in tqdm(trials.groupby(["noise", "edge"]), "edges"):
+    for (noise, width), rows in tqdm(trials.groupby(["noise", "edge"]), "edges", disable=None):
         masks, step = samples(noise), 0.5 * edge(width)
         reached = tabulator.reached_by(0.5 + 0.01 * step)
         without = tabulator.table(masks, reached)
@@ -161,7 +161,8 @@ def residuals(numbers: dict[str, Any], data: Sequence[Target | Condition]) -> np
 def fitted(start: dict[str, Any], data: Sequence[Target | Condition], steps: int) -> dict[str, Any]:
     """Return the numbers that give the least sum of squared residuals, searching from a start."""
     module = ns.to_torch(ListedNeurons(frequency_cpd=4, ppd=EDGES_PPD, **start), free=list(start))
-    leaves, bar = list(module.parameters()), tqdm(desc="fitting", unit="step", leave=False)
+    leaves = list(module.parameters())
+    bar = tqdm(desc="fitting", unit="step", leave=False, disable=None)
 
     def load(values: np.ndarray) -> None:
         vector_to_parameters(torch.tensor(values).float(), leaves)

@@ -214,9 +214,20 @@ def of_scores(function: Callable[..., Any], kind: str, units: int) -> np.ndarray
     return np.array([function(*pair, alternative="two-sided")["p"] < 0.05 for pair in pairs])
 
 
+def of_two_stimuli(function: Callable[..., Any], kind: str, units: int) -> np.ndarray:
+    """Tell two directions apart, from groups of four units."""
+    given, found = responses(kind, "direction", units), []
+    for first in range(0, units, 4):
+        group = given.isel(unit=slice(first, first + 4))
+        result = function(group.sel(direction=0), group.sel(direction=90))
+        found.append(result > 1.96 * result["standard_error"])
+    return np.array(found)
+
+
 #: How a function is judged, by the name of its first parameter, or by its having a baseline.
 JUDGES = {
     "responses": of_responses,
+    "responses_a": of_two_stimuli,
     "receptive_field": of_responses,
     "trials": of_trials,
     "stimulus": of_stimulus,

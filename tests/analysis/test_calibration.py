@@ -37,7 +37,7 @@ def test_no_public_function_escapes():
 def test_false_findings_are_near_5_percent_and_tuned_units_are_found(name):
     units = 40 if name.startswith(("fit_", "decode", "unit_table")) else 100  # those take long
     # A population is judged in groups of four.
-    cases = units // 4 if name in ("decode", "fisher_information") else units
+    cases = units // 4 if name in ("d_prime", "decode", "fisher_information") else units
     shares = [share_found(name, kind, units) for kind in NULLS]
     # A true 5% passes each limit 199 times in 200.
     assert max(shares) <= binom.ppf(0.995, cases, 0.05) / cases
