@@ -8,7 +8,7 @@ from typing import Any, Self
 import cachetools
 import numpy as np
 
-from neurosim.cells.simple._log_gabor import log_gabor_gain
+from neurosim.cells.simple._log_gabor import log_gabor_lobes
 from neurosim.core._cell import Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._angles import across_and_along
@@ -95,6 +95,6 @@ def _gains(cell: LogGaborEnergy, rows: int, columns: int) -> Array:
     spacing = cell.step / cell._oversampling
     right, up = np.fft.fftfreq(columns, spacing), -np.fft.fftfreq(rows, spacing)
     u, v = across_and_along(right, up[:, None], cell.orientation)
-    gains = 2 * log_gabor_gain(u, v, cell.wavelength, cell.kappa, cell.spread)
+    gains = 2 * log_gabor_lobes(u, v, cell.wavelength, cell.kappa, cell.spread)[0]
     gains[gains < _NEGLIGIBLE] = 0
     return gains.astype(np.float32)

@@ -64,17 +64,21 @@ class LogGaborCell(Cell):
     def _gain(self, height: int, width: int) -> Array:
         right, up = scipy.fft.rfftfreq(width, self.stride), -scipy.fft.fftfreq(height, self.stride)
         u, v = across_and_along(right, up[:, None], self.orientation)
-        forward = log_gabor_gain(u, v, self.wavelength, self.kappa, self.spread)
-        backward = log_gabor_gain(-u, -v, self.wavelength, self.kappa, self.spread)
+        forward, backward = log_gabor_lobes(u, v, self.wavelength, self.kappa, self.spread)
         turn = np.exp(-1j * math.radians(self.phase))
         return forward * turn + backward * turn.conjugate()
 
 
-def log_gabor_gain(u: Array, v: Array, wavelength: float, kappa: float, spread: float) -> Array:
-    """Return one lobe of a log-Gabor filter, at ``u`` and ``v`` cycles/px across and along it."""
+def log_gabor_lobes(
+    u: Array, v: Array, wavelength: float, kappa: float, spread: float
+) -> tuple[Array, Array]:
+    """Return a filter's gains toward +u and toward −u, at cycles/px across and along it."""
     log_ratio = np.log(np.maximum(u**2 + v**2, 1e-100) * wavelength**2) / 2
-    away = np.degrees(np.arctan2(v, u))
-    return np.exp(-(log_ratio**2) / (2 * math.log(kappa) ** 2) - away**2 / (2 * spread**2))
+    radial = np.exp(-(log_ratio**2) / (2 * math.log(kappa) ** 2))
+    away = np.abs(np.degrees(np.arctan2(v, u)))
+    forward = np.exp(-(away**2) / (2 * spread**2))
+    backward = np.exp(-((180 - away) ** 2) / (2 * spread**2))
+    return radial * forward, radial * backward
 
 
 class LogGaborBank(Layer):

@@ -9,7 +9,7 @@ import numpy as np
 from neurosim.cells.complex._bands import CellSum, power_of_two_below
 from neurosim.cells.complex._log_gabor_energy import LogGaborEnergy
 from neurosim.cells.filters._blur import GaussianPool, Thinned
-from neurosim.cells.simple._log_gabor import log_gabor_gain
+from neurosim.cells.simple._log_gabor import log_gabor_lobes
 from neurosim.cells.surround._tuned_pool import FULL_WIDTH, Widths
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
@@ -97,7 +97,7 @@ class FovealCell(Cell):
         What ``ln g`` loses at 45°, for each cycle/deg.
     eccentric_loss : float
         What ``ln g`` loses for each wavelength from the middle. 0.023 is 0.2 dB. It was set by
-        hand: the fit prefers 0, with which a target would be as plain anywhere in the field.
+        hand: trial fits gave 0, with which a target would be as visible anywhere in the field.
     rate : float
         R at 4 cycles/deg, for each square wavelength of the field, in spikes/s.
     rate_curve : sequence of float
@@ -107,7 +107,7 @@ class FovealCell(Cell):
     exponent : float
         p.
     pool_share : float
-        s. It was set by hand: the fit prefers under 0.1, with which cells hardly suppress others.
+        s. It was set by hand: trial fits gave about 0.1, with which cells hardly suppress others.
     """
 
     frequency: float = parameter(at_least=1e-6, at_most=0.5, units="cycles/px")
@@ -248,7 +248,7 @@ def _pool(wavelength: float, orientation: float, ppd: float) -> Cell:
         if abs(round(half_octaves)) > _POOLED_BANDS:
             continue
         weight = 0.5 ** ((half_octaves / _POOL.octaves) ** 2)
-        gains = log_gabor_gain(u, v, length, *_tuning(frequency))
+        gains, _ = log_gabor_lobes(u, v, length, *_tuning(frequency))
         total += weight * float(tuning @ gains**2)
         if length < _SHORTEST_WAVE:  # it still counts in the total, which is the same at any ppd
             continue
