@@ -111,7 +111,7 @@ def _drawer(thing: Any) -> Callable[[Canvas, Any], Any]:
             is_map = {"y", "x"} <= set(thing.dims)
             return _movies.plot_space_time_field if is_map else _covariance.plot_lagged_field
         for variable, draw in _BY_VARIABLE.items():
-            if variable in thing:
+            if variable in thing.data_vars:
                 return draw
         raise ValueError(
             f"there is no ready plot of {', '.join(map(str, thing))}; plot one of them"

@@ -234,3 +234,9 @@ def test_results_are_plotted_and_saved(tmp_path):
     assert [each.get_text() for each in axes.get_yticklabels()] == ["$a$", "b", "c"]
     ns.save(result, tmp_path / "thresholds.nc")
     xr.testing.assert_equal(ns.load(tmp_path / "thresholds.nc"), result)
+
+
+def test_a_parameter_that_is_called_threshold_is_plotted_as_any_other():
+    curve = xr.Dataset({"response": ("threshold", [5.0, 3, 1])}, {"threshold": [0.1, 0.2, 0.3]})
+    (axes,) = ns.plot(curve, Figure()).axes
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), [5, 3, 1])
