@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -99,6 +100,16 @@ def test_a_target_is_harder_to_see_away_from_the_point_of_gaze(fovea):
     targets = gabor_patch(ns.Grid((36, 120), 12), frequency_cpd=3, sigma_deg=0.3, x0_deg=[0, 4])
     near, far = thresholds(fovea, targets)
     assert 20 * np.log10(far / near) == pytest.approx(0.2 * 3 * 4, abs=0.6)  # 0.2 dB in each cycle
+
+
+def test_the_fit_has_the_same_observer_as_the_package(monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments")
+    on_tensors = importlib.import_module("_fovea_training").d_prime_in_noise
+    first, change = np.random.default_rng(0).gamma(3, 2, (2, 8, 30))
+    sides = first, first + change
+    expected = ns.analysis.d_prime(*(xr.DataArray(e, dims=("sample", "neuron")) for e in sides))
+    assert float(on_tensors(*map(torch.tensor, sides))) == pytest.approx(float(expected))
 
 
 @pytest.mark.slow

@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from neurosim.analysis._reasons import mergeable
-from neurosim.analysis.populations._d_prime import (
-    common_coords,
-    required_gain,
-)
+from neurosim.analysis.populations._d_prime import common_coords, required_gain
 from neurosim.core._grid import Grid
 from neurosim.core._immutable import common_ppd
 from neurosim.core._source import response_units

@@ -112,8 +112,8 @@ class Search:
     """A search for the multiple of one target at which d' reaches a criterion.
 
     d' is nearly a power of contrast, so secants through the logarithms need about four runs of the
-    model, which is half of what bracketing the root first would take. Whoever runs the model shows
-    the target at ``multiple`` and reports d', until the search ``is_done``.
+    model. Whoever runs the model shows the target at ``multiple`` and reports d', until the search
+    ``is_done``.
     """
 
     def __init__(self, criterion: float, lowest: float, highest: float) -> None:
