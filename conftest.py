@@ -31,7 +31,7 @@ gc.set_threshold(50_000)
 
 if not importlib.util.find_spec("torch"):
     # Their code, or the examples in their docstrings, need it.
-    collect_ignore = ["neurosim/gradients", "neurosim/protocols/experiments/_most_exciting.py"]
+    collect_ignore = ["neurosim/gradients", "neurosim/protocols/_most_exciting.py"]
 
 
 @pytest.fixture(autouse=True)

@@ -51,8 +51,8 @@ from .cells import V1Circuit as V1Circuit
 from .cells import WaveletPyramid as WaveletPyramid
 from .cells import WeightedSum as WeightedSum
 from .cells._torch import torch_layer as torch_layer
-from .cells.surround._human_fovea import human_fovea as human_fovea
-from .cells.surround._macaque_v1 import macaque_v1 as macaque_v1
+from .cells.v1._human_fovea import human_fovea as human_fovea
+from .cells.v1._macaque_v1 import macaque_v1 as macaque_v1
 from .core import Cell as Cell
 from .core import Circuit as Circuit
 from .core import Grid as Grid

@@ -29,9 +29,9 @@ INNER_ORDER = {
         "macaque",
         "scores",
     ],
-    "cells": ["filters", "lgn", "simple", "complex", "surround", "patterns", "colour"],
+    "cells": ["filters", "lgn", "simple", "complex", "surround", "v1", "patterns", "colour"],
     "io": ["tables", "recordings", "spikes"],
-    "protocols": ["rig", "experiments", "battery"],
+    "protocols": ["rig", "battery"],
     "viz": ["report"],
 }
 NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
@@ -105,6 +105,16 @@ def test_a_folder_imports_only_those_below_it():
         if user[0] == used[0] and len(user) == len(used) == 3:
             inner = INNER_ORDER[user[0]]
             assert inner.index(user[1]) >= inner.index(used[1]), (user, used)
+
+
+def test_the_protocols_lie_between_the_rig_and_the_battery():
+    def level(name):
+        return {"rig": 0, "battery": 2, "__init__": 3}.get(name.split(".")[2], 1)
+
+    edges = import_graph(FILES).edges
+    inner = [edge for edge in edges if all(n.startswith("neurosim.protocols.") for n in edge)]
+    assert len(inner) > 100
+    assert [(user, used) for user, used in inner if level(user) < level(used)] == []
 
 
 def test_no_files_import_each_other_in_a_circle():

@@ -29,13 +29,13 @@ from neurosim.cells.simple._log_gabor import LogGaborBank, LogGaborCell
 from neurosim.cells.simple._push_pull import PushPullCell
 from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.simple._subunit import SubUnit
-from neurosim.cells.surround import _human_fovea, _macaque_dynamic  # noqa: F401  (likewise)
 from neurosim.cells.surround._delayed_normalization import DelayedNormalization
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._lateral import LateralConnections
 from neurosim.cells.surround._normalization import NormalizationPool
-from neurosim.cells.surround._v1 import V1Cell
-from neurosim.cells.surround._v1_circuit import V1Circuit
+from neurosim.cells.v1 import _human_fovea, _macaque_dynamic  # noqa: F401  (likewise)
+from neurosim.cells.v1._v1_cell import V1Cell
+from neurosim.cells.v1._v1_circuit import V1Circuit
 
 __all__ = [
     "BoundaryCell",

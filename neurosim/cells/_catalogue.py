@@ -18,8 +18,8 @@ from neurosim.cells.simple._space_time import SpaceTimeGaborCell
 from neurosim.cells.surround._inhibition import SurroundInhibition
 from neurosim.cells.surround._lateral import LateralConnections
 from neurosim.cells.surround._normalization import NormalizationPool
-from neurosim.cells.surround._v1 import V1Cell
-from neurosim.cells.surround._v1_circuit import V1Circuit
+from neurosim.cells.v1._v1_cell import V1Cell
+from neurosim.cells.v1._v1_circuit import V1Circuit
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._value import rules_with_degrees

@@ -31,7 +31,7 @@ def similarity(
     import functools
 
     from neurosim import protocols
-    from neurosim.cells.surround._macaque_v1 import macaque_v1
+    from neurosim.cells.v1._macaque_v1 import macaque_v1
     from neurosim.io._named_models import find_model, parse_settings
     from neurosim.viz._result_folders import check_similarity, write_similarity
 

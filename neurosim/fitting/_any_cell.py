@@ -7,10 +7,10 @@ import numpy as np
 
 from neurosim.core import Cell
 from neurosim.fitting._family import Family
+from neurosim.fitting._fisher_scoring import MOST_STEPS, descend
+from neurosim.fitting._likelihood import misfit
 from neurosim.fitting._locating import missed_share
-from neurosim.fitting._model import Measure, Model, Unknown, Values, summed_cell
-from neurosim.fitting._noise import misfit
-from neurosim.fitting._scoring import MOST_STEPS, descend
+from neurosim.fitting._model import Model, ReportedValue, Unknown, Values, summed_cell
 from neurosim.fitting._signal import Signal
 from neurosim.fitting._starts import Starts
 from neurosim.numerics._arrays import Array
@@ -62,7 +62,7 @@ class AnyCell(Model):
             self._keep_better(rival, used)
         return self._converged
 
-    def rivals(self) -> list[dict[str, Measure]]:
+    def rivals(self) -> list[dict[str, ReportedValue]]:
         used = self.data.usable
         tied = (each for each in self._rivals if self._lead(each, used) < _TIE)
         return [each.measures(each.values) for each in tied if self._differs(each, used)]
@@ -93,12 +93,12 @@ class AnyCell(Model):
             summed_cell(self.data, [placed], [course], -course.sum() * self._mean)
         )
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         *numbers, x, y = values["cell"]
         own = {
-            f.name: Measure(value % 360, "deg", period=360)
+            f.name: ReportedValue(value % 360, "deg", period=360)
             if f.is_angle
-            else Measure(value, f.rule.units or "1", *f.bounds)
+            else ReportedValue(value, f.rule.units or "1", *f.bounds)
             for f, value in zip(self._family.free, numbers, strict=True)
         }
         row, column = self.data.origin

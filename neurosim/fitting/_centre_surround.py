@@ -15,8 +15,15 @@ import numpy as np
 
 from neurosim.cells import Nonlinearity
 from neurosim.core import Cell
-from neurosim.fitting._model import Measure, Unknown, Values, field_cell, summed_cell, weighted
-from neurosim.fitting._scoring import descend, promise
+from neurosim.fitting._fisher_scoring import descend, score_test
+from neurosim.fitting._model import (
+    ReportedValue,
+    Unknown,
+    Values,
+    field_cell,
+    summed_cell,
+    weighted,
+)
 from neurosim.fitting._shaped import Shaped
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
@@ -70,7 +77,7 @@ class CentreSurround(Shaped):
             extras["adaptation"] = Unknown(0, 1, -limit, limit)
             self.add("adaptation", np.zeros(knots), extras["adaptation"])
         self._onset = float(self.values["output"][0])
-        for name, gain in promise(self, used, list(extras)).items():
+        for name, gain in score_test(self, used, list(extras)).items():
             if gain < self.values[name].size + 5:  # chance gives half of its size
                 del self.values[name]
         return descend(self, used)
@@ -114,21 +121,21 @@ class CentreSurround(Shaped):
     def time_courses(self) -> dict[str, Array]:
         return super().time_courses() | self._extra_courses()
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         shape, (centre, surround) = values["shape"], self.unscaled_courses(values)
         found = self.position(*shape[:2]) | {
-            "centre_sigma": Measure(np.exp(shape[2]), "px", 0),
-            "surround_sigma": Measure(np.exp(shape[2] + shape[7]), "px", 0),
-            "centre_weight": Measure(centre[np.abs(centre).argmax()]),
-            "surround_ratio": Measure(-(surround @ centre) / (centre @ centre)),
-            "surround_dx": Measure(shape[6], "px"),
-            "surround_dy": Measure(-shape[5], "px"),
+            "centre_sigma": ReportedValue(np.exp(shape[2]), "px", 0),
+            "surround_sigma": ReportedValue(np.exp(shape[2] + shape[7]), "px", 0),
+            "centre_weight": ReportedValue(centre[np.abs(centre).argmax()]),
+            "surround_ratio": ReportedValue(-(surround @ centre) / (centre @ centre)),
+            "surround_dx": ReportedValue(shape[6], "px"),
+            "surround_dy": ReportedValue(-shape[5], "px"),
         }
         if not self.is_line:
             stretch = math.hypot(*shape[3:5])
             direction = np.degrees(np.arctan2(shape[4], shape[3])) / 2 % 180
-            found["centre_elongation"] = Measure(math.hypot(1, stretch) + stretch, low=1)
-            found["centre_axis"] = Measure(
+            found["centre_elongation"] = ReportedValue(math.hypot(1, stretch) + stretch, low=1)
+            found["centre_axis"] = ReportedValue(
                 direction, "deg", period=180, axis_of="centre_elongation"
             )
         return found | self.output_measures(values)

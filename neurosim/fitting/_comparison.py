@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from neurosim._version import __version__
-from neurosim.fitting._noise import floored
+from neurosim.fitting._likelihood import floored
 from neurosim.fitting._result import Fit, Fits
 from neurosim.fitting._scores import MEASURES, jackknife_error, jackknife_parts
 from neurosim.numerics._arrays import Array

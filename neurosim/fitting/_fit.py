@@ -23,7 +23,7 @@ from neurosim.fitting._result import Fit, Fits
 from neurosim.io import load, save
 from neurosim.io._folders import claim
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._account import Account
+from neurosim.plumbing._dependency_hash import Account
 from neurosim.plumbing._parallel import each_result
 from neurosim.plumbing._rules import Rule, brief, require_distinct, unknown_name
 

@@ -15,10 +15,12 @@ from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.core import Cell
 from neurosim.fitting._blocks import checking_frames
 from neurosim.fitting._data import Data
+from neurosim.fitting._fisher_scoring import descend
+from neurosim.fitting._likelihood import misfit
 from neurosim.fitting._locating import influence, profiles
 from neurosim.fitting._model import (
-    Measure,
     Model,
+    ReportedValue,
     Unknown,
     Values,
     Window,
@@ -28,8 +30,6 @@ from neurosim.fitting._model import (
     summed_cell,
     weighted,
 )
-from neurosim.fitting._noise import misfit
-from neurosim.fitting._scoring import descend
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
@@ -96,7 +96,7 @@ class Linear(Model):
     def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
         return self._last.output(self._last.values, drive)
 
-    def output_measures(self, values: Values) -> dict[str, Measure]:
+    def output_measures(self, values: Values) -> dict[str, ReportedValue]:
         return self._last.output_measures(self._last.values)
 
     def weights(self, values: Values) -> Array:
@@ -111,7 +111,7 @@ class Linear(Model):
         gains = self._last.gain * np.append(1, self._signs)
         return self.output_cell(weighted([linear, *map(Squared, others)], gains))
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         power = (self.weights(values) ** 2).sum((0, 1))
         strong = np.maximum(power - power.max() / 5, 0) + 1e-300
         middle = (np.average(each.ravel(), weights=strong) for each in np.mgrid[self.window])

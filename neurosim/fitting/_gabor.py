@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neurosim.fitting._model import Measure, Unknown, Values
+from neurosim.fitting._model import ReportedValue, Unknown, Values
 from neurosim.fitting._shaped import Shaped
 from neurosim.numerics._arrays import Array
 
@@ -45,7 +45,7 @@ class Gabor(Shaped):
         width = np.exp(start[2])
         return Unknown(start, [5 * width, 5 * width, 1.5, 3, 1.5, 1.5], low, high)
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         row, column, log_sigma, angle, log_wavelength, log_gamma = values["shape"]
         courses = self.unscaled_courses(values)
         axes, _, (course, *_) = np.linalg.svd(courses, full_matrices=False)
@@ -54,10 +54,10 @@ class Gabor(Shaped):
         turns = np.floor(self.values["shape"][3] / np.pi)
         phase = np.degrees(np.arctan2(odd, even)) * (-1) ** turns
         return self.position(row, column) | {
-            "sigma": Measure(np.exp(log_sigma), "px", 0),
-            "orientation": Measure(np.degrees(angle - turns * np.pi), "deg", period=180),
-            "wavelength": Measure(np.exp(log_wavelength), "px", 0),
-            "phase": Measure(phase % 360, "deg", period=360),
-            "gamma": Measure(np.exp(log_gamma), low=0),
+            "sigma": ReportedValue(np.exp(log_sigma), "px", 0),
+            "orientation": ReportedValue(np.degrees(angle - turns * np.pi), "deg", period=180),
+            "wavelength": ReportedValue(np.exp(log_wavelength), "px", 0),
+            "phase": ReportedValue(phase % 360, "deg", period=360),
+            "gamma": ReportedValue(np.exp(log_gamma), low=0),
             **self.output_measures(values),
         }

@@ -9,8 +9,8 @@ from scipy import stats
 
 from neurosim.core._stimulus import ppd_of
 from neurosim.fitting._blocks import blocks
-from neurosim.fitting._model import Measure, Model
-from neurosim.fitting._scoring import jacobian
+from neurosim.fitting._fisher_scoring import jacobian
+from neurosim.fitting._model import Model, ReportedValue
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import IN_DEGREES
 
@@ -57,7 +57,7 @@ def parameter_table(model: Model, confidence: float, doubt: str, decay: float) -
     return xr.Dataset(columns, {"parameter": list(rows)}).set_coords(["units", "reason"])
 
 
-def _lacks_axis(measures: dict[str, Measure], errors: Array, confidence: float) -> Array:
+def _lacks_axis(measures: dict[str, ReportedValue], errors: Array, confidence: float) -> Array:
     """Mark the axes of shapes that may be round, since noise alone gives every shape an axis."""
     chance = math.sqrt(stats.chi2.ppf(confidence, 2))  # a stretch has two components
     may_be_round = {
@@ -67,7 +67,7 @@ def _lacks_axis(measures: dict[str, Measure], errors: Array, confidence: float) 
     return np.array([m.axis_of and may_be_round[m.axis_of] for m in measures.values()], bool)
 
 
-def _standard_errors(model: Model, measures: dict[str, Measure]) -> tuple[Array, Array]:
+def _standard_errors(model: Model, measures: dict[str, ReportedValue]) -> tuple[Array, Array]:
     """Return the errors under the priors, and under much weaker ones.
 
     Each is the larger of the likelihood's own, and what the scatter among blocks implies.
@@ -96,7 +96,7 @@ def _standard_errors(model: Model, measures: dict[str, Measure]) -> tuple[Array,
     return errors(precision), errors(_WEAKER * precision)
 
 
-def _gradients(model: Model, measures: dict[str, Measure]) -> Array:
+def _gradients(model: Model, measures: dict[str, ReportedValue]) -> Array:
     """Return the (unknown, measure) derivatives."""
     here = model.flat()
     steps = np.diag(1e-6 * (np.abs(here) + 1e-2))
@@ -105,7 +105,7 @@ def _gradients(model: Model, measures: dict[str, Measure]) -> Array:
     )
 
 
-def _changes(before: dict[str, Measure], after: dict[str, Measure]) -> Array:
+def _changes(before: dict[str, ReportedValue], after: dict[str, ReportedValue]) -> Array:
     """Return how far each measure has moved; an angle, by the shorter way."""
     changes = [after[name].value - each.value for name, each in before.items()]
     return np.array(

@@ -27,7 +27,7 @@ class Unknown(NamedTuple):
     high: Any = math.inf
 
 
-class Measure(NamedTuple):
+class ReportedValue(NamedTuple):
     """A parameter as it is reported."""
 
     value: float
@@ -75,11 +75,11 @@ class Model:
         """Wire the cell that responds as `expected` does."""
         raise NotImplementedError
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         """Return the parameters that a user reads."""
         raise NotImplementedError
 
-    def rivals(self) -> list[dict[str, Measure]]:
+    def rivals(self) -> list[dict[str, ReportedValue]]:
         """Return the `measures` at any other optimum that fits about as well."""
         return []
 
@@ -164,24 +164,24 @@ class Model:
             response_units=self.data.units,
         )
 
-    def output_measures(self, values: Values) -> dict[str, Measure]:
+    def output_measures(self, values: Values) -> dict[str, ReportedValue]:
         threshold, log_gain, log_exponent, saturation, baseline = values["output"]
         scale, units = self._scale / self.data.exposure, self.data.units
         lowest = 0 if self.data.noise == "poisson" else -math.inf
         return {
-            "gain": Measure(scale * np.exp(log_gain), units, 0),
-            "threshold": Measure(threshold),
-            "exponent": Measure(np.exp(log_exponent), low=0),
-            "saturation": Measure(saturation, low=0),
-            "baseline": Measure(self._floor + scale * baseline, units, lowest),
+            "gain": ReportedValue(scale * np.exp(log_gain), units, 0),
+            "threshold": ReportedValue(threshold),
+            "exponent": ReportedValue(np.exp(log_exponent), low=0),
+            "saturation": ReportedValue(saturation, low=0),
+            "baseline": ReportedValue(self._floor + scale * baseline, units, lowest),
         }
 
-    def position(self, row: float, column: float) -> dict[str, Measure]:
+    def position(self, row: float, column: float) -> dict[str, ReportedValue]:
         """Report a place in the stimulus by its labels."""
         found = {}
         for dim, pixels in zip("xy", self.data.place(row, column), strict=True):
             at, step, units = self.data.labelling(dim)
-            found[dim] = Measure(at + step * pixels, units, pixel=abs(step))
+            found[dim] = ReportedValue(at + step * pixels, units, pixel=abs(step))
         return found
 
 

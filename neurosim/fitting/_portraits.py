@@ -13,7 +13,7 @@ from neurosim.fitting._data import electrode_index
 from neurosim.fitting._result import Fit
 from neurosim.numerics._arrays import Array
 from neurosim.protocols import electrode
-from neurosim.protocols.experiments._most_exciting import ascend_together
+from neurosim.protocols._most_exciting import ascend_together
 
 _SPOTS = 17  # along each side, at most
 _ORIENTATIONS, _PHASES, _FREQUENCIES = 12, 6, 8

@@ -14,10 +14,10 @@ from neurosim.core._source import own_coords
 from neurosim.core._stimulus import ppd_of
 from neurosim.fitting._bank_maps import BankMaps, support
 from neurosim.fitting._data import Data
-from neurosim.fitting._model import Measure, Model, Values, summed_cell
+from neurosim.fitting._fisher_scoring import descend
+from neurosim.fitting._model import Model, ReportedValue, Values, summed_cell
 from neurosim.fitting._readout_search import CLEAR_EVIDENCE, Start, stabilised
 from neurosim.fitting._ridge import Ridge
-from neurosim.fitting._scoring import descend
 from neurosim.fitting._signal import Signal, convolved, lagged
 from neurosim.numerics._arrays import Array
 
@@ -104,11 +104,11 @@ class Readout(Model):
         placed = pooled.shifted(*self.data.place(row, column))
         return self.output_cell(summed_cell(self.data, [placed], [_rounded(self.course)]))
 
-    def measures(self, values: Values) -> dict[str, Measure]:
+    def measures(self, values: Values) -> dict[str, ReportedValue]:
         pool, maps = self.start.pool, self.maps
         # Sharing samples out among the knots widens every pool a little.
         size = math.sqrt(pool.sigma**2 + (maps.spacing**2 - maps.stride**2) / 6)
-        field = self.position(pool.row, pool.column) | {"size": Measure(size, "px", 0)}
+        field = self.position(pool.row, pool.column) | {"size": ReportedValue(size, "px", 0)}
         if not self._has_field:
             field = {name: each._replace(value=math.nan) for name, each in field.items()}
         return field | self.output_measures(values)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from neurosim.analysis._responses import mean_of
 from neurosim.fitting._data import Data
-from neurosim.fitting._noise import floored
+from neurosim.fitting._likelihood import floored
 from neurosim.numerics._arrays import Array
 
 #: The held-out frames are cut into parts, which are left out in turn for the standard error.

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from neurosim.core import Cell
+from neurosim.fitting._fisher_scoring import descend
 from neurosim.fitting._model import (
     Model,
     Unknown,
@@ -19,7 +20,6 @@ from neurosim.fitting._model import (
     summed_cell,
     window_around,
 )
-from neurosim.fitting._scoring import descend
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 

@@ -6,7 +6,13 @@ from typing import Any
 import xarray as xr
 
 from neurosim.analysis import paired_test
-from neurosim.hypotheses._scoring import CacheFolder, MeasureLike, as_measure, describe, score_all
+from neurosim.hypotheses._evaluation import (
+    CacheFolder,
+    MeasureLike,
+    as_measure,
+    describe,
+    score_all,
+)
 from neurosim.plumbing._rules import Rule
 
 

@@ -13,7 +13,13 @@ from neurosim.analysis import cross_validate
 from neurosim.core import Cell, Population
 from neurosim.core._labels import as_labels
 from neurosim.core._population import require_room
-from neurosim.hypotheses._scoring import CacheFolder, MeasureLike, as_measure, describe, score_all
+from neurosim.hypotheses._evaluation import (
+    CacheFolder,
+    MeasureLike,
+    as_measure,
+    describe,
+    score_all,
+)
 from neurosim.plumbing._rules import Rule, brief, is_sequence, require_distinct
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from neurosim.plumbing._account import Account
+from neurosim.plumbing._dependency_hash import Account
 from neurosim.plumbing._parcel import UNPACKABLE, Parcel, pack, unpack
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._threads import one_thread, thread_count

@@ -13,7 +13,7 @@ import warnings
 import weakref
 from typing import Any
 
-from neurosim.plumbing._account import Account, contents, reduced
+from neurosim.plumbing._dependency_hash import Account, contents, reduced
 
 # cloudpickle has one registry for the process, and Dask and joblib pack on threads of their own.
 _packing = threading.RLock()

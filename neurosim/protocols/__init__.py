@@ -9,39 +9,36 @@ cell prefers that; ``diameter=None`` fills the field. Any stimulus parameter can
 value or as a sequence to sweep, and so can the place, as ``x0`` and ``y0``.
 """
 
-from neurosim.protocols.battery._battery import characterize
-from neurosim.protocols.battery._catalogue import PHENOMENA
-from neurosim.protocols.battery._phenomenon import Phenomenon
-from neurosim.protocols.experiments._dot_tuning import (
+from neurosim.protocols._dot_tuning import (
     dot_density_tuning,
     dot_number_tuning,
     dot_regularity_tuning,
     dot_size_tuning,
 )
-from neurosim.protocols.experiments._dynamics import (
+from neurosim.protocols._dynamics import (
     adaptation,
     direction_tuning,
     flash_response,
     speed_tuning,
     temporal_frequency_tuning,
 )
-from neurosim.protocols.experiments._macaque_similarity import macaque_similarity
-from neurosim.protocols.experiments._masking import (
+from neurosim.protocols._macaque_similarity import macaque_similarity
+from neurosim.protocols._masking import (
     cross_orientation,
     surround_masking,
     texture_masking,
 )
-from neurosim.protocols.experiments._most_exciting import most_exciting_image
-from neurosim.protocols.experiments._noise_masking import noise_masking
-from neurosim.protocols.experiments._preferred import preferred_stimulus
-from neurosim.protocols.experiments._reverse_correlation import (
+from neurosim.protocols._most_exciting import most_exciting_image
+from neurosim.protocols._noise_masking import noise_masking
+from neurosim.protocols._preferred import preferred_stimulus
+from neurosim.protocols._reverse_correlation import (
     reverse_correlation,
     triggered_covariance,
 )
-from neurosim.protocols.experiments._spike_trains import spike_trains
-from neurosim.protocols.experiments._spikes import spike_counts
-from neurosim.protocols.experiments._threshold import threshold
-from neurosim.protocols.experiments._tuning import (
+from neurosim.protocols._spike_counts import spike_counts
+from neurosim.protocols._spike_trains import spike_trains
+from neurosim.protocols._threshold import threshold
+from neurosim.protocols._tuning import (
     contrast_tuning,
     frequency_tuning,
     hue_tuning,
@@ -52,6 +49,9 @@ from neurosim.protocols.experiments._tuning import (
     size_tuning,
     tuning,
 )
+from neurosim.protocols.battery._battery import characterize
+from neurosim.protocols.battery._catalogue import PHENOMENA
+from neurosim.protocols.battery._phenomenon import Phenomenon
 from neurosim.protocols.rig._electrode import electrode
 
 __all__ = [

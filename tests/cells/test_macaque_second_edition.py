@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import neurosim as ns
 from neurosim import analysis, protocols, stimuli
-from neurosim.cells.surround._macaque_continuous import ContinuousMacaqueCell
-from neurosim.cells.surround._macaque_dynamic import DynamicMacaqueCell
-from neurosim.cells.surround._macaque_spreads import SPREADS
+from neurosim.cells.v1._macaque_continuous import ContinuousMacaqueCell
+from neurosim.cells.v1._macaque_dynamic import DynamicMacaqueCell
+from neurosim.cells.v1._macaque_spreads import SPREADS
 from neurosim.core._wiring import upstream
 
 GRID = ns.Grid((97, 97))

@@ -8,7 +8,7 @@ import pytest
 
 import neurosim as ns
 from neurosim import protocols, stimuli
-from neurosim.cells.surround._macaque_cell import MacaqueCell
+from neurosim.cells.v1._macaque_cell import MacaqueCell
 
 GRID = ns.Grid((161, 161))
 

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 import neurosim as ns
 from neurosim import analysis, protocols, stimuli
 from neurosim.cells.complex._bands import FusedOrientationPool
-from neurosim.cells.surround._tuned_pool import concentration
+from neurosim.cells.v1._tuned_pool import concentration
 from neurosim.core._wiring import upstream
 
 GRID = ns.Grid((221, 221))

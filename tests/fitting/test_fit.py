@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import neurosim as ns
-from neurosim.fitting import _one_fit, _scoring
+from neurosim.fitting import _fisher_scoring, _one_fit
 from neurosim.fitting._data import Data, as_shown
 from neurosim.fitting._starts import Starts
 from neurosim.protocols import electrode
@@ -122,7 +122,7 @@ def test_the_cell_and_the_gradient_are_those_of_the_fast_model(name):
     sides = [model.grouped(here + each) for each in (step, -step)]
     if model.has_intervals:
         ahead, behind = (model.expected(each).value for each in sides)
-        slope = step @ _scoring.jacobian(model, data.usable)[0]
+        slope = step @ _fisher_scoring.jacobian(model, data.usable)[0]
     else:
         ahead, behind = (model._loss(each, data.usable)[0] for each in sides)
         gradient = model._loss(model.values, data.usable)[1]
@@ -370,7 +370,7 @@ def test_bad_input_is_refused_with_its_cause(changes, message):
 
 
 def test_a_fit_that_is_cut_short_says_so_and_gives_no_intervals(monkeypatch):
-    monkeypatch.setattr(_scoring, "MOST_STEPS", 1)
+    monkeypatch.setattr(_fisher_scoring, "MOST_STEPS", 1)
     with pytest.warns(RuntimeWarning, match="did not converge"):
         fit = ns.fit("gabor", BARS, BAR_COUNTS)
     assert not fit.converged

@@ -13,8 +13,8 @@ from scipy import ndimage, signal
 
 import neurosim as ns
 from neurosim.cells.filters._spatial import ReadoutPool
-from neurosim.cells.surround._macaque_continuous import ContinuousMacaqueCell
-from neurosim.cells.surround._macaque_dynamic import DynamicMacaqueCell
+from neurosim.cells.v1._macaque_continuous import ContinuousMacaqueCell
+from neurosim.cells.v1._macaque_dynamic import DynamicMacaqueCell
 from neurosim.core._value import is_built_in, subclasses
 from neurosim.core._wiring import upstream
 

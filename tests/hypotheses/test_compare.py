@@ -8,7 +8,7 @@ from scipy import stats
 
 import neurosim as ns
 from neurosim.plumbing import _parallel
-from neurosim.plumbing._account import Account
+from neurosim.plumbing._dependency_hash import Account
 
 IMAGES = {f"{n:02}": np.random.default_rng(n).random((24, 24)) for n in range(12)}
 

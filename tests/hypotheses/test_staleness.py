@@ -15,7 +15,7 @@ import pytest
 
 import neurosim as ns
 from neurosim.plumbing import _parallel
-from neurosim.plumbing._account import Account
+from neurosim.plumbing._dependency_hash import Account
 from neurosim.plumbing._parcel import pack, unpack
 
 IMAGES = {str(n): np.ones((4, 4)) for n in range(5)}
@@ -125,7 +125,7 @@ def test_code_that_cannot_be_followed_is_computed_again_and_here(lab, tmp_path):
 
 def test_a_digest_is_the_same_in_another_process(lab, tmp_path):
     script = (
-        "import mylab.models; from neurosim.plumbing._account import Account\n"
+        "import mylab.models; from neurosim.plumbing._dependency_hash import Account\n"
         "print(Account(mylab.models.Inside()).digest())"
     )
     here = Account(lab(2).Inside()).digest()

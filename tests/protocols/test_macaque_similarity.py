@@ -14,8 +14,8 @@ import neurosim as ns
 from neurosim import protocols, stimuli
 from neurosim.analysis.macaque import _grating_properties as measures
 from neurosim.analysis.macaque._score import PROPERTIES, binned, closeness
-from neurosim.protocols.experiments._grating_patches import Patch, centred_responses
-from neurosim.protocols.experiments._macaque_similarity import gratings
+from neurosim.protocols._grating_patches import Patch, centred_responses
+from neurosim.protocols._macaque_similarity import gratings
 
 PUBLISHED_CEILINGS = [
     *(0.962, 0.959, 0.964, 0.962, 0.994, 0.968, 0.967, 0.967),

@@ -7,7 +7,7 @@ from neurosim.analysis._curves import Curve
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import SILENT, UndefinedError
 from neurosim.analysis._units import degrees_in, seconds_in
-from neurosim.analysis.measures._measuring import NO_RESPONSE, Measure, measure
+from neurosim.analysis.measures._measuring import NO_RESPONSE, CurveMeasure, measure
 from neurosim.analysis.measures._resampling import lowered_peaks, percentiles
 from neurosim.analysis.measures._time_noise import TimeCourse, running_mean, with_blank_and_noise
 from neurosim.numerics._arrays import Array
@@ -55,7 +55,7 @@ def direction_index(
         preferred = curve.y[:, best].clip(min=0)
         return (preferred - null) / (preferred + null)
 
-    what = Measure(
+    what = CurveMeasure(
         "direction_index", compute, "1", percentiles, (0, 1), when_flat=0, picks_stimuli=True
     )
     return measure(what, recorded, dim, turn)
@@ -126,7 +126,7 @@ def latency(
         values = crossing(course.times / per_unit, y, first, level)
         return np.append(values[0], percentiles(values) + np.array([-half_frame, half_frame]))
 
-    what = Measure("latency", compute, None, percentiles, of_course=of_course)
+    what = CurveMeasure("latency", compute, None, percentiles, of_course=of_course)
     return measure(what, recorded, dim)
 
 
@@ -179,7 +179,7 @@ def transience(
         most = 1 - sustained / running_mean(y[:, during], max(bins // 4, 1)).max(1).clip(1e-300)
         return np.array([value, percentiles(least)[0], percentiles(most)[1]])
 
-    what = Measure("transience", compute, limits=(0, 1), of_course=of_course)
+    what = CurveMeasure("transience", compute, limits=(0, 1), of_course=of_course)
     return measure(what, recorded, dim)
 
 

@@ -34,7 +34,7 @@ NO_RESPONSE = "no response rises above the blank by more than its noise"
 _SUPPRESSED = "the cell is suppressed, and never clearly rises above the blank"
 
 
-class Measure(NamedTuple):
+class CurveMeasure(NamedTuple):
     """A number that describes a curve."""
 
     name: str
@@ -58,7 +58,7 @@ class Measure(NamedTuple):
 
 
 def measure(
-    what: Measure,
+    what: CurveMeasure,
     recorded: xr.Dataset,
     dim: Hashable,
     period: float | None = None,
@@ -104,7 +104,7 @@ def measure(
     return mergeable(xr.DataArray(values, coords, reasons.dims, what.name, attrs))
 
 
-def with_interval(what: Measure, curve: Curve) -> Array:
+def with_interval(what: CurveMeasure, curve: Curve) -> Array:
     """Return the value of a curve that has resamples, and the ends of its interval."""
     values = what.compute(curve)
     bounds = what.interval(values, curve)
@@ -113,7 +113,7 @@ def with_interval(what: Measure, curve: Curve) -> Array:
     return np.append(values[0], bounds)
 
 
-def _of_curve(what: Measure, sample: Sample, period: float | None, unlabelled: bool) -> Array:
+def _of_curve(what: CurveMeasure, sample: Sample, period: float | None, unlabelled: bool) -> Array:
     curve = Curve(*_from_blank(what, sample, period), period, unlabelled)
     if not sample.noise:
         return np.array([what.compute(curve)[0], np.nan, np.nan])
@@ -128,7 +128,7 @@ def _reaching(bounds: Array, value: float | None) -> Array:
     return np.sort(np.append(bounds, value or 0))[[0, -1]]
 
 
-def _could_be_flat(what: Measure, value: float, curve: Curve) -> bool:
+def _could_be_flat(what: CurveMeasure, value: float, curve: Curve) -> bool:
     """Say whether the resamples' errors alone, on a flat curve, would give such a value."""
     if what.when_flat is None or what.picks_stimuli:
         return False
@@ -139,7 +139,7 @@ def _could_be_flat(what: Measure, value: float, curve: Curve) -> bool:
     return False
 
 
-def _from_blank(what: Measure, sample: Sample, period: float | None) -> tuple[Array, Array]:
+def _from_blank(what: CurveMeasure, sample: Sample, period: float | None) -> tuple[Array, Array]:
     """Return the distinct stimuli and rows of rates above the blank, if there is a response."""
     x, evoked, blanks = above_blank(sample, period)
     is_tuned = not (sample.noise and what.needs_tuning and len(x) > 1) or sample.is_tuned()

@@ -16,7 +16,7 @@ from neurosim.analysis._responses import (
 from neurosim.analysis._samples import SILENT, TOO_FEW, UndefinedError
 from neurosim.analysis._significance import CHANCE
 from neurosim.analysis._units import degrees_in, is_time, seconds_in
-from neurosim.analysis.measures._measuring import Measure, measure, with_interval
+from neurosim.analysis.measures._measuring import CurveMeasure, measure, with_interval
 from neurosim.analysis.measures._resampling import corrected, percentiles
 from neurosim.analysis.measures._time_noise import TimeCourse, with_blank_and_noise
 from neurosim.numerics._arrays import Array
@@ -90,7 +90,7 @@ def f1_f0(
             raise UndefinedError(_AT_BLANK)
         return with_interval(what, Curve(course.times / seconds_in(recorded[dim]), course.evoked()))
 
-    what = Measure(
+    what = CurveMeasure(
         "f1_f0", compute, "1", _interval, when_flat=0, of_course=None if period else of_course
     )
     return measure(what, recorded, dim, period)

@@ -10,7 +10,7 @@ from neurosim.analysis._curves import Curve, harmonic
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.analysis._units import degrees_in, is_half_turn_assumed, period_of, stimulus_kind
-from neurosim.analysis.measures._measuring import Measure, measure
+from neurosim.analysis.measures._measuring import CurveMeasure, measure
 from neurosim.analysis.measures._resampling import (
     corrected,
     corrected_in_ratio,
@@ -74,7 +74,7 @@ def preferred_value(
         observed = first + round(top[0] - first, 3 if cycle > 10 else 5) % cycle
         return observed + (top - top[0] + cycle / 2) % cycle - cycle / 2
 
-    what = Measure(
+    what = CurveMeasure(
         "preferred_value",
         compute,
         None,
@@ -142,7 +142,9 @@ def octave_bandwidth(
         start, end = curve.in_octaves().edges(height)
         return end - start
 
-    what = Measure("octave_bandwidth", compute, "octaves", corrected_in_ratio, needs_tuning=True)
+    what = CurveMeasure(
+        "octave_bandwidth", compute, "octaves", corrected_in_ratio, needs_tuning=True
+    )
     return measure(what, *select(gather(responses, blank), along, "frequency"))
 
 
@@ -171,7 +173,7 @@ def circular_variance(
             curve.require_peak()
         return np.clip(1 - amplitude / (2 * mean), 0, 1).round(14)
 
-    what = Measure("circular_variance", compute, limits=(0, 1), when_flat=1)
+    what = CurveMeasure("circular_variance", compute, limits=(0, 1), when_flat=1)
     return _around(what, recorded, dim, oriented=True)
 
 
@@ -205,7 +207,7 @@ def orthogonal_ratio(
         return (orthogonal * reached).sum(1) / reached.sum(1) / y.max(1)
 
     limits = (-np.inf if "blank" in recorded else 0, 1)
-    what = Measure("orthogonal_ratio", compute, limits=limits, when_flat=1, picks_stimuli=True)
+    what = CurveMeasure("orthogonal_ratio", compute, limits=limits, when_flat=1, picks_stimuli=True)
     return _around(what, recorded, dim, oriented=True)
 
 
@@ -231,7 +233,7 @@ def suppression_index(
         least = 1 - curve.y[:, -1] / lowered_peaks(curve)
         return np.array([percentiles(least, curve)[0], corrected(values, curve)[1]])
 
-    what = Measure(
+    what = CurveMeasure(
         "suppression_index",
         lambda curve: 1 - curve.y[:, -1] / curve.y.max(1),
         "1",
@@ -266,12 +268,12 @@ def summation_diameter(
         early = _first_reaching(curve, 0.95 * curve.y[:, could_be_peak(curve)].mean(1))
         return np.array([percentiles(early, curve)[0], percentiles(values, curve)[1]])
 
-    what = Measure("summation_diameter", compute, None, interval, needs_tuning=True)
+    what = CurveMeasure("summation_diameter", compute, None, interval, needs_tuning=True)
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
 def _around(
-    what: Measure,
+    what: CurveMeasure,
     recorded: xr.Dataset,
     dim: Hashable,
     period: float | None = None,
@@ -326,5 +328,5 @@ def _width(
             start, end = curve.edges(height)
         return share * (end - start)
 
-    what = Measure(name, compute, None, corrected_in_ratio, needs_tuning=True)
+    what = CurveMeasure(name, compute, None, corrected_in_ratio, needs_tuning=True)
     return _around(what, recorded, dim, period)

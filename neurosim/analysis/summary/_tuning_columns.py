@@ -15,7 +15,7 @@ from neurosim.analysis.fits._naka_rushton import fit_naka_rushton
 from neurosim.analysis.fits._surround import fit_size_tuning
 from neurosim.analysis.fits._von_mises import fit_von_mises, lobe
 from neurosim.analysis.measures._dynamics import direction_index
-from neurosim.analysis.measures._measuring import Measure, measure
+from neurosim.analysis.measures._measuring import CurveMeasure, measure
 from neurosim.analysis.measures._tuning import (
     circular_variance,
     full_width_half_height,
@@ -206,4 +206,6 @@ def _direction_vector(curves: xr.Dataset, name: str, blank: Blank) -> xr.DataArr
         mean, amplitude = harmonic(curve._replace(y=curve.y.clip(0)), turn, "directions")
         return np.clip(amplitude / (2 * mean), 0, 1)
 
-    return measure(Measure("dsi_vector", compute, limits=(0, 1), when_flat=0), recorded, dim, turn)
+    return measure(
+        CurveMeasure("dsi_vector", compute, limits=(0, 1), when_flat=0), recorded, dim, turn
+    )

@@ -23,6 +23,7 @@ from neurosim.core._wiring import upstream
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief, unknown_name
+from neurosim.protocols._macaque_similarity import macaque_similarity
 from neurosim.protocols.battery._catalogue import PHENOMENA
 from neurosim.protocols.battery._measures import IN_DEGREES, MEASURES, take_measures
 from neurosim.protocols.battery._phenomenon import (
@@ -34,7 +35,6 @@ from neurosim.protocols.battery._phenomenon import (
 )
 from neurosim.protocols.battery._preparation import Preparation
 from neurosim.protocols.battery._recordings import RECORDINGS
-from neurosim.protocols.experiments._macaque_similarity import macaque_similarity
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import MOST_STIMULI, Model, Subject, as_subject

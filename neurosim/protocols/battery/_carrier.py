@@ -11,7 +11,7 @@ from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.experiments._preferred import preferred_stimulus
+from neurosim.protocols._preferred import preferred_stimulus
 from neurosim.protocols.rig._candidates import usual_candidates
 from neurosim.protocols.rig._field import field_centre
 from neurosim.protocols.rig._ranges import frequencies

@@ -9,15 +9,15 @@ import xarray as xr
 from neurosim.analysis._samples import UndefinedError
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.battery._preparation import Preparation
-from neurosim.protocols.battery._reading import is_noise
-from neurosim.protocols.battery._tuning_recordings import summation_size, wavelength
-from neurosim.protocols.experiments._dynamics import flash_response
-from neurosim.protocols.experiments._reverse_correlation import (
+from neurosim.protocols._dynamics import flash_response
+from neurosim.protocols._reverse_correlation import (
     reverse_correlation,
     triggered_covariance,
 )
-from neurosim.protocols.experiments._tuning import tuning
+from neurosim.protocols._tuning import tuning
+from neurosim.protocols.battery._preparation import Preparation
+from neurosim.protocols.battery._reading import is_noise
+from neurosim.protocols.battery._tuning_recordings import summation_size, wavelength
 from neurosim.protocols.rig._screen import screen_for
 from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.stimuli._parameters import Position

@@ -18,7 +18,7 @@ _GOOD_GABOR_FIT = 0.3  # the r² below which a fitted shape describes only noise
 _FLAT = 1 / 3  # of F1: a mean rate that rises less says little about the tuning
 
 
-class Measure(NamedTuple):
+class CellProperty(NamedTuple):
     """A description, units, and how to take it."""
 
     long_name: str
@@ -91,80 +91,82 @@ _MAP = "receptive_field"
 
 # fmt: off
 MEASURES = {
-    "preferred_orientation": Measure(
+    "preferred_orientation": CellProperty(
         "preferred orientation", "deg", _GRATINGS, _preferred_orientation),
-    "preferred_frequency": Measure(
+    "preferred_frequency": CellProperty(
         "preferred spatial frequency", "cycles/px", _FREQUENCIES,
         _of_evoked(analysis.preferred_value)),
-    "edge_bandwidth": Measure(
+    "edge_bandwidth": CellProperty(
         "full width at half height, edges", "deg", _EDGES, analysis.full_width_half_height, _edges),
-    "edge_von_mises_r_squared": Measure(
+    "edge_von_mises_r_squared": CellProperty(
         "r² of a von Mises fit, edges", "1", _EDGES,
         lambda curve: analysis.fit_von_mises(curve)["r_squared"], _edges),
-    "bandwidth_change": Measure(
+    "bandwidth_change": CellProperty(
         "relative change in edge bandwidth with contrast", "1", _EDGES, tuned.width_change),
-    "reversed_edge_ratio": Measure(
+    "reversed_edge_ratio": CellProperty(
         "reversed/preferred edge ratio", "1", _EDGES, tuned.reversed_edge),
-    "edge_orthogonal_ratio": Measure(
+    "edge_orthogonal_ratio": CellProperty(
         "orthogonal/preferred ratio, edges", "1", _EDGES, tuned.orthogonal),
-    "grating_half_width": Measure(
+    "grating_half_width": CellProperty(
         "half-width at 1/√2, drifting gratings", "deg", _GRATINGS,
         analysis.half_width_root_two, _mean_rate),
-    "circular_variance": Measure(
+    "circular_variance": CellProperty(
         "circular variance, drifting gratings", "1", _GRATINGS,
         analysis.circular_variance, _mean_rate),
-    "orthogonal_ratio": Measure(
+    "orthogonal_ratio": CellProperty(
         "orthogonal/preferred ratio, drifting gratings", "1", _GRATINGS,
         analysis.orthogonal_ratio, _mean_rate),
-    "f1_f0": Measure("F1/F0", "1", "drifting_grating", tuned.modulation),
-    "octave_bandwidth": Measure(
+    "f1_f0": CellProperty("F1/F0", "1", "drifting_grating", tuned.modulation),
+    "octave_bandwidth": CellProperty(
         "frequency bandwidth at half height", "octaves", _FREQUENCIES,
         _of_evoked(analysis.octave_bandwidth)),
-    "frequency_ratio": Measure("low/high frequency at 1/√2", "%", _FREQUENCIES, _frequency_ratio),
-    "low_frequency_ratio": Measure(
+    "frequency_ratio": CellProperty(
+        "low/high frequency at 1/√2", "%", _FREQUENCIES, _frequency_ratio),
+    "low_frequency_ratio": CellProperty(
         "lowest-frequency/peak response", "1", _FREQUENCIES, tuned.lowest),
-    "separability_r_squared": Measure(
+    "separability_r_squared": CellProperty(
         "orientation × frequency separability, r²", "1", _JOINT,
         lambda joint: analysis.separability(joint["evoked"])["r_squared"]),
-    "separability_svd_index": Measure(
+    "separability_svd_index": CellProperty(
         "orientation × frequency separability, SVD index", "1", _JOINT, tuned.first_component),
-    "contrast_gain": Measure(
+    "contrast_gain": CellProperty(
         "response at contrast 1 / response at 0.5", "1", _CONTRASTS, tuned.contrast_gain),
-    "c50": Measure("Naka-Rushton c₅₀", "1", _CONTRASTS, _c50, _contrast_fit),
-    "naka_rushton_r_squared": Measure(
+    "c50": CellProperty("Naka-Rushton c₅₀", "1", _CONTRASTS, _c50, _contrast_fit),
+    "naka_rushton_r_squared": CellProperty(
         "r² of the Naka-Rushton fit", "1", _CONTRASTS, lambda fit: fit["r_squared"], _contrast_fit),
-    "cross_orientation_ratio": Measure(
+    "cross_orientation_ratio": CellProperty(
         "response left by an equal orthogonal edge", "1", "cross_orientation",
         context.crossed_edge),
-    "suppression_index": Measure("suppression index, grating patches", "1", _SIZES, tuned.decline),
-    "summation_diameter": Measure(
+    "suppression_index": CellProperty(
+        "suppression index, grating patches", "1", _SIZES, tuned.decline),
+    "summation_diameter": CellProperty(
         "summation diameter", "px", _SIZES, _of_evoked(analysis.summation_diameter, contrast=1)),
-    "summation_growth": Measure(
+    "summation_growth": CellProperty(
         "summation diameter at contrast 0.25 / at 1", "1", _SIZES, context.summation_growth),
-    "surround_tuning": Measure(
+    "surround_tuning": CellProperty(
         "orthogonal − parallel surround, relative response", "1", "surround",
         context.surround_tuning),
-    "end_stopping_index": Measure(
+    "end_stopping_index": CellProperty(
         "suppression index, bar length", "1", "bar_length", tuned.decline),
-    "grating_to_dots_ratio": Measure(
+    "grating_to_dots_ratio": CellProperty(
         "best grating / (best grating + best dot lattice)", "1", "survey", field.dot_preference),
-    "gabor_r_squared": Measure(
+    "gabor_r_squared": CellProperty(
         "r² of a Gabor fit to the receptive field", "1", _MAP,
         lambda gabor: gabor["r_squared"], _gabor_fit),
-    "nx": Measure(
+    "nx": CellProperty(
         "receptive field σ across × frequency", "cycles", _MAP,
         _cycles("sigma_across"), _gabor_fit),
-    "ny": Measure(
+    "ny": CellProperty(
         "receptive field σ along × frequency", "cycles", _MAP, _cycles("sigma_along"), _gabor_fit),
-    "direction_index": Measure("direction index", "1", "direction", field.direction),
-    "preferred_temporal_frequency": Measure(
+    "direction_index": CellProperty("direction index", "1", "direction", field.direction),
+    "preferred_temporal_frequency": CellProperty(
         "preferred temporal frequency", "Hz", "temporal_frequency",
         _of_evoked(analysis.preferred_value)),
-    "preferred_speed": Measure(
+    "preferred_speed": CellProperty(
         "preferred speed", "px/s", "speed", _of_evoked(analysis.preferred_value)),
-    "latency": Measure(
+    "latency": CellProperty(
         "latency to half of the peak", "s", "flash", _of_evoked(analysis.latency, contrast=1)),
-    "transience": Measure("transience", "1", "flash", field.transience),
+    "transience": CellProperty("transience", "1", "flash", field.transience),
 }
 # fmt: on
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import xarray as xr
 
+from neurosim.protocols import _masking, _tuning
+from neurosim.protocols._dot_tuning import dot_size_tuning
 from neurosim.protocols.battery import _contour_recordings as contours
 from neurosim.protocols.battery import _map_recordings as maps
 from neurosim.protocols.battery import _masking_recordings as masking
 from neurosim.protocols.battery import _time_recordings as timed
 from neurosim.protocols.battery import _tuning_recordings as tuned
 from neurosim.protocols.battery._preparation import USUAL, Recipe
-from neurosim.protocols.experiments import _masking, _tuning
-from neurosim.protocols.experiments._dot_tuning import dot_size_tuning
 
 
 def _standard(protocol: Callable[..., xr.Dataset], **options: Any) -> Recipe:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._samples import UndefinedError
+from neurosim.protocols import _dynamics
 from neurosim.protocols.battery._preparation import Preparation
-from neurosim.protocols.experiments import _dynamics
 from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
 from neurosim.protocols.rig._showing import play_one
 from neurosim.protocols.rig._subject import protocol_attrs, response_labels

@@ -23,7 +23,7 @@ from neurosim.core._recording import provenance
 from neurosim.core._source import own_coords, own_dims, own_shape
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.experiments._grating_patches import BLANK, Patch, centred_responses
+from neurosim.protocols._grating_patches import BLANK, Patch, centred_responses
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 
 _OCTAVES = FREQUENCIES[4:17:4]

@@ -16,7 +16,7 @@ from neurosim.numerics._point_process import PointProcess
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, brief
-from neurosim.protocols.experiments._spikes import check_spiking, rate_scale
+from neurosim.protocols._spike_counts import check_spiking, rate_scale
 
 
 def spike_trains(

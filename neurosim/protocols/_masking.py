@@ -12,7 +12,7 @@ from neurosim.core._grid import Grid
 from neurosim.core._source import members
 from neurosim.numerics._angles import to_cartesian
 from neurosim.plumbing._rules import is_sequence
-from neurosim.protocols.experiments._tuning import tuning
+from neurosim.protocols._tuning import tuning
 from neurosim.protocols.rig._clips import harmonics
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._scenes import through_aperture, with_mask, without_figure

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from neurosim.cells.complex._bands import CellSum
-from neurosim.cells.surround._macaque_cell import (
+from neurosim.cells.v1._macaque_cell import (
     AMPLITUDE,
     ANGLES,
     MacaqueCell,

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from neurosim.cells.surround._macaque_cell import MacaqueCell
-from neurosim.cells.surround._macaque_continuous import ContinuousMacaqueCell
-from neurosim.cells.surround._macaque_dynamic import DynamicMacaqueCell
-from neurosim.cells.surround._macaque_spreads import (
+from neurosim.cells.v1._macaque_cell import MacaqueCell
+from neurosim.cells.v1._macaque_continuous import ContinuousMacaqueCell
+from neurosim.cells.v1._macaque_dynamic import DynamicMacaqueCell
+from neurosim.cells.v1._macaque_spreads import (
     MIDDLE_FREQUENCY,
     MOST_UNTUNED,
     SIMPLE_SHARE,

@@ -8,7 +8,7 @@ import numpy as np
 
 from neurosim.cells.complex._energy import GaborEnergyCell
 from neurosim.cells.simple._gabor import GaborCell, check_wavelength
-from neurosim.cells.surround._tuned_pool import FULL_WIDTH, STANDARD_WAVELENGTH, Widths, tuned_pool
+from neurosim.cells.v1._tuned_pool import FULL_WIDTH, STANDARD_WAVELENGTH, Widths, tuned_pool
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._grid import Grid
 from neurosim.core._recording import respond

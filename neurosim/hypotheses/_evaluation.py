@@ -12,8 +12,8 @@ import xarray as xr
 from neurosim.contours import Measure
 from neurosim.core._recording import describe as describe_model
 from neurosim.hypotheses._cache import open_cache
-from neurosim.plumbing._account import Account
 from neurosim.plumbing._deferred import deferred
+from neurosim.plumbing._dependency_hash import Account
 from neurosim.plumbing._parallel import each_result
 from neurosim.plumbing._parcel import Parcel
 from neurosim.plumbing._rules import brief

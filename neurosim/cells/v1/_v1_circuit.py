@@ -8,7 +8,7 @@ from neurosim.cells.filters._temporal import TemporalFilter
 from neurosim.cells.filters._weighted_sum import WeightedSum
 from neurosim.cells.simple._gabor import GaborCell
 from neurosim.cells.surround._lateral import Amplified, LateralGain
-from neurosim.cells.surround._tuned_pool import FULL_WIDTH, Widths, pool_of_bands
+from neurosim.cells.v1._tuned_pool import FULL_WIDTH, Widths, pool_of_bands
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._population import Population
 from neurosim.core._value import parameter

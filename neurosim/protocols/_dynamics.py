@@ -11,7 +11,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, is_sequence, require_distinct
-from neurosim.protocols.experiments._tuning import tuning
+from neurosim.protocols._tuning import tuning
 from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._setups import Optimum, note_on_members, set_up

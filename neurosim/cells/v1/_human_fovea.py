@@ -10,7 +10,7 @@ from neurosim.cells.complex._bands import CellSum, power_of_two_below
 from neurosim.cells.complex._log_gabor_energy import LogGaborEnergy
 from neurosim.cells.filters._blur import GaussianPool, Thinned
 from neurosim.cells.simple._log_gabor import log_gabor_lobes
-from neurosim.cells.surround._tuned_pool import FULL_WIDTH, Widths
+from neurosim.cells.v1._tuned_pool import FULL_WIDTH, Widths
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._value import parameter

@@ -14,7 +14,7 @@ from neurosim.cells.complex._bands import (
 )
 from neurosim.cells.filters._blur import GaussianPool
 from neurosim.cells.simple._gabor import GaborCell
-from neurosim.cells.surround._tuned_pool import Widths
+from neurosim.cells.v1._tuned_pool import Widths
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array

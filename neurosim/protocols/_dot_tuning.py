@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from neurosim.protocols.experiments._tuning import tuning
+from neurosim.protocols._tuning import tuning
 from neurosim.protocols.rig._subject import Model
 
 

@@ -8,8 +8,8 @@ from neurosim.core._grid import Grid
 from neurosim.core._value import rules
 from neurosim.plumbing._degrees import in_pixels
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.experiments._space_time_maps import in_space_and_time
-from neurosim.protocols.experiments._still_maps import still_average, still_covariance
+from neurosim.protocols._space_time_maps import in_space_and_time
+from neurosim.protocols._still_maps import still_average, still_covariance
 from neurosim.protocols.rig._noise_stream import Noise, NoiseKind
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._subject import (

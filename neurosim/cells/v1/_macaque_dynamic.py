@@ -5,8 +5,8 @@ import math
 from typing import Any
 
 from neurosim.cells.filters._temporal import TemporalFilter
-from neurosim.cells.surround._macaque_cell import AMPLITUDE
-from neurosim.cells.surround._macaque_continuous import ContinuousMacaqueCell
+from neurosim.cells.v1._macaque_cell import AMPLITUDE
+from neurosim.cells.v1._macaque_continuous import ContinuousMacaqueCell
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._source import Source

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neurosim.fitting._likelihood import Misfit, misfit
 from neurosim.fitting._model import Model
-from neurosim.fitting._noise import Misfit, misfit
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
@@ -58,7 +58,7 @@ def descend(model: Model, used: Array, settled: float = SETTLED, steps: int | No
     return False
 
 
-def promise(model: Model, used: Array, extras: list[str]) -> dict[str, float]:
+def score_test(model: Model, used: Array, extras: list[str]) -> dict[str, float]:
     """Return the log likelihood that each idle group of unknowns would gain, by a score test."""
     here, (slopes, found) = model.flat(), jacobian(model, used)
     precision = model.flat("spread") ** -2.0

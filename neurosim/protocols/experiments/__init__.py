@@ -1,1 +1,0 @@
-"""The experiments that are run on the rig."""
