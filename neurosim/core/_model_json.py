@@ -75,6 +75,10 @@ def from_json(text: str) -> Any:
         if "network" in node:
             return Network(**{name: decode(out) for name, out in node["network"].items()})
         parameters = {name: decode(value) for name, value in node["parameters"].items()}
+        if (node["type"], node["module"]) == ("CellSum", "neurosim"):
+            # Release 0.2 had this private twin of WeightedSum.
+            members = Population.from_cells(parameters["cells"])
+            return find_type("WeightedSum", "neurosim")(members, parameters["weights"])
         made = find_type(node["type"], node["module"])(**parameters)
         # In version 1, a shift between samples read the map bilinearly. Such a network still does.
         is_old_shift = document["format_version"] == 1 and _is_between_samples(made)

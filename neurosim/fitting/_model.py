@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from neurosim.cells import Nonlinearity, SpatialFilter, TemporalFilter, WeightedSum
-from neurosim.core import Cell, Population
+from neurosim.cells import Nonlinearity, SpatialFilter, TemporalFilter
+from neurosim.cells.filters._weighted_sum import weighted_sum
+from neurosim.core import Cell
 from neurosim.core._stimulus import ppd_of
 from neurosim.fitting._data import Data
 from neurosim.fitting._signal import Signal, softplus
@@ -231,4 +232,4 @@ def weighted(cells: Any, weights: Any, bias: float = 0.0) -> Cell:
     """Return the weighted sum of some cells."""
     if list(weights) == [1] and not bias:
         return cells[0]
-    return WeightedSum(Population.from_cells(cells), tuple(weights), bias)
+    return weighted_sum(cells, weights, bias)

@@ -128,8 +128,8 @@ class BandEnergy(_BandCell):
         return [energies[number] for number in range(len(cells))]
 
 
-class CellSum(Cell):
-    """A weighted sum of cells, which may lie on different grids."""
+class OrientationPool(Cell):
+    """A weighted sum of the energies in one band, which rounds exactly as its fused form does."""
 
     cells: tuple[Cell, ...]
     weights: tuple[float, ...]
@@ -142,10 +142,6 @@ class CellSum(Cell):
 
     def respond(self, *responses: Array) -> Array:
         return _weighted(self.weights, responses)
-
-
-class OrientationPool(CellSum):
-    """A weighted sum of the energies in one band."""
 
     @property
     def _fused(self) -> Cell | None:

@@ -1,7 +1,7 @@
 """A cell that weighs the responses of others."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -77,6 +77,11 @@ class WeightedSum(Cell):
         ):
             results |= dict(zip(group, sums, strict=True))
         return [results[cell] for cell in cells]
+
+
+def weighted_sum(cells: Iterable[Cell], weights: Iterable[float], bias: float = 0.0) -> Cell:
+    """Return the weighted sum of some cells, which may lie on different grids."""
+    return WeightedSum(Population.from_cells(list(cells)), tuple(weights), bias)
 
 
 def _weigh(cells: Sequence[WeightedSum], responses: Sequence[ShiftedMaps]) -> list[Array]:

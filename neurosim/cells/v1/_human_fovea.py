@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.cells.complex._bands import CellSum, power_of_two_below
+from neurosim.cells.complex._bands import power_of_two_below
 from neurosim.cells.complex._log_gabor_energy import LogGaborEnergy
 from neurosim.cells.filters._blur import GaussianPool, Thinned
+from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.cells.simple._log_gabor import log_gabor_lobes
 from neurosim.cells.v1._tuned_pool import FULL_WIDTH, Widths
 from neurosim.core._cell import Cell
@@ -253,10 +254,10 @@ def _pool(wavelength: float, orientation: float, ppd: float) -> Cell:
         if length < _SHORTEST_WAVE:  # it still counts in the total, which is the same at any ppd
             continue
         energies = tuple(_energy(length, angle, ppd) for angle in _ORIENTATIONS)
-        band: Cell = CellSum(energies, tuple(tuning.tolist()))
+        band: Cell = weighted_sum(energies, tuning.tolist())
         if band.stride < step:  # a slight blur keeps the coarser grid from missing thin lines
             band = Thinned(band, step / 2, step)
         bands.append(band)
         weights.append(weight)
-    summed = CellSum(tuple(bands), tuple(weight / total for weight in weights))
+    summed = weighted_sum(bands, [weight / total for weight in weights])
     return GaussianPool(summed, _POOL_SIZE * wavelength / FULL_WIDTH)

@@ -9,10 +9,10 @@ from neurosim.cells.complex._bands import (
     WIDEST_STEP,
     Band,
     BandEnergy,
-    CellSum,
     power_of_two_below,
 )
 from neurosim.cells.filters._blur import GaussianPool
+from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.cells.simple._gabor import GaborCell
 from neurosim.cells.v1._tuned_pool import Widths
 from neurosim.core._cell import STIMULUS, Cell
@@ -129,6 +129,6 @@ def angle_weights(orientation: float | None) -> tuple[float, ...]:
 def shared_pool(band: Band, orientation: float | None, sigma: float) -> Cell:
     """Return a band's energy, summed with `angle_weights` and under a Gaussian."""
     energies = (BandEnergy(STIMULUS, band[:3], band.step, 2, angle) for angle in ANGLES)
-    return CellSum(
-        tuple(GaussianPool(each, sigma) for each in energies), angle_weights(orientation)
+    return weighted_sum(
+        [GaussianPool(each, sigma) for each in energies], angle_weights(orientation)
     )

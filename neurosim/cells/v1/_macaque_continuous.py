@@ -5,7 +5,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from neurosim.cells.complex._bands import CellSum
+from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.cells.v1._macaque_cell import (
     AMPLITUDE,
     ANGLES,
@@ -143,4 +143,4 @@ def _cell(pool: _Pool) -> Cell:
     if pool.orientation is None:
         return whole
     middle = shared_pool(band, pool.orientation, pool.sigma / 2)
-    return CellSum((whole, middle), (1 / (1 - _HOLE), -_HOLE / (1 - _HOLE)))
+    return weighted_sum((whole, middle), (1 / (1 - _HOLE), -_HOLE / (1 - _HOLE)))

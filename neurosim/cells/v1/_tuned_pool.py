@@ -13,11 +13,11 @@ from neurosim.cells.complex._bands import (
     WIDEST_STEP,
     Band,
     BandEnergy,
-    CellSum,
     OrientationPool,
     power_of_two_below,
 )
 from neurosim.cells.filters._blur import GaussianPool
+from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.core._cell import Cell
 from neurosim.core._wiring import never_changes
 from neurosim.numerics._arrays import Array
@@ -100,11 +100,11 @@ def pool_of_bands(
         raise ValueError("the pool has no band that the cell's own grating drives")
     finest, blurred = min(by_step), []
     for step, bands in by_step.items():
-        summed: Cell = CellSum(tuple(bands), tuple(bands.values()))
+        summed: Cell = weighted_sum(bands, bands.values())
         # Interpolating onto the finest grid is a part of the blur.
         rest = math.sqrt(sigma**2 - (step**2 - finest**2) / 6)
         blurred.append(GaussianPool(summed if step == finest else summed.resampled(finest), rest))
-    return CellSum(tuple(blurred), (1 / total,) * len(blurred))
+    return weighted_sum(blurred, (1 / total,) * len(blurred))
 
 
 @functools.lru_cache(maxsize=64)

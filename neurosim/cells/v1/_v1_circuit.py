@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from neurosim.cells.complex._bands import WIDEST_STEP, BandEnergy, CellSum, power_of_two_below
+from neurosim.cells.complex._bands import WIDEST_STEP, BandEnergy, power_of_two_below
 from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.cells.filters._temporal import TemporalFilter
-from neurosim.cells.filters._weighted_sum import WeightedSum
+from neurosim.cells.filters._weighted_sum import WeightedSum, weighted_sum
 from neurosim.cells.simple._gabor import GaborCell
 from neurosim.cells.surround._lateral import Amplified, LateralGain
 from neurosim.cells.v1._tuned_pool import FULL_WIDTH, Widths, pool_of_bands
@@ -190,7 +190,7 @@ class V1Circuit(Cell):
         transient = TemporalFilter(shifted, "magno", _M_TAU, delay=_TO_CORTEX)
         sustained = TemporalFilter(_relayed(field), "exponential", _M_TAU)
         weights = (1 / self.background, self.sustained / self.background)
-        return CellSum((transient, sustained), weights)
+        return weighted_sum((transient, sustained), weights)
 
     def _fast_pool(self) -> Cell:
         """Pool the energy near the cell, at all orientations and over two octaves."""
