@@ -1,18 +1,34 @@
-"""The 95% intervals of fitted parameters."""
+"""The 95% confidence intervals of fitted parameters.
+
+With trials, an interval comes from the profile likelihood: a parameter is moved, and the others
+are refitted, until the fit is clearly worse. Without trials, or with very many responses, it is a
+Wald interval, from the curvature of the cost at its optimum.
+"""
 
 import numpy as np
 
 from neurosim.analysis.fits._least_squares import Solution
-from neurosim.analysis.fits._surface import Surface
+from neurosim.analysis.fits._squared_error import SquaredError
 from neurosim.numerics._arrays import Array
 
 _MOST_PROFILED = 400  # responses; with more, the curvature is as good and far quicker
+_LEAST_RATE = 0.02  # of the peak, so that a rate near 0 is not taken to be free of noise
 _SEARCH_STEPS = 40
 _DESCENT_STEPS = 25
 _SETTLED = 1e-3  # of the added cost at the end of an interval
-_MOST_RIVALS = 16
+_MOST_RIVALS = 16  # starts from which other optima are sought
 _TOLERANCE = 0.02  # standard errors
 _UNBOUNDED = 1e4  # peak responses
+_AT_BOUND = 1e-9  # allows for rounding
+#: The longest first move of a search: in the units of a point, and for an angle, in periods.
+_FIRST_MOVE, _FIRST_TURN = 0.5, 1 / 16
+#: Until it has passed its end, a search multiplies its distance by a factor between these.
+_LEAST_GROWTH, _MOST_GROWTH = 1.02, 2.5
+#: Two distances are as good as one if the nearer is this share of the farther.
+_SAME_PLACE = 0.97
+#: The z of a point that was taken over from another search, as a share of the critical z. It is
+#: low enough to keep the search going.
+_TAKEN_OVER = 0.8
 
 
 def intervals(solution: Solution) -> Array:
@@ -21,17 +37,18 @@ def intervals(solution: Solution) -> Array:
 
     noise = solution.sample.noise
     freedom = noise.effective_freedom if noise else solution.freedom
-    limit = stdtrit(freedom, 0.975) * np.sqrt(solution.dispersion)
+    critical = stdtrit(freedom, 0.975) * np.sqrt(solution.dispersion)
     with np.errstate(all="ignore"):  # far from the optimum, a function may overflow
         if noise and len(solution.sample.y) <= _MOST_PROFILED:
-            ends = _Profile(solution, limit).ends()
+            ends = _ProfileLikelihood(solution, critical).ends()
         else:
-            ends = solution.values[:, None] + limit * _spreads(solution)[:, None] * [-1, 1]
+            half_widths = critical * _standard_errors(solution)
+            ends = np.column_stack([solution.values - half_widths, solution.values + half_widths])
     ends = ends.clip(solution.lower[:, None], solution.upper[:, None]) * solution.scales[:, None]
     return ends[: len(solution.function.parameters)]
 
 
-def _influence(jacobian: Array) -> Array:
+def _pseudo_inverse(jacobian: Array) -> Array:
     """Return how far each residual moves each parameter."""
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
@@ -39,120 +56,159 @@ def _influence(jacobian: Array) -> Array:
     return (right.T / np.maximum(singular, 1e-12)) @ left.T / norms[:, None]
 
 
-def _spreads(solution: Solution) -> Array:
+def _standard_errors(solution: Solution) -> Array:
     """Return standard errors for unit dispersion, from the curvature at the optimum."""
-    jacobian, sample = solution.jacobian(solution.values), solution.sample
-    influence = _influence(jacobian)
-    equal = np.linalg.norm(influence, axis=1)
+    sample = solution.sample
+    influence = _pseudo_inverse(solution.jacobian(solution.values))
+    with_equal_noise = np.linalg.norm(influence, axis=1)
     if sample.noise or sample.y.min() < 0:
-        return equal
+        return with_equal_noise
+
     # Means alone do not show whether noise grows with the rate, so the wider reading is taken.
-    rates = (solution.evoked(sample.x, solution.values) + solution.blank).clip(
-        0.02 * sample.y.max()
-    )
+    rates = solution.evoked(sample.x, solution.values) + solution.blank
+    rates = rates.clip(min=_LEAST_RATE * sample.y.max())
     dispersion = np.sum(solution.residuals(solution.values) ** 2 / rates) / solution.freedom
-    poisson = np.sqrt(influence**2 @ rates * dispersion / max(solution.dispersion, 1e-300))
-    return np.maximum(equal, poisson)
+    variances = influence**2 @ rates * dispersion / max(solution.dispersion, 1e-300)
+    return np.maximum(with_equal_noise, np.sqrt(variances))
 
 
-class _Profile:
-    """Moves each parameter each way, refitting the others, until the fit is clearly worse.
+class _ProfileLikelihood:
+    """Two searches for each parameter, one for each end of its interval.
 
-    That is hundreds of small fits, so all the searches advance together as rows of one array.
-    Each keeps its farthest point within the limit, and its nearest distance beyond.
+    A search moves its parameter some distance from the optimum, and refits the others. The root of
+    the cost that this adds is called z, and the interval ends where z reaches ``critical``. Each
+    search brackets that place between a ``near`` distance, which is inside the interval, and a
+    ``far`` one, which is outside. That takes hundreds of small fits, so all the searches advance
+    together, and each array below has a row for each search.
     """
 
-    def __init__(self, solution: Solution, limit: float) -> None:
-        self.solution, self.limit = solution, limit
-        self.surface = Surface(solution.residuals, solution.lower, solution.upper)
-        self.best = best = self.surface.point(solution.values)
-        self.held, self.sides = np.arange(2 * len(best)) // 2, np.tile([-1, 1], len(best))
-        self.periods = np.array([each.period for each in solution.parameters])[self.held]
-        room = np.stack([best - self.surface.lower, self.surface.upper - best], -1).ravel()
-        self.room = np.minimum(room, np.minimum(self.periods / 2, _UNBOUNDED))
-        self.inside = np.tile(best, (len(room), 1))
-        self.slope = np.zeros_like(self.inside)
-        self.near, self.near_root, self.retried = np.zeros((3, len(room)))
-        self.ended = np.zeros(len(room), bool)
-        self.far, self.far_root = np.full((2, len(room)), np.inf)
+    def __init__(self, solution: Solution, critical: float) -> None:
+        self.solution = solution
+        self.critical = critical
+        self.error = SquaredError(solution.residuals, solution.lower, solution.upper)
+        self.best = self.error.point(solution.values)
+        searches = 2 * len(self.best)
+
+        #: The number of the parameter that is moved, and whether down (−1) or up (1).
+        self.parameter = np.arange(searches) // 2
+        self.direction = np.tile([-1, 1], len(self.best))
+        self.period = np.array([each.period for each in solution.parameters])[self.parameter]
+        #: How far it can move: to its bound, or by half a period.
+        to_bounds = np.column_stack([self.best - self.error.lower, self.error.upper - self.best])
+        self.room = np.minimum(to_bounds.ravel(), np.minimum(self.period / 2, _UNBOUNDED))
+
+        self.near, self.near_z = np.zeros(searches), np.zeros(searches)
+        self.far, self.far_z = np.full(searches, np.inf), np.full(searches, np.inf)
+        #: The refitted point at the near distance, and how it was changing with distance there.
+        self.near_point = np.tile(self.best, (searches, 1))
+        self.trend = np.zeros_like(self.near_point)
+        #: The near distance at which a far point was last doubted, and forgotten.
+        self.retried_at = np.zeros(searches)
+        self.has_ended = np.zeros(searches, bool)
 
     def ends(self) -> Array:
-        """Return where the root of the added cost reaches the limit, as (parameter, bound)."""
-        surface = self.surface
-        spreads = np.linalg.norm(_influence(surface.linearised(self.best[None])[1][0].T), axis=1)
-        stride = np.where(np.isinf(self.periods), 0.5, self.periods / 16)
-        distance = np.fmin(self.limit * spreads[self.held], stride)
+        """Return the parameters at which z reaches the critical value, as (parameter, bound)."""
         # A rival optimum may fit as well, beyond a ridge that no search would cross.
-        rivals, roots = self._other_optima()
-        rivals = rivals[roots < self.limit]
+        rivals = self._rival_optima()
+        distance = self._first_distance()
         for _ in range(_SEARCH_STEPS):
-            if not self._going.any():
+            active = np.flatnonzero(self._is_active())
+            if not active.size:
                 break
-            self._try(np.minimum(distance, self.room), np.flatnonzero(self._going))
-            self._catch_up(np.vstack([self.inside, rivals]))
+            self._try(np.minimum(distance, self.room), active)
+            self._catch_up(np.vstack([self.near_point, rivals]))
+            self._judge_closed_brackets()
             distance = self._next_distance()
-        open_ended = (self._going & np.isinf(self.far)) | (self.near >= self.room - 1e-9)
-        reach = np.where(open_ended, self.room, self.near)
-        moves = self.sides * np.where(reach >= _UNBOUNDED, np.inf, reach)
-        return surface.values(self.best + moves.reshape(-1, 2).T).T
 
-    @property
-    def _going(self) -> Array:
-        is_short = (self.near_root < self.limit - _TOLERANCE) & (self.near < self.room - 1e-9)
-        return is_short & ~self.ended
+        found_no_end = self._is_active() & np.isinf(self.far)
+        distance = np.where(found_no_end | self._is_at_bound(), self.room, self.near)
+        distance[distance >= _UNBOUNDED] = np.inf
+        moves = (self.direction * distance).reshape(-1, 2)
+        return self.error.values(self.best + moves.T).T
 
-    def _descend(self, starts: Array, held: Array) -> tuple[Array, Array]:
-        """Return the refitted points, and the root of each one's cost above the optimum."""
-        target = self.solution.cost + self.limit**2
-        points, costs = self.surface.descend(
-            starts, held, _SETTLED * self.limit**2, _DESCENT_STEPS, target
+    def _is_at_bound(self) -> Array:
+        return self.near >= self.room - _AT_BOUND
+
+    def _is_active(self) -> Array:
+        is_short = self.near_z < self.critical - _TOLERANCE
+        return is_short & ~self._is_at_bound() & ~self.has_ended
+
+    def _refit(self, starts: Array, held: Array | None = None) -> tuple[Array, Array]:
+        """Return the refitted points, and their z."""
+        at_end = self.critical**2
+        found = self.error.minimise(
+            starts, _SETTLED * at_end, _DESCENT_STEPS, held, self.solution.cost + at_end
         )
-        return points, np.sqrt(np.maximum(costs - self.solution.cost, 0))
+        return found.points, np.sqrt(np.maximum(found.costs - self.solution.cost, 0))
 
-    def _other_optima(self) -> tuple[Array, Array]:
-        """Descend from a spread of the function's starts, with every parameter free."""
-        surface, function = self.surface, self.solution.function
-        spread = np.random.default_rng(0).permutation(self.solution.starts())[:_MOST_RIVALS]
-        found, roots = self._descend(surface.point(spread)[None], np.full(len(spread), -1))
-        values, count = surface.values(found), len(function.parameters)
-        values[:, :count] = [function.canonical(*each) for each in values[:, :count]]
-        return surface.point(values), roots
+    def _rival_optima(self) -> Array:
+        """Descend from a spread of the function's starts, and return those that fit well enough."""
+        starts = np.random.default_rng(0).permutation(self.solution.starts())[:_MOST_RIVALS]
+        points, z = self._refit(self.error.point(starts))
+        function = self.solution.function
+        count = len(function.parameters)
+        rivals = self.error.values(points[z < self.critical])
+        for values in rivals:
+            values[:count] = function.canonical(*values[:count])
+        return self.error.point(rivals)
 
-    def _try(self, distance: Array, rows: Array) -> None:
-        held, step = self.held[rows], (distance - self.near)[rows, None]
-        starts = np.stack([self.inside[rows], self.inside[rows] + step * self.slope[rows]])
-        starts[:, np.arange(len(rows)), held] = self.best[held] + (self.sides * distance)[rows]
-        found, root = self._descend(starts, held)
-        within = root < self.limit + _TOLERANCE
-        moved, passed = rows[within], rows[~within]
-        self.slope[moved] = ((found - self.inside[rows]) / step)[within]
-        self.inside[moved] = found[within]
-        self.near[moved], self.near_root[moved] = distance[moved], root[within]
-        self.far[passed], self.far_root[passed] = distance[passed], root[~within]
+    def _first_distance(self) -> Array:
+        """Start from the Wald interval, unless that is far."""
+        _, jacobians = self.error.linearised(self.best[None])
+        standard_errors = np.linalg.norm(_pseudo_inverse(jacobians[0].T), axis=1)
+        longest = np.where(np.isinf(self.period), _FIRST_MOVE, _FIRST_TURN * self.period)
+        return np.fmin(self.critical * standard_errors[self.parameter], longest)
+
+    def _try(self, distance: Array, active: Array) -> None:
+        """Refit the active searches at their new distances, and narrow their brackets."""
+        held, rows = self.parameter[active], np.arange(len(active))
+        step = (distance - self.near)[active, None]
+        previous = self.near_point[active]
+
+        # The other parameters start from where they were or from where they were heading.
+        starts = np.stack([previous, previous + step * self.trend[active]])
+        starts[:, rows, held] = self.best[held] + (self.direction * distance)[active]
+        starts = starts.clip(self.error.lower, self.error.upper)
+        better = self.error.cost(starts).argmin(0)
+        points, z = self._refit(starts[better, rows], held)
+
+        is_inside = z < self.critical + _TOLERANCE
+        inside, outside = active[is_inside], active[~is_inside]
+        self.trend[inside] = ((points - previous) / step)[is_inside]
+        self.near_point[inside] = points[is_inside]
+        self.near[inside], self.near_z[inside] = distance[inside], z[is_inside]
+        self.far[outside], self.far_z[outside] = distance[outside], z[~is_inside]
 
     def _catch_up(self, accepted: Array) -> None:
         """Move a search that has stalled to any accepted point that lies farther its way."""
-        reached = self.sides * (accepted - self.best)[:, self.held]
-        behind = np.isinf(self.periods) & (reached.max(0) > 1.02 * self.near)
-        self.inside[behind], self.slope[behind] = accepted[reached.argmax(0)[behind]], 0
-        self.near[behind], self.near_root[behind] = reached.max(0)[behind], 0.8 * self.limit
-        # The cost cannot jump, so a bad point just beyond a good one was not fully refitted.
-        # It is tried again, and if the search then comes to the same place, that is its end.
-        close = self.near > 0.97 * self.far
-        is_smooth = np.abs(self.far_root - self.near_root) < 5 * _TOLERANCE
-        self.ended = (
-            close & (self.near < self.far) & (is_smooth | (0.97 * self.near < self.retried))
-        )
-        stale = close & ~self.ended
-        self.far[stale], self.far_root[stale], self.retried[stale] = (
-            np.inf,
-            np.inf,
-            self.near[stale],
-        )
+        reached = self.direction * (accepted - self.best)[:, self.parameter]  # (point, search)
+        farthest = reached.max(0)
+        is_behind = np.isinf(self.period) & (farthest > _LEAST_GROWTH * self.near)
+        self.near_point[is_behind] = accepted[reached.argmax(0)[is_behind]]
+        self.trend[is_behind] = 0
+        self.near[is_behind] = farthest[is_behind]
+        self.near_z[is_behind] = _TAKEN_OVER * self.critical
+
+    def _judge_closed_brackets(self) -> None:
+        """End each search whose bracket has closed, or else forget its far point.
+
+        The cost cannot jump, so a bad point just beyond a good one was not fully refitted. It is
+        tried again, and if the search then comes to the same place, that is its end.
+        """
+        is_closed = self.near > _SAME_PLACE * self.far
+        is_smooth = np.abs(self.far_z - self.near_z) < 5 * _TOLERANCE
+        was_retried = _SAME_PLACE * self.near < self.retried_at
+        self.has_ended = is_closed & (self.near < self.far) & (is_smooth | was_retried)
+        is_doubted = is_closed & ~self.has_ended
+        self.far[is_doubted] = np.inf
+        self.far_z[is_doubted] = np.inf
+        self.retried_at[is_doubted] = self.near[is_doubted]
 
     def _next_distance(self) -> Array:
-        share = np.clip((self.limit - self.near_root) / (self.far_root - self.near_root), 0.1, 0.9)
-        share[self.far_root > 2 * self.limit] = 0.5  # against a wall, a straight line only creeps
-        between = self.near + share * (self.far - self.near)
-        onward = self.near * np.clip(self.limit / self.near_root, 1.02, 2.5)
-        return np.where(np.isinf(self.far), onward, between)
+        """Interpolate within a bracket, or extrapolate if no point has been outside yet."""
+        share = (self.critical - self.near_z) / (self.far_z - self.near_z)
+        share = share.clip(0.1, 0.9)  # so that the bracket always narrows
+        share[self.far_z > 2 * self.critical] = 0.5  # against a wall, a straight line only creeps
+        interpolated = self.near + share * (self.far - self.near)
+        extrapolated = self.near * np.clip(self.critical / self.near_z, _LEAST_GROWTH, _MOST_GROWTH)
+        return np.where(np.isinf(self.far), extrapolated, interpolated)

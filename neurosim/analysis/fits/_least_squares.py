@@ -8,7 +8,7 @@ import numpy as np
 
 from neurosim.analysis._noise import beyond_chance
 from neurosim.analysis._samples import FLAT, SILENT, Sample, UndefinedError
-from neurosim.analysis.fits._surface import Surface
+from neurosim.analysis.fits._squared_error import SquaredError
 from neurosim.numerics._arrays import Array
 
 #: Stands for the units of the response, in which a parameter scales with the data.
@@ -167,14 +167,10 @@ class Solution:
     def _descend(self, starts: Array) -> Array:
         """Refine a fit to trials, which needs less precision than SciPy spends time on."""
         most = np.array([each.plausible for each in self.parameters])
-        surface = Surface(
-            self.residuals, np.maximum(self.lower, -most), np.minimum(self.upper, most)
-        )
-        none_held = np.full(len(starts), -1)
-        points, costs = surface.descend(
-            surface.point(starts)[None], none_held, _SETTLED_TOGETHER, _STEPS_TOGETHER
-        )
-        return surface.values(points[costs.argmin()])
+        lower, upper = np.maximum(self.lower, -most), np.minimum(self.upper, most)
+        error = SquaredError(self.residuals, lower, upper)
+        found = error.minimise(error.point(starts), _SETTLED_TOGETHER, _STEPS_TOGETHER)
+        return error.values(found.points[found.costs.argmin()])
 
     def _refine(self, start: Array) -> Any:
         from scipy.optimize import least_squares

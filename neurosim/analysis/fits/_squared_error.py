@@ -1,91 +1,86 @@
-"""The cost of a fit, descended from many points at once by Levenberg and Marquardt's method."""
+"""The squared error of a fit to a curve, in the form that Levenberg–Marquardt minimises."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from neurosim.numerics._arrays import Array
+from neurosim.numerics._levenberg_marquardt import LevenbergMarquardt, Minima
 
-_DAMPINGS = np.array([0.03, 1, 30])
-_STEP = 1e-6
-_HOPELESS = 0.03  # of the distance to the target, which the remaining steps would not cover
+#: A curve is so short that three trial steps take hardly longer than one.
+_DAMPING_FACTORS = (0.03, 1.0, 30.0)
+_DIFFERENCE_STEP = 1e-6
+#: A search stops when a step gains less than this share of its distance from the target cost,
+#: since the remaining steps would not cover that distance.
+_HOPELESS = 0.03
+#: The least curvature of a parameter, as a share of the greatest. Without it, a parameter that
+#: hardly matters would take vast steps.
+_LEAST_CURVATURE = 1e-8
+_OVERFLOW_COST = 1e300
 
 
-class Surface:
-    """A point holds the logarithm of each positive parameter, which straightens the valleys.
+class SquaredError:
+    """The sum of squared residuals, as a function of a point.
 
-    SciPy descends from one point at a time, which would make an interval cost a hundred fits.
+    A point holds the logarithm of each positive parameter, which straightens the cost's valleys,
+    and the other parameters as they are.
     """
 
     def __init__(self, residuals: Callable[[Array], Array], lower: Array, upper: Array) -> None:
-        self._residuals, self._logarithmic = residuals, lower > 0
+        self._residuals = residuals
+        self._is_logarithmic = lower > 0
         self.lower, self.upper = self.point(lower), self.point(upper)
         self._identity = np.eye(len(lower))
-        self._nudges = _STEP * np.vstack([np.zeros(len(lower)), self._identity])
+        self._nudges = _DIFFERENCE_STEP * np.vstack([np.zeros(len(lower)), self._identity])
 
     def point(self, values: Array) -> Array:
         """Return the points of some parameters."""
-        return np.where(self._logarithmic, np.log(values), values)
+        return np.where(self._is_logarithmic, np.log(values), values)
 
     def values(self, points: Array) -> Array:
         """Return the parameters at some points."""
-        return np.exp(points, out=points.copy(), where=self._logarithmic)
+        return np.exp(points, out=points.copy(), where=self._is_logarithmic)
+
+    def cost(self, points: Array) -> Array:
+        """Return the sum of squared residuals at each point."""
+        return np.fmin(np.sum(self._residuals(self.values(points)) ** 2, -1), _OVERFLOW_COST)
 
     def linearised(self, points: Array) -> tuple[Array, Array]:
         """Return the residuals at each point, and their (parameter, residual) derivatives."""
-        errors = self._residuals(self.values(points[:, None] + self._nudges))
-        slopes = (errors[:, 1:] - errors[:, :1]) / _STEP
-        slopes[~np.isfinite(slopes)] = 0
-        return errors[:, 0], slopes
+        residuals = self._residuals(self.values(points[:, None] + self._nudges))
+        jacobians = (residuals[:, 1:] - residuals[:, :1]) / _DIFFERENCE_STEP
+        jacobians[~np.isfinite(jacobians)] = 0
+        return residuals[:, 0], jacobians
 
-    def descend(
+    def minimise(
         self,
         starts: Array,
-        held: Array,
         settled: float,
         most_steps: int,
+        held: Array | None = None,
         target: float | None = None,
-    ) -> tuple[Array, Array]:
-        """Refit all but each row's ``held`` parameter within the bounds, and return the costs too.
+    ) -> Minima:
+        """Refit each row of ``starts``, but for the parameter whose number ``held`` gives it.
 
-        ``starts`` is (choice, row, parameter). A row stops once a step gains less than ``settled``,
-        or too little to matter beside its distance from the ``target`` cost, by default the lowest.
+        A row stops once a step gains less than ``settled``, or too little to matter beside its
+        distance from the ``target`` cost, which by default is the lowest of any row.
         """
-        points, cost, _ = self._lowest(starts)
-        movable = np.arange(len(self.lower)) != held[:, None]
-        rows, damping = np.arange(len(points)), np.full(len(points), 1e-3)
-        for _ in range(most_steps):
-            here, own = points[rows], damping[rows]
-            steps = self._steps(here, movable[rows], _DAMPINGS[:, None] * own)
-            found, new, chosen = self._lowest(here + steps)
-            gain = cost[rows] - new
-            better = gain > 0
-            points[rows[better]], cost[rows[better]] = found[better], new[better]
-            damping[rows] = own = np.maximum(own * np.where(better, _DAMPINGS[chosen], 1e3), 1e-9)
-            distance = np.abs(cost[rows] - (cost.min() if target is None else target))
-            matters = np.abs(gain) > np.maximum(settled, _HOPELESS * distance * better)
-            rows = rows[matters & (own < 1e5)]
-            if not rows.size:
-                break
-        return points, cost
 
-    def _steps(self, points: Array, movable: Array, dampings: Array) -> Array:
-        """Return a step for each damping, which leaves alone what presses against a bound."""
-        errors, jacobian = self.linearised(points)
-        gradient = (jacobian @ errors[..., None])[..., 0]
-        gradient[~np.isfinite(gradient)] = 0
-        room = np.where(gradient > 0, points - self.lower, self.upper - points)
-        curvature = jacobian @ jacobian.swapaxes(1, 2)
-        norms = np.sqrt(curvature.diagonal(0, 1, 2))
-        least = 1e-4 * norms.max(1, keepdims=True) + 1e-100
-        scales = (movable & (room > 1e-6)) / np.maximum(norms, least)
-        damped = curvature * scales[:, None] * scales[..., None]
-        damped = damped + dampings[..., None, None] * self._identity
-        return -scales * np.linalg.solve(damped, (scales * gradient)[None, ..., None])[..., 0]
+        def tolerance(costs: Array) -> Array:
+            distances = np.abs(costs - (costs.min() if target is None else target))
+            return np.maximum(settled, _HOPELESS * distances)
 
-    def _lowest(self, choices: Array) -> tuple[Array, Array, Array]:
-        """Return each row's best among (choice, row, parameter), its cost and its number."""
-        choices = np.minimum(np.maximum(choices, self.lower), self.upper)
-        costs = np.fmin((self._residuals(self.values(choices)) ** 2).sum(-1), 1e300)
-        chosen, rows = costs.argmin(0), np.arange(choices.shape[1])
-        return choices[chosen, rows], costs[chosen, rows], chosen
+        solver = LevenbergMarquardt(
+            self.cost, self._derivatives, self.lower, self.upper, _DAMPING_FACTORS, patience=1
+        )
+        is_held = None if held is None else self._identity[held].astype(bool)
+        return solver.minimise(starts.clip(self.lower, self.upper), tolerance, most_steps, is_held)
+
+    def _derivatives(self, points: Array) -> tuple[Array, Array]:
+        """Return the gradient of the cost, and its Gauss–Newton curvature."""
+        residuals, jacobians = self.linearised(points)
+        gradients = 2 * (jacobians @ residuals[..., None])[..., 0]
+        gradients[~np.isfinite(gradients)] = 0
+        curvatures = 2 * jacobians @ jacobians.swapaxes(1, 2)
+        greatest = curvatures.max((1, 2), keepdims=True)
+        return gradients, curvatures + _LEAST_CURVATURE * greatest * self._identity
