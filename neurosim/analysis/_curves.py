@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurosim.analysis._harmonics import fitted_harmonics
 from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.numerics._arrays import Array
 
@@ -180,13 +181,6 @@ def arranged(x: Array, period: float | None) -> tuple[Array, Array]:
     return np.unique(np.round(x, 12), return_inverse=True)
 
 
-def mean_and_amplitude(angles: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    """Fit a level and a sinusoid to each row, which on even steps gives its Fourier terms."""
-    design = np.stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
-    mean, cosine, sine = np.linalg.solve((design * weights) @ design.T, (design * weights) @ y.T)
-    return mean, np.hypot(cosine, sine)
-
-
 def harmonic(curve: Curve, period: float, what: str) -> tuple[Array, Array]:
     """Return the mean over a cycle, and the amplitude of the sinusoid that has ``period``."""
     if not (curve.is_closed and curve.period):
@@ -195,4 +189,6 @@ def harmonic(curve: Curve, period: float, what: str) -> tuple[Array, Array]:
     if steps_round(np.sort(curve.x % period), period).max() > 0.4 * period:
         raise UndefinedError(f"the {what} are too far apart")
     steps = steps_round(curve.x, curve.period)
-    return mean_and_amplitude(2 * np.pi * curve.x / period, curve.y, steps + np.roll(steps, 1))
+    angles = 2 * np.pi * curve.x / period
+    mean, amplitude = fitted_harmonics(angles, curve.y, steps + np.roll(steps, 1))
+    return mean, amplitude

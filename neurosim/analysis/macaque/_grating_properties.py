@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import convolve1d
 
+from neurosim.analysis._harmonics import first_harmonic
 from neurosim.numerics._arrays import Array
 
 #: In cycles per degree, and in degrees.
@@ -108,9 +109,7 @@ def size_properties(rates: Array, blank: Array) -> dict[str, Measured]:
 
 
 def _harmonics(rates: Array) -> tuple[Array, Array]:
-    phases = rates.shape[-1]
-    turn = np.exp(2j * np.pi * np.arange(phases) / phases)
-    return rates.mean(-1), 2 / phases * np.hypot(rates @ turn.real, rates @ turn.imag)
+    return rates.mean(-1), first_harmonic(rates.astype(float))
 
 
 def _evoked(rates: Array, blank: Array) -> Array:

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import Curve, harmonic, mean_and_amplitude
+from neurosim.analysis._curves import Curve, harmonic
+from neurosim.analysis._harmonics import fitted_harmonics
 from neurosim.analysis._responses import (
     Along,
     Blank,
@@ -130,4 +131,5 @@ def _in_time(curve: Curve, cycle: float) -> tuple[Array, Array]:
     if lasts.max() > 1.5 * step:  # with gaps, each phase counts once however often it was seen
         shares = (steps + np.roll(steps, 1)) / np.bincount(place)
         lasts[lasts > 0] = shares[place]
-    return mean_and_amplitude(2 * np.pi * times / cycle, curve.y, lasts)
+    mean, amplitude = fitted_harmonics(2 * np.pi * times / cycle, curve.y, lasts)
+    return mean, amplitude

@@ -16,8 +16,6 @@ from neurosim.plumbing._rules import Rule, unknown_name
 Window: TypeAlias = tuple[float, float] | None
 BlankTime: TypeAlias = Window | Mapping[str, Any]
 
-HARMONICS = ("mean rate, F0", "first harmonic, F1", "second harmonic, F2")
-
 
 class Sorted(NamedTuple):
     """A value for each trial, with a dim for each condition."""

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.analysis._harmonics import HARMONICS
 from neurosim.analysis._reasons import mergeable
 from neurosim.analysis._responses import moments
 from neurosim.analysis.spikes._clocks import ROUNDING
 from neurosim.analysis.spikes._conditions import By, by_condition
 from neurosim.analysis.spikes._counting import count_in, over_trials
 from neurosim.analysis.spikes._sorting import (
-    HARMONICS,
     BlankTime,
     Sorted,
     Window,

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._harmonics import HARMONICS
 from neurosim.analysis._responses import moments
 from neurosim.analysis.spikes._clocks import frame_edges
 from neurosim.analysis.spikes._conditions import By, by_condition
 from neurosim.analysis.spikes._sorting import (
-    HARMONICS,
     BlankTime,
     Window,
     as_result,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from neurosim.analysis._harmonics import first_harmonic
 from neurosim.analysis._samples import UndefinedError
 from neurosim.core._cell import Cell
 from neurosim.protocols.battery._carrier import Carrier, best_grating, best_of_kind
@@ -116,8 +117,7 @@ class Preparation:
             return False
         cycle = self["drifting_grating"]
         rates = cycle["response"].values.clip(0)
-        first = 2 * abs(np.fft.rfft(rates)[1]) / len(rates)
-        return bool(first > rates.mean() - max(float(cycle["blank"]), 0))
+        return bool(first_harmonic(rates) > rates.mean() - max(float(cycle["blank"]), 0))
 
     @functools.cached_property
     def ignores_phase(self) -> bool:

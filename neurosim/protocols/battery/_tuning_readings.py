@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim import analysis
+from neurosim.analysis._harmonics import first_harmonic
 from neurosim.analysis._samples import UndefinedError
 from neurosim.protocols.battery._reading import (
     Reading,
@@ -39,10 +40,10 @@ def modulation(cycle: xr.Dataset) -> Reading:
     """Read F1/F0. The limit is drawn at the mean rate that would make the two equal."""
     evoked, blank = cycle["evoked"], max(float(cycle["blank"]), 0)
     rise = (evoked + cycle["blank"]).clip(min=0).values - blank
-    first = 2 * abs(np.fft.rfft(rise)[1]) / len(rise)
+    first = first_harmonic(rise)
     if rise.mean() < first / 100:  # modulated about its blank, as a linear cell on a high rate is
         rise = rise.clip(min=0)
-        first = 2 * abs(np.fft.rfft(rise)[1]) / len(rise)
+        first = first_harmonic(rise)
     value = float(first / rise.mean()) if first > 1e-6 * rise.mean() else 0.0
     mean, at = float(rise.mean()), float(evoked.idxmax())
     return Reading(value, {"": evoked}, at, lambda each: mean * (1 + each))

@@ -7,7 +7,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis.spikes._spike_responses import HARMONICS
+from neurosim.analysis._harmonics import (
+    HARMONICS,
+    cycle_harmonics,
+    first_harmonic,
+    fitted_harmonics,
+)
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
 from neurosim.protocols.rig._screen import Screen
@@ -60,10 +65,9 @@ class Clip(NamedTuple):
         if self.summary == "peak":
             return scored.max(0)
         rates = scored.clip(min=0)
-        first = (
-            np.abs(np.fft.rfft(rates, axis=0)[1]) * 2 / len(rates) if self.summary == "cycle" else 0
-        )
-        return rates.mean(0) + first
+        if self.summary == "cycle":
+            return rates.mean(0) + first_harmonic(rates.T)
+        return rates.mean(0)
 
 
 def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: int) -> Array | Clip:
@@ -161,8 +165,7 @@ def blank_and_stimulus(drawing: Drawing, screen: Screen, parameters: dict[str, A
 def harmonics(result: xr.Dataset) -> xr.Dataset:
     """Replace a cycle of responses by its rectified mean, and add ``f0``, ``f1`` and ``f2``."""
     cycle = result["response"].transpose(..., "phase")
-    spectrum = np.abs(np.fft.rfft(cycle.values.clip(min=0).astype(float))) / cycle.shape[-1]
-    spectrum[..., 1:] *= 2
+    spectrum = cycle_harmonics(cycle.values.clip(min=0).astype(float))
     spectrum[spectrum < 1e-6 * spectrum[..., :1]] = 0  # rounding
     dims, amplitudes = cycle.dims[:-1], spectrum.astype(cycle.dtype)
     variables = {
@@ -189,9 +192,7 @@ def movie_harmonics(responses: Array, clip: Clip, parameters: dict[str, Any]) ->
     found[0] = rates.mean(0)
     orders = [n for n in range(1, len(HARMONICS)) if cycles and n * per_frame < 0.5 - 1e-9]
     # Least squares, since a cycle need not be a whole number of frames.
-    angles = 2 * np.pi * per_frame * np.outer(np.arange(len(rates)), orders)
-    waves = np.column_stack([np.ones(len(rates)), np.cos(angles), np.sin(angles)])
-    fitted = np.linalg.pinv(waves) @ rates
-    amplitudes = np.hypot(fitted[1 : 1 + len(orders)], fitted[1 + len(orders) :])
+    angles = 2 * np.pi * per_frame * np.arange(len(rates))
+    amplitudes = fitted_harmonics(angles, rates.T, np.ones(len(rates)), orders)[1:]
     found[orders] = np.where(amplitudes < 1e-6 * found[0], 0, amplitudes)  # rounding
     return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis.spikes._spike_responses import HARMONICS
+from neurosim.analysis._harmonics import HARMONICS
 from neurosim.core._source import members, own_coords, own_dims, own_shape
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import in_degrees
