@@ -31,12 +31,23 @@ gc.set_threshold(50_000)
 
 if not importlib.util.find_spec("torch"):
     # Their code, or the examples in their docstrings, need it.
-    collect_ignore = ["neurosim/gradients", "neurosim/protocols/_most_exciting.py"]
+    collect_ignore = [
+        "neurosim/cells/_torch.py",
+        "neurosim/gradients",
+        "neurosim/protocols/_most_exciting.py",
+    ]
 
 
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(ns=neurosim, np=np)
+
+
+@pytest.fixture(autouse=True)
+def _example_folder(request):
+    """Let an example write the files that it reads."""
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
 
 
 @pytest.fixture(autouse=True)
