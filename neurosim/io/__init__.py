@@ -1,4 +1,4 @@
-"""Images, data sets, results and networks on disk."""
+"""Reading and writing images, movies, data sets, recordings, results and models."""
 
 from neurosim.io._datasets import read_bsds, read_images, read_pairs, read_rug, read_truths
 from neurosim.io._images import read_image

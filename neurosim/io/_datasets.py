@@ -42,7 +42,7 @@ class Sample(NamedTuple):
 def read_bsds(
     root: Folder | None = None, split: str | Sequence[str] | None = None, *, colour: bool = True
 ) -> Deferred[Sample]:
-    """Open the Berkeley Segmentation Data Set, in its original layout.
+    """Open the Berkeley Segmentation Data Set (BSDS500), in its original layout.
 
     Parameters
     ----------
@@ -58,6 +58,26 @@ def read_bsds(
     -------
     mapping of name to (image, truth)
         Files are read on access. ``.head(n)`` gives the first few.
+
+    See Also
+    --------
+    read_rug : Open the RuG contour data set.
+    read_pairs : Open your own images and ground truth.
+
+    Examples
+    --------
+    This stand-in for the data set has one image, whose contours two annotators drew.
+
+    >>> import os, scipy.io
+    >>> from PIL import Image
+    >>> os.makedirs("bsds/images/test")
+    >>> os.makedirs("bsds/groundTruth/test")
+    >>> Image.new("RGB", (8, 6)).save("bsds/images/test/2018.jpg")
+    >>> drawn = {"Boundaries": np.eye(6, 8)}
+    >>> scipy.io.savemat("bsds/groundTruth/test/2018.mat", {"groundTruth": [drawn, drawn]})
+    >>> image, truth = ns.io.read_bsds("bsds", "test")["2018"]
+    >>> image.dims, truth.shape
+    (('channel', 'y', 'x'), (2, 6, 8))
     """
     given = _default_root(root, "bsds500", _BSDS_HELP)
     folder = bsds_folder(given)
@@ -76,7 +96,7 @@ def read_bsds(
 
 
 def read_rug(root: Folder | None = None) -> Deferred[Sample]:
-    """Open the 40 images of the University of Groningen's contour data set.
+    """Open the 40 images of the University of Groningen (RuG) contour data set.
 
     Parameters
     ----------
@@ -87,6 +107,25 @@ def read_rug(root: Folder | None = None) -> Deferred[Sample]:
     Returns
     -------
     mapping of name to (image, truth)
+        Files are read on access. The truth is (annotator, y, x) booleans.
+
+    See Also
+    --------
+    read_bsds : Open the Berkeley Segmentation Data Set.
+    read_pairs : Open your own images and ground truth.
+
+    Examples
+    --------
+    This stand-in for the data set has one image, with a contour of 8 black pixels on white.
+
+    >>> import os
+    >>> from PIL import Image
+    >>> os.makedirs("rug/images/gt")
+    >>> Image.new("L", (8, 8)).save("rug/images/bear.pgm")
+    >>> Image.fromarray(np.uint8(255 - 255 * np.eye(8))).save("rug/images/gt/bear_gt_binary.pgm")
+    >>> image, truth = ns.io.read_rug("rug")["bear"]
+    >>> image.shape, int(truth.sum())
+    ((8, 8), 8)
     """
     given = _default_root(root, "rug40", _RUG_HELP)
     folder = rug_folder(given)
@@ -109,6 +148,24 @@ def read_pairs(images: Folder, truths: Folder, *, colour: bool = True) -> Deferr
     Returns
     -------
     mapping of name to (image, truth)
+        Files are read on access. The truth is (annotator, y, x) booleans.
+
+    See Also
+    --------
+    read_images : Open images that have no ground truth.
+    read_bsds : Open the Berkeley Segmentation Data Set.
+
+    Examples
+    --------
+    >>> import os
+    >>> from PIL import Image
+    >>> os.makedirs("photos")
+    >>> os.makedirs("drawings")
+    >>> Image.new("RGB", (8, 6)).save("photos/leaf.jpg")
+    >>> Image.fromarray(np.eye(6, 8, dtype=bool)).save("drawings/leaf.png")
+    >>> image, truth = ns.io.read_pairs("photos", "drawings")["leaf"]
+    >>> image.shape, truth.shape
+    ((3, 6, 8), (1, 6, 8))
     """
     return _paired(_by_name(Path(images)), _by_name(Path(truths)), colour)
 
@@ -121,6 +178,27 @@ def read_images(folder: Folder, *, colour: bool = False) -> Deferred[xr.DataArra
     folder : path
     colour : bool
         As for `~neurosim.read_image`.
+
+    Returns
+    -------
+    mapping of name to xarray.DataArray
+        Files are read on access.
+
+    See Also
+    --------
+    read_image : Read one file, with more options.
+    read_pairs : Open images together with their ground truth.
+
+    Examples
+    --------
+    >>> import os
+    >>> from PIL import Image
+    >>> os.makedirs("photos")
+    >>> Image.new("L", (8, 6), "black").save("photos/night.png")
+    >>> Image.new("L", (8, 6), "white").save("photos/snow.png")
+    >>> images = ns.io.read_images("photos")
+    >>> {name: float(image.mean()) for name, image in images.items()}
+    {'night': 0.0, 'snow': 1.0}
     """
     return _each(functools.partial(read_image, colour=colour), folder)
 
@@ -133,6 +211,28 @@ def read_truths(folder: Folder) -> Deferred[Array]:
     folder : path
         It holds BSDS ``.mat`` files, or two-level images that are black on white or white on black,
         with a page for each annotator.
+
+    Returns
+    -------
+    mapping of name to numpy.ndarray
+        True on the contours. Files are read on access.
+
+    See Also
+    --------
+    read_pairs : Open ground truth together with its images.
+    read_images : Open the contour maps that are to be scored against it.
+
+    Examples
+    --------
+    One annotator has drawn a diagonal of 8 pixels.
+
+    >>> import os
+    >>> from PIL import Image
+    >>> os.makedirs("drawings")
+    >>> Image.fromarray(np.eye(8, dtype=bool)).save("drawings/leaf.png")
+    >>> truth = ns.io.read_truths("drawings")["leaf"]
+    >>> truth.shape, int(truth.sum())
+    ((1, 8, 8), 8)
     """
     return _each(_read_truth, folder)
 

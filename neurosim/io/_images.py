@@ -68,7 +68,25 @@ def read_image(
     Returns
     -------
     xarray.DataArray
-        float32, unless the file holds float64.
+        Over ``y`` and ``x``, after any ``page`` and ``channel``. It is float32, unless the file
+        holds float64.
+
+    See Also
+    --------
+    read_movie : Open a video or a stack of frames, over time.
+    neurosim.io.read_images : Open every image in a folder.
+
+    Examples
+    --------
+    Pure red has a luminance of 0.299.
+
+    >>> from PIL import Image
+    >>> Image.new("RGB", (6, 4), "red").save("red.png")
+    >>> image = ns.read_image("red.png")
+    >>> image.shape, round(float(image.mean()), 3)
+    ((4, 6), 0.299)
+    >>> ns.read_image("red.png", colour=True).dims
+    ('channel', 'y', 'x')
     """
     path = Path(path)
     series = Rule(int | None, at_least=0).check("read_image.series", series)

@@ -69,6 +69,20 @@ def read_movie(
     -------
     xarray.DataArray
         Over ``time``, in seconds from 0, any ``channel``, ``y`` and ``x``.
+
+    See Also
+    --------
+    read_image : Read one image, or a TIFF stack with dims other than time.
+    save : Write a movie as a GIF or an MP4.
+
+    Examples
+    --------
+    >>> np.save("frames.npy", np.zeros((3, 4, 6)))
+    >>> movie = ns.read_movie("frames.npy", frame_rate=50)
+    >>> dict(movie.sizes)
+    {'time': 3, 'y': 4, 'x': 6}
+    >>> movie.time.values.tolist()
+    [0.0, 0.02, 0.04]
     """
     path = Path(path)
     rate = Rule(float | None, at_least=1e-12, at_most=1e12).check(

@@ -41,6 +41,22 @@ def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str
         By convention ``.nc`` for a result and ``.json`` for a model. A model that is given
         ``.nc`` is wrapped in netCDF. With ``.gif`` or ``.mp4``, an array over ``time``, ``y`` and
         ``x`` becomes an animation to look at, which does not keep its values.
+
+    See Also
+    --------
+    load : Read the file back.
+    neurosim.io.write_nwb : Write spike times as NWB, for other programs.
+
+    Examples
+    --------
+    A result keeps its labels and its units.
+
+    >>> import xarray as xr
+    >>> rates = xr.DataArray([4.0, 20.0], {"orientation": [0, 90]}, attrs={"units": "spikes/s"})
+    >>> ns.save(rates, "results/tuning.nc")
+    >>> loaded = ns.load("results/tuning.nc")
+    >>> print(float(loaded.sel(orientation=90)), loaded.units)
+    20.0 spikes/s
     """
     if not isinstance(thing, _results.Result | _model_json.Model):
         raise TypeError(
@@ -64,13 +80,31 @@ def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Load what `save` wrote.
+    """Load a result, a cell, a population or a network that `save` wrote.
 
-    No code is run or imported on the file's word, so define or import your own cell types first.
+    Loading never runs or imports code that the file names, so define or import your own cell
+    types first.
 
     Parameters
     ----------
     path : path
+        A netCDF or JSON file. Its contents show which it is, whatever its extension.
+
+    Returns
+    -------
+    DataArray, Dataset, DataTree, Recording, Cell, Population or Network
+        The same kind of object as was saved. A result is read into memory whole.
+
+    See Also
+    --------
+    save : Write such a file.
+    neurosim.io.read_responses : Read recorded responses from a table.
+
+    Examples
+    --------
+    >>> ns.save(ns.cells.GaborCell(orientation=30), "cell.json")
+    >>> float(ns.load("cell.json").orientation)
+    30.0
     """
     path = Path(path)
     with path.open("rb") as file:

@@ -25,7 +25,7 @@ def read_responses(
     sheet: str | int | Sequence[str | int] | None = None,
     decimal: str | None = None,
 ) -> xr.DataArray:
-    """Read recorded responses from a text table or an Excel workbook.
+    r"""Read recorded responses from a text table or an Excel workbook.
 
     A table is long, with one column of responses, or wide, with a column for each trial, neuron or
     stimulus value. Commas, semicolons, tabs or spaces may separate the columns. Title rows, empty
@@ -60,6 +60,24 @@ def read_responses(
         A dim for each stimulus, one for the neurons if there are several, and ``trial`` if stimuli
         repeat. What was not recorded is NaN. Any spontaneous rate is the coordinate ``blank``.
         Every measure and fit takes it.
+
+    See Also
+    --------
+    read_spikes : Read spike times, in place of rates or counts.
+    read_traces : Read calcium imaging.
+
+    Examples
+    --------
+    This long table has two trials of each orientation, and one of a blank screen.
+
+    >>> from pathlib import Path
+    >>> rows = ["Orientation (deg),Rate (Hz)", "0,4", "90,20", "0,6", "90,24", "blank,1.5"]
+    >>> _ = Path("tuning.csv").write_text("\n".join(rows))
+    >>> rates = ns.io.read_responses("tuning.csv")
+    >>> rates.dims, rates.units
+    (('orientation', 'trial'), 'Hz')
+    >>> rates.mean("trial").values.tolist(), float(rates.blank)
+    ([5.0, 22.0], 1.5)
     """
     path, by = Path(path), [by] if isinstance(by, str) else by
     if across is not None and not (isinstance(across, str) and across.strip()):

@@ -43,17 +43,30 @@ _NOT_TRIALS = ("invalid_times", "epochs")
 
 
 def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
-    """Write spike times as the units of an NWB file. It needs the extra ``nwb``.
+    """Write spike times as the units of a Neurodata Without Borders (NWB) file.
 
     Trials and stimuli are laid end to end, a second apart, and listed in the trials table with
     their ``onset`` and conditions. `~neurosim.analysis.align_spikes` takes them apart again. The
-    file is replaced whole or not at all.
+    file is replaced whole or not at all. This function needs the extra ``nwb``.
 
     Parameters
     ----------
     spike_times : xarray.DataArray or array_like
-        As from `~neurosim.protocols.spike_trains`. Each cell becomes a unit, with its labels.
+        In seconds, as from `~neurosim.protocols.spike_trains`. Each cell becomes a unit, with its
+        labels.
     path : path
+
+    See Also
+    --------
+    read_spikes : Read the units back.
+    read_trials : Read the trials table back.
+
+    Examples
+    --------
+    >>> ns.io.write_nwb([0.1, 0.25, 0.7], "spikes.nwb")
+    >>> spikes = ns.io.read_spikes("spikes.nwb")
+    >>> spikes.dims, spikes.values.tolist()
+    (('unit', 'spike'), [[0.1, 0.25, 0.7]])
     """
     pynwb, spikes = import_extra("pynwb", "nwb"), as_spikes(spike_times)
     cells = [dim for dim in spikes.dims[:-1] if labels_cells(dim)]

@@ -81,11 +81,9 @@ def read_spikes(
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "spikes.csv")
-    ...     _ = path.write_text("Channel,Unit,Time (ms)\n1,1,100\n2,1,250\n1,1,300\n")
-    ...     spikes = ns.io.read_spikes(path, by=["Channel", "Unit"])
+    >>> from pathlib import Path
+    >>> _ = Path("spikes.csv").write_text("Channel,Unit,Time (ms)\n1,1,100\n2,1,250\n1,1,300\n")
+    >>> spikes = ns.io.read_spikes("spikes.csv", by=["Channel", "Unit"])
     >>> spikes.unit.values.tolist(), spikes.values.tolist()
     (['1/1', '2/1'], [[0.1, 0.3], [0.25, nan]])
     """

@@ -79,7 +79,7 @@ def read_traces(
         F₀ is the 20th percentile of one-second means, in a running window of so many seconds. It
         must be well over the length of a response.
     cells_only : bool
-        Keep only the ROIs that ``iscell`` marks as cells.
+        Keep only the regions of interest (ROIs) that ``iscell`` marks as cells.
     sheet : str or int, optional
         Which sheet of a workbook.
     decimal : {".", ","}, optional
@@ -91,13 +91,20 @@ def read_traces(
         Over ``unit`` and ``time``, for `~neurosim.analysis.align_traces`. A unit keeps the number
         that it has in the file. Time that NWB marks as invalid is NaN.
 
+    See Also
+    --------
+    read_trials : Read the onsets and conditions that go with the traces.
+    neurosim.analysis.align_traces : Cut the traces into trials.
+
     Examples
     --------
+    The first of two cells brightens by half, for one second.
+
     >>> fluorescence = np.full((2, 600), 200.0)
     >>> fluorescence[0, 300:330] = 300
     >>> traces = ns.io.read_traces(fluorescence, frame_rate=30)
-    >>> traces.units, traces.max("time").values
-    ('ΔF/F', array([0.5, 0. ], dtype=float32))
+    >>> traces.units, traces.max("time").values.round(3).tolist()
+    ('ΔF/F', [0.5, 0.0])
     """
     Rule(float | None, above=0).check("read_traces.frame_rate", frame_rate)
     Rule(float).check("read_traces.start", start)

@@ -75,13 +75,11 @@ def read_trials(
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "trials.csv")
-    ...     _ = path.write_text("Onset (s);Contrast (%)\n1,5;25%\n3,5;50%\n")
-    ...     trials = ns.io.read_trials(path)
-    >>> trials.onset.values, trials.contrast.values, trials.contrast.units
-    (array([1.5, 3.5]), array([25., 50.]), '%')
+    >>> from pathlib import Path
+    >>> _ = Path("trials.csv").write_text("Onset (s);Contrast (%)\n1,5;25%\n3,5;50%\n")
+    >>> trials = ns.io.read_trials("trials.csv")
+    >>> trials.onset.values.tolist(), trials.contrast.values.tolist(), trials.contrast.units
+    ([1.5, 3.5], [25.0, 50.0], '%')
     """
     return trials_in(Path(path), columns, False, table, sheet, time_units, decimal)
 
