@@ -1,5 +1,6 @@
 """Writing a movie, or a response to one, as a GIF or an MP4."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -36,7 +37,7 @@ def write_animation(movie: Any, path: Path) -> None:
     if interval is None or not movie.size:
         raise ValueError(f"an animation needs at least two frames (got shape {movie.shape})")
     palette, levels = _shading(movie)
-    frames = (frame for part in _parts(movie, "writing") for frame in levels(part))
+    frames = itertools.chain.from_iterable(levels(part) for part in _parts(movie, "writing"))
     with replacing(path) as temporary:
         write = _write_gif if path.suffix.lower() == ".gif" else _write_mp4
         write(temporary, (_picture(frame, palette) for frame in frames), interval)
@@ -55,7 +56,8 @@ def _shading(movie: xr.DataArray) -> tuple[Array | None, Callable[[Array], Array
     """Return any palette, and the function from values to levels. NaN is shown as 0 is."""
     import matplotlib
 
-    palette, low, high = None, 0.0, 1.0
+    palette = None
+    low, high = 0.0, 1.0
     if "channel" not in movie.dims:
         finite = (part[np.isfinite(part)] for part in _parts(movie, "scaling"))
         extremes = np.array([(each.min(initial=0), each.max(initial=0)) for each in finite])
@@ -63,7 +65,8 @@ def _shading(movie: xr.DataArray) -> tuple[Array | None, Callable[[Array], Array
         attrs = {"long_name": "luminance"} if movie.dtype.kind in "bu" else movie.attrs
         look = map_colours(xr.DataArray(extremes, attrs=attrs))
         colours = matplotlib.colormaps[look["cmap"]](np.linspace(0, 1, 256))[:, :3]
-        palette, low, high = np.rint(255 * colours).astype(np.uint8), look["vmin"], look["vmax"]
+        palette = np.rint(255 * colours).astype(np.uint8)
+        low, high = look["vmin"], look["vmax"]
 
     def levels(values: Array) -> Array:
         fraction = (np.nan_to_num(values).clip(low, high) - low) / (high - low)
@@ -93,7 +96,7 @@ def _write_gif(path: Path, pictures: Iterator[Image.Image], interval: float) -> 
             file.writelines(
                 GifImagePlugin.getdata(picture, duration=delay, include_color_table=True)
             )
-        file.write(b";")
+        file.write(b";")  # the trailer, which ends a GIF
 
 
 def _write_mp4(path: Path, pictures: Iterator[Image.Image], interval: float) -> None:
@@ -106,7 +109,8 @@ def _write_mp4(path: Path, pictures: Iterator[Image.Image], interval: float) -> 
             spare = [(0, picture.height % 2), (0, picture.width % 2), (0, 0)]
             pixels = np.pad(np.asarray(picture.convert("RGB")), spare, "edge")
             if not number:
-                stream.height, stream.width, stream.pix_fmt = *pixels.shape[:2], "yuv420p"
+                stream.height, stream.width = pixels.shape[:2]
+                stream.pix_fmt = "yuv420p"
             frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
             frame.pts = number
             container.mux(stream.encode(frame))

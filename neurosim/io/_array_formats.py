@@ -49,7 +49,8 @@ def mat_stack(path: Path, limit: int, variable: str | None, is_movie: bool = Fal
 
 def van_hateren_pages(path: Path, limit: int) -> Iterator[Page]:
     """Decode the headerless .iml and .imc files of van Hateren's natural images."""
-    pixels, size = math.prod(_VAN_HATEREN_SHAPE), path.stat().st_size
+    pixels = math.prod(_VAN_HATEREN_SHAPE)
+    size = path.stat().st_size
     require_pixels(pixels, limit)
     if size != 2 * pixels:
         raise ValueError(f"a van Hateren image has {2 * pixels:,} bytes, and this has {size:,}")
@@ -57,8 +58,10 @@ def van_hateren_pages(path: Path, limit: int) -> Iterator[Page]:
 
 
 def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+    """Return the variable that is asked for, or else the only one that may be an image."""
     images = [name for name, shape in shapes.items() if min(shape[:2], default=0) > 1]
-    images = images or [name for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1]
+    if not images:
+        images = [name for name, shape in shapes.items() if _long_axes(shape) > 1]
     if variable is None and len(images) != 1:
         found = f"{', '.join(images)}; choose one with variable=" if images else "none"
         raise ValueError(f"it must hold one numeric matrix, and it has {found}")
@@ -66,6 +69,10 @@ def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
     if name not in shapes:
         raise ValueError(unknown_name("it", "numeric variable", name, shapes))
     return name
+
+
+def _long_axes(shape: tuple[int, ...]) -> int:
+    return sum(size > 1 for size in shape)
 
 
 def _has_channels(shape: tuple[int, ...]) -> bool:

@@ -11,7 +11,8 @@ from neurosim.io._temporary_files import remove_abandoned, temporary_beside
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary path, which takes the place of ``path`` if the block succeeds."""
-    given, path = path, path.resolve()  # a link keeps pointing at the file
+    given = path
+    path = path.resolve()  # a link keeps pointing at the file
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give a file name")
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,8 +13,18 @@ EXTRA = "neurosim_attrs"
 
 # Names that netCDF or xarray would act on.
 _RESERVED = {
-    *("add_offset", "bounds", "calendar", "coordinates", "dtype", "missing_value", "scale_factor"),
-    *("CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST", EXTRA),
+    "add_offset",
+    "bounds",
+    "calendar",
+    "coordinates",
+    "dtype",
+    "missing_value",
+    "scale_factor",
+    "CLASS",
+    "DIMENSION_LIST",
+    "NAME",
+    "REFERENCE_LIST",
+    EXTRA,
 }
 
 
@@ -22,14 +32,17 @@ def encode(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Return attributes that netCDF can hold."""
     plain = {name: value for name, value in attrs.items() if _is_plain(name, value)}
     extra = {name: value for name, value in attrs.items() if name not in plain}
-    return plain | ({EXTRA: json.dumps(_to_json(extra))} if extra else {})
+    if extra:
+        plain[EXTRA] = json.dumps(_to_json(extra))
+    return plain
 
 
 def decode(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     """Undo `encode`."""
-    plain = {
-        n: v.item() if isinstance(v, np.generic) else v for n, v in attrs.items() if n != EXTRA
-    }
+    plain = {}
+    for name, value in attrs.items():
+        if name != EXTRA:
+            plain[name] = value.item() if isinstance(value, np.generic) else value
     return plain | json.loads(attrs.get(EXTRA, "{}"), object_hook=_from_json)
 
 

@@ -42,17 +42,22 @@ def write_contours(
     colour = overlaid or sees_colour(readout(model))
     stems = distinct_stems(images)
     taken = set(map(name_key, stems))
-    guard, jobs = Guard(images), list(zip(images, stems, strict=True))
+    guard = Guard(images)
+    jobs = list(zip(images, stems, strict=True))
 
     def targets(stem: str, pages: int, taken: set[str]) -> list[Path]:
-        numbered = (claim(f"{stem}-page{number + 1}", taken) for number in range(pages))
-        paths = [folder / f"{name}.png" for name in ([stem] if pages == 1 else numbered)]
+        if pages == 1:
+            names = [stem]
+        else:
+            names = [claim(f"{stem}-page{number + 1}", taken) for number in range(pages)]
+        paths = [folder / f"{name}.png" for name in names]
         for path in paths:
             guard.check(path, _is_ours)
         return paths
 
     # The names depend on the number of pages, so a file is read early if one might be in the way.
-    contested, planned = _contested_stems(folder, taken, guard), set(taken)
+    contested = _contested_stems(folder, taken, guard)
+    planned = set(taken)
     for path, stem in jobs:
         if name_key(stem) in contested:
             try:
@@ -97,13 +102,15 @@ def _possible_stems(picture: Path) -> set[str]:
 
 
 def _contested_stems(folder: Path, stems: set[str], guard: Guard) -> set[str]:
-    present = folder.iterdir() if folder.is_dir() else ()
-    return {
-        stem
-        for path in present
-        for stem in _possible_stems(path) & stems
-        if path.suffix.lower() == ".png" and guard.objection(path, _is_ours)
-    }
+    """Return the stems whose pictures might overwrite a file that must be kept."""
+    contested: set[str] = set()
+    if not folder.is_dir():
+        return contested
+    for path in folder.iterdir():
+        own = _possible_stems(path) & stems
+        if own and path.suffix.lower() == ".png" and guard.objection(path, _is_ours):
+            contested |= own
+    return contested
 
 
 def _looks_like_contours(picture: Image.Image) -> bool:

@@ -84,7 +84,12 @@ def read_bsds(
     if folder is None:
         raise FileNotFoundError(f"{given} does not hold BSDS. {_BSDS_HELP}")
     present = [name for name in _SPLITS if (folder / "images" / name).is_dir()]
-    splits = [split] if isinstance(split, str) else present if split is None else list(split)
+    if split is None:
+        splits = present
+    elif isinstance(split, str):
+        splits = [split]
+    else:
+        splits = list(split)
     readers: dict[str, Any] = {}
     for name in Rule(tuple[str, ...]).check("read_bsds.split", splits) or ["train"]:
         if name not in present:
@@ -253,26 +258,31 @@ def open_dataset(
         return read_rug(folder)
     if not needs_truth:
         return read_images(folder, colour=colour)
-    problem = (
-        f"{folder} holds neither BSDS nor RuG; for a plain folder of images, add --truth DIR"
-        if folder.is_dir()
-        else f"there is no folder {folder}"
-    )
+    if folder.is_dir():
+        problem = (
+            f"{folder} holds neither BSDS nor RuG; for a plain folder of images, add --truth DIR"
+        )
+    else:
+        problem = f"there is no folder {folder}"
     raise FileNotFoundError(f"{problem}. For BSDS: {_BSDS_HELP}. For RuG: {_RUG_HELP}")
 
 
 def files_of(dataset: Deferred[Any]) -> list[Path]:
     """List the files behind a data set that was opened here."""
-    arguments = (getattr(reader, "args", ()) for reader in dataset.readers.values())
-    return [each for group in arguments for each in group if isinstance(each, Path)]
+    files = []
+    for reader in dataset.readers.values():
+        arguments = getattr(reader, "args", ())  # a reader is a partial function of its paths
+        files += [each for each in arguments if isinstance(each, Path)]
+    return files
 
 
 def bsds_folder(root: Path) -> Path | None:
     """Find the data within any level of the BSDS archive."""
-    places = (root / inner for inner in ("", "data", "BSDS500/data", "BSR/BSDS500/data"))
-    return next(
-        (p for p in places if (p / "groundTruth").is_dir() and (p / "images").is_dir()), None
-    )
+    for inner in ("", "data", "BSDS500/data", "BSR/BSDS500/data"):
+        place = root / inner
+        if (place / "groundTruth").is_dir() and (place / "images").is_dir():
+            return place
+    return None
 
 
 def rug_folder(root: Path) -> Path | None:
@@ -328,7 +338,8 @@ def _read_sample(image_path: Path, truth_path: Path, colour: bool) -> Sample:
 
 def _read_truth(path: Path) -> Array:
     maps = _bsds_boundaries(path) if path.suffix.lower() == ".mat" else None
-    maps = read_image(path).values if maps is None else maps
+    if maps is None:
+        maps = read_image(path).values
     try:
         return as_truth(maps)
     except ValueError as error:

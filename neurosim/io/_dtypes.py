@@ -44,7 +44,8 @@ def _encoded(name: Hashable, variable: xr.Variable) -> xr.Variable:
     stored = variable.to_base_variable()
     notes: dict[str, Any] = {}
     if dtype.type is np.float16:
-        stored, notes["dtype"] = stored.astype(np.float32), "float16"
+        stored = stored.astype(np.float32)
+        notes["dtype"] = "float16"
     if dtype.kind == "M":
         # Whole ticks from 1970 are exact at any date, as xarray's own choice is not.
         notes["resolution"] = resolution = np.datetime_data(dtype)[0]

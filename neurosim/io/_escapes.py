@@ -20,14 +20,18 @@ _RESERVED = r"\A\.\Z|_(?=nc4_non_coord_)"
 
 def escape(groups: Groups) -> tuple[Groups, dict[str, Any] | None]:
     """Return groups that netCDF can hold, and what `restore` needs if any had to change."""
-    aliases, texts, stored = _aliases(groups), [], {}
+    aliases = _aliases(groups)
+    texts = []  # the group and the name of each variable whose text is escaped
+    stored = {}
     for path, group in groups.items():
         path, group = _renamed(path, group, aliases)
         names = [name for name, each in group.variables.items() if _has_bad_text(each)]
         stored[path] = _with_text(group, names, lambda text: _quoted(f"[%{_NOT_TEXT}]", text))
         texts += [(path, name) for name in names]
     originals = {alias: name for name, alias in aliases.items()}
-    return stored, {"names": originals, "texts": texts} if originals or texts else None
+    if not (originals or texts):
+        return stored, None
+    return stored, {"names": originals, "texts": texts}
 
 
 def restore(stored: Groups, escapes: Mapping[str, Any]) -> Groups:
@@ -42,7 +46,8 @@ def restore(stored: Groups, escapes: Mapping[str, Any]) -> Groups:
 
 
 def _aliases(groups: Groups) -> dict[Hashable, str]:
-    names: dict[Hashable, None] = {}
+    """Return an unused stand-in for each name that netCDF cannot hold."""
+    names: dict[Hashable, None] = {}  # a set that keeps its order
     listed = set()  # in an attribute that separates them by spaces
     for path, group in groups.items():
         names |= dict.fromkeys([*filter(None, path.split("/")), *group.dims, *group.variables])
@@ -54,7 +59,8 @@ def _aliases(groups: Groups) -> dict[Hashable, str]:
         if alias != name:
             while alias in names:
                 alias += "_"
-            aliases[name], names[alias] = alias, None
+            aliases[name] = alias
+            names[alias] = None
     return aliases
 
 
@@ -67,7 +73,7 @@ def _quoted(pattern: str, text: str) -> str:
 
 def _renamed(path: str, group: xr.Dataset, names: Mapping[Any, Any]) -> tuple[str, xr.Dataset]:
     own = {old: new for old, new in names.items() if old in group.variables or old in group.dims}
-    parts = (part and names.get(part, part) for part in path.split("/"))
+    parts = [names.get(part, part) if part else "" for part in path.split("/")]
     return "/".join(parts), group.rename(own) if own else group
 
 
@@ -79,9 +85,12 @@ def _has_bad_text(variable: xr.Variable) -> bool:
 
 
 def _with_text(group: xr.Dataset, names: list[Any], change: Callable[[str], str]) -> xr.Dataset:
+    def changed(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
     for name in names:
         old = group.variables[name]
-        values = [change(each) if isinstance(each, str) else each for each in old.values.flat]
+        values = [changed(each) for each in old.values.flat]
         array = np.array(values, str if old.dtype.kind == "U" else object).reshape(old.shape)
         new = {name: xr.Variable(old.dims, array, old.attrs)}
         group = group.assign_coords(new) if name in group.coords else group.assign(new)

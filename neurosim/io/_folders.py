@@ -61,16 +61,21 @@ def find_images(inputs: Iterable[str | os.PathLike[str]]) -> tuple[list[Path], l
 def distinct_stems(paths: Sequence[Path]) -> list[str]:
     """Name each file by its stem, adding its extension or folder where stems would collide."""
     stems = [path.stem for path in paths]
-    for longer in (
-        lambda path: f"{path.stem}-{path.suffix[1:]}",
-        lambda path: f"{path.resolve().parent.name}-{path.stem}-{path.suffix[1:]}",
-    ):
+    for longer_name in (_with_extension, _with_folder_and_extension):
         counts = collections.Counter(map(name_key, stems))
-        stems = [
-            longer(p) if counts[name_key(s)] > 1 else s for p, s in zip(paths, stems, strict=True)
-        ]
+        for index, path in enumerate(paths):
+            if counts[name_key(stems[index])] > 1:
+                stems[index] = longer_name(path)
     taken: set[str] = set()
     return [claim(stem, taken) for stem in stems]
+
+
+def _with_extension(path: Path) -> str:
+    return f"{path.stem}-{path.suffix[1:]}"
+
+
+def _with_folder_and_extension(path: Path) -> str:
+    return f"{path.resolve().parent.name}-{_with_extension(path)}"
 
 
 def claim(stem: str, taken: set[str]) -> str:

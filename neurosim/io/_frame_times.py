@@ -32,7 +32,8 @@ class FrameTimes:
         elapsed = {number: times[number] - times[first] for number in sorted(times)}
         if interval and _largest_error(elapsed, interval) <= _tolerance(interval):
             return cls(interval)
-        mean, span = elapsed[last] / (last - first), range(first, last + 1)
+        mean = elapsed[last] / (last - first)
+        span = range(first, last + 1)
         if mean > 0 and _largest_error(elapsed, mean) <= _tolerance(mean):
             return cls(mean, span=span)
         return cls(uneven=elapsed, span=span)

@@ -1,6 +1,7 @@
 """Reading images as luminance, and writing maps as pictures."""
 
 import contextlib
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -99,9 +100,8 @@ def read_image(
         raise TypeError("read_image takes series only for a TIFF, and with unstack=True")
     pages = read_pages(path, colour=colour, ground=ground, variable=variable, max_pixels=max_pixels)
     if page is not None:
-        pages = [
-            pages[Rule(int, at_least=0, at_most=len(pages) - 1).check("read_image.page", page)]
-        ]
+        number = Rule(int, at_least=0, at_most=len(pages) - 1).check("read_image.page", page)
+        pages = [pages[number]]
     shapes = list(dict.fromkeys(each.shape[1:] for each in pages))
     if len(shapes) > 1:
         raise ValueError(
@@ -155,7 +155,8 @@ def label_image(planes: Array, path: Path, ppd: float | None = None) -> xr.DataA
     attrs = {"long_name": "luminance", "units": "1", "stimulus": path.name}
     coords = Grid(planes.shape[1:], ppd).coords
     image = xr.DataArray(planes, coords, ("channel", "y", "x"), "image", attrs)
-    image.attrs |= {"ppd": ppd} if ppd else {}
+    if ppd:
+        image.attrs["ppd"] = ppd
     return image[0] if len(planes) == 1 else image.assign_coords(channel=list(CHANNELS))
 
 
@@ -197,15 +198,14 @@ def _unstacked(
         stack = TiffStack(path, limit, series)
         runs = [(each.keyframe, each.size // each.keyframe.size) for each in stack.series]
         _tiff_pages.require_room(runs, limit)
-        planes = [
-            [each.flattened(colour, ground) for each in stack.pictures(number)]
-            for number in range(len(stack))
-        ]
+        planes = []
+        for number in range(len(stack)):
+            planes.append([each.flattened(colour, ground) for each in stack.pictures(number)])
         if len(set(map(len, planes))) != 1:
             raise ValueError("its planes differ in their bands" if planes else "it holds no pixels")
         sizes, times = stack.sizes(), stack.times()
     sizes["sample" if "band" in sizes else "band"] = len(planes[0])
-    image = _stacked([each for plane in planes for each in plane], sizes, path, ppd)
+    image = _stacked(list(itertools.chain.from_iterable(planes)), sizes, path, ppd)
     if len(stack.images) > 1 and len(set(stack.layouts)) > 1:
         warn(
             f"the images in {path} differ in their dims, so their planes are pages; "

@@ -26,7 +26,8 @@ def write_lazy_values(writer: ArrayWriter, file: ShelteredFile) -> None:
         file.raise_any_error()
 
     # An open file cannot be sent to workers, so their chunks are fetched and written from here.
-    room, batch, size = affordable(_BATCH_BYTES), [], 0
+    room = affordable(_BATCH_BYTES)
+    batch, size = [], 0
     for source, target in zip(writer.sources, writer.targets, strict=True):
         chunks, regions = source.to_delayed().flat, slices_from_chunks(source.chunks)
         for chunk, region in zip(chunks, regions, strict=True):

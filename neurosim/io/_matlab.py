@@ -77,6 +77,7 @@ def _as_lists(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
 
 
 def _scipy(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call one of SciPy's readers, and report a damaged file as a ValueError."""
     import scipy.io
 
     try:
@@ -110,7 +111,10 @@ def _one_by_one(path: Path) -> Iterator[io.BytesIO]:
         header = file.read(_HEADER_BYTES)
         if header[-2:] not in (b"IM", b"MI"):
             raise ValueError("it is not a whole MATLAB file")
-        while tag := file.read(8):
+        while True:
+            tag = file.read(8)
+            if not tag:
+                return
             size = int.from_bytes(tag[4:], "little" if header.endswith(b"IM") else "big")
             if file.tell() + size > path.stat().st_size:
                 raise ValueError("it is not a whole MATLAB file")
@@ -150,7 +154,8 @@ def _object_class(array: Any) -> str | None:
 
 
 def _values(name: str, array: Any) -> Any:
-    if kind := _object_class(array):
+    kind = _object_class(array)
+    if kind:
         _refuse(name, kind)
     if array.dtype.names:
         _refuse(name, "cell array of structs")
@@ -160,7 +165,9 @@ def _values(name: str, array: Any) -> Any:
 
 
 def _fields(name: str, array: Any) -> dict[str, Variable]:
-    if kind := _object_class(array):
+    """Flatten a struct into a variable for each field, however deeply that is nested."""
+    kind = _object_class(array)
+    if kind:
         return {name: _unreadable(name, kind)}
     if not array.dtype.names:
         return {name: Variable(array.shape, partial(_values, name, array))}
@@ -189,10 +196,16 @@ def _in_group(group: Any, seen: set[Any]) -> Iterator[tuple[str, Variable]]:
         elif isinstance(item, h5py.Group) and item.id not in seen:
             yield from _in_group(item, seen)
         elif isinstance(item, h5py.Dataset):
-            shape = (0, 0) if item.attrs.get("MATLAB_empty") else item.shape or ()
-            shape = shape[:: -1 if kind else 1]
-            shape = shape[:1] if kind == "char" else shape  # a text for each row
+            shape = _hdf5_shape(item, kind)
             yield name, Variable(shape, partial(_read_hdf5, path, name), kind)
+
+
+def _hdf5_shape(item: Any, kind: str) -> tuple[int, ...]:
+    """Return the shape that an array will have when it is read."""
+    shape = (0, 0) if item.attrs.get("MATLAB_empty") else item.shape or ()
+    if kind:  # MATLAB stores its arrays transposed
+        shape = shape[::-1]
+    return shape[:1] if kind == "char" else shape  # a text for each row
 
 
 def _read_hdf5(path: Path, name: str) -> Any:

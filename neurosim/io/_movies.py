@@ -124,7 +124,10 @@ class _Frames(BackendArray):
     """The (time, [channel,] y, x) values of a movie, for xarray to index."""
 
     def __init__(self, source: _Source, path: Path, colour: bool, ground: float) -> None:
-        self.source, self.path, self.colour, self.ground = source, path, colour, ground
+        self.source = source
+        self.path = path
+        self.colour = colour
+        self.ground = ground
         with reading(path):
             self.first = source.frame(0, colour, ground)
         self.shape = (len(source), *self.first.shape[0 if colour else 1 :])
@@ -183,15 +186,20 @@ class _Folder:
     def __init__(self, folder: Path, limit: int) -> None:
         self.files = sorted(folder_contents(folder)[0], key=lambda path: natural_key(path.stem))
         self.limit = limit
-        numbers = [found[-1] for each in self.files if (found := re.findall(r"\d+", each.stem))]
-        if len(numbers) == len(self.files) > 2:
-            steps = np.diff([float(each) for each in numbers])
-            for place in np.flatnonzero(steps != np.median(steps))[:1]:
-                before, after = (each.name for each in self.files[place : place + 2])
-                warn(
-                    f"the frames in {folder} are not numbered evenly, as from {before} to {after}; "
-                    "they are taken as evenly spaced"
-                )
+        self._warn_if_numbered_unevenly(folder)
+
+    def _warn_if_numbered_unevenly(self, folder: Path) -> None:
+        numbers = [re.findall(r"\d+", file.stem) for file in self.files]
+        if len(numbers) <= 2 or not all(numbers):
+            return
+        steps = np.diff([float(in_name[-1]) for in_name in numbers])
+        uneven = np.flatnonzero(steps != np.median(steps))
+        if uneven.size:
+            before, after = self.files[uneven[0]].name, self.files[uneven[0] + 1].name
+            warn(
+                f"the frames in {folder} are not numbered evenly, as from {before} to {after}; "
+                "they are taken as evenly spaced"
+            )
 
     def __len__(self) -> int:
         return len(self.files)
@@ -211,8 +219,10 @@ class _ArrayFile:
     """A NumPy array over time, y, x and any colour."""
 
     def __init__(self, path: Path, limit: int) -> None:
-        self.path, frames = path, np.load(path, mmap_mode="r", allow_pickle=False)
-        self.count, shape = len(frames) if frames.ndim else 0, frames.shape[1:]
+        frames = np.load(path, mmap_mode="r", allow_pickle=False)
+        self.path = path
+        self.count = len(frames) if frames.ndim else 0
+        shape = frames.shape[1:]
         if frames.dtype.kind not in "biuf":
             raise ValueError(f"it must hold real numbers (got {frames.dtype})")
         if len(shape) < 2 or shape[2:] not in ((), (1,), (3,), (4,)):
@@ -248,8 +258,9 @@ class _HeldFrames:
 
 def natural_key(name: str) -> list[Any]:
     """Return what sorts names by the numbers in them, with 2 before 10."""
-    parts = re.split(r"(\d+)", name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+    parts: list[Any] = re.split(r"(\d+)", name.casefold())
+    parts[1::2] = [int(digits) for digits in parts[1::2]]  # text and digits alternate
+    return parts
 
 
 def _open(path: Path, limit: int, series: int | None, variable: str | None) -> _Source:

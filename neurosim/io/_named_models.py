@@ -63,8 +63,9 @@ def find_models(
         raise ValueError(unknown_name("this command", "model", owner, names))
 
     def own(label: str) -> dict[str, Any]:
-        keys = [key for wanted in ("", label) for key in settings if owners[key] == wanted]
-        return {key.rpartition(".")[2]: settings[key] for key in keys}
+        shared = [key for key in settings if not owners[key]]
+        specific = [key for key in settings if owners[key] == label]  # these override the shared
+        return {key.rpartition(".")[2]: settings[key] for key in shared + specific}
 
     return {label: find_model(name, catalogue, own(label)) for label, name in names.items()}
 
@@ -127,8 +128,13 @@ def _takes_an_image(function: Any, settings: Mapping[str, Any]) -> bool:
     """Tell a function of an image from one that builds a model: it has one argument left over."""
     if isinstance(function, type) or not callable(function):
         return False
-    left = (p for p in inspect.signature(function).parameters.values() if p.name not in settings)
-    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in left) == 1
+    required = 0
+    for parameter in inspect.signature(function).parameters.values():
+        is_positional = parameter.kind < parameter.VAR_POSITIONAL
+        has_value = parameter.default is not parameter.empty or parameter.name in settings
+        if is_positional and not has_value:
+            required += 1
+    return required == 1
 
 
 def _key(name: str) -> str:

@@ -12,10 +12,10 @@ from neurosim.plumbing._units import seconds_or_none
 
 # The schema's UnitsTime are the second with any SI prefix, in which case matters, and min, h and d.
 _PREFIXES = {
-    **{"Y": 24, "Z": 21, "E": 18, "P": 15, "T": 12, "G": 9, "M": 6, "k": 3, "h": 2, "da": 1},
-    **{"d": -1, "c": -2, "m": -3, "µ": -6, "n": -9, "p": -12, "f": -15, "a": -18, "z": -21},
+    "Y": 24, "Z": 21, "E": 18, "P": 15, "T": 12, "G": 9, "M": 6, "k": 3, "h": 2, "da": 1,
+    "d": -1, "c": -2, "m": -3, "µ": -6, "n": -9, "p": -12, "f": -15, "a": -18, "z": -21,
     "y": -24,
-}
+}  # fmt: skip
 _SECONDS_IN = {f"{prefix}s": 10.0**power for prefix, power in _PREFIXES.items()} | {"d": 86400.0}
 
 

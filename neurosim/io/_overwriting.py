@@ -26,7 +26,7 @@ class Guard:
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         paths = list(inputs)
         self._inputs = set(map(_identity, paths)) - {None}
-        folders = {each.parent for path in paths for each in (path, _followed(path))}
+        folders = {path.parent for path in paths} | {_followed(path).parent for path in paths}
         self._folders = set(map(_identity, folders)) - {None}
 
     def objection(self, path: Path, is_ours: Recogniser) -> str | None:
@@ -48,7 +48,8 @@ class Guard:
 
     def check(self, path: Path, is_ours: Recogniser) -> None:
         """Refuse a file that must be kept, or that could not be written."""
-        if objection := self.objection(path, is_ours):
+        objection = self.objection(path, is_ours)
+        if objection:
             raise FileExistsError(objection)
         folder = next(each for each in _followed(path).parents if each.exists())
         if not folder.is_dir():

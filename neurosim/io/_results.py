@@ -34,22 +34,30 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
     """Write a result, or a model as JSON within an otherwise empty file."""
     content: Any = None
     if isinstance(thing, xr.DataTree):
-        kind, groups = "DataTree", {node.path: node.to_dataset(False) for node in thing.subtree}
+        kind = "DataTree"
+        groups = {node.path: node.to_dataset(False) for node in thing.subtree}
     elif isinstance(thing, Recording):
-        kind, content = "Recording", [(name, array.name) for name, array in thing.items()]
-        groups = {"/": xr.Dataset()} | {
-            _group(number, name): _as_dataset(array)
-            for number, (name, array) in enumerate(thing.items())
-        }
+        kind = "Recording"
+        content = [(name, array.name) for name, array in thing.items()]
+        groups = {"/": xr.Dataset()}
+        for number, (name, array) in enumerate(thing.items()):
+            groups[_group(number, name)] = _as_dataset(array)
     elif isinstance(thing, xr.DataArray):
-        kind, content, groups = "DataArray", [thing.name], {"/": _as_dataset(thing)}
+        kind = "DataArray"
+        content = [thing.name]
+        groups = {"/": _as_dataset(thing)}
     elif isinstance(thing, xr.Dataset):
-        kind, groups = "Dataset", {"/": thing}
+        kind = "Dataset"
+        groups = {"/": thing}
     else:
-        kind, content, groups = "model", _model_json.to_json(thing), {"/": xr.Dataset()}
+        kind = "model"
+        content = _model_json.to_json(thing)
+        groups = {"/": xr.Dataset()}
     groups, escapes = _escapes.escape(groups)
     header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
-    groups["/"] = groups["/"].assign_attrs(header | ({_ESCAPES: escapes} if escapes else {}))
+    if escapes:
+        header[_ESCAPES] = escapes
+    groups["/"] = groups["/"].assign_attrs(header)
     stored = {
         name: _dtypes.encode(_with_attrs(group, _attributes.encode))
         for name, group in groups.items()

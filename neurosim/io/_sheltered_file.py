@@ -18,7 +18,9 @@ class ShelteredFile(io.RawIOBase):
     """Writes to a file until that fails, and from then on only remembers what was written."""
 
     def __init__(self, file: io.FileIO) -> None:
-        self._file, self._position, self._size = file, 0, 0
+        self._file = file
+        self._position = 0
+        self._size = 0
         self._unwritten: list[tuple[int, bytes]] = []
         self._error: BaseException | None = None
 
@@ -53,7 +55,8 @@ class ShelteredFile(io.RawIOBase):
         return len(view)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
     def truncate(self, size: int | None = None) -> int:

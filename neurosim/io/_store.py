@@ -73,7 +73,8 @@ def save(thing: _results.Result | _model_json.Model, path: str | os.PathLike[str
     misnamed = f"a result is saved as netCDF, so name it .nc (got {path.name})"
     if path.suffix.lower() == ".json":
         raise ValueError(misnamed)
-    if advice := _OTHER_FORMATS.get(path.suffix.lower()):  # such a name has always been taken
+    advice = _OTHER_FORMATS.get(path.suffix.lower())
+    if advice:  # only a warning, since scripts may rely on such a name being accepted
         warnings.warn(misnamed + advice, stacklevel=2)
     with replacing(path) as temporary:
         _results.write(thing, temporary)

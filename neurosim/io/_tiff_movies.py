@@ -32,7 +32,8 @@ class TiffMovie(TiffStack):
         if len(self.series) > 1 and len(self.images) > 1:
             self._check_joined_images(has_rate)
         elif self.layouts and self.layouts[0]:
-            self._check_axis(self.layouts[0][0][0], has_rate)
+            axis, _ = self.layouts[0][0]
+            self._check_axis(axis, has_rate)
         if self.absent:
             self._warn(
                 f"lacks {len(self.absent):,} of the {self.declared:,} frames that it declares, "

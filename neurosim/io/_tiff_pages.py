@@ -16,6 +16,7 @@ from neurosim.numerics._arrays import Array
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _USUAL_TILE = 4096**2  # which even a small image may have
+#: For each photometric interpretation, the colour space of a `Page` and its number of samples.
 _SPACES: dict[str, Any] = {
     "MINISBLACK": ("grey", 1),
     "MINISWHITE": ("inverted grey", 1),
@@ -39,25 +40,27 @@ def tiff_pages(path: Path, limit: int) -> Iterator[Page]:
             raise ValueError("its description does not fit its pages")
         require_room(runs, limit)
 
-        def planes(of: Iterable[tuple[Any, int]]) -> Iterator[tuple[Any, Array]]:
-            for header, length in of:
-                for number in range(length):
-                    stored = read_from_run(header, number) if length > 1 else header.asarray()
-                    yield from ((header, each) for each in by_depth(header, stored))
-
-        ink = darkest_ink(each for _, each in planes(r for r in runs if has_unbounded_ink(r[0])))
-        for header, samples in planes(runs):
+        unbounded = [(header, length) for header, length in runs if has_unbounded_ink(header)]
+        ink = darkest_ink(samples for _, samples in _planes(unbounded))
+        for header, samples in _planes(runs):
             yield from pictures(header, samples, ink)
+
+
+def _planes(runs: Iterable[tuple[Any, int]]) -> Iterator[tuple[Any, Array]]:
+    """Yield each (y, x, sample) plane with its header, from pairs of a header and a count."""
+    for header, length in runs:
+        for number in range(length):
+            stored = read_from_run(header, number) if length > 1 else header.asarray()
+            for samples in by_depth(header, stored):
+                yield header, samples
 
 
 def require_room(runs: list[tuple[Any, int]], limit: int) -> None:
     """Refuse by their headers some runs of planes that are too large to read."""
-    require_pixels(
-        sum(length * header.size // header.samplesperpixel for header, length in runs),
-        limit,
-        samples=max((header.samplesperpixel for header, _ in runs), default=1),
-        pages=sum(length * header.imagedepth for header, length in runs),
-    )
+    pixels = sum(length * header.size // header.samplesperpixel for header, length in runs)
+    samples = max((header.samplesperpixel for header, _ in runs), default=1)
+    pages = sum(length * header.imagedepth for header, length in runs)
+    require_pixels(pixels, limit, samples=samples, pages=pages)
     for header, _ in runs:
         tile = header.tiledepth * header.tilelength * header.tilewidth
         if tile > max(limit, _USUAL_TILE):
@@ -100,7 +103,8 @@ def pictures(header: Any, samples: Array, ink: float) -> list[Page]:
         kind = "RGB"  # the JPEG decoder has converted it
     if kind not in _SPACES:
         raise ValueError(f"its colour space, {kind}, is not supported; save it as RGB or grey")
-    (space, count), maximum = _SPACES[kind], _maximum(header)
+    space, count = _SPACES[kind]
+    maximum = _maximum(header)
     orientation = int(header.tags.valueof("Orientation", 1))
     if kind == "PALETTE":
         samples, maximum = _through_palette(header, samples)
@@ -117,7 +121,11 @@ def pictures(header: Any, samples: Array, ink: float) -> list[Page]:
         if ink > 1 and space != "grey" and has_unbounded_ink(header):
             chosen = chosen.astype(np.result_type(chosen, np.float32))
             inks = chosen[..., : len(places)]
-            inks[:], space = (inks / ink, space) if space == "cmyk" else (ink - inks, "grey")
+            if space == "cmyk":
+                inks[:] = inks / ink
+            else:
+                inks[:] = ink - inks
+                space = "grey"
         return Page(chosen, space, maximum, premultiplied, orientation)
 
     further = space if count == 1 else "grey"
@@ -130,9 +138,11 @@ def _headers(file: Any) -> list[Any]:
     require_few_pages(len(chain))
     every = []
     for page in chain:
-        below = [each.aspage() for each in page.pages or ()] if page.subifds else []
-        # Not every writer marks the levels of a pyramid as reduced.
-        every += [page, *(each for each in below if page.is_reduced or each.size >= page.size)]
+        every.append(page)
+        if page.subifds:
+            below = [each.aspage() for each in page.pages or ()]
+            # Not every writer marks the levels of a pyramid as reduced.
+            every += [each for each in below if page.is_reduced or each.size >= page.size]
         require_few_pages(len(every))
     distinct = list({page.offset: page for page in every}.values())
     return [page for page in distinct if not page.is_reduced] or distinct
@@ -145,15 +155,20 @@ def _run_lengths(file: Any, headers: list[Any]) -> list[int]:
     if file.is_stk and len(headers) == 1:
         return [file.series[0].size // headers[0].size]
     # The headers are asked one by one, since tifffile's series lose whatever follows a run.
-    notes = [each.shaped_description or "" for each in headers]
-    return [
-        math.prod(json.loads(note)["shape"]) // header.size if '"truncated": true' in note else 1
-        for header, note in zip(headers, notes, strict=True)
-    ]
+    return [_shaped_run_length(header) for header in headers]
+
+
+def _shaped_run_length(header: Any) -> int:
+    """Count the planes behind a header by the description that tifffile writes."""
+    note = header.shaped_description or ""
+    if '"truncated": true' not in note:
+        return 1
+    return math.prod(json.loads(note)["shape"]) // header.size
 
 
 def _imagej_run_length(file: Any, header: Any) -> int:
-    declared, start = int(file.imagej_metadata.get("images", 1)), header.dataoffsets[0]
+    declared = int(file.imagej_metadata.get("images", 1))
+    start = header.dataoffsets[0]
     # An editor that saves one plane of a stack may keep the description of the whole.
     followed = header.offset < start and file.filehandle.size > start + header.nbytes
     if declared < 2 or not (header.is_final and followed):
@@ -172,6 +187,11 @@ def _through_palette(header: Any, samples: Array) -> tuple[Array, int]:
     """Return the colours, then any further samples on their scale, and the top of that scale."""
     palette = header.colormap
     # Many writers put 8-bit colours in just the low or the high byte.
-    top = 255 if palette.max() < 256 else 65535 if (palette % 256).any() else 255 * 256
+    if palette.max() < 256:
+        top = 255
+    elif (palette % 256).any():
+        top = 65535
+    else:
+        top = 255 * 256
     further = np.rint(samples[..., 1:] * (top / (2**header.bitspersample - 1)))
     return np.dstack([palette.T[samples[..., 0].astype(np.intp)], further.astype(np.uint16)]), top

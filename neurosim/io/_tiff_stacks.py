@@ -41,7 +41,7 @@ class TiffStack:
         if any("offset" in each or "corrupted" in each for each in complaints):
             raise ValueError("it is cut short or damaged")
         if any(each.is_truncated for each in every):
-            headers = sum(1 if each.is_truncated else len(each) for each in every)
+            headers = sum(map(_header_count, every))
             if headers < len(self.file.pages):
                 raise ValueError("it joins several stacks; read them as pages, with read_image")
         #: The OME images that the series hold, which is one each if they can be paired.
@@ -58,9 +58,10 @@ class TiffStack:
             raise ValueError(f"its pages differ in size; {self.choice()}")
         if len(self.series) > 1 and any(each.kind == "generic" for each in self.series):
             # These group pages by how they are stored, which need not be their order.
-            places = [page.offset for each in self.series for page in each]
+            places = [page.offset for page in itertools.chain.from_iterable(self.series)]
             if places != sorted(places):
                 raise ValueError("its pages are stored in different ways; save them alike")
+        #: The number of each series' first plane, and then the count of all planes.
         self.starts = [0, *itertools.accumulate(map(self._count, self.series))]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,7 +77,8 @@ class TiffStack:
     def times(self) -> FrameTimes | None:
         """Return the times that OME or ImageJ gives, or None if they differ between images."""
         if self.images:
-            first, count = self.images[0].times, self.images[0].sizes["T"]
+            first = self.images[0].times
+            count = self.images[0].sizes["T"]
             if not all(first.agrees_with(each.times, count) for each in self.images):
                 return None
             # OME's T may hide another dim, as of lifetimes, or be copied from another stack.
@@ -132,13 +134,19 @@ class TiffStack:
         return series.size // first.size * first.imagedepth
 
 
+def _header_count(series: Any) -> int:
+    return 1 if series.is_truncated else len(series)
+
+
 def _layout(series: Any) -> Layout:
     """Return the axes of a series that are not those of one plane, with their sizes."""
     axes = [pair for pair in zip(series.axes, series.shape, strict=True) if pair[1] > 1]
     planes = series.size // series.keyframe.size * series.keyframe.imagedepth
     while math.prod(size for _, size in axes) > planes:
         axes.pop()
-    return tuple(axes) if math.prod(size for _, size in axes) == planes else (("I", planes),)
+    if math.prod(size for _, size in axes) == planes:
+        return tuple(axes)
+    return (("I", planes),)  # tifffile's letter for a plain sequence of images
 
 
 def _named_by_ome(layout: Layout, image: OmeImage) -> Layout:

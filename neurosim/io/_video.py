@@ -19,6 +19,7 @@ from neurosim.plumbing._progress import progress
 
 _ROUNDING = 1e-3  # seconds, of the timestamps in Matroska, WebM and FLV, and in copies from them
 _LONGEST_STEP = 1.75  # times the shortest; a dropped frame makes it 2
+_NTSC = 1.001  # NTSC's rates are whole numbers divided by this, as 29.97 Hz is
 #: Decoders that report limited range where the writer named none, as it often does not for grey.
 _LIMITED_BY_DEFAULT = ("hevc", "av1", "libdav1d", "libaom-av1")
 #: The EXIF orientation for the signs of the first two rows and columns of a display matrix.
@@ -59,7 +60,8 @@ class Video:
                 )
             for frame in progress(decoder.frames(), "counting", "frame"):
                 if not self.stamps:
-                    size, self.orientation = (frame.height, frame.width), _orientation(frame)
+                    size = (frame.height, frame.width)
+                    self.orientation = _orientation(frame)
                     require_pixels(frame.height * frame.width, limit)
                 if (frame.height, frame.width) != size:
                     raise ValueError(f"its size changes at frame {len(self)}")
@@ -96,12 +98,14 @@ class Video:
             return self.declared or None
         # AVI stamps frames in the order that they are stored, which is not always that of play.
         stamps = np.sort(self.stamps)
-        times, steps = (stamps - stamps[0]) * self.tick, np.diff(stamps) * self.tick
+        times = (stamps - stamps[0]) * self.tick
+        steps = np.diff(stamps) * self.tick
         if steps.min() > 0 and steps.max() < _LONGEST_STEP * steps.min():
-            numbers, mean = np.arange(len(self)), (len(self) - 1) / times[-1]
+            numbers = np.arange(len(self))
+            mean = (len(self) - 1) / times[-1]
             is_exact = not np.ptp(steps) and self.tick != _ROUNDING
             rounding = 1e-9 + (0 if is_exact else max(_ROUNDING, self.tick))
-            for rate in (self.declared, round(mean), round(mean * 1.001) / 1.001):
+            for rate in (self.declared, round(mean), round(mean * _NTSC) / _NTSC):
                 if rate and np.ptp(times - numbers / rate) <= rounding:
                     return float(rate)
             if abs(times - numbers / mean).max() <= rounding:

@@ -72,7 +72,8 @@ class Decoder:
             declared = float(((stream.start_time or 0) + stream.duration) * stream.time_base)
         elif kind in ("matroska", "flv") and self.container.duration and not stream.duration:
             # These declare only the length of their longest stream, in microseconds.
-            declared, found = self.container.duration / 1e6, max(found, *self.ends.values())
+            declared = self.container.duration / 1e6
+            found = max(found, *self.ends.values())
             if len(self.container.streams) > 1:
                 slack += _SOUND_SLACK
         else:

@@ -93,7 +93,7 @@ def _from_yuv(frame: Any, has_alpha: bool) -> Array:
     red = 2 * (1 - red_weight) * _chroma(_plane(frame, 2), bits, is_full)
     blue = 2 * (1 - blue_weight) * _chroma(_plane(frame, 1), bits, is_full)
     green = -(red_weight * red + blue_weight * blue) / (1 - red_weight - blue_weight)
-    planes = np.empty((3 + has_alpha, *luma.shape), np.float32)
+    planes = np.empty((4 if has_alpha else 3, *luma.shape), np.float32)
     for number, difference in enumerate((red, green, blue)):
         np.add(luma, _enlarged(difference, frame), out=planes[number])
     if has_alpha:

@@ -24,6 +24,7 @@ from neurosim.io.tables._columns import Column, Table
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 
+#: Labels of summary rows that could also be a neuron's name.
 _MAY_BE_NAMES = ("se", "sd", "min", "max")
 
 
@@ -31,8 +32,10 @@ def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -
     """Return the responses along their stimuli, neurons and trials, with any blank beside them."""
     columns, remarks = describing_columns(layout, by)
     special = blank_columns(layout.others, blank, layout.across is not None)
-    special = [c for c in special if not by or (c not in columns and _is_meant(c, layout, blank))]
-    columns, remarks = ([c for c in each if c not in special] for each in (columns, remarks))
+    if by:
+        special = [c for c in special if c not in columns and _is_meant(c, layout, blank)]
+    columns = [column for column in columns if column not in special]
+    remarks = [column for column in remarks if column not in special]
     counters = [c for c in layout.others.values() if words.TRIAL.fullmatch(c.name)]
     columns = [unmerged(column, columns + counters) for column in columns]
     neurons = [column for column in columns if words.NEURON.fullmatch(column.name)]
@@ -50,7 +53,10 @@ def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -
     shown = ~(is_blank | summaries)
     if not shown.any():
         raise ValueError("it has no responses but those to the blank")
-    dims = [dim_of(column, summaries if column in neurons else ~shown) for column in columns]
+    dims = []
+    for column in columns:
+        excused = summaries if column in neurons else ~shown  # a blank still has its neuron
+        dims.append(dim_of(column, excused))
     properties: dict[str, tuple[Dim, Array]] = {}
     if not by:
         dims, properties = _settled(dims, layout, shown)
@@ -65,7 +71,8 @@ def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -
         dim = _dim_of_headings(layout.across, blank)
         kept = dim.codes >= 0
         rates += [column for column, keep in zip(layout.responses, kept, strict=True) if not keep]
-        across, responses = [dim._replace(codes=dim.codes[kept])], responses[:, kept]
+        across = [dim._replace(codes=dim.codes[kept])]
+        responses = responses[:, kept]
     if blank is not None and blank is not False and not (is_blank.any() or rates or flags):
         raise ValueError(f"it has no stimulus or column {blank!r} to take as the blank")
     table = _gridded(responses, dims, across, shown)
@@ -180,6 +187,7 @@ def _once_each(rates: xr.DataArray) -> xr.DataArray:
 
 
 def _with_blank(table: xr.DataArray, blank: xr.DataArray | None, units: str | None) -> xr.DataArray:
+    """Attach the responses to the blank as a coordinate, and drop a lone trial's dim."""
     if blank is not None:
         if blank.sizes["trial"] == 1:
             blank = blank.isel(trial=0)

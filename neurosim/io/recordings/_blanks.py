@@ -12,6 +12,7 @@ from neurosim.numerics._arrays import Array
 
 Blank = str | float | bool | None
 
+#: Numbers that may stand for the blank in a column of stimuli.
 _CODES = (-1, -99, -999, -1000, -9999)
 _ANGLE_CODES = (*_CODES, 999, 1000, 9999)
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no", "")
@@ -53,7 +54,8 @@ def blank_rows(count: int, stimuli: list[Column], remarks: list[Column], blank: 
             rows |= _equal_to(blank, column, column in stimuli)
         if column.has_numbers and column in stimuli:
             rows |= column.where(lambda text: means(words.NO_STIMULUS, text))
-            if blank is None and (code := _code(column)) is not None:
+            code = _code(column) if blank is None else None
+            if code is not None:
                 rows |= _equal_to(code, column, True)
         elif any(each.has_numbers for each in stimuli):
             rows |= column.where(lambda text: means(words.BLANK, text))
@@ -79,12 +81,14 @@ def _code(column: Column) -> float | None:
         values = np.unique(column.parsed)
     else:
         values = np.unique(column.values)
-    values, is_angle = values[~np.isnan(values)], words.ANGLE.fullmatch(column.name)
+    values = values[~np.isnan(values)]
+    is_angle = words.ANGLE.fullmatch(column.name)
     coded = np.isin(values, _ANGLE_CODES if is_angle else _CODES)
     rest = values[~coded]
     if coded.sum() != 1 or len(rest) < 2:
         return None
-    code, step = float(values[coded][0]), np.diff(rest).min()
+    code = float(values[coded][0])
+    step = np.diff(rest).min()
     distance = np.abs(rest - code).min()
     if code < 0 and "log" in (column.units or "").lower():
         return None

@@ -12,8 +12,8 @@ from neurosim.io.tables import _words as words
 from neurosim.io.tables._columns import Column, differs_within
 from neurosim.numerics._arrays import Array
 
-_LEAST_FILLED = 0.34
-_FEW_ROWS = 4
+_LEAST_FILLED = 0.34  # the share of the stimuli's combinations that must have been recorded
+_FEW_ROWS = 4  # so few rows may each have a text of their own, and still be conditions
 
 
 class Dim(NamedTuple):
@@ -33,8 +33,7 @@ def describing_columns(layout: Layout, by: list[str] | None) -> tuple[list[Colum
     """Return the columns that make dims, and those of words that might."""
     if by:
         return [named_column(name, layout.others) for name in by], []
-    aside = (words.TRIAL, words.SPREAD, words.ROW_NUMBER, words.BLANK)
-    others = [c for c in layout.others.values() if not any(p.fullmatch(c.name) for p in aside)]
+    others = [c for c in layout.others.values() if not _is_bookkeeping(c)]
     if not others and not layout.across:  # a stimulus may be called n, or index
         others = [c for c in layout.others.values() if c.name in ("n", "index", "sweep")]
     neurons = [c for c in others if words.NEURON.fullmatch(c.name)]
@@ -44,6 +43,12 @@ def describing_columns(layout: Layout, by: list[str] | None) -> tuple[list[Colum
     several = [c for c in neurons if c.has_numbers or len(set(c.texts) - {""}) > 1]
     chosen = [c for c in others if c in stimuli or c in several]
     return chosen, [c for c in others if c not in chosen and c not in neurons]
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    """Say whether a column holds counters, errors or the blank, and so makes no dim."""
+    patterns = (words.TRIAL, words.SPREAD, words.ROW_NUMBER, words.BLANK)
+    return any(pattern.fullmatch(column.name) for pattern in patterns)
 
 
 def unmerged(column: Column, beside: list[Column]) -> Column:
@@ -99,7 +104,8 @@ def properties_of_neurons(dims: list[Dim], shown: Array) -> dict[str, tuple[Dim,
         for dim in dims:
             if dim is not neurons[0] and len(dim.labels) > 1:
                 own = _one_each(dim.codes, neurons[0], shown)
-                found |= {} if own is None else {dim.name: (neurons[0], dim.labels[own])}
+                if own is not None:
+                    found[dim.name] = (neurons[0], dim.labels[own])
     return found
 
 

@@ -42,18 +42,24 @@ class _Value(NamedTuple):
 def upright(table: Table) -> Table:
     """Turn a table whose headings run down its first column, as ``orientation`` over ``rate``."""
     first, titles = table.columns[0], table.headings.row.cells
-    series = (words.RESPONSE, words.ONE_TRIAL, words.ONE_NEURON, words.SUMMARY)
     if sum(map(is_number, titles)) < 2 or not first.name or _counts_rows(first):
         return table
-    if not all(any(means(each, text) for each in series) for text in first.texts):
+    if not all(map(_names_responses, first.texts)):
         return table
     if any(column.parsed is not None for column in table.columns):
         return table
     line = table.headings.row.line
-    rows = [Row(line, [c.heading, *(c.texts[code] for code in c.codes)]) for c in table.columns]
-    return table_of(
-        Headings(rows[0], [], [], line), [r for r in rows[1:] if any(r.cells)], table.separator
-    )
+    rows = []
+    for column in table.columns:
+        cells = [column.texts[code] for code in column.codes]
+        rows.append(Row(line, [column.heading, *cells]))
+    data = [row for row in rows[1:] if any(row.cells)]
+    return table_of(Headings(rows[0], [], [], line), data, table.separator)
+
+
+def _names_responses(text: str) -> bool:
+    patterns = (words.RESPONSE, words.ONE_TRIAL, words.ONE_NEURON, words.SUMMARY)
+    return any(means(pattern, text) for pattern in patterns)
 
 
 def find_layout(
@@ -62,7 +68,8 @@ def find_layout(
     """Return a long layout, with one column of responses, or else a wide one."""
     # An unnamed column, such as row numbers, is left out.
     named = [column for column in table.columns if column.heading]
-    columns, line = {column.name: column for column in named}, table.headings.row.line
+    columns = {column.name: column for column in named}
+    line = table.headings.row.line
     first = table.columns[0]
     is_unheaded = not (by or first.heading or first.has_numbers)
     if is_unheaded and 1 < len(set(first.texts) - {""}) <= table.rows / 2:
@@ -150,17 +157,16 @@ def _series(table: Table, by: list[str] | None, across: str | None) -> list[Colu
     keys = [name_and_units(name)[0] for name in by or []]
     free = [c for c in filled if c.name not in keys and not words.SUMMARY.fullmatch(c.name)]
     names = [column.name for column in filled]
-    kinds = (
-        [c for c in free if is_number(c.heading)],
-        [c for c in free if words.ONE_TRIAL.fullmatch(c.name)],
-        [c for c in free if words.ONE_NEURON.fullmatch(c.name)],
-        [c for c in filled if _is_response(c) and names.count(c.name) > 1],
-        [c for c in free if (value := _value(c.heading)) and _is_stimulus(value)],
-    )
+    by_number = [c for c in free if is_number(c.heading)]
+    by_trial = [c for c in free if words.ONE_TRIAL.fullmatch(c.name)]
+    by_neuron = [c for c in free if words.ONE_NEURON.fullmatch(c.name)]
+    repeated = [c for c in filled if _is_response(c) and names.count(c.name) > 1]
+    by_stimulus = [c for c in free if _names_one_stimulus(c.heading)]
+    kinds = (by_number, by_trial, by_neuron, repeated, by_stimulus)
     series = next((each for each in kinds if len(each) > 1), [])
     # Beside a column of rates, ori_1 and ori_2 describe a stimulus in two parts.
     has_own = sum(bool(words.RESPONSE.fullmatch(name)) for name in names) == 1
-    if has_own and not across and series is not kinds[0] and series is not kinds[1]:
+    if has_own and not across and series is not by_number and series is not by_trial:
         return []
     if not series and across:
         series = [c for c in free if c.has_numbers and c.heading and not _counts_rows(c)]
@@ -173,7 +179,8 @@ def _series(table: Table, by: list[str] | None, across: str | None) -> list[Colu
     if not series:
         return []
     # Prism and merged cells leave the further columns of a group without a heading.
-    start, unnamed = table.columns.index(series[0]), []
+    start = table.columns.index(series[0])
+    unnamed: list[Column] = []
     for before, column in itertools.pairwise(table.columns[start:]):
         if not column.heading and (before in series or before in unnamed) and column.has_numbers:
             unnamed.append(column)
@@ -208,7 +215,13 @@ def _value(heading: str) -> _Value | None:
     return _Value(name_and_units(parts[1] or "")[0], units or None, parts[2])
 
 
+def _names_one_stimulus(heading: str) -> bool:
+    value = _value(heading)
+    return value is not None and _is_stimulus(value)
+
+
 def _wide(table: Table, series: list[Column], across: str | None, response: str | None) -> Layout:
+    """Return the layout of a table whose responses are in the columns ``series``."""
     line = table.headings.row.line
     rest = [c for c in table.columns if c not in series and c.heading]
     rest = [c for c in rest if not words.SUMMARY.fullmatch(c.name)]
@@ -225,8 +238,8 @@ def _wide(table: Table, series: list[Column], across: str | None, response: str 
     if all(trials):
         groups = [each["group"] or "" for each in trials if each]
         labels = [label[: len(group)] for label, group in zip(labels, groups, strict=True)]
-    name = name_and_units(response)[0] if response else "response"
-    if response and (units := name_and_units(response)[1]):
+    name, units = name_and_units(response) if response else ("response", None)
+    if units:
         series[0].units = units
     elif len({standard(c.units) or c.units for c in series if c.units}) > 1:
         raise ValueError(f"line {line} has responses in different units; choose with response=")
@@ -246,10 +259,13 @@ def _with_heading(index: Column, series: list[Column], line: int) -> Column:
 
 
 def _counts_up(numbers: list[str]) -> bool:
-    return any(numbers == [str(first + n) for n in range(len(numbers))] for first in (0, 1))
+    """Say whether the numbers are 0, 1, 2 and so on, or 1, 2, 3 and so on."""
+    from_zero = [str(number) for number in range(len(numbers) + 1)]
+    return numbers in (from_zero[:-1], from_zero[1:])
 
 
 def _carried(cells: list[str]) -> list[str]:
+    """Fill each empty cell with the one before it."""
     carried = cells[:1]
     for cell in cells[1:]:
         carried.append(cell or carried[-1])
@@ -277,12 +293,12 @@ def _dim_across(
     are_trials = across is not None and means(words.TRIAL, across)
     if len(texts) == 1 or (are_trials and not are_repeated):
         return None
-    values = [value for text in texts if (value := _value(text))]
+    values = [value for value in map(_value, texts) if value]
     numbers = [value.number for value in values]
     is_scale = len(values) == len(texts) and len({(v.name, v.units) for v in values}) == 1
 
     def dim(name: str, units: str | None, labels: list[str]) -> Column:
-        mark = "," if any("," in label for label in labels) else "."
+        mark = "," if "," in "".join(labels) else "."
         labels = [without_units(label, units) for label in labels]
         return Column(name, units, labels, codes, lambda _: line, mark=mark)
 
@@ -303,8 +319,11 @@ def _dim_across(
         if not counts_up and not any(map(_is_stimulus, rest)) and any(map(_counts_rows, rest)):
             return dim("stimulus", values[0].units, numbers)
     choices = _ACROSS.removeprefix('across="trial", ') if are_repeated else _ACROSS
+    listed = ", ".join(texts[:4])
+    if len(texts) > 4:
+        listed += ", …"
     raise ValueError(
-        f"line {line} has a column for each of {', '.join(texts[:4])}{', …' * (len(texts) > 4)}, "
+        f"line {line} has a column for each of {listed}, "
         f"as a wide table does; say what they are with {choices}"
     )
 

@@ -1,7 +1,7 @@
 """Reading recorded responses from a text table or a workbook."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -79,7 +79,9 @@ def read_responses(
     >>> rates.mean("trial").values.tolist(), float(rates.blank)
     ([5.0, 22.0], 1.5)
     """
-    path, by = Path(path), [by] if isinstance(by, str) else by
+    path = Path(path)
+    if isinstance(by, str):
+        by = [by]
     if across is not None and not (isinstance(across, str) and across.strip()):
         raise ValueError(f'across must be a name, such as "trial" (got {brief(across)})')
     if blank is True:
@@ -106,12 +108,15 @@ def read_responses(
         return tables.popitem()[1] if is_one or not wanted else _as_neurons(tables)
 
 
+def _units_and_dims(table: xr.DataArray) -> tuple[str | None, dict[Hashable, str | None]]:
+    """Return what sheets must share to be joined: their units, and their stimuli with units."""
+    stimuli = {dim: table[dim].attrs.get("units") for dim in table.dims if dim != "trial"}
+    return table.attrs.get("units"), stimuli
+
+
 def _as_neurons(tables: dict[str, xr.DataArray]) -> xr.DataArray:
     """Join sheets along ``cell``, with NaN for what only the others recorded."""
-    kinds = {
-        name: [t.attrs.get("units"), {d: t[d].attrs.get("units") for d in t.dims if d != "trial"}]
-        for name, t in tables.items()
-    }
+    kinds = {name: _units_and_dims(table) for name, table in tables.items()}
     first = next(iter(tables))
     for name, table in tables.items():
         if "cell" in table.dims:

@@ -32,6 +32,7 @@ _OF_ONE_SPIKE = re.compile(
     rf"|spikes?{words.NUMBERED}|{words.ROW_NUMBER.pattern}|{words.TIME.pattern}"
 )
 _BLOCK = 2**16  # spikes that are sorted at a time, which keeps them in the processor's cache
+_BYTES_PER_TRAIN = 200  # allowed for its array and its labels, before any spikes
 
 
 class _Labels(NamedTuple):
@@ -91,7 +92,7 @@ def split(
             dims.append(_Labels(own[dim], places))
             coords |= own
     count = math.prod(len(each.distinct) for each in dims)
-    require_memory(200 * count, "the trains", "check by=")
+    require_memory(_BYTES_PER_TRAIN * count, "the trains", "check by=")
     if not dims:
         train = np.sort(times)  # which puts any NaN last
         return [train[: train.searchsorted(np.nan)]], coords
@@ -100,7 +101,8 @@ def split(
 
 def in_groups(times: Array, groups: Array, count: int) -> list[Array]:
     """Return the times of each group from 0 to ``count``, each in order."""
-    if (gaps := np.isnan(times)).any():
+    gaps = np.isnan(times)
+    if gaps.any():
         times, groups = times[~gaps], groups[~gaps]
     result, ends = _gathered(times, groups, count)
     trains = [result[start:end] for start, end in itertools.pairwise([0, *ends.tolist()])]
@@ -118,7 +120,8 @@ def _gathered(times: Array, groups: Array, count: int) -> tuple[Array, Array]:
     tallies = [np.bincount(groups[block], minlength=count) for block in blocks]
     sizes = sum(tallies, np.zeros(count, int))
     ends = np.cumsum(sizes)
-    result, free = np.empty(len(times)), ends - sizes
+    result = np.empty(len(times))
+    free = ends - sizes  # the next place to fill in each group
     for block, tally in zip(blocks, tallies, strict=True):
         places = np.repeat(free - (np.cumsum(tally) - tally), tally)
         places += np.arange(len(places))
@@ -148,9 +151,13 @@ def _word(name: str) -> str:
 
 
 def _named_labels(labels: Mapping[str, Source]) -> list[str]:
+    """Return the column that is named as the unit and the one named as the trial, if any are."""
     names = []
     for patterns in _KINDS.values():
-        names += [n for pattern in patterns for n in labels if pattern.fullmatch(_word(n))][:1]
+        matching = []
+        for pattern in patterns:
+            matching += [name for name in labels if pattern.fullmatch(_word(name))]
+        names += matching[:1]
     return names
 
 
@@ -245,8 +252,11 @@ def _makes_groups(source: Source, values: Array) -> bool:
 
 def _coordinate(name: str, dim: str, values: Array) -> dict[str, Any]:
     own = column_name(_field(name))
-    attrs = {"units": units} if (units := units_in(name)) else {}
-    return {f"file_{own}" if own in ("unit", "trial", "spike") else own: (dim, values, attrs)}
+    if own in ("unit", "trial", "spike"):  # which are the names of dims
+        own = f"file_{own}"
+    units = units_in(name)
+    attrs = {"units": units} if units else {}
+    return {own: (dim, values, attrs)}
 
 
 def _pairs(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Array]]:
@@ -284,13 +294,14 @@ def _trials(labels: dict[str, _Labels]) -> tuple[Array, dict[str, Any]]:
         counts = np.append(np.diff(numbers.astype(float)), 1)[: len(numbers)]
         for name in conditions:
             counts[:-1][parts[name][1:] != parts[name][:-1]] = 1
-        require_memory(200 * counts.sum(), f"the trials in {counter}", "renumber them")
+        require_memory(_BYTES_PER_TRAIN * counts.sum(), f"the trials in {counter}", "renumber them")
         repeats = counts.astype(int)
         listed = np.cumsum(repeats) - repeats
         parts = {name: values.repeat(repeats) for name, values in parts.items()}
         parts[counter] = parts[counter] + np.arange(repeats.sum()) - listed.repeat(repeats)
         places = listed.astype(np.min_scalar_type(repeats.sum()))[places]
-        if silent := np.delete(parts[counter], listed).tolist():
+        silent = np.delete(parts[counter], listed).tolist()
+        if silent:
             warn(
                 f"{counter} {brief(silent)} has no rows, and is taken as shown without a spike; "
                 "if it was not shown, leave it out with .drop_sel(trial=...)"

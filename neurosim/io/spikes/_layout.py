@@ -32,7 +32,7 @@ def find_trains(
     sample_rate: float | None,
 ) -> Trains:
     """Return the trains in seconds, along their units and trials."""
-    if len(variables) == 1 and not {*(names or ())} <= {*variables}:
+    if len(variables) == 1 and names and not set(names) <= set(variables):
         variables = _as_columns(variables)
     names = [chosen(variables, name) for name in names] if names else [_only_times(variables)]
     if len(names) > 1:
@@ -73,10 +73,10 @@ def _only_times(variables: Mapping[str, Source]) -> str:
     if len(names) == 1:
         return names[0]
     longest = sorted(variables, key=lambda name: -math.prod(variables[name].shape))[:12]
-    raise ValueError(
-        f"it has {', '.join(longest) or 'no arrays'}{', …' * (len(variables) > len(longest))}; "
-        "say with variable= which hold spike times"
-    )
+    listed = ", ".join(longest) or "no arrays"
+    if len(variables) > len(longest):
+        listed += ", …"
+    raise ValueError(f"it has {listed}; say with variable= which hold spike times")
 
 
 def _dim(by: list[str] | None, what: str) -> str:
@@ -91,7 +91,8 @@ def _of_several(
     """Return a train, in order, for each of some variables."""
     trains = [_ordered(_times(name, variables[name])) for name in names]
     coords = {_dim(by or ["unit"], "each variable"): names}
-    if unused := [name for name in variables if kind_of(name) and name not in names]:
+    unused = [name for name in variables if kind_of(name) and name not in names]
+    if unused:
         warn(f"{unused[0]} is not used; to sort by it, read one variable at a time")
     return trains, coords
 
@@ -105,7 +106,7 @@ def _of_one(
     if isinstance(values, list):
         trains, coords = _of_cells(name, values, by)
         return list(map(_ordered, trains)), coords
-    if sum(size > 1 for size in values.shape) == 2 == values.ndim:
+    if values.ndim == 2 and min(values.shape) > 1:
         trains, coords = _of_matrix(name, values, by)
         return list(map(_ordered, trains)), coords
     times = _numbers(name, values)
@@ -114,7 +115,8 @@ def _of_one(
     if by is None:
         labels = default_labels(variables, name, len(times))
     else:
-        labels = {own: variables[own] for own in (chosen(variables, each) for each in by)}
+        own_names = [chosen(variables, each) for each in by]
+        labels = {own: variables[own] for own in own_names}
     return split(times, source, labels, is_chosen=by is not None)
 
 
@@ -147,7 +149,7 @@ def _of_cells(name: str, cells: list[Any], by: list[str] | None) -> tuple[list[A
         )
     if by[0] == "trial":
         rows = [list(column) for column in zip(*rows, strict=True)]
-    trains = [_numbers(name, each) for row in rows for each in row]
+    trains = [_numbers(name, each) for each in itertools.chain.from_iterable(rows)]
     return trains, {"unit": range(len(rows)), "trial": range(len(rows[0]))}
 
 
@@ -198,12 +200,13 @@ def _with_many_repeats(trains: list[Array]) -> list[Array]:
 def _require_spike_times(name: str, train: Array) -> None:
     """Refuse counts or a raster, which are often kept beside the times. The train is in order."""
     distinct = 1 + np.count_nonzero(train[1:] != train[:-1])
-    is_raster = len(train) > distinct == 2 and (train[0], train[-1]) == (0, 1)
+    is_raster = len(train) > 2 and distinct == 2 and (train[0], train[-1]) == (0, 1)
     if is_raster or (len(train) >= _ENOUGH_TO_JUDGE and distinct < len(train) / 2):
         raise ValueError(f"most values of {name} repeat, so they are not spike times")
 
 
 def _seconds(name: str, time_units: str | None, sample_rate: float | None) -> float:
+    """Return the seconds in one unit of a variable's times."""
     stated = units_in(name)
     if sample_rate and not (time_units or stated):
         return 1 / sample_rate

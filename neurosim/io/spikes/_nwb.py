@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import math
 import os
 import uuid
 import warnings
@@ -68,14 +69,17 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
     >>> spikes.dims, spikes.values.tolist()
     (('unit', 'spike'), [[0.1, 0.25, 0.7]])
     """
-    pynwb, spikes = import_extra("pynwb", "nwb"), as_spikes(spike_times)
+    pynwb = import_extra("pynwb", "nwb")
+    spikes = as_spikes(spike_times)
     cells = [dim for dim in spikes.dims[:-1] if labels_cells(dim)]
     shown = [dim for dim in spikes.dims[:-1] if dim not in cells]
     spikes = spikes.transpose(*cells, *shown, "spike")
     labels = as_trains(spikes).labels
     spikes = spikes.drop_vars([OBSERVED_FROM, UNOBSERVED], errors="ignore")
-    units, trials = (_rows(spikes, dims) for dims in (cells, shown))
-    shape = [int(np.prod([spikes.sizes[dim] for dim in dims])) for dims in (cells, shown)]
+    units, trials = _rows(spikes, cells), _rows(spikes, shown)
+    unit_count = math.prod(spikes.sizes[dim] for dim in cells)
+    trial_count = math.prod(spikes.sizes[dim] for dim in shown)
+    shape = (unit_count, trial_count)
     times = spikes.values.reshape(*shape, spikes.sizes["spike"])
     nwb = pynwb.NWBFile(
         session_description=f"{_OURS} {__version__}",
@@ -83,7 +87,7 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
         session_start_time=datetime.datetime.now(datetime.UTC),
         notes="\n".join(f"{name}: {value}" for name, value in spikes.attrs.items()),
     )
-    observed: list[dict[str, Array]] = [{}] * shape[0]
+    observed: list[dict[str, Array]] = [{}] * unit_count
     if UNOBSERVED in labels.coords and not shown:
         # NWB has no open-ended interval, so one ends at a time that no recording reaches.
         spans = (outside(gaps).clip(-_FOREVER, _FOREVER) for gaps in gaps_of(labels))
@@ -92,7 +96,7 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
         if not {"start", "stop"} <= spikes.attrs.keys():
             raise ValueError("spikes in trials need the attributes start and stop, in seconds")
         start, stop = spikes.attrs["start"], spikes.attrs["stop"]
-        onsets = np.arange(shape[1]) * (stop - min(start, 0) + _PAUSE) - min(start, 0)
+        onsets = np.arange(trial_count) * (stop - min(start, 0) + _PAUSE) - min(start, 0)
         times = times + onsets[:, None]
         trials |= {"onset": onsets, "start_time": onsets + start, "stop_time": onsets + stop}
         columns = [_column(pynwb, spikes, name, each) for name, each in trials.items()]
@@ -102,7 +106,7 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
             spans = (np.column_stack([onsets + own, onsets + stop]) for own in since)
             observed = [{"obs_intervals": merged(each)} for each in spans]
     numbered = "unit" in units and units["unit"].dtype.kind in "iu" and cells == ["unit"]
-    ids = units.pop("unit").tolist() if numbered else range(shape[0])
+    ids = units.pop("unit").tolist() if numbered else range(unit_count)
     for number, own, when in zip(ids, times, observed, strict=True):
         nwb.add_unit(id=number, spike_times=own[~np.isnan(own)], **when)
     for name, values in units.items():
@@ -130,7 +134,8 @@ def nwb_units(path: Path, seconds: float) -> tuple[list[Array], dict[str, Any], 
         require_memory(24 * len(index.target.data), "the spike times", "read them with pynwb")
         times = np.asarray(index.target.data[:], float)
         times *= seconds
-        trains, invalid = np.split(times, index.data[:])[:-1], invalid_times(nwb)
+        trains = np.split(times, index.data[:])[:-1]
+        invalid = invalid_times(nwb)
         gaps = [invalid] * len(trains)
         if "obs_intervals" in nwb.units.colnames:
             index = nwb.units["obs_intervals"]
@@ -183,7 +188,7 @@ def nwb_intervals(path: Path, table: str | None) -> dict[str, xr.DataArray]:
             warn(f"the trials are those of {table}; table= chooses another of {others}")
         table = table or "trials"
         if table not in nwb.intervals:
-            advice = "; choose one with table=" * bool(nwb.intervals)
+            advice = "; choose one with table=" if nwb.intervals else ""
             raise ValueError(
                 unknown_name("it", "table of intervals", table, nwb.intervals) + advice
             )
@@ -202,8 +207,10 @@ def _preference(table: Any) -> tuple[bool, bool, bool, float]:
 
 def is_nwb(path: Path) -> bool:
     """Say whether a file is NWB, by its name or its contents."""
-    if path.suffix.lower() == ".nwb" or not h5py.is_hdf5(path):
-        return path.suffix.lower() == ".nwb"
+    if path.suffix.lower() == ".nwb":
+        return True
+    if not h5py.is_hdf5(path):
+        return False
     with h5py.File(path) as file:
         return "nwb_version" in file.attrs
 

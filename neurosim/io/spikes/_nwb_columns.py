@@ -45,13 +45,19 @@ def trial_columns(table: Any) -> dict[str, xr.DataArray]:
         values = _values(data)
         rows = values if data is column else np.split(values, column.data[:])[:-1]
         if values.dtype.kind in "iufU" and all(row.size <= 1 for row in rows):
-            gap = "" if values.dtype.kind == "U" else np.nan
-            values = np.array([row.item() if row.size else gap for row in rows])
+            values = np.array([_lone_value(row) for row in rows])
         else:
             values = np.array([str(row.tolist()) for row in rows])
         if name != "tags" or len(set(values)) > 1:
             columns[name] = _labelled(name, values, data.description)
     return columns
+
+
+def _lone_value(row: Array) -> Any:
+    """Return a row's only value, or a gap if it is empty."""
+    if row.size:
+        return row.item()
+    return "" if row.dtype.kind == "U" else np.nan
 
 
 def _shape(column: Any) -> tuple[int, ...]:

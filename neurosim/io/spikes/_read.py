@@ -87,8 +87,15 @@ def read_spikes(
     >>> spikes.unit.values.tolist(), spikes.values.tolist()
     (['1/1', '2/1'], [[0.1, 0.3], [0.25, nan]])
     """
-    options: dict[str, Any] = {"variable": variable, "time_units": time_units, "label": label}
-    options |= {"sample_rate": sample_rate, "sheet": sheet, "decimal": decimal, "curated": curated}
+    options: dict[str, Any] = {
+        "variable": variable,
+        "time_units": time_units,
+        "label": label,
+        "sample_rate": sample_rate,
+        "sheet": sheet,
+        "decimal": decimal,
+        "curated": curated,
+    }
     if isinstance(path, str | os.PathLike):
         return read_trains(Path(path), by=by, **options).padded()
     return _of_files([Path(each) for each in path], _names(by), options).padded()
@@ -129,6 +136,7 @@ def read_trains(
         else:
             if label is not None:
                 raise ValueError("only NWB files and Phy folders have labels")
+            # The pattern matches Kilosort's spike_clusters.npy and spike_templates.npy.
             if path.name == "spike_times.npy" and any(path.parent.glob("spike_[ct][le]*.npy")):
                 raise ValueError("it mixes the spikes of all clusters; read its folder instead")
             variables = variables_in(path, sheet, decimal, _names(by) or [])
@@ -143,6 +151,7 @@ def _names(given: str | Sequence[str] | None) -> list[str] | None:
 
 
 def _kept(columns: dict[str, Any], wanted: list[str] | None) -> Any:
+    """Return the indexes of the units that have one of the wanted labels."""
     if wanted is None:
         return np.arange(len(columns["unit"]))
     found = [np.asarray(columns[name], str) for name in _VERDICT_COLUMNS if name in columns]

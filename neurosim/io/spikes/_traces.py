@@ -180,7 +180,8 @@ def _of_values(given: Any) -> xr.DataArray:
     """Return (unit, time) traces from what is already in memory."""
     if isinstance(given, pd.DataFrame):
         given = given.drop(columns=[n for n in given if _FRAME_COUNTER.fullmatch(str(n).strip())])
-        if texts := [str(name) for name, each in given.items() if each.dtype.kind not in "biufm"]:
+        texts = [str(name) for name, each in given.items() if each.dtype.kind not in "biufm"]
+        if texts:
             raise ValueError(f"the column {texts[0]} must hold numbers, as a unit's trace does")
         given = table_traces(given)
     elif is_pynapple(given):
@@ -211,12 +212,17 @@ def _of_suite2p(folder: Path, variable: str) -> _Found:
             )
         folder = planes[0]
     name = chosen(_SUITE2P, variable)
-    arrays = [folder / each for each in (_SUITE2P[name], "Fneu.npy", "iscell.npy")]
-    traces, neuropil, is_cell = (load_array(each) if each.exists() else None for each in arrays)
+    traces = _load_if_present(folder / _SUITE2P[name])
+    neuropil = _load_if_present(folder / "Fneu.npy")
+    is_cell = _load_if_present(folder / "iscell.npy")
     if traces is None:
-        raise ValueError(f"it has no {arrays[0].name}")
+        raise ValueError(f"it has no {_SUITE2P[name]}")
     found = _suite2p_traces(traces, neuropil if name == "F" else None, is_cell)
     return found._replace(raw=name != "spks")
+
+
+def _load_if_present(path: Path) -> Array | None:
+    return load_array(path) if path.exists() else None
 
 
 def _suite2p_traces(traces: Array, neuropil: Array | None, is_cell: Array | None) -> _Found:
@@ -236,7 +242,9 @@ def _cell_labels(is_cell: Array | None, count: int) -> dict[str, Any]:
         raise ValueError(f"iscell has {len(is_cell):,} rows, and there are {count:,} ROIs")
     columns = np.array(is_cell, float).reshape(count, -1)
     coords = {"is_cell": ("unit", columns[:, 0] > 0)}
-    return coords | ({"cell_probability": ("unit", columns[:, 1])} if columns[0, 1:].size else {})
+    if columns.shape[1] > 1:
+        coords["cell_probability"] = ("unit", columns[:, 1])
+    return coords
 
 
 def _of_nwb(path: Path, variable: str | None) -> _Found:
@@ -247,7 +255,8 @@ def _of_nwb(path: Path, variable: str | None) -> _Found:
             if hasattr(each, "rois") and hasattr(each, "data")
         }
         name = _chosen_series(every, variable)
-        series, rows = every[name], np.asarray(every[name].rois.data[:])
+        series = every[name]
+        rows = np.asarray(series.rois.data[:])
         table = series.rois.table
         coords: dict[str, Any] = {"unit": np.asarray(table.id[:])[rows]}
         coords |= {n: ("unit", each.values[rows]) for n, each in plain_columns(table).items()}
@@ -260,7 +269,8 @@ def _of_nwb(path: Path, variable: str | None) -> _Found:
         else:
             times = np.asarray(series.timestamps[:], float)
         values[:, overlaps(invalid_times(nwb), times, times + np.median(np.diff(times)))] = np.nan
-        is_relative, is_derived = _is_delta_f(name, series), bool(_DERIVED.search(name))
+        is_relative = _is_delta_f(name, series)
+        is_derived = bool(_DERIVED.search(name))
         attrs = {"units": DELTA_F, "long_name": DELTA_F} if is_relative else {}
         traces = xr.DataArray(values, coords | {"time": times}, ("unit", "time"), attrs=attrs)
         if is_relative or is_derived:

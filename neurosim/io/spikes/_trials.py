@@ -104,11 +104,12 @@ def trials_in(
         names = {name: chosen(found, own) for name, own in renamed.items()}
         if found and all(isinstance(each, Column) for each in found.values()):
             found = _rows_of_trials(found, names.get("onset"))
-        for own, each in found.items() if with_others or not renamed else ():
-            if not getattr(each, "is_readable", True):
-                warn(f"{own} is a MATLAB {each.kind}, which cannot be read, and is left out")
-            elif own not in names.values() and column_name(own) not in renamed:
-                names[own] = own
+        if with_others or not renamed:
+            for own, each in found.items():
+                if not getattr(each, "is_readable", True):
+                    warn(f"{own} is a MATLAB {each.kind}, which cannot be read, and is left out")
+                elif own not in names.values() and column_name(own) not in renamed:
+                    names[own] = own
         taken = {name: _values(name, own, found[own]).rename(own) for name, own in names.items()}
         try:
             labelled = labelled_columns(taken)
@@ -131,7 +132,8 @@ def _values(name: str, own: str, source: Any) -> xr.DataArray:
         if source.has_numbers and is_timing(column_name(name)):
             source.require_numbers()
         _warn_of_words(source)
-        if (failed := source.where(NOT_AVAILABLE.__eq__)).any():
+        failed = source.where(NOT_AVAILABLE.__eq__)
+        if failed.any():
             warn(f"{source.at(failed)}, only {NOT_AVAILABLE}, so that trial may pass for a blank")
     return xr.DataArray(require_vector(own, source.read()), dims="trial")
 
@@ -167,7 +169,7 @@ def _rows_of_trials(columns: Mapping[str, Column], onset: str | None) -> dict[st
             columns = {name: column.only(~others) for name, column in columns.items()}
     *_, last = columns.values()
     gaps = ~last.filled()
-    if last.is_cut and gaps[-1] and gaps.sum() == 1 < len(gaps):
+    if last.is_cut and gaps[-1] and gaps.sum() == 1 and len(gaps) > 1:
         warn(f"{last.at(gaps)}, so the file may be cut short")
     return columns
 

@@ -58,11 +58,10 @@ def require_no_sheet(sheet: str | int | None) -> None:
 def chosen(variables: Mapping[str, Any], name: str) -> str:
     """Return a variable's own name, which may be given in any letter case and without its units."""
     wanted = cleaned(name).lower()
-    for found in (
-        [own for own in variables if own == name],
-        [own for own in variables if own.lower() == wanted],
-        [own for own in variables if quantity(own) == wanted],
-    ):
+    exact = [own for own in variables if own == name]
+    in_any_case = [own for own in variables if own.lower() == wanted]
+    without_units = [own for own in variables if quantity(own) == wanted]
+    for found in (exact, in_any_case, without_units):
         if len(found) == 1:
             return found[0]
     raise ValueError(unknown_name("it", "variable", name, variables))
@@ -73,7 +72,10 @@ def require_vector(name: str, values: Any) -> Array:
     if isinstance(values, list) and all(np.size(each) <= 1 for each in values):
         is_text = any(np.asarray(each).dtype.kind == "U" for each in values)
         gap = "" if is_text else np.nan
-        values = np.array([np.ravel(each)[0] if np.size(each) else gap for each in values])
+        items = []
+        for cell in values:
+            items.append(np.ravel(cell)[0] if np.size(cell) else gap)
+        values = np.array(items)
     if isinstance(values, list) or sum(size > 1 for size in values.shape) > 1:
         raise ValueError(f"{name} must be one row or column of values")
     return np.asarray(values).ravel()
@@ -100,7 +102,8 @@ def held(values: Array) -> Variable:
 def _named_columns(table: Table) -> dict[str, Column]:
     """Return each column under its heading. Here they may differ in length."""
     named = [column for column in table.columns if column.heading]
-    if row := table.short_row:
+    row = table.short_row
+    if row:
         filled = [index for index, column in enumerate(table.columns) if any(column.texts)]
         # Between spaces, or after a word, a short row could not say which cells it lacks.
         if len(row.cells) <= filled[-1] and (table.separator == " " or not is_number(row.cells[0])):

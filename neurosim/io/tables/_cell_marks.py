@@ -1,10 +1,11 @@
-"""What calamine does not pass on of a workbook's cells: errors, idle formulas and percentages.
+"""What calamine does not pass on of a workbook's cells: errors, uncomputed formulas, percentages.
 
 It gives a blank for an error, and 0.25 for 25%. A *mark* is an error's text, or one of the
 constants below, under its (row, column) from 0.
 """
 
 import io
+import itertools
 import re
 import zipfile
 from pathlib import Path
@@ -66,11 +67,13 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     for _, element in ElementTree.iterparse(io.BytesIO(content)):
         if not element.tag.endswith("}row"):
             continue
-        row, column = int(element.get("r", row + 2)) - 1, -1
+        row = int(element.get("r", row + 2)) - 1  # "r" counts from 1, and by default is the next
+        column = -1
         for cell in element.iterfind("{*}c"):
             letters = cell.get("r", "").rstrip("0123456789")
             column = column_number(letters) if letters else column + 1
-            value, is_formula = cell.findtext("{*}v"), cell.find("{*}f") is not None
+            value = cell.findtext("{*}v")
+            is_formula = cell.find("{*}f") is not None
             may_be_empty = cell.get("t") in ("str", "inlineStr") and not is_stale
             is_placeholder = (value == "0" and is_stale) or not (value or may_be_empty)
             if cell.get("t") == "e" and value:
@@ -105,7 +108,8 @@ def _of_ods(archive: zipfile.ZipFile, sheet: str) -> Marks:
     marks: Marks = {}
     top = 0
     for element in table.iter(f"{_TABLE}table-row"):
-        rows, left = range(top, top + int(element.get(f"{_TABLE}number-rows-repeated", 1))), 0
+        rows = range(top, top + int(element.get(f"{_TABLE}number-rows-repeated", 1)))
+        left = 0
         for cell in element:
             columns = range(left, left + int(cell.get(f"{_TABLE}number-columns-repeated", 1)))
             below = range(top + 1, top + int(cell.get(f"{_TABLE}number-rows-spanned", 1)))
@@ -116,7 +120,7 @@ def _of_ods(archive: zipfile.ZipFile, sheet: str) -> Marks:
                     raise ValueError(
                         "it is too large; delete the rows and columns beyond the table"
                     )
-                marks |= {(row, column): mark for row in marked for column in columns}
+                marks |= dict.fromkeys(itertools.product(marked, columns), mark)
             left = columns.stop
         top = rows.stop
     return marks

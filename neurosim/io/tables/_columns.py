@@ -196,7 +196,8 @@ class Column:
 
     def only(self, rows: Array) -> "Column":
         """Keep the marked rows."""
-        kept, line_of = np.flatnonzero(rows), self.line_of
+        kept = np.flatnonzero(rows)
+        line_of = self.line_of
         column = dataclasses.replace(self, line_of=lambda row: line_of(int(kept[row])))
         if self.parsed is not None:
             return dataclasses.replace(column, parsed=self.parsed[rows])
@@ -223,7 +224,8 @@ class Table(NamedTuple):
 
     def require_whole_rows(self) -> None:
         """Refuse a row that lacks some of its cells, as where a file is cut short."""
-        if row := self.short_row:
+        row = self.short_row
+        if row:
             named = self.headings.row.width
             raise ValueError(f"line {row.line} has {len(row.cells)} values for {named} headings")
 
@@ -261,7 +263,10 @@ def differs_within(values: Array, groups: Array) -> bool:
     one_each = np.empty(int(groups.max(initial=0)) + 1, values.dtype)
     one_each[groups] = values
     differs = one_each[groups] != values
-    return bool(differs.any() and not (pd.isna(values) & pd.isna(one_each)[groups])[differs].all())
+    if not differs.any():
+        return False
+    both_missing = pd.isna(values) & pd.isna(one_each)[groups]  # NaN differs even from NaN
+    return not both_missing[differs].all()
 
 
 def cleaned(cell: str) -> str:

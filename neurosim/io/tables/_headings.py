@@ -19,6 +19,10 @@ _MOST_NOTES = 50  # rows between a note that has numbers and the headings
 _KNOWN = (words.RESPONSE, words.STIMULUS, words.NEURON, words.TRIAL, words.TIME)
 
 
+def _is_known_name(cell: str) -> bool:
+    return any(means(pattern, cell) for pattern in _KNOWN)
+
+
 class Row(NamedTuple):
     """The cells of one line, without the space around them."""
 
@@ -33,6 +37,11 @@ class Row(NamedTuple):
         return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
 
     @property
+    def filled_cells(self) -> int:
+        """How many cells are not empty."""
+        return sum(map(bool, self.cells))
+
+    @property
     def numbers(self) -> int:
         """How many cells are numbers."""
         return sum(map(is_number, self.cells))
@@ -44,7 +53,7 @@ class Row(NamedTuple):
     @property
     def known_names(self) -> int:
         """How many cells are the usual names of columns, such as orientation or rate."""
-        return sum(any(means(pattern, cell) for pattern in _KNOWN) for cell in self.cells)
+        return sum(map(_is_known_name, self.cells))
 
     @property
     def is_content(self) -> bool:
@@ -93,11 +102,12 @@ def find_headings(first_rows: list[Row], of_times: bool) -> Headings:
             raise ValueError("it holds no numbers")
         width = max(row.width for row in data)
         return Headings(Row(0, list(map(str, range(width)))), [], [], data[0].line)
-    if numbers := next((row for row in rows if row.numbers > 1), None):
-        raise ValueError(
-            f"line {numbers.line} has numbers, but no headings come before it; it needs a row of "
-            "headings, such as orientation,rate"
-        )
+    for row in rows:
+        if row.numbers > 1:
+            raise ValueError(
+                f"line {row.line} has numbers, but no headings come before it; it needs a row of "
+                "headings, such as orientation,rate"
+            )
     raise ValueError("it needs a row of headings, then rows of numbers in two or more columns")
 
 
@@ -161,9 +171,14 @@ def _lacks_a_number(row: Row, headings: Row, data: Row) -> bool:
 def _headings_at(rows: list[Row], top: int) -> Headings:
     has_units = top + 2 < len(rows) and _is_units(rows[top + 1], rows[top])
     below = rows[top + 1].cells if has_units else []
-    units = ["" if cell in ("-", "#") else cell.strip("()[]") for cell in below]
+    units = [_bare_units(cell) for cell in below]
     above = rows[top - 1].cells if top else []
-    return Headings(rows[top], above, units, rows[top + 1 + has_units].line)
+    first_data = rows[top + 2] if has_units else rows[top + 1]
+    return Headings(rows[top], above, units, first_data.line)
+
+
+def _bare_units(cell: str) -> str:
+    return "" if cell in ("-", "#") else cell.strip("()[]")
 
 
 def _numbered(rows: list[Row], of_times: bool) -> Headings | None:
@@ -173,7 +188,7 @@ def _numbered(rows: list[Row], of_times: bool) -> Headings | None:
             if is_number(row.cells[0]) or (of_times and not means(words.TIME, row.cells[0])):
                 return None
             found = _headings_at(rows, index)
-            first = rows[index + 1 + bool(found.units)]
+            first = rows[index + 2] if found.units else rows[index + 1]
             return found if first.numbers and len(first.cells) > 1 else None
     return None
 
@@ -200,12 +215,12 @@ def _in_a_comment(first_rows: list[Row], of_times: bool) -> Headings | None:
 
 
 def _is_heading(row: Row, data: Row) -> bool:
-    return sum(map(bool, row.cells)) > 1 or row.width >= data.width
+    return row.filled_cells > 1 or row.width >= data.width
 
 
 def _may_be_headings(row: Row, data: Row, of_times: bool) -> bool:
     if not of_times:
-        return sum(map(bool, row.cells)) > 1
+        return row.filled_cells > 1
     is_lone_row = data.numbers == data.width and row.width == 1 and row.known_names > 0
     return (_is_heading(row, data) or is_lone_row) and not _has_only_gaps(row)
 
@@ -254,7 +269,8 @@ def _follows_notes(
     rows: list[Row], top: int, data: Row, found: Headings | None, of_times: bool
 ) -> bool:
     """Say whether the rows above some words are notes, and not the start of the same table."""
-    row, notes = rows[top], [each for each in rows[:top] if each.numbers]
+    row = rows[top]
+    notes = [each for each in rows[:top] if each.numbers]
     labels = {each.cells[0] for each in rows[top:]} - {""}
     if not row.known_names and any(n.width == data.width and n.cells[0] in labels for n in notes):
         return False

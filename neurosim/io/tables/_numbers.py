@@ -14,6 +14,7 @@ UNCOMPUTED = "#UNCOMPUTED!"
 #: A number whose one mark may stand for decimals or for thousands, as in 1,250.
 TWO_WAYS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
 
+# In these patterns, {0} stands for the decimal mark and {1} for the mark of thousands.
 _PLAIN = r"[+−-]?(\d+([{0}]\d*)?|[{0}]\d+)(e[+−-]?\d+)? ?%?"
 _GROUPED = r"[+−-]?[1-9]\d{{0,2}}([{1} '’]\d{{3}})+([{0}]\d*)?"
 _WITH_MARK = {

@@ -40,7 +40,8 @@ def _first_rows(text: str, separator: str, most: int = FIRST_ROWS) -> list[Row]:
     rows, count = [], 0
     for row in rows_of(text, separator):
         rows.append(row)
-        count += row.is_content
+        if row.is_content:
+            count += 1
         if count == most:
             break
     return rows
@@ -61,7 +62,9 @@ def find_separator(text: str, decimal: str | None, of_times: bool) -> tuple[str,
             break
         is_data = [len(row.cells) > 1 and row.has_numbers for row in content]
         # Under many titles, a short table has only its last rows to show.
-        ends_in_data = any(is_data[-1:]) and len(content[-1].cells) == len(content[-2:][0].cells)
+        ends_in_data = False
+        if content and is_data[-1]:
+            ends_in_data = len(content) == 1 or len(content[-1].cells) == len(content[-2].cells)
         if sum(is_data) > max(len(content) / 4, 1) or ends_in_data:
             return separator, rows
         if separator == "," and any(is_data):
@@ -82,7 +85,7 @@ def _commas_separate(text: str, decimal: str | None) -> bool:
             if "," in "".join(row.cells) and "," in "".join(below.cells) and len(below.cells) == 1:
                 return True
             top = index
-    cells = [cell for row in rows[top:] for cell in row.cells]
+    cells = itertools.chain.from_iterable(row.cells for row in rows[top:])
     with_commas = [cell for cell in cells if "," in cell and not re.search(r"\D, \w", cell)]
     if not with_commas:
         return not any(row.numbers for row in rows)

@@ -42,7 +42,8 @@ from neurosim.plumbing._text import read_text
 
 _MOST_LABELS = 100  # distinct among the first rows; a column with more holds measurements
 _MOST_DIGITS = 15  # that a float is sure to keep
-_MOST_BYTES, _MARGIN = 30, 2  # of a short text, and by which later ones may well be longer
+_MOST_BYTES = 30  # of a text that is parsed as bytes
+_MARGIN = 2  # bytes by which a later text may well be longer than the first ones
 _BLOCK = 2**18  # bytes
 _GAPS = sorted({*MISSING, *map(str.upper, MISSING), "NaN"})
 _COMMENT_LINE = re.compile(rf'\n *"?(?:{COMMENT.pattern}).*')
@@ -119,7 +120,7 @@ def _scan(path: Path) -> tuple[str, collections.Counter[str]]:
             return "", counts
         try:
             text = decoder.decode(beginning).replace("\r\n", "\n")
-            while block := file.read(_BLOCK):
+            for block in iter(lambda: file.read(_BLOCK), b""):
                 if not block.isascii() or decoder.getstate()[0]:
                     decoder.decode(block)
                 if any(mark in block for mark in (b"\0", b"#", b"%", b"`")):  # perhaps a comment
@@ -142,11 +143,16 @@ def _without_comments(text: str, headings: Headings, separator: str) -> str:
     """Return the lines of data. A comment with a quotation mark may span lines, so it stays."""
     comments, line, place = [], 1, 0
     for found in _COMMENT_LINE.finditer(text):
-        line, place = line + text.count("\n", place, found.start() + 1), found.start() + 1
+        line += text.count("\n", place, found.start() + 1)
+        place = found.start() + 1
         comments += [Row(line, row.cells) for row in rows_of(found[0][1:], separator)]
     warn_of_commented_data(comments, headings)
     body = text.split("\n", headings.start - 1)[-1]
-    return _COMMENT_LINE.sub(lambda found: found[0] if '"' in found[0] else "", body)
+
+    def kept_if_quoted(comment: re.Match[str]) -> str:
+        return comment[0] if '"' in comment[0] else ""
+
+    return _COMMENT_LINE.sub(kept_if_quoted, body)
 
 
 def _quick_types(start: Table, labels: Collection[str]) -> dict[int, str]:
@@ -173,6 +179,7 @@ def _quick_types(start: Table, labels: Collection[str]) -> dict[int, str]:
         elif _categories_keep_text():
             types[index] = "category"
         elif longest < _MOST_BYTES:
+            # Bytes come in whole words of eight, which is how `column_of` compares them.
             types[index] = f"S{8 * ((longest + _MARGIN) // 8 + 1)}"
     return types
 
@@ -190,7 +197,8 @@ def _mark_for_pandas(columns: list[Column]) -> str:
 def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     """Return the whole of the table whose first rows are ``start``, if it suits the types."""
     headings, separator = start.headings, str(start.separator)
-    headed, width = len(headings.row.cells), len(start.columns)
+    headed = len(headings.row.cells)  # the columns that have a place in the row of headings
+    width = len(start.columns)
     arrays = _arrays(body, start, types)
     if arrays is None or not all(_suits(arrays[i], t) for i, t in types.items() if i < headed):
         return None
@@ -199,7 +207,8 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     def line_of(row: int) -> int:
         if body.counts["\n"] == count and is_row.all() and isinstance(body.source, Path):
             return headings.start + row
-        return next(itertools.islice((r for r in body.rows() if r.is_content), row, None)).line
+        content = (each for each in body.rows() if each.is_content)
+        return next(itertools.islice(content, row, None)).line
 
     has_more = any(cells.view(np.uint8).any() for cells in arrays[headed:])
     columns = []
@@ -252,7 +261,8 @@ def _arrays(body: _Body, start: Table, types: dict[int, str]) -> list[Array] | N
 def _read_csv(body: _Body, start: Table, types: dict[int, str], width: int) -> list[Array]:
     """Call pandas. Of the columns beyond the headings, one byte shows enough."""
     titles, source = start.headings.row.cells, body.source
-    kinds = [types.get(index, "object") if index < len(titles) else "S1" for index in range(width)]
+    kinds = [types.get(index, "object") for index in range(len(titles))]
+    kinds += ["S1"] * (width - len(titles))
     # A repeated heading is a gap among the numbers, if a column of text will still show it.
     has_text = any(title and kinds[i] not in ("float", "int") for i, title in enumerate(titles))
     gaps = {}
@@ -260,12 +270,19 @@ def _read_csv(body: _Body, start: Table, types: dict[int, str], width: int) -> l
         if kind == "float":
             is_word = has_text and not is_number(titles[index])
             gaps[index] = [*_GAPS, titles[index]] if is_word else _GAPS
+    file: Path | io.BytesIO
+    if isinstance(source, Path):
+        file, title_lines = source, start.headings.start - 1
+    else:
+        file, title_lines = io.BytesIO(source), 0
+    # Asked for integers, pandas would take 1.000 as one.
+    dtypes = {index: kind for index, kind in enumerate(kinds) if kind != "int"}
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         warnings.simplefilter("error", pd.errors.DtypeWarning)
         frame = pd.read_csv(
-            source if isinstance(source, Path) else io.BytesIO(source),
-            skiprows=start.headings.start - 1 if isinstance(source, Path) else 0,
+            file,
+            skiprows=title_lines,
             sep=r"\s+" if start.separator == " " else start.separator,
             decimal=_mark_for_pandas(start.columns),
             skipinitialspace=body.counts[" "] > 0,
@@ -273,8 +290,7 @@ def _read_csv(body: _Body, start: Table, types: dict[int, str], width: int) -> l
             header=None,
             names=range(width),
             index_col=False,
-            # Asked for integers, pandas would take 1.000 as one.
-            dtype={index: kind for index, kind in enumerate(kinds) if kind != "int"},
+            dtype=dtypes,
             keep_default_na=False,
             na_values=gaps,
         )

@@ -61,7 +61,8 @@ _NUMBERS_ONE = re.compile(rf"[(\[](({_TRIAL}|{NEURON_WORD})[ _#.]*\d+)[)\]]", re
 
 def name_and_units(heading: str) -> tuple[str, str | None]:
     """Split ``Spot size (deg)`` into ``spot_size`` and ``deg``."""
-    if numbered := _NUMBERS_ONE.search(heading):  # Rate (rep 1) has no units
+    numbered = _NUMBERS_ONE.search(heading)
+    if numbered:  # Rate (rep 1) has no units
         name, units = name_and_units(_NUMBERS_ONE.sub("", heading).strip())
         return name_and_units(f"{name} {numbered[1]}")[0], units
     bracketed = re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", heading)

@@ -69,7 +69,8 @@ def _require_room(path: Path) -> None:
         for name in archive.namelist():
             with archive.open(name) as part:
                 start = part.read(4096).decode("latin-1")
-            if corner := re.search(r'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', start):
+            corner = re.search(r'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', start)
+            if corner:
                 require_memory(
                     _BYTES_A_CELL * (column_number(corner[1]) + 1) * int(corner[2]),
                     f"a sheet of {path} that reaches to {corner[1]}{corner[2]}",
@@ -133,7 +134,7 @@ def _text(value: Any, is_percent: bool) -> str:
 
 def _table(rows: list[Row], marks: Marks, of_times: bool) -> Table:
     filled = [row for row in rows if any(row.cells)]
-    margin = min((next(i for i, cell in enumerate(r.cells) if cell) for r in filled), default=0)
+    margin = min(map(_first_filled, filled), default=0)  # the empty columns left of the table
     filled = [Row(row.line, row.cells[margin:]) for row in filled]
     headings = find_headings(filled[:FIRST_ROWS], of_times)
     by_line = {row.line: row.cells for row in filled}
@@ -152,7 +153,12 @@ def _table(rows: list[Row], marks: Marks, of_times: bool) -> Table:
     return table
 
 
+def _first_filled(row: Row) -> int:
+    return next(index for index, cell in enumerate(row.cells) if cell)
+
+
 def _letters(number: int) -> str:
+    """Turn a column's number from 0 into its letters."""
     before, last = divmod(number, 26)
     return (_letters(before - 1) if before else "") + chr(ord("A") + last)
 
@@ -162,4 +168,8 @@ def _has_table(rows: list[Row], of_times: bool) -> bool:
     rows = [row for row in rows if row.is_content]
     if of_times:
         return any(row.numbers for row in rows)
-    return any(row.numbers > 1 or any(means(RESPONSE, cell) for cell in row.cells) for row in rows)
+    return any(row.numbers > 1 or _names_a_response(row) for row in rows)
+
+
+def _names_a_response(row: Row) -> bool:
+    return any(means(RESPONSE, cell) for cell in row.cells)

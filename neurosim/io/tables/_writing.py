@@ -23,4 +23,6 @@ def _as_text(value: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
     if not isinstance(value, str):
         return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    if value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + printable(value)
+    return printable(value)
