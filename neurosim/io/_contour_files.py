@@ -10,14 +10,19 @@ from PIL import Image
 from scipy import ndimage
 
 from neurosim.contours import hysteresis, soft_map
-from neurosim.contours._exposure import in_fitted_range
+from neurosim.contours._exposure import Exposure, in_fitted_range
 from neurosim.contours._readout import ContourModel, readout
 from neurosim.core._wiring import sees_colour
 from neurosim.io._folders import claim, distinct_stems, name_key
 from neurosim.io._images import label_image, read_pages, write_png
-from neurosim.io._overlays import overlay
 from neurosim.io._overwriting import Guard, is_marked, our_picture
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
+
+_INK = np.array([255, 0, 255], np.float32)  # magenta, which few scenes have
+_SIDE_PER_PIXEL = 800  # so that lines still show when a large picture is fitted to a screen
+_DIMMEST_WHITE = 0.25
+_ROWS_AT_ONCE = 32
 
 
 class Outcome(NamedTuple):
@@ -79,7 +84,7 @@ def write_contours(
                 image, scaled = in_fitted_range(model, label_image(page, path))
                 note = f"{path}: {scaled}" if scaled else note
                 drawn = _picture(model, image, thresholds, detail)
-                write_png(output, overlay(page, drawn) if overlaid else drawn)
+                write_png(output, _overlay(page, drawn) if overlaid else drawn)
                 written.append(output)
         except (ValueError, MemoryError) as error:
             yield Outcome(written, f"{path}: {error}")
@@ -132,3 +137,21 @@ def _picture(
         return hysteresis(thinned, **thresholds).values
     calibrated = thinned.attrs["units"] == "probability"
     return thinned.values if calibrated else thinned.values / (thinned.values.max() or 1)
+
+
+def _overlay(planes: Array, opacity: Array) -> Array:
+    """Return (y, x, RGB) bytes, from a (channel, y, x) photograph and contours from 0 to 1."""
+    exposure = Exposure.of(list(planes))
+    if exposure.black == 0 and _DIMMEST_WHITE <= exposure.white <= 1:
+        exposure = Exposure(0, 1)  # it can be seen as it is
+    picture = np.empty((*opacity.shape, 3), np.uint8)
+    for top in range(0, len(picture), _ROWS_AT_ONCE):
+        rows = slice(top, top + _ROWS_AT_ONCE)
+        levels = np.rint(255 * exposure.apply(planes[:, rows]).clip(0, 1))
+        picture[rows] = np.moveaxis(levels, 0, -1)
+    width = 1 + 2 * (max(opacity.shape) // (2 * _SIDE_PER_PIXEL))
+    widened = ndimage.maximum_filter(opacity, width)
+    drawn = np.nonzero(widened)
+    under = picture[drawn]
+    picture[drawn] = np.rint(under + widened[drawn][:, None] * (_INK - under))
+    return picture

@@ -24,7 +24,7 @@ from neurosim.io._images import (
 )
 from neurosim.io._messages import warn
 from neurosim.io._pages import Page, require_pixels
-from neurosim.io._tiff_movies import TiffMovie
+from neurosim.io._tiff_stacks import TiffMovie
 from neurosim.io._video import Video
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory

@@ -14,10 +14,16 @@ from xarray.backends.common import ArrayWriter
 from neurosim.analysis._reasons import mergeable
 from neurosim.core import _model_json
 from neurosim.core._recording import Recording
-from neurosim.io import _attributes, _dtypes, _escapes
-from neurosim.io._lazy_values import write_lazy_values
-from neurosim.io._sheltered_file import sheltered
-from neurosim.plumbing._memory import require_memory
+from neurosim.io._delayed_errors import DelayedErrorFile, open_delaying_errors
+from neurosim.io._netcdf_encoding import (
+    decode_attrs,
+    decode_dtypes,
+    encode_attrs,
+    encode_dtypes,
+    escape,
+    unescape,
+)
+from neurosim.plumbing._memory import affordable, require_memory
 from neurosim.plumbing._versions import require_readable
 
 #: Version 2 adds escapes. A file that needs none is written as version 1.
@@ -28,6 +34,8 @@ Result = xr.DataArray | xr.Dataset | xr.DataTree | Recording
 _VERSION, _KIND, _CONTENT = "neurosim_format_version", "neurosim_kind", "neurosim_content"
 _ESCAPES = "neurosim_escapes"
 _UNNAMED = "__xarray_dataarray_variable__"  # what xarray itself calls a DataArray with no name
+
+_BATCH_BYTES = 256 * 2**20  # twice Dask's usual chunk; a batch is all that is held at once
 
 
 def write(thing: Result | _model_json.Model, path: Path) -> None:
@@ -53,21 +61,23 @@ def write(thing: Result | _model_json.Model, path: Path) -> None:
         kind = "model"
         content = _model_json.to_json(thing)
         groups = {"/": xr.Dataset()}
-    groups, escapes = _escapes.escape(groups)
+    groups, escapes = escape(groups)
     header = {_VERSION: FORMAT_VERSION if escapes else 1, _KIND: kind, _CONTENT: content}
     if escapes:
         header[_ESCAPES] = escapes
     groups["/"] = groups["/"].assign_attrs(header)
     stored = {
-        name: _dtypes.encode(_with_attrs(group, _attributes.encode))
-        for name, group in groups.items()
+        name: encode_dtypes(_with_attrs(group, encode_attrs)) for name, group in groups.items()
     }
     # `to_netcdf` would open the file again for each group, and read all the groups before it.
-    with sheltered(path) as file, h5netcdf.File(file, "w", decode_vlen_strings=True) as opened:
+    with (
+        open_delaying_errors(path) as file,
+        h5netcdf.File(file, "w", decode_vlen_strings=True) as opened,
+    ):
         for name, group in stored.items():
             writer = ArrayWriter()
             group.dump_to_store(H5NetCDFStore(opened, group=name, mode="a"), writer=writer)
-            write_lazy_values(writer, file)
+            _write_lazy_values(writer, file)
             file.raise_any_error()
 
 
@@ -82,7 +92,7 @@ def read(path: Path) -> Any:
     try:
         require_readable("it", opened["/"].attrs.get(_VERSION, 1), FORMAT_VERSION)
         groups = {
-            name: _with_attrs(_dtypes.decode(each.load()), _attributes.decode)
+            name: _with_attrs(decode_dtypes(each.load()), decode_attrs)
             for name, each in opened.items()
         }
     finally:
@@ -91,7 +101,7 @@ def read(path: Path) -> Any:
     header = groups["/"].attrs
     version, kind, content = (header.pop(name, None) for name in (_VERSION, _KIND, _CONTENT))
     if version == 2:
-        groups = _escapes.restore(groups, header.pop(_ESCAPES))
+        groups = unescape(groups, header.pop(_ESCAPES))
     if kind == "model":
         return _model_json.from_json(content)
     if kind == "Recording":
@@ -144,3 +154,37 @@ def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping[Any, Any]], Any]
     for variable in converted.variables.values():
         variable.attrs, variable.encoding = convert(variable.attrs), {}
     return converted
+
+
+def _write_lazy_values(writer: ArrayWriter, file: DelayedErrorFile) -> None:
+    """Compute and write the arrays that xarray has put off, never holding them whole."""
+    if not writer.sources or _runs_in_this_process(writer.sources):
+        writer.sync()
+        return
+    import dask
+    from dask.array.core import slices_from_chunks
+
+    def write_batch(batch: list[tuple[Any, Any, Any]]) -> None:
+        computed = dask.compute(*(chunk for chunk, _, _ in batch))
+        for values, (_, target, region) in zip(computed, batch, strict=True):
+            target[region] = values
+        file.raise_any_error()
+
+    # An open file cannot be sent to workers, so their chunks are fetched and written from here.
+    room = affordable(_BATCH_BYTES)
+    batch, size = [], 0
+    for source, target in zip(writer.sources, writer.targets, strict=True):
+        chunks, regions = source.to_delayed().flat, slices_from_chunks(source.chunks)
+        for chunk, region in zip(chunks, regions, strict=True):
+            batch.append((chunk, target, region))
+            size += source.itemsize * math.prod(part.stop - part.start for part in region)
+            if size >= room:
+                write_batch(batch)
+                batch, size = [], 0
+    write_batch(batch)
+
+
+def _runs_in_this_process(arrays: list[Any]) -> bool:
+    from dask import base, local, threaded
+
+    return base.get_scheduler(collections=arrays) in (threaded.get, local.get_sync)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from neurosim.io import _temporary_files
+from neurosim.io import _atomic
 from neurosim.io._atomic import write_text
 
 # It stops as a report does midway: one file is staged, and another is being written.
@@ -25,7 +25,7 @@ with replacing_together() as staged:
 
 @pytest.fixture
 def writer(tmp_path, monkeypatch):
-    monkeypatch.setattr(_temporary_files, "_SEARCH_SHARE", float("inf"))
+    monkeypatch.setattr(_atomic, "_SEARCH_SHARE", float("inf"))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", WRITER, tmp_path], **pipes) as process:
         assert process.stdout.readline() == "writing\n"

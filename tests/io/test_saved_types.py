@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import neurosim as ns
-from neurosim.io import _lazy_values
+from neurosim.io import _results
 
 VALUES = {
     "duration": np.array([1500, "NaT", -3], "m8[ms]"),
@@ -105,7 +105,7 @@ def test_a_lazy_result_is_saved_under_a_client_a_part_at_a_time(client, path, mo
         fetched.extend(map(weakref.ref, computed))
         return computed
 
-    monkeypatch.setattr(_lazy_values, "_BATCH_BYTES", 150)
+    monkeypatch.setattr(_results, "_BATCH_BYTES", 150)
     monkeypatch.setattr(dask, "compute", counted)
     ns.save(lazy.assign(v=lazy.v.persist()), path)  # which only the workers hold
     xr.testing.assert_identical(ns.load(path), result)

@@ -12,11 +12,11 @@ from neurosim.io.recordings._conditions import (
     Dim,
     describing_columns,
     dim_of,
+    filled_if_merged,
     flat_index,
     properties_of_neurons,
     require_crossed,
     require_remarks,
-    unmerged,
 )
 from neurosim.io.recordings._layout import Layout
 from neurosim.io.tables import _words as words
@@ -37,7 +37,7 @@ def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -
     columns = [column for column in columns if column not in special]
     remarks = [column for column in remarks if column not in special]
     counters = [c for c in layout.others.values() if words.TRIAL.fullmatch(c.name)]
-    columns = [unmerged(column, columns + counters) for column in columns]
+    columns = [filled_if_merged(column, columns + counters) for column in columns]
     neurons = [column for column in columns if words.NEURON.fullmatch(column.name)]
     stimuli = [column for column in columns if column not in neurons]
 
@@ -59,7 +59,7 @@ def arrange(source: Table, layout: Layout, by: list[str] | None, blank: Blank) -
         dims.append(dim_of(column, excused))
     properties: dict[str, tuple[Dim, Array]] = {}
     if not by:
-        dims, properties = _settled(dims, layout, shown)
+        dims, properties = _without_neuron_properties(dims, layout, shown)
         for column in remarks:
             require_remarks(column, dims, columns, shown, source.headings.row.line)
         require_crossed(dims, shown, source.headings.row.line)
@@ -115,7 +115,7 @@ def _is_meant(column: Column, layout: Layout, blank: Blank) -> bool:
     return blank is not None or layout.across is not None or column.name.startswith("is")
 
 
-def _settled(
+def _without_neuron_properties(
     dims: list[Dim], layout: Layout, shown: Array
 ) -> tuple[list[Dim], dict[str, tuple[Dim, Array]]]:
     """Take out of the dims what only describes the neurons."""

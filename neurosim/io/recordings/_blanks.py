@@ -54,7 +54,7 @@ def blank_rows(count: int, stimuli: list[Column], remarks: list[Column], blank: 
             rows |= _equal_to(blank, column, column in stimuli)
         if column.has_numbers and column in stimuli:
             rows |= column.where(lambda text: means(words.NO_STIMULUS, text))
-            code = _code(column) if blank is None else None
+            code = _blank_code(column) if blank is None else None
             if code is not None:
                 rows |= _equal_to(code, column, True)
         elif any(each.has_numbers for each in stimuli):
@@ -73,7 +73,7 @@ def _equal_to(label: str | float, column: Column, is_stimulus: bool) -> Array:
     return (column.values == to_number(text, "."))[column.codes]
 
 
-def _code(column: Column) -> float | None:
+def _blank_code(column: Column) -> float | None:
     """Return a value such as -1 that cannot be one of this column's stimuli."""
     if column.parsed is not None:
         if not np.isin(column.parsed, _ANGLE_CODES).any():

@@ -51,7 +51,7 @@ def _is_bookkeeping(column: Column) -> bool:
     return any(pattern.fullmatch(column.name) for pattern in patterns)
 
 
-def unmerged(column: Column, beside: list[Column]) -> Column:
+def filled_if_merged(column: Column, beside: list[Column]) -> Column:
     """Repeat each label down the rows below it, where the gaps are those of merged cells."""
     if column.parsed is not None or "" not in column.texts or not column.texts[column.codes[0]]:
         return column
@@ -113,7 +113,7 @@ def require_remarks(
     column: Column, dims: list[Dim], beside: list[Column], shown: Array, line: int
 ) -> None:
     """Remarks can be left aside, but not labels such as "left" and "right"."""
-    column = unmerged(column, beside)
+    column = filled_if_merged(column, beside)
     in_use = [column.texts[code] for code in np.flatnonzero(np.bincount(column.codes[shown]))]
     if len(in_use) < 2:
         return

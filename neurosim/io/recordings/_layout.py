@@ -39,7 +39,7 @@ class _Value(NamedTuple):
     number: str
 
 
-def upright(table: Table) -> Table:
+def transposed_if_sideways(table: Table) -> Table:
     """Turn a table whose headings run down its first column, as ``orientation`` over ``rate``."""
     first, titles = table.columns[0], table.headings.row.cells
     if sum(map(is_number, titles)) < 2 or not first.name or _counts_rows(first):
@@ -231,7 +231,7 @@ def _wide(table: Table, series: list[Column], across: str | None, response: str 
     first = table.columns[0]
     if not first.heading and first not in series and not rest:
         rest = [_with_heading(first, series, line)]
-    labels = _carried([column.heading for column in series])
+    labels = _forward_filled([column.heading for column in series])
     if len(set(labels)) < len(labels) and all(column.heading for column in series):
         labels = _groups_above(table, series) or labels
     trials = [words.ONE_TRIAL.fullmatch(name_and_units(label)[0]) for label in labels]
@@ -264,7 +264,7 @@ def _counts_up(numbers: list[str]) -> bool:
     return numbers in (from_zero[:-1], from_zero[1:])
 
 
-def _carried(cells: list[str]) -> list[str]:
+def _forward_filled(cells: list[str]) -> list[str]:
     """Fill each empty cell with the one before it."""
     carried = cells[:1]
     for cell in cells[1:]:
@@ -274,7 +274,7 @@ def _carried(cells: list[str]) -> list[str]:
 
 def _groups_above(table: Table, series: list[Column]) -> list[str]:
     """Return the labels that span repeated headings, from the row above them."""
-    above = _carried([*table.headings.above, *[""] * len(table.columns)])
+    above = _forward_filled([*table.headings.above, *[""] * len(table.columns)])
     groups = [above[table.columns.index(column)] for column in series]
     if all(groups) and len(set(groups)) > 1:
         return groups

@@ -8,7 +8,7 @@ import xarray as xr
 
 from neurosim.io._messages import naming
 from neurosim.io.recordings._arranging import arrange, padded
-from neurosim.io.recordings._layout import find_layout, upright
+from neurosim.io.recordings._layout import find_layout, transposed_if_sideways
 from neurosim.io.tables._columns import Table
 from neurosim.io.tables._decimal_mark import set_decimal_marks
 from neurosim.io.tables._read import read_tables
@@ -89,7 +89,7 @@ def read_responses(
 
     def labelled(table: Table) -> xr.DataArray:
         table.require_whole_rows()
-        turned = table if across else upright(table)
+        turned = table if across else transposed_if_sideways(table)
         if turned is not table:
             set_decimal_marks(turned, decimal, of_times=False)
         layout = find_layout(turned, response, by, across)

@@ -104,7 +104,7 @@ def in_groups(times: Array, groups: Array, count: int) -> list[Array]:
     gaps = np.isnan(times)
     if gaps.any():
         times, groups = times[~gaps], groups[~gaps]
-    result, ends = _gathered(times, groups, count)
+    result, ends = _counting_sort(times, groups, count)
     trains = [result[start:end] for start, end in itertools.pairwise([0, *ends.tolist()])]
     falls = np.flatnonzero(result[1:] < result[:-1])[: count + 1] + 1
     if not np.isin(falls, ends).all():  # most files have their spikes in order already
@@ -113,8 +113,8 @@ def in_groups(times: Array, groups: Array, count: int) -> list[Array]:
     return trains
 
 
-def _gathered(times: Array, groups: Array, count: int) -> tuple[Array, Array]:
-    """Return the times group by group, and where each group ends. This is a counting sort."""
+def _counting_sort(times: Array, groups: Array, count: int) -> tuple[Array, Array]:
+    """Return the times group by group, and where each group ends."""
     step = max(_BLOCK, count)
     blocks = [slice(start, start + step) for start in range(0, len(times), step)]
     tallies = [np.bincount(groups[block], minlength=count) for block in blocks]

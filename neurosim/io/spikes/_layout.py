@@ -13,7 +13,7 @@ from neurosim.analysis.spikes._spike_times import Trains
 from neurosim.io._matlab import Variable
 from neurosim.io._messages import warn
 from neurosim.io.spikes._labels import default_labels, kind_of, split
-from neurosim.io.spikes._variables import Source, chosen, held, require_vector
+from neurosim.io.spikes._variables import Source, chosen, in_memory, require_vector
 from neurosim.io.tables._columns import Column
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._units import standard
@@ -56,7 +56,7 @@ def _as_columns(variables: Mapping[str, Source]) -> Mapping[str, Source]:
     matrix = None if isinstance(only, Column) else only.read()
     if not isinstance(matrix, np.ndarray) or matrix.ndim != 2:
         return variables
-    return {str(number): held(column) for number, column in enumerate(matrix.T)}
+    return {str(number): in_memory(column) for number, column in enumerate(matrix.T)}
 
 
 def _only_times(variables: Mapping[str, Source]) -> str:

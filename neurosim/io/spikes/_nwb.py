@@ -28,8 +28,8 @@ from neurosim.analysis.spikes._observation import (
 )
 from neurosim.analysis.spikes._spike_times import Spikes, as_spikes, as_trains
 from neurosim.io._atomic import replacing
+from neurosim.io._delayed_errors import open_delaying_errors
 from neurosim.io._messages import warn
-from neurosim.io._sheltered_file import sheltered
 from neurosim.io.spikes._nwb_columns import plain_columns, trial_columns
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._extras import import_extra
@@ -114,7 +114,7 @@ def write_nwb(spike_times: Spikes, path: str | os.PathLike[str]) -> None:
         nwb.add_unit_column(column.name, column.description, data=column.data)
     with (
         replacing(Path(path)) as temporary,
-        sheltered(temporary) as file,
+        open_delaying_errors(temporary) as file,
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "The file path provided")  # it is given an open file

@@ -46,7 +46,7 @@ def variables_in(
     require_no_sheet(sheet)
     if is_npz:
         return dict(_npz(path))
-    return matlab_variables(path) if is_matlab else {path.stem: held(load_array(path))}
+    return matlab_variables(path) if is_matlab else {path.stem: in_memory(load_array(path))}
 
 
 def require_no_sheet(sheet: str | int | None) -> None:
@@ -94,7 +94,7 @@ def load_array(path: Path) -> Array:
         ) from None
 
 
-def held(values: Array) -> Variable:
+def in_memory(values: Array) -> Variable:
     """Wrap an array that is in memory."""
     return Variable(values.shape, lambda: values)
 
@@ -155,7 +155,7 @@ def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
     with np.load(path, allow_pickle=False) as arrays:
         for name in arrays:
             try:
-                yield name, held(np.asarray(arrays[name]))
+                yield name, in_memory(np.asarray(arrays[name]))
             except ValueError as error:  # pickled, which matters only if it is asked for
                 yield name, Variable((), partial(_refuse, f"{name} cannot be read: {error}"))
 

@@ -229,7 +229,7 @@ def _parsed(body: _Body, start: Table, types: dict[int, str]) -> Table | None:
     may_be_nan = not is_row.all() and all(c.parsed is not None for c in columns if c.heading)
     short_row = None
     if has_more or may_be_short or may_be_nan:
-        _, short_row, found = _walk(body.rows(), headings, separator)
+        _, short_row, found = _check_rows(body.rows(), headings, separator)
         if found == np.count_nonzero(~is_comment):
             is_row = ~is_comment
         elif found != np.count_nonzero(is_row):
@@ -248,7 +248,7 @@ def _arrays(body: _Body, start: Table, types: dict[int, str]) -> list[Array] | N
     try:
         return _read_csv(body, start, types, width if is_even else width + 1)
     except (pd.errors.ParserError, pd.errors.ParserWarning):
-        longest, _, count = _walk(body.rows(), start.headings, separator)
+        longest, _, count = _check_rows(body.rows(), start.headings, separator)
     except (ValueError, pd.errors.DtypeWarning):  # a word among the numbers
         return None
     require_memory(32 * longest * count, "the table", "delete the columns beyond the headings")
@@ -320,7 +320,9 @@ def _suits(cells: Array, kind: str) -> bool:
     return not last_bytes.any()  # since a longer text is cut off
 
 
-def _walk(rows: Iterable[Row], headings: Headings, separator: str) -> tuple[int, Row | None, int]:
+def _check_rows(
+    rows: Iterable[Row], headings: Headings, separator: str
+) -> tuple[int, Row | None, int]:
     """Refuse a row that is too long. Return the most cells, the shortest row and the count."""
     titles, named = len(headings.row.cells), headings.row.width
     longest, short_row, count = 0, None, 0

@@ -14,7 +14,7 @@ from typing import Any
 _LARGEST_KEPT = 2**24  # bytes; a longer write is an array's values, which are not read back
 
 
-class ShelteredFile(io.RawIOBase):
+class DelayedErrorFile(io.RawIOBase):
     """Writes to a file until that fails, and from then on only remembers what was written."""
 
     def __init__(self, file: io.FileIO) -> None:
@@ -30,7 +30,7 @@ class ShelteredFile(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         view = memoryview(data).cast("B")
-        with self._sheltered():
+        with self._keeping_error():
             self._file.seek(self._position)
             done = 0
             while done < len(view) and not self._error:
@@ -61,7 +61,7 @@ class ShelteredFile(io.RawIOBase):
 
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
-        with self._sheltered():
+        with self._keeping_error():
             self._file.truncate(self._size)
         return self._size
 
@@ -71,7 +71,7 @@ class ShelteredFile(io.RawIOBase):
     writable = seekable = readable
 
     @contextlib.contextmanager
-    def _sheltered(self) -> Iterator[None]:
+    def _keeping_error(self) -> Iterator[None]:
         try:
             yield
         except (OSError, KeyboardInterrupt) as error:
@@ -80,10 +80,10 @@ class ShelteredFile(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def sheltered(path: Path) -> Iterator[ShelteredFile]:
+def open_delaying_errors(path: Path) -> Iterator[DelayedErrorFile]:
     """Make an empty file, and raise any error in writing to it at the end of the block."""
     with io.FileIO(path, "w+") as raw:
-        file = ShelteredFile(raw)
+        file = DelayedErrorFile(raw)
         try:
             yield file
         finally:
