@@ -142,7 +142,7 @@ def reading(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise MemoryError(f"cannot read {path}: {error}") from None
     except Exception as error:  # each decoder has errors of its own for damaged files
-        raise ValueError(f"cannot read {path}: {error or type(error).__name__}") from error
+        raise ValueError(f"cannot read {path}: {str(error) or type(error).__name__}") from error
 
 
 def is_tiff(path: Path) -> bool:

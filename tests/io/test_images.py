@@ -80,6 +80,16 @@ def test_a_truncated_file_is_named(tmp_path, name):
         ns.read_image(path)
 
 
+def test_a_decoder_error_without_a_message_is_named_by_its_type(tmp_path, monkeypatch):
+    def fail(*arguments, **options):
+        raise EOFError
+
+    Image.new("L", (4, 4)).save(tmp_path / "a.png")
+    monkeypatch.setattr(Image, "open", fail)
+    with pytest.raises(ValueError, match=r"cannot read .*a\.png: EOFError"):
+        ns.read_image(tmp_path / "a.png")
+
+
 def tiff_bytes(pixels):
     file = io.BytesIO()
     tifffile.imwrite(file, pixels, photometric="rgb", compression="lzw")
