@@ -84,6 +84,14 @@ def test_a_version_2_model_is_whole_when_saved_again(name, tmp_path):
         assert before == after
 
 
+def test_a_released_pool_opens_although_its_private_type_is_gone():
+    path = WITH_TIME / "v1-pool.json"
+    assert '"CellSum"' in path.read_text("utf-8")
+    expected = ns.load(WITH_TIME / "v1-pool.nc")
+    found = ns.load(path)(ns.load(RELEASED / "image.nc"))
+    np.testing.assert_allclose(found, expected, atol=1e-5 * float(expected.max()))
+
+
 def test_the_released_networks_have_every_released_cell_type():
     names = json.loads((WITH_TIME / "interface.json").read_text("utf-8"))
     kinds = {name.rpartition(".")[2] for name in names if name.startswith("neurosim.cells.")}
