@@ -10,11 +10,15 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from _findings import Check
 from matplotlib.figure import Figure
 
 import neurosim as ns
 
 OUTPUT = Path(__file__).parents[1] / "output" / "experiments"
+#: What an experiment reported, as it stands in its JSON file.
+Numbers = dict[str, Any]
+Findings = Callable[[Numbers, Check], None]
 
 
 @dataclass
@@ -25,7 +29,7 @@ class Run:
     folder: Path = OUTPUT
     #: Whether to cut it down to a few seconds, which checks the script and not the claim.
     small: bool = False
-    numbers: dict[str, Any] = field(default_factory=dict)
+    numbers: Numbers = field(default_factory=dict)
 
     @property
     def cache(self) -> Path:
@@ -50,8 +54,10 @@ class Run:
         figure.savefig(self.folder / f"{self.name}-{name}.png", dpi=self.size(100, 30))
         plt.close(figure)
 
-    def carry_out(self, experiment: Callable[["Run"], None]) -> None:
-        """Run the experiment, then write and print its numbers."""
+    def carry_out(
+        self, experiment: Callable[["Run"], None], findings: Findings | None = None
+    ) -> None:
+        """Run the experiment, write and print its numbers, and at full size check its findings."""
         experiment(self)
         text = "{\n" + ",\n".join(
             f" {json.dumps(n)}: {json.dumps(v)}" for n, v in self.numbers.items()
@@ -59,6 +65,10 @@ class Run:
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / f"{self.name}.json").write_text(text + "\n}\n", encoding="utf-8")
         print(f"{self.name}, in {self.folder}:\n{text}\n}}")
+        if findings and not self.small:
+            check = Check()
+            findings(self.numbers, check)
+            check.finish()
 
 
 def options(description: str | None) -> argparse.ArgumentParser:
@@ -68,11 +78,11 @@ def options(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def main(experiment: Callable[[Run], None]) -> None:
+def main(experiment: Callable[[Run], None], findings: Findings | None = None) -> None:
     """Run one experiment from the command line."""
     script = experiment.__globals__
     given = options(script["__doc__"]).parse_args()
-    Run(Path(script["__file__"]).stem, given.output, given.small).carry_out(experiment)
+    Run(Path(script["__file__"]).stem, given.output, given.small).carry_out(experiment, findings)
 
 
 def panels(

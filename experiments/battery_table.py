@@ -2,7 +2,8 @@
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from _common import Run, main
+from _common import Numbers, Run, main
+from _findings import Check
 
 import neurosim as ns
 
@@ -58,8 +59,15 @@ def experiment(run: Run) -> None:
     axes.barh(verdicts.columns.map(heading)[::-1], scores[::-1])
     axes.set(xlabel="scored phenomena shown")
     run.show("scores", figure)
-    (run.folder / f"{run.name}.md").write_text(as_markdown(verdicts, scores), encoding="utf-8")
+    table = as_markdown(verdicts, scores)
+    (run.folder / f"{run.name}.md").write_text(table, encoding="utf-8")
+    run.report(table=table.splitlines())
+
+
+def findings(numbers: Numbers, check: Check) -> None:
+    for row in numbers["table"]:
+        check.quoted("battery.md", row)
 
 
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from scipy.signal import lfilter
 from scipy.special import erf
 
@@ -268,5 +269,12 @@ def experiment(run: Run) -> None:
     run.show("false-findings", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name, shares in numbers.items():
+        text = f"| `{name}` |" + " {} |" * len(NULLS)
+        check.quoted("measures.md", text, *[shares[kind] for kind in NULLS])
+        check.that(f"{name} finds every tuned unit", shares["tuned"] == 100)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

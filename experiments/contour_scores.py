@@ -1,7 +1,8 @@
 """The Berkeley benchmark of every named model on BSDS val, from 8-bit soft maps."""
 
 import numpy as np
-from _common import Run, gallery, main
+from _common import Numbers, Run, gallery, main
+from _findings import Check
 from skimage import data
 from tqdm import tqdm
 from xarray import DataArray
@@ -34,5 +35,11 @@ def experiment(run: Run) -> None:
     run.show("example", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for model in MODELS:
+        text = f"| `{model}` |" + " {} |" * 3
+        check.quoted("models/contour-network.md", text, *numbers[model].values())
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

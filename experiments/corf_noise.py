@@ -4,7 +4,8 @@ The paper gives neither its shape nor its noise, so this takes a flower and Gaus
 """
 
 import numpy as np
-from _common import Run, gallery, main
+from _common import Numbers, Run, gallery, main
+from _findings import Check
 from skimage.morphology import thin
 from skimage.segmentation import find_boundaries
 
@@ -32,5 +33,13 @@ def experiment(run: Run) -> None:
     run.show("fig15", gallery(rows))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    clean = {name: numbers[f"best F of {name} at noise SD 0"] for name in ("corf", "gabor")}
+    noisy = {name: numbers[f"best F of {name} at noise SD 1.0"] for name in ("corf", "gabor")}
+    check.that("CORF beats Gabor in strong noise", noisy["corf"] > noisy["gabor"])
+    check.quoted("claims.md", "F = {} against Gabor's {} in strong noise", *noisy.values())
+    check.quoted("claims.md", "{} against {} without noise", *clean.values())
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

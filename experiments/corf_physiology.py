@@ -1,7 +1,8 @@
 """Azzopardi and Petkov (2012), Figs. 7–9, 11 and 16–18: CORF, with Gabor and additive controls."""
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -68,5 +69,33 @@ def experiment(run: Run) -> None:
     run.show("fig16", ns.plot(analysis.fit_naka_rushton(saturating)))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    corf, gabor, additive = numbers["CORF"], numbers["Gabor"], numbers["additive"]
+    check.quoted(page, "a modulation ratio (F1/F0) of {}", numbers["f1_f0"]["sigma 2.2"])
+    field = numbers["receptive_field"]
+    check.that("the receptive field is elongated", field["elongation"] > 1)
+    check.that("the receptive field is odd-symmetric", abs(field["phase"] - 90) < 5)
+    check.quoted(page, "a Gabor fit of r² = {}", field["r_squared"])
+
+    for width in corf["fwhh"]:
+        check.quoted(page, "{}° at all four contrasts", width)
+    iceberg = gabor["fwhh_above_a_threshold"]
+    check.quoted(page, "widens with contrast, from {}° to {}°", iceberg[0], iceberg[-1])
+    check.quoted(page, "from 0.4 gives {} times", numbers["gain_from_contrast_40_to_80"])
+    check.quoted(page, "{}% of the peak at the orthogonal", 100 * additive["orthogonal_ratio"])
+
+    larger = numbers["left_by_an_equal_mask_at_sigma_5"]
+    check.quoted(
+        page,
+        "leaves {}% of the example cell's response, {}% at σ = 2.2, and {}% of Gabor's",
+        100 * larger["radii 18 and 34"],
+        100 * corf["left_by_an_equal_mask"],
+        100 * gabor["left_by_an_equal_mask"],
+    )
+    check.quoted(page, "{}% at σ = 5 with five radii", 100 * larger["five radii"])
+    check.quoted(page, "{}% of the unmasked response", 100 * additive["left_by_an_equal_mask"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -1,7 +1,8 @@
 """Azzopardi and Petkov (2012), Figs. 2–6 and 10: from LGN cells to a population of CORF cells."""
 
 import numpy as np
-from _common import Run, gallery, main, panels
+from _common import Numbers, Run, gallery, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -71,5 +72,16 @@ def draw_subunits(axes, cell, drive, title):
     axes.set(title=title, aspect=1, xlabel="x (px)", ylabel="y (px)")
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    example, default = numbers["ρ = 18, 34"], numbers["σ = 2.2"]
+    check.quoted(page, "the same angles, within {} rad", numbers["largest_angle_error"])
+    check.that(
+        "the response vanishes beyond 45°", example["beyond_45"] == default["beyond_45"] == 0
+    )
+    check.quoted(page, "{}° for the example cell; {}° at σ = 2.2", example["fwhh"], default["fwhh"])
+    check.quoted(page, "on the rim stays above {}%", 100 * numbers["weakest_on_the_rim"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

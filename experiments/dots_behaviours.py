@@ -1,7 +1,8 @@
 """Kruizinga and Petkov (2000), Figs. 5 and 7–12, with the literal equations beside the default."""
 
 import numpy as np
-from _common import Run, gallery, main
+from _common import Numbers, Run, gallery, main
+from _findings import Check
 
 import neurosim as ns
 from neurosim import stimuli, texture
@@ -106,5 +107,37 @@ def stages():
     return gallery(rows, 1.7)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    default, literal = numbers["default"], numbers["literal"]
+    rows = {
+        "its lattice, white on black": "lattice",
+        "the same at contrast 0.05": "low contrast",
+        "triangles": "triangles",
+        "half-size dots": "half size",
+        "random dots": "random",
+        "checkerboard": "checkerboard",
+    }
+    for row, name in rows.items():
+        text = "| " + row + " | {} | {} |"
+        check.quoted("models/dot-patterns.md", text, default[name], literal[name])
+    for name in ("half size", "double size", "sparse"):
+        check.that(f"the pattern '{name}' gives no response", default[name] == 0)
+    for name in ("default, anywhere", "literal, anywhere"):
+        check.that("a dot, a line or an edge gives no response", max(numbers[name].values()) == 0)
+    check.that("grating cells ignore checks", numbers["grating_cell_on_the_checkerboard"] == 0)
+    check.quoted(
+        "claims.md",
+        "{}% of the response to the lattice, and {}% with more dots",
+        100 * default["random"] / default["lattice"],
+        100 * default["denser random"] / default["lattice"],
+    )
+    check.quoted(
+        "claims.md",
+        "{}% of pixels wrong, against {}% for grating cells",
+        100 * numbers["misclassified by dot-pattern cells"],
+        100 * numbers["misclassified by grating cells"],
+    )
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

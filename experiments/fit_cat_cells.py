@@ -14,7 +14,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -141,7 +142,7 @@ def experiment(run: Run) -> None:
     for (name, each), marker in zip(scores.items(), "osv^", strict=False):
         axes.plot([name for name, _, _ in cells], each, marker, label=name, markersize=4)
     axes.tick_params("x", rotation=60)
-    axes.set_ylabel("bits a spike, last fifth")
+    axes.set_ylabel("bits per spike, last fifth")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     run.show("scores", figure)
     _, movie, counts = cells[0]
@@ -149,5 +150,16 @@ def experiment(run: Run) -> None:
         run.show("example", ns.plot(ns.fit("centre-surround", movie, counts)))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    rows = {
+        "centre-surround": "| `centre-surround` |",
+        "linear": "| `linear` |",
+        "nemos": "9×9 checks, 12 lags |",
+        "pyret": "12 lags, fitted nonlinearity |",
+    }
+    for name, score in numbers["mean"].items():  # the two other packages may not be installed
+        check.quoted("fitting.md", rows[name] + " {} |", score)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -11,7 +11,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import xarray as xr
-from _common import Run, main
+from _common import Numbers, Run, main
+from _findings import Check
 
 import neurosim as ns
 
@@ -43,5 +44,13 @@ def experiment(run: Run) -> None:
     run.show("subunits", ns.plot(fit))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    subunits = numbers["subunits"]
+    check.quoted(
+        "fitting.md", "r = {} ± {} in", subunits["correlation"], subunits["correlation_error"]
+    )
+    check.quoted("fitting.md", "and `linear` reaches {}", numbers["linear"]["correlation"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -6,7 +6,8 @@ the truth: a named model finds its own start, and a cell starts from its default
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -81,5 +82,12 @@ def experiment(run: Run) -> None:
     run.show("errors", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    rows = {"lgn": '"centre-surround"`', "gabor": '"gabor"`', "corf": '"orientation"]`'}
+    for name, row in rows.items():
+        overall, worst = numbers[name]["coverage"], min(numbers[name]["by_parameter"].values())
+        check.quoted("fitting.md", row + " | {}% | {}% |", 100 * overall, 100 * worst)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from _psychophysics import MODELFEST_D_PRIME, path
 
 import neurosim as ns
@@ -140,5 +141,29 @@ def physiology(run):
         run.report(**{f"cell_at_{frequency}_cpd": figures})
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    model, people = numbers["dipper"]["human_fovea"], numbers["dipper"]["people"]
+    check.quoted(page, "| lowest at {}, of the same ten pedestals", model["deepest_at"])
+    check.quoted(page, "over the last four pedestals | {} |", model["slope_of_last_four"])
+    thresholds = np.array(model["thresholds"])
+    factor = np.exp(np.mean(np.log(people["thresholds"] / thresholds)))
+    check.quoted(
+        page, "| {} to {} | no: {} times too low", min(thresholds), max(thresholds), factor
+    )
+
+    surround = numbers["surround"]
+    greatest = max(surround["rise_db_at_2_cpd"] + surround["rise_db_at_8_cpd"])
+    check.quoted(page, "raises the threshold by only {} dB at most", greatest)
+
+    contour = numbers["contour"]
+    worst = int(np.argmax(contour["as fitted"]["over it"]))
+    rise, widths = contour["as fitted"]["over it"][worst], contour["wavelength"][worst] / 3
+    check.quoted(page, "by {} dB, at {} times the line's width", rise, widths)
+    observers = ("no pool", "as fitted", "surround inhibition")
+    rises = [contour[name]["beside it"][worst] for name in observers]
+    check.quoted(page, "by {} dB without a normalization pool, {} dB as fitted, and {} dB", *rises)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

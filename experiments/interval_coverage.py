@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from scipy.special import erf
 
 from neurosim import analysis
@@ -181,5 +182,18 @@ def experiment(run: Run) -> None:
     run.show("coverage", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name, by_condition in numbers.items():
+        text, figures = f"| {name} |", []
+        for found in by_condition.values():
+            figures.append(found["all"])
+            if name in FITS:
+                each = [share for key, share in found.items() if key not in ("all", "defined")]
+                figures += [min(each), max(each)]
+            text += " {} ({}–{}) |" if name in FITS else " {} |"
+        defined = min(found["defined"] for found in by_condition.values())
+        check.quoted("measures.md", text + " {} |", *figures, defined)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -2,7 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from _common import Run, gallery, main, panels
+from _common import Numbers, Run, gallery, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import protocols, stimuli
@@ -78,5 +79,19 @@ def experiment(run: Run) -> None:
     run.show("maps", gallery(rows, 2.6))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "models/lateral.md"
+    rows = {0: "no links", 1: "1 step", 3: "3 steps, the default", 6: "6 steps"}
+    for steps, row in rows.items():
+        found = numbers[f"salience after {steps} steps"]
+        shown = np.delete(found["mean"], 5)  # the table leaves out 75°
+        check.quoted(page, f"| {row} |" + " {} |" * 6, *shown)
+        check.that("standard errors are under 0.04", max(found["standard error"]) < 0.04)
+    rows_of_flanks = ["flanks in line", "crossed flanks", "flanks at the sides"]
+    for name, row in zip(FLANKS, rows_of_flanks, strict=True):
+        shown = np.take(numbers[f"gain from flanks {name}"], [0, 2, 4, 5])
+        check.quoted(page, f"| {row} |" + " {} |" * 4, *shown)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

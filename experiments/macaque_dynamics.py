@@ -4,7 +4,8 @@ import time
 
 import numpy as np
 import pandas as pd
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from tqdm import tqdm
 
 import neurosim as ns
@@ -50,5 +51,17 @@ def experiment(run: Run) -> None:
     run.show("histograms", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    latency = numbers["percentiles"]["latency"]
+    check.quoted(
+        "macaque.md",
+        "half its peak in {} ms, and nine neurons in ten take {} to {} ms",
+        *[1000 * latency[share] for share in ("0.5", "0.05", "0.95")],
+    )
+    faint = numbers["percentiles"]["latency at a contrast of 0.1"]
+    check.quoted("macaque.md", "the median latency is {} ms", 1000 * faint["0.5"])
+    check.quoted("macaque.md", "above 0.5 in {}% of", 100 * numbers["strongly_selective"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

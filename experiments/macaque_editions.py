@@ -7,7 +7,8 @@ import time
 
 import numpy as np
 import pandas as pd
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from macaque_tuning import half_peak_contrast
 from tqdm import tqdm
 
@@ -120,5 +121,24 @@ def experiment(run: Run) -> None:
     run.show("contrast", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "macaque.md"
+    scores = [numbers["edition 2"][f"seed {seed}"]["score"] for seed in (1, 2, 3)]
+    check.quoted(page, "these histograms | {} to {} |", min(scores), max(scores))
+
+    # The table gives edition 2 before edition 1.
+    editions = numbers["edition 2"], numbers["edition 1"]
+    for row, size in (("as we recall it", "best patch"), ("in a large grating |", "large")):
+        medians = [found[size]["half-peak contrast, quartiles"][1] for found in editions]
+        check.quoted(page, row + " | {}, tuned | {} |", *medians)
+    shares = [100 * found["best patch"]["respond at 3%"] for found in editions]
+    check.quoted(page, "at a contrast of 3% | | {}% | {}% |", *shares)
+    for kind, macaque in RINGACH_VARIANCES.items():
+        medians = [found["seed 1"]["circular variance by F1/F0"][kind] for found in editions]
+        check.quoted(page, f"| {macaque} |" + " {}, tuned | {} |", *medians)
+    for row, name in (("rate, in spikes/s", "spontaneous"), ("(BSDS `val`)", "photographs")):
+        check.quoted(page, row + " | | {} | {} |", *[found["images"][name] for found in editions])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

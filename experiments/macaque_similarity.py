@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from scipy.stats import spearmanr
 
 import neurosim as ns
@@ -106,5 +107,10 @@ def experiment(run: Run) -> None:
     run.show("scores", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    check.quoted("macaque.md", "also tuned to them | {} |", numbers["scores"]["macaque_v1"])
+    check.quoted("macaque.md", "| a flat histogram | {} |", numbers["flat"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

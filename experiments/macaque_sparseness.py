@@ -5,7 +5,8 @@ prepared by Kindel, Christensen and Zylberberg (2019).
 """
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from _v1_natural import WINDOW, recordings
 from scipy import ndimage
 
@@ -75,5 +76,16 @@ def experiment(run: Run) -> None:
     run.show("sparseness", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name in ("macaque", "edition 2, as assumed", "edition 1, as assumed"):
+        low, median, high = numbers[name]["sparseness, quartiles"]
+        count = numbers[name]["mean count, quartiles"][1]
+        text = name.partition(",")[0] + " | {} | {} to {} | {} |"
+        check.quoted("macaque.md", text, median, low, high, count)
+    others = [numbers[f"edition 2, {name}"] for name in ("2° wide", "0.05 s")]
+    medians = [found["sparseness, quartiles"][1] for found in others]
+    check.quoted("macaque.md", "edition 2's median is {} or {}", *medians)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -1,7 +1,8 @@
 """The most exciting images of the CORF, push-pull and V1 cells. It needs PyTorch."""
 
 import numpy as np
-from _common import Run, gallery, main
+from _common import Numbers, Run, gallery, main
+from _findings import Check
 
 import neurosim as ns
 from neurosim import protocols, stimuli
@@ -43,5 +44,14 @@ def best_patch(cell: ns.Cell) -> float:
     return best
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name in CELLS:
+        found = numbers[name]
+        finding = (
+            f"the most exciting image drives {name} better than any Gabor patch, from every seed"
+        )
+        check.that(finding, min(found["by_seed"]) > found["best_gabor_patch"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

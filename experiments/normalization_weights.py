@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -75,5 +76,18 @@ def dependence(run):
     return figure
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    banks = [numbers[name] for name in ("log-gabor", "steerable", "wavelet", "laplacian")]
+    near = [100 * found["share_within_1.5_samples"] for found in banks]
+    check.quoted(page, "{}–{}% of the weight lies on the eight nearest", min(near), max(near))
+    least = min(found["least_correlation_between_sets"] for found in banks)
+    check.quoted(page, "correlations of at least {} between", least)
+    radii = numbers["steerable"]["mean_radius_in_pixels"]
+    check.quoted(page, "a mean radius of {}, {} and {} px", *radii)
+    dependence = [numbers[f"rank correlation of squares {when}"] for when in ("before", "after")]
+    check.quoted(page, "their rank correlation goes from {} to {}", *dependence)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

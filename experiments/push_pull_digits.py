@@ -7,7 +7,8 @@ tuned. It needs PyTorch.
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from scipy import ndimage, stats
 from sklearn.datasets import load_digits
 
@@ -93,5 +94,13 @@ def with_interval(values: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     return values.mean("seed").values, stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name in FRONT_ENDS:
+        white, coarse = (numbers[f"{grain}, {name}"]["percent"] for grain in GRAINS)
+        shown = [white[LEVELS.index(level)] for level in (0, 0.2, 0.4, 0.8)]
+        shown += [coarse[LEVELS.index(level)] for level in (0.2, 0.4, 0.8)]
+        check.quoted("claims.md", f"| {name} |" + " {} |" * 7, *shown)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -1,7 +1,9 @@
 """Azzopardi et al. (2014), Figs. 4–6: the separation β, and signal-to-noise ratios."""
 
+import numpy as np
 import xarray as xr
-from _common import Run, gallery, main, panels
+from _common import Numbers, Run, gallery, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -54,5 +56,23 @@ def experiment(run: Run) -> None:
     run.show("fig5-6", gallery(rows))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    check.quoted(page, "| 45° | {}° at σ = 2 |", numbers["fwhh"][0])
+    check.quoted(page, "{}° at β = 6, where a third", numbers["fwhh"][6])
+    check.that("β from 2 to 6 lowers the response", np.diff(numbers["response"][2:7]) < 0)
+    check.that("β from 2 to 6 widens the tuning", np.diff(numbers["fwhh"][2:7]) > 0)
+
+    corf, near, far = (
+        numbers[name]["mean_snr_by_wavelength_and_contrast"]
+        for name in ("CORF", "beta 4", "beta 8")
+    )
+    check.quoted(page, "9.5 dB | {}, {}, {} |", *corf[0])
+    check.quoted(page, "{}, {}, {} at β = 4; {}, {}, {} at β = 8", *near[0], *far[0])
+    check.quoted(page, "{} without; {} at β = 4 and {} at", corf[1][0], near[1][0], far[1][0])
+    check.quoted(page, "30.4 dB | {} without; {} and {} |", corf[2][0], near[2][0], far[2][0])
+    check.that("push-pull raises the SNR in all nine conditions", np.minimum(near, far) > corf)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -6,7 +6,8 @@ goes on to 28 cycles, because without inhibition some preferred frequencies lie 
 """
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -55,5 +56,31 @@ def experiment(run: Run) -> None:
     run.show("fig9", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    still, drifting = numbers["still"], numbers["drifting"]
+
+    def separability(found: Numbers, k: int) -> tuple[float, float]:
+        place = found["k"].index(k)
+        return found["r_squared"][place], found["svd_index"][place]
+
+    check.quoted(page, "(Fig. 7) | 0.96/0.99 | {}/{} |", *separability(still, 0))
+    text = "{}/{}; with drifting gratings, {}/{}"
+    check.quoted(page, text, *separability(still, 6), *separability(drifting, 6))
+    text = "{}/{}; drifting, {}/{}"
+    check.quoted(page, text, *separability(still, 21), *separability(drifting, 21))
+
+    spans = still["octaves_between_preferred_frequencies"]
+    check.quoted(page, "it spans {} octave at k = 3, and {} at k = 0", spans[1], spans[0])
+    spans = drifting["octaves_between_preferred_frequencies"]
+    check.quoted(page, "k = 0; drifting, {} and {}", spans[1], spans[0])
+
+    low, _, high = numbers["octaves, k 0, saturation 0.05"]
+    check.quoted(page, "a bandwidth of {} to {} octaves with a sigmoid", low, high)
+    for k in (0, 1):
+        widths = numbers[f"octaves, k {k}, saturation None"]
+        check.that("without a sigmoid, contrast leaves the bandwidth alone", np.ptp(widths) < 0.01)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

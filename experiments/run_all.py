@@ -1,4 +1,7 @@
-"""Run every reproduction, or those named. Any that lacks its data or PyTorch is reported last."""
+"""Run every reproduction, or those named.
+
+Any that lacks its data or PyTorch, or whose findings no longer hold, is reported last.
+"""
 
 import importlib
 import sys
@@ -18,13 +21,17 @@ def run_all() -> None:
     chosen = [name for name in NAMES if name.startswith(tuple(given.names) or "")]
     if not chosen:
         parser.error(f"no experiment starts like that; there are {', '.join(NAMES)}")
-    missing = []
+    problems = []
     for name in chosen:
         try:
-            Run(name, given.output, given.small).carry_out(importlib.import_module(name).experiment)
+            script = importlib.import_module(name)
+            run = Run(name, given.output, given.small)
+            run.carry_out(script.experiment, getattr(script, "findings", None))
         except (FileNotFoundError, ModuleNotFoundError) as error:
-            missing.append(f"{name} was not run: {error}")
-    sys.exit("\n".join(missing) or None)
+            problems.append(f"{name} was not run: {error}")
+        except AssertionError as error:
+            problems.append(f"{name} disagrees with the manual:\n{error}")
+    sys.exit("\n".join(problems) or None)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ inhibitory cells, with a column for each orientation.
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -72,5 +73,16 @@ def experiment(run: Run) -> None:
     run.show("summation", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    summation = dict(zip(STRENGTHS_SHOWN, numbers["summation_weight"][0], strict=True))
+    shown = [summation[strength] for strength in (2.5, 5, 10, 50)]
+    check.quoted(page, "is {}, {}, {} and {} times the sum", *shown)
+    change = dict(zip(STRENGTHS_SHOWN, numbers["change_per_inhibitory_input"][1], strict=True))
+    check.quoted(page, "by {} at a strength of 2.5, and by {} at 50", change[2.5], change[50])
+    for strength, value in change.items():
+        check.that("the paradoxical effect starts at 5", (value < 0) == (strength >= 5))
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

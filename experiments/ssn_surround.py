@@ -7,7 +7,8 @@ ring's total.
 """
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from ssn_ring import STRENGTHS, TAUS, WEIGHT_WIDTH, bump
 
 import neurosim as ns
@@ -85,5 +86,23 @@ def experiment(run: Run) -> None:
     run.show("size", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "claims.md"
+    index, field = "suppression index", "summation field (px)"
+    excitatory, inhibitory = numbers["links in space, E"], numbers["links in space, I"]
+    text = "a suppression index of {} at full contrast, and {} at 8%"
+    check.quoted(page, text, excitatory[index][-1], excitatory[index][0])
+    check.quoted(page, "| an index of {} at full contrast", inhibitory[index][-1])
+    text = "from {} px at 8% to {} px at full contrast"
+    check.quoted(page, text, excitatory[field][0], excitatory[field][-1])
+    text = "for inhibitory cells, from {} to {} px"
+    check.quoted(page, text, inhibitory[field][0], inhibitory[field][-1])
+
+    local = numbers["links at one place, E"]
+    check.that("weights at one position give no suppression", max(local[index]) < 0.001)
+    for diameter in local[field]:
+        check.quoted(page, "is {} px at every contrast", diameter)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis
@@ -81,5 +82,23 @@ def experiment(run: Run) -> None:
         run.report(**{measure: summary})
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    rows = {
+        "f1": "first harmonic (F1)",
+        "f0": "before the stimulus as baseline",
+        "f1-large-discs": "that gives half the peak",
+    }
+    for measure, row in rows.items():
+        found = numbers[measure]
+        check.quoted(
+            "claims.md",
+            row + " | {} of {} | {}; {} | {}; {} |",
+            found["favoured"]["ratio"],
+            found["compared"],
+            *found["decisively"].values(),
+            *found["median_r_squared"].values(),
+        )
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -1,7 +1,8 @@
 """Higher contrast quickens the response, under delayed normalization and not in a linear cell."""
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -45,5 +46,15 @@ def experiment(run: Run) -> None:
     run.show("dynamics", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    latency, advance = "latency (ms)", "phase advance at 2 Hz (deg)"
+    normalized, linear = numbers["normalized"], numbers["linear"]
+    text = "in {} ms at 6% contrast, and in {} ms at 100%"
+    check.quoted("time.md", text, normalized[latency][0], normalized[latency][-1])
+    check.quoted("time.md", "its phase at 2 Hz advances by {}°", normalized[advance][-1])
+    check.that("a linear filter's latency does not change", np.ptp(linear[latency]) < 0.1)
+    check.that("a linear filter's phase does not change", np.abs(linear[advance]) < 0.01)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

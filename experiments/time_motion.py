@@ -2,7 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 from neurosim import analysis, protocols
@@ -61,5 +62,21 @@ def experiment(run: Run) -> None:
     run.show("motion", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    opponent = "(right − left) / (right + left)"
+    check.quoted("time.md", "the total energy is {}", numbers[f"phi: {opponent}"])
+    check.quoted("time.md", "at each step, it is {}", numbers[f"reverse phi: {opponent}"])
+    rows = {
+        "CORF, β = 4": "CORF, β = 4, 40 ms",
+        "CORF, β = 8": "CORF, β = 8, 80 ms",
+        "push-pull, 20 ms": "push-pull, 20 ms",
+        "push-pull, 40 ms": "push-pull, 40 ms",
+    }
+    for name, row in rows.items():
+        found = numbers[name]
+        text = row + " | {} | {} |"
+        check.quoted("time.md", text, found["edges at 100 px/s"], found["best grating"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

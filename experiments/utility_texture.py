@@ -1,6 +1,7 @@
 """Petkov's framework, Fig. 1: a bar alone, among parallel bars, and among orthogonal ones."""
 
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -23,5 +24,13 @@ def experiment(run: Run) -> None:
     run.show("fig1", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    conditions = "alone, parallel, orthogonal, surround alone"
+    _, parallel, orthogonal, _ = numbers[f"anisotropic: {conditions}"]
+    check.quoted("claims.md", "leave {}% and {}% of the response", 100 * parallel, 100 * orthogonal)
+    _, parallel, orthogonal, _ = numbers[f"none: {conditions}"]
+    check.that("bars do not suppress without inhibition", min(parallel, orthogonal) > 0.99)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -4,7 +4,8 @@ import time
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from tqdm import tqdm
@@ -72,5 +73,18 @@ def experiment(run: Run) -> None:
     run.show("verdicts", verdict_chart(verdicts, table["score"]))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "models/v1-circuit.md"
+    check.quoted(page, "| nothing | | {} |", numbers["scores"]["whole"])
+    check.that("it lacks only one phenomenon", numbers["lacks"] == ["off zones go below rest"])
+    for name, changes in VARIANTS.items():
+        score = numbers["scores"][name]
+        if name.startswith("no "):
+            [(parameter, value)] = changes.items()
+            check.quoted(page, f"| `{parameter}={value}` |" + " {} |", score)
+        else:
+            check.quoted(page, "The score is also {} for three cells", score)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

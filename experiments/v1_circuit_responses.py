@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 
 import neurosim as ns
 
@@ -135,5 +136,32 @@ def experiment(run: Run) -> None:
     photographs(run)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    page = "models/v1-circuit.md"
+    full, faint = numbers["flash at 1"], numbers["flash at 0.125"]
+    check.quoted(page, "rise at {} ms and peaks at {} ms", full["onset_ms"], full["peak_ms"])
+    check.quoted(page, "12.5% it peaks at {} ms", faint["peak_ms"])
+    check.quoted(page, "half its effect after {} ms", numbers["orthogonal mask"]["half_ms"])
+    check.quoted(page, "in the surround after {} ms", numbers["parallel ring"]["half_ms"])
+
+    texts = {
+        "spikes_to_a_flash": "a flash gives {}%, {}% and {}% fewer",
+        "rate_to_a_drift": "at 5 Hz gives {}%, {}% and {}% fewer",
+    }
+    for name, text in texts.items():
+        found = numbers[name]
+        lost = [100 * (1 - found[rate] / found["960"]) for rate in ("120", "60", "30")]
+        check.quoted(page, text, *lost)
+
+    check.quoted(page, "spontaneous rate is {} spikes/s", numbers["blank"])
+    check.quoted(
+        page,
+        "is {} spikes/s, with peaks of {}, and binary noise gives {}",
+        numbers["photographs"]["mean"],
+        numbers["photographs"]["most"],
+        numbers["noise"]["mean"],
+    )
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from _common import Run, main
+from _common import Numbers, Run, main
+from _findings import Check
 from _v1_natural import Recordings, draw_gains, gain, mean_r, recordings
 
 import neurosim as ns
@@ -80,5 +81,20 @@ def experiment(run: Run) -> None:
     run.show("gains", draw_gains(gains))
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    best = {kind: max(numbers[kind].values()) for kind in simple_cells()}
+    rows = {
+        "CORF over Gabor": ("Gabor cells?", best["CORF"], best["Gabor"]),
+        "push-pull over Gabor": ("push-pull cells?", best["push-pull"], best["Gabor"]),
+        "push-pull over CORF": ("CORF cells?", best["push-pull"], best["CORF"]),
+        "normalized over plain energy": ("energy?", numbers["normalized"], numbers["energy"]),
+    }
+    for name, (row, *scores) in rows.items():
+        interval = [numbers[name][end] for end in ("difference", "low", "high")]
+        check.quoted("claims.md", row + " | {} against {} | {} ({} to {}) |", *scores, *interval)
+    for name in ("adding CORF and push-pull to the bank", "adding normalized cells to the bank"):
+        check.that(f"{name} gains nothing", numbers[name]["low"] < 0 < numbers[name]["high"])
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

@@ -9,7 +9,8 @@ import warnings
 from typing import Any
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from _v1_natural import TUNING, Recordings, folder, gain, mean_r, recordings
 from scipy import ndimage
 
@@ -109,5 +110,17 @@ def experiment(run: Run) -> None:
     run.show("resnet", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    text = "| `v1-bank` | {} | {} | {} |"
+    split = numbers["authors_split"]
+    check.quoted(
+        "readouts.md", text, numbers["bank"], numbers["other_recordings"], split["v1-bank"]
+    )
+    check.quoted("readouts.md", "where it scores {}", numbers["tuning_recordings"])
+    if "resnet" in split:
+        scores = numbers["resnet_best"], numbers["resnet_on_other_recordings"], split["resnet"]
+        check.quoted("readouts.md", "through the same readout | {} | {} | {} |", *scores)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)

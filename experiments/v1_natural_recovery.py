@@ -6,7 +6,8 @@ Orientations are measured on the fitted cells, by the ordinary protocol.
 """
 
 import numpy as np
-from _common import Run, main, panels
+from _common import Numbers, Run, main, panels
+from _findings import Check
 from _v1_natural import mean_r, recordings
 
 import neurosim as ns
@@ -45,5 +46,12 @@ def experiment(run: Run) -> None:
     run.show("recovery", figure)
 
 
+def findings(numbers: Numbers, check: Check) -> None:
+    for name, found in numbers.items():
+        correlation, place, orientation = found.values()
+        text = f"| {name} |" + " {} | {} px, {} px | {}°, {}° |"
+        check.quoted("readouts.md", text, correlation, *place, *orientation)
+
+
 if __name__ == "__main__":
-    main(experiment)
+    main(experiment, findings)
