@@ -30,7 +30,7 @@ def evaluate(
     tolerance: Tolerance = "berkeley",
     client: Any = None,
 ) -> xr.Dataset:
-    """Score soft contour maps from any detector, as the Berkeley benchmark does.
+    """Score soft contour maps from any detector, as the Berkeley benchmark (BSDS) does.
 
     Parameters
     ----------
@@ -48,15 +48,27 @@ def evaluate(
     Returns
     -------
     xarray.Dataset
-        ``ods``, the best F with one threshold for all images; ``ois``, the F with the best
-        threshold for each; and ``ap``, the average precision. ``precision``, ``recall`` and ``f``
-        at each threshold; each image's best, as ``image_f`` and so on; and all the ``counts``.
+        ``ods``, the F-measure at the optimal data set scale (ODS), with one threshold for all
+        images; ``ois``, that at the optimal image scale (OIS), with the best threshold for each;
+        and ``ap``, the average precision (AP). It also has ``precision``, ``recall`` and ``f`` at
+        each threshold; each image's best, as ``image_f`` and so on; and all the ``counts``.
+
+    See Also
+    --------
+    score : The scores of one binary map.
+    soft_map : The soft contour map of a model.
 
     Examples
     --------
-    >>> line = np.eye(200)
-    >>> float(ns.contours.evaluate({"a": 0.8 * line}, {"a": line > 0}).ods)
-    1.0
+    A detector that finds one of two lines has a precision of 1 and a recall of 1/2, so F is 2/3.
+
+    >>> truth = np.zeros((100, 100), bool)
+    >>> truth[:, [30, 70]] = True
+    >>> found = np.zeros((100, 100))
+    >>> found[:, 30] = 0.8
+    >>> result = ns.contours.evaluate({"a": found}, {"a": truth})
+    >>> float(result.ods_precision), float(result.ods_recall), round(float(result.ods), 3)
+    (1.0, 0.5, 0.667)
     """
     count = Rule(int, at_least=1, at_most=10_000).check("evaluate.thresholds", thresholds)
     Rule(Tolerance).check("evaluate.tolerance", tolerance)

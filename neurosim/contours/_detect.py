@@ -24,7 +24,7 @@ DETAIL = Rule(float, at_least=0.001, at_most=100)
 
 
 def soft_map(model: ContourModel, image: ArrayLike, *, detail: float = 1.0) -> xr.DataArray:
-    """Take the strongest response over orientations, and thin it to ridges.
+    """Map contour strength: the strongest response over orientations, thinned to its ridges.
 
     Parameters
     ----------
@@ -46,6 +46,20 @@ def soft_map(model: ContourModel, image: ArrayLike, *, detail: float = 1.0) -> x
     -------
     xarray.DataArray
         The response on the ridges, and 0 elsewhere, at the size and coordinates of the image.
+
+    See Also
+    --------
+    detect : The binary contours, after a threshold.
+    evaluate : The Berkeley benchmark's scores of soft maps.
+
+    Examples
+    --------
+    A vertical edge gives one ridge, at x = 0, with a pixel in each of the 40 rows.
+
+    >>> ridges = ns.contours.soft_map("corf", ns.stimuli.edge(ns.Grid((40, 41))))
+    >>> strong = ridges > ridges.max() / 2
+    >>> strong.x[strong.any("y")].values.tolist(), int(strong.sum())
+    ([0], 40)
     """
     Rule(ContourModel).check("model", model)
     detail = DETAIL.check("detail", detail)
@@ -102,7 +116,7 @@ def detect(
     zeta: float | None = None,
     detail: float = 1.0,
 ) -> xr.DataArray:
-    """Find contours: `soft_map`, then `hysteresis`.
+    """Find the contours in an image, by `soft_map` and then `hysteresis` thresholding.
 
     Parameters
     ----------
@@ -116,6 +130,11 @@ def detect(
     -------
     xarray.DataArray
         True on the contours.
+
+    See Also
+    --------
+    soft_map : The contour strength, before any threshold.
+    score : How well the contours agree with ground truth.
 
     Examples
     --------

@@ -86,6 +86,11 @@ def model(name: str, **parameters: Any) -> Population | Network:
         inhibited models ``inhibition``, which is isotropic or anisotropic, and its strength
         ``alpha``.
 
+    See Also
+    --------
+    detect : The contours that a model finds in an image.
+    neurosim.texture.bank : The named populations for texture.
+
     Examples
     --------
     >>> ns.contours.model("corf", sigma=3).dims

@@ -47,9 +47,15 @@ def score(contours: ArrayLike, truth: ArrayLike, tolerance: Tolerance = "window"
     Returns
     -------
     xarray.Dataset
-        ``precision``, ``recall``, ``f``, ``mcc``, and ``performance``, which is hits over hits,
-        false alarms and misses; the counts behind them; and the maps ``hits``, ``false_alarms``
-        and ``misses``, which `neurosim.plot` overlays.
+        ``precision``, ``recall``, the F-measure ``f``, the Matthews correlation coefficient
+        ``mcc``, and ``performance``, which is hits / (hits + false alarms + misses); the counts
+        behind them; and the maps ``hits``, ``false_alarms`` and ``misses``, which `neurosim.plot`
+        overlays.
+
+    See Also
+    --------
+    evaluate : The Berkeley benchmark, for soft maps of many images.
+    Measure : One of these scores, as a function of a model and an image.
 
     Examples
     --------
@@ -108,11 +114,28 @@ class Measure(Value):
     Parameters
     ----------
     score : {"f", "mcc", "performance", "precision", "recall"}
+        Which result of `score` to give.
     tolerance : {"window", "berkeley"}
         See `score`.
     zeta : sequence of float
         Fractions of the ridge pixels that start a contour; not a dot cell's spacing. By default 64
         values from 0.002 to 1, which stand for every threshold.
+
+    See Also
+    --------
+    score : Every score of one binary map.
+    neurosim.compare : A paired test of two models on such a measure.
+
+    Examples
+    --------
+    The annotator drew two lines, and the image has an edge at only one of them.
+
+    >>> edge = ns.stimuli.edge(ns.Grid((40, 41)))
+    >>> truth = np.zeros((40, 41), bool)
+    >>> truth[:, [5, 20]] = True
+    >>> recall = ns.contours.Measure("recall", zeta=[0.1, 0.2])
+    >>> recall("corf", edge, truth).values.tolist()
+    [0.5, 0.5]
     """
 
     score: Literal["f", "mcc", "performance", "precision", "recall"] = "f"

@@ -14,7 +14,9 @@ LOW = 0.5
 
 
 def thin(strength: ArrayLike, orientation: ArrayLike) -> xr.DataArray:
-    """Keep the pixels that are stronger than both neighbours across the contour.
+    """Thin a map to its ridges, by non-maximum suppression.
+
+    A pixel is kept if it is stronger than both of its neighbours across the contour.
 
     Parameters
     ----------
@@ -27,6 +29,11 @@ def thin(strength: ArrayLike, orientation: ArrayLike) -> xr.DataArray:
     -------
     xarray.DataArray
         The strength on the ridges, and 0 elsewhere.
+
+    See Also
+    --------
+    hysteresis : The next step, which chooses the ridges to keep.
+    soft_map : A model's response to an image, already thinned.
 
     Examples
     --------
@@ -59,7 +66,9 @@ def hysteresis(
     zeta: float | None = None,
     low: float = LOW,
 ) -> xr.DataArray:
-    """Keep the ridge pixels that reach a threshold, and the weaker ones that join on to them.
+    """Turn ridges into binary contours, by hysteresis thresholding.
+
+    The ridge pixels that reach the threshold are kept, and so are weaker ones that join on to them.
 
     Parameters
     ----------
@@ -77,6 +86,11 @@ def hysteresis(
     -------
     xarray.DataArray
         True on the contours.
+
+    See Also
+    --------
+    thin : The step before, which finds the ridges.
+    detect : Both steps, from a model and an image.
 
     Examples
     --------

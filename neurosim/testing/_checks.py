@@ -72,9 +72,22 @@ def check_cell(
     AssertionError
         With a line for each check that failed, saying what to fix.
 
+    See Also
+    --------
+    cells : Random cells of one type, for tests of your own properties.
+
     Examples
     --------
-    >>> ns.testing.check_cell(ns.CORFCell())
+    A cell that passes gives no output.
+
+    >>> ns.testing.check_cell(ns.LGNCell())
+
+    A failure names the check, and says what to do.
+
+    >>> ns.testing.check_cell(ns.LGNCell(), np.zeros((20, 20)))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    AssertionError: LGNCell(...) fails:
+    - finite: the cell is silent, so the other checks prove nothing; pass a stimulus that drives it
     """
     Rule(Cell | Population).check("check_cell.cell", cell)
     skip = [skip] if isinstance(skip, str) else list(skip)

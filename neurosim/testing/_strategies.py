@@ -16,7 +16,7 @@ from neurosim.stimuli._drawing import Drawing
 
 
 def cells(kind: type[Cell], **parameters: Any) -> Any:
-    """Draw cells of one type, with parameters from their declared ranges.
+    """Return a Hypothesis strategy for cells of one type, within their parameters' ranges.
 
     An angle takes any value, a choice any option, and another number from half to twice its
     default. The rest keep their defaults.
@@ -28,13 +28,22 @@ def cells(kind: type[Cell], **parameters: Any) -> Any:
     **parameters
         A strategy or a fixed value for any parameter.
 
+    See Also
+    --------
+    check_cell : The checks that every cell must pass.
+    images, stimuli : Random inputs for the cells.
+
     Examples
     --------
     >>> from hypothesis import given
-    >>> @given(ns.testing.cells(ns.CORFCell), ns.testing.images())
+    >>> polarities = set()
+    >>> @given(ns.testing.cells(ns.LGNCell), ns.testing.images())
     ... def never_negative(cell, image):
+    ...     polarities.add(cell.polarity)
     ...     assert cell(image).min() >= 0
     >>> never_negative()
+    >>> sorted(polarities)
+    ['off', 'on']
     """
     defaults = {field.name: field.default for field in dataclasses.fields(kind)}
     return _built(kind, _arguments(rules(kind), defaults, parameters))
@@ -43,7 +52,7 @@ def cells(kind: type[Cell], **parameters: Any) -> Any:
 def stimuli(
     generator: str | Callable[..., Any] | None = None, grid: Any = None, **parameters: Any
 ) -> Any:
-    """Draw single stimuli, with parameters chosen as for `cells`.
+    """Return a Hypothesis strategy for single stimuli, with parameters chosen as for `cells`.
 
     Parameters
     ----------
@@ -53,6 +62,21 @@ def stimuli(
         By default from `grids`.
     **parameters
         A strategy or a fixed value for any parameter.
+
+    See Also
+    --------
+    images : Plain arrays of random blocks.
+    grids : The grids that the stimuli are drawn on.
+
+    Examples
+    --------
+    The simplest grating that Hypothesis can find is on the smallest grid.
+
+    >>> from hypothesis import find
+    >>> gratings = ns.testing.stimuli("sine_grating", ns.testing.grids(smallest=8))
+    >>> grating = find(gratings, lambda each: True)
+    >>> dict(grating.sizes)
+    {'y': 8, 'x': 8}
     """
     st = _strategies()
     if generator is None:
@@ -69,24 +93,57 @@ def stimuli(
 
 
 def grids(smallest: int = 1, largest: int = 48) -> Any:
-    """Draw grids that are odd, even and non-square.
+    """Return a Hypothesis strategy for grids that are odd, even and non-square.
 
     Parameters
     ----------
     smallest, largest : int
         Bounds on each side, in pixels.
+
+    See Also
+    --------
+    stimuli : Random stimuli on such grids.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> shapes = set()
+    >>> @given(ns.testing.grids(smallest=2, largest=3))
+    ... def collect(grid):
+    ...     shapes.add(grid.shape)
+    >>> collect()
+    >>> sorted(shapes)
+    [(2, 2), (2, 3), (3, 2), (3, 3)]
     """
     st = _strategies()
     return st.builds(Grid, st.tuples(*[st.integers(smallest, largest)] * 2))
 
 
 def images(smallest: int = 1, largest: int = 48) -> Any:
-    """Draw plain float32 and float64 arrays of random blocks, with edges and blank regions.
+    """Return a Hypothesis strategy for images of random blocks, with edges and blank regions.
+
+    The images are plain float32 and float64 arrays.
 
     Parameters
     ----------
     smallest, largest : int
         Bounds on each side, in pixels.
+
+    See Also
+    --------
+    stimuli : Labelled gratings, bars and other stimuli.
+    cells : Random cells to show them to.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> kinds = set()
+    >>> @given(ns.testing.images(smallest=8, largest=8))
+    ... def collect(image):
+    ...     kinds.add((image.shape, image.dtype.name))
+    >>> collect()
+    >>> sorted(kinds)
+    [((8, 8), 'float32'), ((8, 8), 'float64')]
     """
 
     def blocks(grid: Grid, size: int, seed: int, dtype: Any) -> Any:

@@ -10,7 +10,7 @@ _MOST_FEATURES = 4096
 
 
 def mahalanobis(first: ArrayLike, second: ArrayLike, regularization: float = 1e-4) -> float:
-    """Measure the distance between two textures' mean features, in units of their spread.
+    """Measure the Mahalanobis distance between the mean features of two textures.
 
     It is ``√(Δᵀ S⁻¹ Δ)``, where ``S`` is the mean of the two covariances. A feature that is the
     same everywhere in both, as a silent channel is, adds nothing.
@@ -22,6 +22,11 @@ def mahalanobis(first: ArrayLike, second: ArrayLike, regularization: float = 1e-
     regularization : float
         The fraction of each feature's variance over both textures that is added to ``S``. A feature
         that is constant within each texture then gives ``2 / √regularization``, not infinity.
+
+    See Also
+    --------
+    features : The feature maps of a texture.
+    segment : The regions of like texture within one image.
 
     Examples
     --------

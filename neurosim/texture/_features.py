@@ -50,6 +50,11 @@ def bank(name: str, *, pooling: float | None = None, **parameters: Any) -> Popul
     **parameters
         Any of the cells' own, to set or to sweep.
 
+    See Also
+    --------
+    features : The responses of a bank to an image.
+    neurosim.contours.model : The named models for contours.
+
     Examples
     --------
     >>> ns.texture.bank("dot-pattern").shape
@@ -71,8 +76,9 @@ def features(
     ----------
     operator : str or Population
         Any population, the name of a `bank`, or ``"cooccurrence"``: the energy, inertia and
-        entropy of the grey-level co-occurrence matrix in four directions.
+        entropy of the grey-level co-occurrence matrix (GLCM) in four directions.
     image : array_like or xarray.DataArray
+        One image, with the dims ``(y, x)``.
     **parameters
         Of the bank. Co-occurrence takes ``window`` (25 pixels), ``distances`` (1 and 4 pixels) and
         ``levels`` (8, from luminance 0 to 1).
@@ -81,6 +87,21 @@ def features(
     -------
     xarray.DataArray
         Dims: the operator's own, then ``y`` and ``x``.
+
+    See Also
+    --------
+    bank : The named populations.
+    segment : The regions in which the features are alike.
+    mahalanobis : The distance between the features of two textures.
+
+    Examples
+    --------
+    >>> grating = ns.stimuli.sine_grating(ns.Grid(32), frequency=0.2, orientation=45)
+    >>> maps = ns.texture.features("gabor-energy", grating, sigma=2)
+    >>> maps.dims
+    ('cell_orientation', 'y', 'x')
+    >>> float(maps.mean(["y", "x"]).idxmax())
+    45.0
     """
     luminance = Input()(image)
     if luminance.ndim != 2:

@@ -18,7 +18,7 @@ _MOST_OVERLAPS = 20_000_000
 def segment(
     features: ArrayLike, k: int, *, standardize: bool = False, seed: int = 0
 ) -> xr.DataArray:
-    """Cluster the pixels by their features, with K-means.
+    """Segment an image by k-means clustering of its pixels' texture features.
 
     Parameters
     ----------
@@ -36,6 +36,21 @@ def segment(
     -------
     xarray.DataArray
         Each pixel's region, numbered from 0 by falling area.
+
+    See Also
+    --------
+    features : The feature maps to cluster.
+    misclassified : The error of a segmentation.
+
+    Examples
+    --------
+    The left 40 columns have one orientation, and the right 24 another.
+
+    >>> left = ns.stimuli.sine_grating(ns.Grid((32, 40)), frequency=0.2, orientation=0)
+    >>> right = ns.stimuli.sine_grating(ns.Grid((32, 24)), frequency=0.2, orientation=90)
+    >>> maps = ns.texture.features("gabor-energy", np.hstack([left, right]), sigma=2)
+    >>> ns.texture.segment(maps, 2).values[16, 4::8].tolist()
+    [0, 0, 0, 0, 0, 1, 1, 1]
     """
     from scipy.cluster.vq import vq
 
@@ -68,6 +83,10 @@ def misclassified(regions: ArrayLike, truth: ArrayLike) -> float:
     ----------
     regions, truth : array_like
         Maps of labels, with one shape.
+
+    See Also
+    --------
+    segment : The regions of like texture in an image.
 
     Examples
     --------

@@ -44,6 +44,10 @@ def plot(thing: Any, figure: Figure | SubFigure | Axes | None = None) -> Figure:
     matplotlib.figure.Figure
         The whole figure.
 
+    See Also
+    --------
+    neurosim.viz.write_report : A whole HTML page on characterized or fitted models.
+
     Examples
     --------
     >>> figure = ns.plot(ns.protocols.orientation_tuning(ns.CORFCell()))

@@ -26,9 +26,26 @@ def write_report(
     Parameters
     ----------
     results : xarray.DataTree, Fit or Fits
+        What `~neurosim.protocols.characterize` or `~neurosim.fit` returned.
     path : path
+        The HTML file to write.
     models : optional
         What was characterized, which adds the wiring diagrams.
+
+    See Also
+    --------
+    neurosim.protocols.characterize : The measures and verdicts that the page shows.
+    plot : One result as a Matplotlib figure.
+
+    Examples
+    --------
+    >>> import pathlib, re
+    >>> models = {"gabor": ns.GaborCell(1.5, rectify=True)}
+    >>> results = ns.protocols.characterize(models, phenomena="orientation selectivity, edges")
+    >>> ns.viz.write_report(results, "report.html")
+    >>> page = pathlib.Path("report.html").read_text("utf-8")
+    >>> re.findall("gabor <span>(.*)</span>", page)
+    ['is an oriented cell']
     """
     if isinstance(results, Fit | Fits):
         if models is not None:
