@@ -1,7 +1,6 @@
 """The Berkeley boundary benchmark."""
 
 import functools
-import itertools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -19,7 +18,7 @@ from neurosim.plumbing._deferred import deferred, require_same_names
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._rules import Rule
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # by which a float32 map may miss an 8-bit level, or the range 0 to 1
 
 
 def evaluate(
@@ -85,7 +84,8 @@ def evaluate(
     if problems:
         raise ValueError("; ".join(problems))
     counts, brightness = zip(*results, strict=True)
-    if bright := list(itertools.compress(names, brightness)):
+    bright = [name for name, is_bright in zip(names, brightness, strict=True) if is_bright]
+    if bright:
         which = (
             f"{bright[0]} is" if len(bright) == 1 else f"{bright[0]} and {len(bright) - 1} more are"
         )
@@ -114,8 +114,10 @@ def _count(
     job: tuple[Callable[[], Any], Callable[[], Any]], thresholds: Array, tolerance: Tolerance
 ) -> tuple[Array, bool] | str:
     """Return one image's counts and whether its map is mostly bright, or what is wrong with it."""
+    read_map, read_truth = job
     try:
-        strength, truth = to_float(as_labelled(job[0](), "the map").values), as_truth(job[1]())
+        strength = to_float(as_labelled(read_map(), "the map").values)
+        truth = as_truth(read_truth())
         require_finite(strength, "the map")
         if strength.min() < -_ROUNDING or strength.max() > 1 + _ROUNDING:
             raise ValueError(
@@ -129,29 +131,29 @@ def _count(
 
 def summarise(counts: Array, thresholds: Array) -> xr.Dataset:
     """Derive the benchmark's figures from (image, threshold, count) counts."""
-    recall, precision, f = _rates(counts.sum(0))
-    ods = _best_between(thresholds, counts.sum(0))
-    best = counts[range(len(counts)), _rates(counts)[2].argmax(1)]
-    ois = _rates(best.sum(0))
+    totals = counts.sum(0)
+    recall, precision, f = _recall_precision_f(totals)
+    ods_threshold, ods_recall, ods_precision, ods = _best_between(thresholds, totals)
+    _, _, f_by_image = _recall_precision_f(counts)
+    best = counts[range(len(counts)), f_by_image.argmax(1)]
+    ois_recall, ois_precision, ois = _recall_precision_f(best.sum(0))
     per_image = np.transpose([_best_between(thresholds, each) for each in counts])
     # Of thresholds with equal recall, the highest stands.
     recalls, first = np.unique(recall[::-1], return_index=True)
+    # The average precision sums the curve at recalls 0.01 apart.
     curve = np.interp(np.arange(101) / 100, recalls, precision[::-1][first], left=0, right=0)
+    detects_any = totals[:, COUNTS.index("detected_total")] > 0
     figures = {
-        "ods": ((), ods[3], "F at the optimal data set scale"),
-        "ois": ((), ois[2], "F at the optimal image scale"),
+        "ods": ((), ods, "F at the optimal data set scale"),
+        "ois": ((), ois, "F at the optimal image scale"),
         "ap": ((), 0.01 * curve.sum() if len(recalls) > 1 else 0.0, "average precision"),
-        "ods_threshold": ((), ods[0], "threshold of the ODS"),
-        "ods_recall": ((), ods[1], "recall at the ODS"),
-        "ods_precision": ((), ods[2], "precision at the ODS"),
-        "ois_recall": ((), ois[0], "recall at the OIS"),
-        "ois_precision": ((), ois[1], "precision at the OIS"),
+        "ods_threshold": ((), ods_threshold, "threshold of the ODS"),
+        "ods_recall": ((), ods_recall, "recall at the ODS"),
+        "ods_precision": ((), ods_precision, "precision at the ODS"),
+        "ois_recall": ((), ois_recall, "recall at the OIS"),
+        "ois_precision": ((), ois_precision, "precision at the OIS"),
         "recall": ("threshold", recall, "recall"),
-        "precision": (
-            "threshold",
-            np.where(counts.sum(0)[:, 3] > 0, precision, np.nan),
-            "precision",
-        ),
+        "precision": ("threshold", np.where(detects_any, precision, np.nan), "precision"),
         "f": ("threshold", f, "F-measure"),
         "counts": (("image", "threshold", "count"), counts, "pixels"),
     }
@@ -166,13 +168,14 @@ def summarise(counts: Array, thresholds: Array) -> xr.Dataset:
     )
 
 
-def _rates(counts: Array) -> tuple[Array, Array, Array]:
+def _recall_precision_f(counts: Array) -> tuple[Array, Array, Array]:
+    """Return the recall, precision and F-measure of `COUNTS`."""
     recall = counts[..., 0] / np.maximum(counts[..., 1], 1)
     precision = counts[..., 2] / np.maximum(counts[..., 3], 1)
-    return recall, precision, _f(recall, precision)
+    return recall, precision, _f_measure(recall, precision)
 
 
-def _f(recall: Array, precision: Array) -> Array:
+def _f_measure(recall: Array, precision: Array) -> Array:
     return 2 * recall * precision / np.where(recall + precision > 0, recall + precision, 1)
 
 
@@ -181,7 +184,7 @@ def _best_between(thresholds: Array, counts: Array) -> tuple[float, ...]:
     steps = np.arange(len(thresholds))
     fine = np.linspace(0, steps[-1], 99 * steps[-1] + 1)
     threshold, recall, precision = (
-        np.interp(fine, steps, each) for each in (thresholds, *_rates(counts)[:2])
+        np.interp(fine, steps, each) for each in (thresholds, *_recall_precision_f(counts)[:2])
     )
-    f = _f(recall, precision)
+    f = _f_measure(recall, precision)
     return tuple(float(each[f.argmax()]) for each in (threshold, recall, precision, f))

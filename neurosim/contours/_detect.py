@@ -19,7 +19,7 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 
-ZETA = 0.1
+ZETA = 0.1  # the default fraction of ridge pixels that start a contour
 DETAIL = Rule(float, at_least=0.001, at_most=100)
 
 
@@ -68,14 +68,16 @@ def soft_map(model: ContourModel, image: ArrayLike, *, detail: float = 1.0) -> x
         warnings.warn(note, stacklevel=2)
     fitted = fitted_name(model) == "lateral"
     if fitted or detail != 1:
-        thinned = _redrawn(readout(model), as_labelled(image), detail, fitted)
+        thinned = _resized_soft_map(readout(model), as_labelled(image), detail, fitted)
     else:
         result = readout(model).run(image)
         thinned = thin(result["strength"], result["orientation"])
     return thinned.assign_attrs(model=model if isinstance(model, str) else describe(model))
 
 
-def _redrawn(network: Network, shown: xr.DataArray, detail: float, fitted: bool) -> xr.DataArray:
+def _resized_soft_map(
+    network: Network, shown: xr.DataArray, detail: float, fitted: bool
+) -> xr.DataArray:
     """Show the network each image at another size, and draw its ridges at the image's own."""
     if network["strength"].total_memory and "time" in shown.dims:
         raise ValueError("detail is for models without memory; resize the movie itself")
@@ -83,7 +85,8 @@ def _redrawn(network: Network, shown: xr.DataArray, detail: float, fitted: bool)
     working = working_shape(shape, detail, fitted)
     whole = without_channels(shown)
     check_dims(network.outputs, whole)
-    sources = [each.variable for each in colour_planes(shown.compute() if shown.chunks else shown)]
+    in_memory = shown.compute() if shown.chunks else shown
+    sources = [each.variable for each in colour_planes(in_memory)]
     dtype = to_float(np.empty(0, shown.dtype)).dtype
     require_memory(whole.size * dtype.itemsize, "the contour map", "take fewer frames at a time")
 
@@ -142,6 +145,7 @@ def detect(
     >>> found.x[found.any("y")].values
     array([0])
     """
-    zeta = ZETA if threshold is None and zeta is None else zeta
+    if threshold is None and zeta is None:
+        zeta = ZETA
     check_thresholds("detect", threshold, zeta)
     return hysteresis(soft_map(model, image, detail=detail), threshold, zeta=zeta)

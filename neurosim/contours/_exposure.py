@@ -39,7 +39,9 @@ class Exposure(NamedTuple):
             require_finite(ends)
             darkest, white = float(ends.min()), float(ends.max())
         if darkest < 0 or white == 0:
-            return cls(darkest, white if white > darkest else darkest + abs(darkest or 1))
+            if white <= darkest:  # a uniform image still needs a range to divide by
+                white = darkest + abs(darkest or 1)
+            return cls(darkest, white)
         share = float(np.interp(darkest / white, (_HAZE, _OFFSET), (0, 1)))
         if share and darkest < white and (white > 255 or len(np.unique(sample)) >= _FEW_SHADES):
             return cls(share * darkest, white)
@@ -61,7 +63,10 @@ def _quantile(values: Array, share: float) -> float:
     below, between = divmod(share * (len(values) - 1), 1)
     values.partition(int(below))
     lower = float(values[int(below)])
-    return lower + between * (float(values[int(below) + 1 :].min()) - lower) if between else lower
+    if not between:
+        return lower
+    upper = float(values[int(below) + 1 :].min())
+    return lower + between * (upper - lower)
 
 
 def in_fitted_range(model: ContourModel, image: ArrayLike) -> tuple[ArrayLike, str | None]:
@@ -77,6 +82,6 @@ def in_fitted_range(model: ContourModel, image: ArrayLike) -> tuple[ArrayLike, s
     if not (0 < span < math.inf and max(span, highest, -lowest) > _WIDEST):
         return image, None
     note = f"values run from {lowest:g} to {highest:g}, and the colour model needs 0 to 1, so"
-    if lowest >= 0 and 64 <= highest <= 255:
+    if lowest >= 0 and 64 <= highest <= 255:  # these look like 8-bit levels
         return shown / np.float32(255), f"{note} they were divided by 255"
     return (shown - np.float32(lowest)) / np.float32(span), f"{note} they were mapped onto that"

@@ -18,8 +18,9 @@ Tolerance: TypeAlias = Literal["berkeley", "window"]
 #: The last axis of an array of counts.
 COUNTS = ("truth_matched", "truth_total", "detected_matched", "detected_total")
 
-_BERKELEY_RADIUS = 0.0075  # of the image's diagonal
-_WINDOW_RADIUS = 2
+_BERKELEY_RADIUS = 0.0075  # of the image's diagonal, as in the BSDS500 benchmark
+_WINDOW_RADIUS = 2  # pixels, for the 5×5 window of Azzopardi and Petkov (2012)
+#: Limits on the work of one matching: the places that are searched, and the possible pairs.
 _MOST_SEARCHED, _MOST_PAIRS = 1e10, 5e8
 
 
@@ -38,9 +39,12 @@ class Matching:
         self.margins = [(max(int(each.max()), 1),) * 2 for each in (down, right)]
         _require_room(levels, thresholds, truth, len(down), tolerance)
         padded = np.pad(levels, self.margins, constant_values=-np.inf)
-        self.shape, values = padded.shape, padded.ravel()
+        self.shape = padded.shape
+        values = padded.ravel()
         self.truth = [np.flatnonzero(np.pad(each, self.margins)) for each in truth]
-        self.steps, self.lengths = down * self.shape[1] + right, np.hypot(down, right)
+        #: The offsets within the tolerance, as steps of the flat index and as distances.
+        self.steps = down * self.shape[1] + right
+        self.lengths = np.hypot(down, right)
         #: The flat indices of the pixels that reach any threshold.
         self.candidates = np.flatnonzero(values >= thresholds.min())
         # From the highest threshold down, pixels mostly only arrive.
@@ -56,7 +60,8 @@ class Matching:
 
     def counts(self) -> Array:
         """Return `COUNTS` for each threshold, in the order given."""
-        by_anyone, pairs = np.zeros_like(self.present), 0
+        by_anyone = np.zeros_like(self.present)
+        pairs = 0
         for paired in self.paired():
             by_anyone |= paired
             pairs += np.count_nonzero(paired, axis=1)
@@ -111,7 +116,9 @@ def as_truth(truth: ArrayLike | Sequence[ArrayLike]) -> Array:
             f"ground truth must be one or more maps of numbers (got shape {maps.shape})"
         )
     maps = maps.reshape(-1, *maps.shape[-2:])
-    return maps if maps.dtype == bool else np.array([_rarer_level(each) for each in maps])
+    if maps.dtype == bool:
+        return maps
+    return np.array([_rarer_level(each) for each in maps])
 
 
 def _rarer_level(values: Array) -> Array:
@@ -120,7 +127,8 @@ def _rarer_level(values: Array) -> Array:
     lowest, highest = float(values.min()), float(values.max())
     scaled = (values - lowest) / (highest - lowest or 1)
     # Compression blurs a few pixels; more than that is a soft map or a photograph.
-    between, bright = np.abs(scaled - 0.5) < 0.25, scaled > 0.5
+    between = np.abs(scaled - 0.5) < 0.25
+    bright = scaled > 0.5
     contours = bright if bright.mean() <= 0.5 else ~bright
     if between.sum() > 0.25 * contours.sum():
         raise ValueError(
@@ -142,13 +150,16 @@ def _require_room(
     searched = offsets * max(map(np.count_nonzero, truth))
     pairs = searched * (candidates / levels.size)
     what = f"matching a map of {levels.shape} within the {tolerance} tolerance"
-    advice = "use a smaller or thinner map" + ", or the window tolerance" * (tolerance != "window")
+    advice = "use a smaller or thinner map"
+    if tolerance != "window":
+        advice += ", or the window tolerance"
     if searched > _MOST_SEARCHED or pairs > _MOST_PAIRS:
         raise ValueError(f"{what} has too many possible pairs of pixels; {advice}")
     require_memory(int(32 * pairs), what, advice)
 
 
 def _offsets(shape: tuple[Any, ...], tolerance: Tolerance) -> tuple[Array, Array]:
+    """Return the steps down and right from a pixel to every one that it may be paired with."""
     radius = _BERKELEY_RADIUS * math.hypot(*shape) if tolerance == "berkeley" else _WINDOW_RADIUS
     tall, wide = (min(int(radius), side - 1) for side in shape)  # no pair is further apart
     down, right = np.mgrid[-tall : tall + 1, -wide : wide + 1].reshape(2, -1)

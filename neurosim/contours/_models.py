@@ -36,8 +36,8 @@ def _inhibited(
 
 
 def _canny(sigma: float = 2.0, **others: Any) -> Network:
-    for name in others:
-        raise TypeError(unknown_name("canny", "parameter", name, ["sigma"]))
+    if others:
+        raise TypeError(unknown_name("canny", "parameter", next(iter(others)), ["sigma"]))
     smoothed = Smoothed(Rule(float, above=0).check("canny.sigma", sigma))
     gradient = Slope(smoothed, 0), Slope(smoothed, 90)
     return Network(strength=Magnitude(*gradient), orientation=Direction(*gradient))
@@ -49,7 +49,8 @@ def _shipped(name: str) -> Network:
 
 
 def _fitted(name: str, /, **others: Any) -> Network:
-    for other in others:
+    if others:
+        other = next(iter(others))
         raise TypeError(
             f"the {name} model is fitted, and has no parameter {other!r}; choose another model"
         )

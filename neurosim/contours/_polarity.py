@@ -9,6 +9,7 @@ from neurosim.core._immutable import Immutable, ingredients
 from neurosim.core._population import with_labels_of
 from neurosim.core._value import Value
 
+#: A step from light to dark, which shows whether cells prefer one polarity.
 _EDGE = np.tile(np.array([1, 0], np.float32).repeat(12), (8, 1))
 
 
@@ -21,13 +22,13 @@ def with_both_polarities(bank: Population) -> Population:
     if _widest_gap(angles, 360) < 180 or _widest_gap(angles, 180) > 90:
         return bank
     try:
-        opposite = _turned_about(bank)
+        opposite = _rotated_by_180(bank)
     except ValueError:  # the cells take no angle beyond half a turn, so they have no polarity
         return bank
     if opposite == bank:
         return bank
     own, other = (each(_EDGE).values for each in (bank, opposite))
-    if np.abs(own - other).max() < 1e-4 * np.abs(own).max():
+    if np.abs(own - other).max() < 1e-4 * np.abs(own).max():  # the cells ignore polarity
         return bank
     pairs = zip(bank, opposite, strict=True)
     return with_labels_of(bank, [Population.from_cells(pair).max() for pair in pairs])
@@ -38,7 +39,7 @@ def _widest_gap(angles: Any, turn: int) -> float:
     return float(np.diff(ordered, append=ordered[0] + turn).max())
 
 
-def _turned_about(bank: Population) -> Population:
+def _rotated_by_180(bank: Population) -> Population:
     """Add 180° to the orientation of every cell that a bank is made from."""
     turned: dict[Immutable, Any] = {}
 

@@ -22,16 +22,19 @@ def fitted_name(given: ContourModel) -> str | None:
     if members(strength)[0].units != "probability":
         return None
     # Backwards, since the colour network is much the quicker to load.
-    return next((name for name in FITTED[::-1] if strength == readout(name)["strength"]), None)
+    for name in reversed(FITTED):
+        if strength == readout(name)["strength"]:
+            return name
+    return None
 
 
 def readout(given: ContourModel) -> Network:
     """Return a network whose outputs are a model's contour ``strength`` and ``orientation``."""
-    return _kept_readout(given, id(given))  # an equal model may have been wired by other code
+    return _cached_readout(given, id(given))  # an equal model may have been wired by other code
 
 
 @functools.lru_cache(maxsize=32)
-def _kept_readout(given: ContourModel, _which: int) -> Network:
+def _cached_readout(given: ContourModel, _identity: int) -> Network:
     if isinstance(given, str):
         given = model(given)
     if isinstance(given, Network):
@@ -39,7 +42,8 @@ def _kept_readout(given: ContourModel, _which: int) -> Network:
         if all(isinstance(outputs.get(name), Cell) for name in ("strength", "orientation")):
             return _on_pixels(outputs["strength"], outputs["orientation"])
         banks = [out for out in outputs.values() if _ORIENTATION in getattr(out, "dims", ())]
-        given = outputs.get("contours", (banks or list(outputs.values()))[-1])
+        candidates = banks or list(outputs.values())
+        given = outputs.get("contours", candidates[-1])
     if isinstance(given, Cell) and "orientation" in given.parameters:
         given = oriented(given)
     if not isinstance(given, Population) or _ORIENTATION not in given.dims:

@@ -12,7 +12,7 @@ from neurosim.numerics._luminance import require_finite
 from neurosim.numerics._tracing import cut_corners, traced
 from neurosim.plumbing._memory import require_memory
 
-_FITTED_AREA = 481 * 321
+_FITTED_AREA = 481 * 321  # pixels, the size of a BSDS photograph
 _NEAR = 1.05  # a factor that is not worth the blur of resampling
 _MOST_ENLARGED = 4  # beyond that, edges are too blurred to gain from it
 _WIDEST_SCENE, _MOST_SCENES = 2, 4  # a panorama counts as several scenes side by side
@@ -25,7 +25,8 @@ def working_shape(shape: tuple[int, ...], detail: float, fitted: bool) -> tuple[
     if fitted:
         scenes = min(max(max(shape) / min(shape) / _WIDEST_SCENE, 1), _MOST_SCENES)
         scale *= min(math.sqrt(scenes * _FITTED_AREA / math.prod(shape)), _MOST_ENLARGED)
-        scale = 1 if 1 / _NEAR < scale < _NEAR else scale
+        if 1 / _NEAR < scale < _NEAR:
+            scale = 1
     height, width = (max(1, round(side * scale)) for side in shape)
     require_memory(64 * height * width, f"an image of {width:,}×{height:,}", "lower detail")
     return height, width
@@ -53,8 +54,10 @@ def ridges_at(shape: tuple[int, ...], strength: Array, orientation: Array) -> Ar
     """Thin a map to its ridges, on a grid of ``shape`` that covers the same field."""
     if math.prod(shape) > strength.size:
         return traced(thin(strength, orientation).values, strength, orientation, shape)
-    same = shape == strength.shape
-    thinned = thin(strength, orientation).values if same else _coarser(shape, strength, orientation)
+    if shape == strength.shape:
+        thinned = thin(strength, orientation).values
+    else:
+        thinned = _coarser(shape, strength, orientation)
     cut_corners(thinned)  # as in traced lines, so that a contour has one width at every size
     return thinned
 

@@ -89,18 +89,17 @@ def score(contours: ArrayLike, truth: ArrayLike, tolerance: Tolerance = "window"
 
 def scores_of(counts: Array, pixels: int, tolerance: Tolerance) -> dict[str, Array]:
     """Turn counts into scores. One that is 0 / 0 is NaN."""
-    hits, truth, useful, detected = np.moveaxis(counts.astype(float), -1, 0)
-    false, missed = detected - useful, truth - hits
-    rest = np.maximum(pixels - hits - false - missed, 0)
+    hits, truth, matched, detected = np.moveaxis(counts.astype(float), -1, 0)
+    false, missed = detected - matched, truth - hits
+    rest = np.maximum(pixels - hits - false - missed, 0)  # the true negatives
     with np.errstate(invalid="ignore"):
-        precision = useful / detected if tolerance == "berkeley" else hits / (hits + false)
+        precision = matched / detected if tolerance == "berkeley" else hits / (hits + false)
         recall = hits / truth
-        f = np.where(
-            hits > 0, 2 * precision * recall / (precision + recall), 0 / (truth + detected)
-        )
+        zero_or_nan = 0 / (truth + detected)  # NaN only if both maps are empty
+        f = np.where(hits > 0, 2 * precision * recall / (precision + recall), zero_or_nan)
         spread = np.sqrt((hits + false) * truth * (rest + false) * (rest + missed))
         # Finding nothing where there is something is no better than chance.
-        mcc = np.where(spread > 0, (hits * rest - false * missed) / spread, 0 / (truth + detected))
+        mcc = np.where(spread > 0, (hits * rest - false * missed) / spread, zero_or_nan)
         performance = hits / (hits + false + missed)
     return dict(zip(SCORES, (precision, recall, f, mcc, performance), strict=True))
 
@@ -128,7 +127,7 @@ class Measure(Value):
 
     Examples
     --------
-    The annotator drew two lines, and the image has an edge at only one of them.
+    The ground truth has two lines, and the image has an edge at only one of them.
 
     >>> edge = ns.stimuli.edge(ns.Grid((40, 41)))
     >>> truth = np.zeros((40, 41), bool)

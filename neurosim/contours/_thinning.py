@@ -10,7 +10,7 @@ from neurosim.numerics._luminance import require_finite, to_float
 from neurosim.numerics._ridges import suppress_non_maxima, survival_levels
 from neurosim.plumbing._rules import Rule
 
-LOW = 0.5
+LOW = 0.5  # the low threshold of hysteresis, as a fraction of the high one
 
 
 def thin(strength: ArrayLike, orientation: ArrayLike) -> xr.DataArray:

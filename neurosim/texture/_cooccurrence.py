@@ -13,6 +13,7 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule, is_sequence
 
+#: For each direction in degrees, the step (down, right) to the other pixel of a pair.
 _DIRECTIONS = {0: (0, 1), 45: (-1, 1), 90: (-1, 0), 135: (-1, -1)}
 _STATISTICS = ("energy", "inertia", "entropy")
 _FURTHEST = 250  # pixels
@@ -43,6 +44,7 @@ def cooccurrence(
     displacements = list(itertools.product(enumerate(distances), enumerate(_DIRECTIONS.values())))
     for (i, distance), (j, (down, right)) in progress(displacements, "co-occurrence", "offset"):
         other = np.roll(grey, (-distance * down, -distance * right), (0, 1))
+        # One number codes each unordered pair of grey levels.
         pairs = np.minimum(grey, other) * levels + np.maximum(grey, other)
         energy, inertia, entropy = maps[i, j]
         for pair in np.flatnonzero(np.bincount(pairs.ravel())):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurosim.plumbing._rules import Rule
-from neurosim.texture._vectors import as_vectors
+from neurosim.texture._features import as_vectors
 
 _MOST_FEATURES = 4096
 

@@ -11,6 +11,9 @@ from neurosim.cells import DotPatternCell, GaborEnergyCell, GratingCell
 from neurosim.cells.filters._blur import GaussianPool
 from neurosim.core import Cell, Input, Network, Population
 from neurosim.core._recording import provenance
+from neurosim.core._stimulus import as_labelled
+from neurosim.numerics._arrays import Array
+from neurosim.numerics._luminance import require_finite
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
 from neurosim.protocols.rig._subject import as_subject
 from neurosim.texture._cooccurrence import cooccurrence
@@ -19,9 +22,8 @@ from neurosim.texture._cooccurrence import cooccurrence
 def _dot_patterns(sigma: Any = (2, 4, 8, 16), **others: Any) -> Population:
     sizes = list(sigma) if is_sequence(sigma) else [sigma]
     cell = DotPatternCell(sizes[0], scales=others.pop("scales", sizes))
-    return Population(
-        cell, **{"sigma": sizes, "zeta": [2.5, 4, 6], "polarity": ["on", "off"]} | others
-    )
+    sweeps = {"sigma": sizes, "zeta": [2.5, 4, 6], "polarity": ["on", "off"]}
+    return Population(cell, **sweeps | others)
 
 
 def _oriented(cell: Cell) -> Callable[..., Population]:
@@ -64,7 +66,9 @@ def bank(name: str, *, pooling: float | None = None, **parameters: Any) -> Popul
         raise ValueError(unknown_name("texture", "bank", name, BANKS))
     cells = BANKS[name](**parameters)
     pooling = Rule(float | None, above=0).check("bank.pooling", pooling)
-    return cells.map(lambda cell: GaussianPool(cell, pooling)) if pooling else cells
+    if not pooling:
+        return cells
+    return cells.map(lambda cell: GaussianPool(cell, pooling))
 
 
 def features(
@@ -96,7 +100,7 @@ def features(
 
     Examples
     --------
-    >>> grating = ns.stimuli.sine_grating(ns.Grid(32), frequency=0.2, orientation=45)
+    >>> grating = ns.stimuli.sine_grating(ns.Grid((32, 32)), frequency=0.2, orientation=45)
     >>> maps = ns.texture.features("gabor-energy", grating, sigma=2)
     >>> maps.dims
     ('cell_orientation', 'y', 'x')
@@ -118,3 +122,10 @@ def features(
     if parameters:
         raise TypeError(f"only a named operator takes parameters (got {', '.join(parameters)})")
     return as_subject(operator)(image)
+
+
+def as_vectors(features: ArrayLike) -> Array:
+    """Return (pixel, feature) values from maps that end in ``(y, x)``."""
+    maps = as_labelled(features, "features").values
+    require_finite(maps, "features")
+    return maps.reshape(-1, maps.shape[-2] * maps.shape[-1]).T

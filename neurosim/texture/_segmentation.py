@@ -8,11 +8,12 @@ from neurosim._version import __version__
 from neurosim.core._stimulus import as_labelled
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
-from neurosim.texture._vectors import as_vectors
+from neurosim.texture._features import as_vectors
 
 _TRAINING_PIXELS = 10_000
 _RESTARTS = 10
-_MOST_OVERLAPS = 20_000_000
+_ITERATIONS = 40  # of each run of k-means
+_MOST_OVERLAPS = 20_000_000  # pairs of a found and a true region
 
 
 def segment(
@@ -56,16 +57,15 @@ def segment(
 
     Rule(int, at_least=1, at_most=256).check("segment.k", k)
     random = np.random.default_rng(Rule(int, at_least=0).check("segment.seed", seed))
-    maps, vectors = as_labelled(features, "features"), as_vectors(features).astype(np.float32)
+    maps = as_labelled(features, "features")
+    vectors = as_vectors(features).astype(np.float32)
     if standardize:
         vectors /= np.where(vectors.std(0) > 0, vectors.std(0), 1)
-    training = random.choice(vectors, min(_TRAINING_PIXELS, len(vectors)), replace=False).astype(
-        float
-    )
+    sample_size = min(_TRAINING_PIXELS, len(vectors))
+    training = random.choice(vectors, sample_size, replace=False).astype(float)
     count = min(k, len(np.unique(training, axis=0)))
-    _, centres = min(
-        (_k_means(training, count, random) for _ in range(_RESTARTS)), key=lambda fit: fit[0]
-    )
+    runs = [_k_means(training, count, random) for _ in range(_RESTARTS)]
+    _, centres = min(runs, key=lambda run: run[0])
     labels, _ = vq(vectors, centres.astype(np.float32))
     by_area = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
     coords = {name: each for name, each in maps.coords.items() if set(each.dims) <= {"y", "x"}}
@@ -115,7 +115,9 @@ def _k_means(vectors: Array, count: int, random: np.random.Generator) -> tuple[f
     from scipy.cluster.vq import ClusterError, kmeans2
 
     try:
-        centres, labels = kmeans2(vectors, count, 40, minit="++", missing="raise", seed=random)
+        centres, labels = kmeans2(
+            vectors, count, _ITERATIONS, minit="++", missing="raise", seed=random
+        )
     except ClusterError:  # a cluster emptied, so this start is no use
         return np.inf, vectors[:count]
     return float(((vectors - centres[labels]) ** 2).sum()), centres
