@@ -35,6 +35,7 @@ _CHUNKING = 2e-2  # of it, by which a kernel's tail may depend on how a movie is
 _SAMPLES = 8  # along each side, at which a stated kernel is tried
 _SPARE_BORDER = 32  # pixels, so that too short a reach is not taken for a use of positions
 _CIRCUIT_FRAMES = 3
+_SMALL = np.s_[..., :48, :48]  # a corner of the image, for checks that need no more
 
 _WRITES = "respond changes an array that other cells share; write x = x - 1, not x -= 1"
 _SILENT = "the cell is silent, so the other checks prove nothing; pass a stimulus that drives it"
@@ -91,12 +92,16 @@ def check_cell(
     """
     Rule(Cell | Population).check("check_cell.cell", cell)
     skip = [skip] if isinstance(skip, str) else list(skip)
-    for name in set(skip) - _CHECKS.keys():
-        raise ValueError(unknown_name("check_cell", "check", name, _CHECKS))
-    trial, failures = trial_for(cell, stimulus), []
+    for name in skip:
+        if name not in _CHECKS:
+            raise ValueError(unknown_name("check_cell", "check", name, _CHECKS))
+    trial = trial_for(cell, stimulus)
+    failures = []
     for name, check in _CHECKS.items():
+        if name in skip:
+            continue
         try:
-            problem = None if name in skip else next(check(trial), None)
+            problem = next(check(trial), None)
         except Exception as error:
             if "read-only" in str(error):
                 raise AssertionError(f"{cell!r} fails:\n- input: {_WRITES}") from error
@@ -124,17 +129,18 @@ def _labels(trial: Trial) -> Iterator[str]:
         yield "units must be text, as in units = 'spikes/s'"
     if has_state(model):
         image = shown.isel(time=0, drop=True)
-    response = model(image[..., :48, :48].expand_dims(trial=[1]).astype(np.float32))
+    response = model(image[_SMALL].expand_dims(trial=[1]).astype(np.float32))
     if response.dims != ("trial", *getattr(model, "dims", ()), "y", "x"):
         yield f"the response has the dims {response.dims}; do not override __call__"
 
 
 def _finite(trial: Trial) -> Iterator[str]:
     model, image, shown = trial
-    small = image[..., :48, :48]
+    small = image[_SMALL]
     tried = {"the test image": image, "a black field": 0 * small, "a grey field": 0 * small + 0.5}
-    tried |= {"one pixel": image[..., :1, :1]}
-    tried |= {"a movie": fading(trial)} if model.total_memory else {}
+    tried["one pixel"] = image[..., :1, :1]
+    if model.total_memory:
+        tried["a movie"] = fading(trial)
     for name, each in tried.items():
         try:
             with np.errstate(all="ignore"):
@@ -164,7 +170,8 @@ def _repeatable(trial: Trial) -> Iterator[str]:
 
 def _kernel(trial: Trial) -> Iterator[str]:
     for cell in trial.own_code:
-        if isinstance(cell, Circuit) or (kernel := read_kernel(cell)) is None:
+        kernel = None if isinstance(cell, Circuit) else read_kernel(cell)
+        if kernel is None:
             continue
         # Inputs of both signs and beyond 1 show any rectifier or ceiling.
         side = 2 * max(nodes_of(cell)[0].margin, max(kernel.shape) // 2) + _SAMPLES
@@ -186,7 +193,7 @@ def _middle(maps: Array) -> Array:
 
 def _batch(trial: Trial) -> Iterator[str]:
     advice = "in respond, axis 0 is the frame, so work only along axes 1 and 2"
-    small = trial.image[..., :48, :48]
+    small = trial.image[_SMALL]
     frames = [small, 0.3 * small.copy(data=small.values[..., ::-1, :]), 1 - small]
     stills = frames_of(xr.concat(frames, "frame"))
     for cell in _stages_without_memory(trial.model):
@@ -233,7 +240,8 @@ def _translation(trial: Trial) -> Iterator[str]:
     for cell, before, after in zip(
         members(model), maps_of(model, field), maps_of(model, moved), strict=True
     ):
-        samples, inside = step // cell.stride, slice(margin // cell.stride, -margin // cell.stride)
+        samples = step // cell.stride
+        inside = slice(margin // cell.stride, -margin // cell.stride)
         expected = np.roll(before, (samples, -samples), (1, 2))
         if _differ(
             after[:, inside, inside], expected[:, inside, inside], expected, _tolerance(model)
@@ -306,6 +314,7 @@ def _saving(trial: Trial) -> Iterator[str]:
         )
 
 
+#: Each check yields advice on the faults that it finds. Only the first is reported.
 _CHECKS: dict[str, Callable[[Trial], Iterator[str]]] = {
     "labels": _labels,
     "finite": _finite,

@@ -27,7 +27,8 @@ def gradient(trial: Trial) -> Iterator[str]:
     """Compare `to_torch` with the engine, and its gradient with finite differences."""
     if never_changes(trial.model) or not importlib.util.find_spec("torch"):
         return
-    torch, random = import_extra("torch", "torch"), np.random.default_rng(0)
+    torch = import_extra("torch", "torch")
+    random = np.random.default_rng(0)
     shown = _around_strongest(trial)
     dither = _DITHER * random.standard_normal(shown.shape)
     # An integrator can only start from a blank, so a circuit's first frame stays as it is.
@@ -68,11 +69,13 @@ def gradient(trial: Trial) -> Iterator[str]:
 
 def _around_strongest(trial: Trial) -> xr.DataArray:
     response = abs(trial.model(trial.shown).fillna(0))
-    strength, window = response.max(response.dims[:-2]), {}
+    strength = response.max(response.dims[:-2])
     strongest = np.unravel_index(strength.values.argmax(), strength.shape)
     side = _SIDE
+    window = {}
     if has_state(trial.model) and "time" in trial.shown.dims:
-        side, window["time"] = _CIRCUIT_SIDE, slice(_CIRCUIT_FRAMES)
+        side = _CIRCUIT_SIDE
+        window["time"] = slice(_CIRCUIT_FRAMES)
     for dim, place in zip("yx", strongest, strict=True):
         middle = place * trial.shown.sizes[dim] // strength.sizes[dim]
         first = max(middle - side // 2, 0)

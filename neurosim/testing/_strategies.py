@@ -70,13 +70,14 @@ def stimuli(
 
     Examples
     --------
-    The simplest grating that Hypothesis can find is on the smallest grid.
-
-    >>> from hypothesis import find
-    >>> gratings = ns.testing.stimuli("sine_grating", ns.testing.grids(smallest=8))
-    >>> grating = find(gratings, lambda each: True)
-    >>> dict(grating.sizes)
-    {'y': 8, 'x': 8}
+    >>> from hypothesis import given
+    >>> layouts = set()
+    >>> @given(ns.testing.stimuli("sine_grating", ns.Grid((8, 12)), contrast=0.5))
+    ... def collect(grating):
+    ...     layouts.add((grating.dims, grating.shape))
+    >>> collect()
+    >>> layouts
+    {(('y', 'x'), (8, 12))}
     """
     st = _strategies()
     if generator is None:
@@ -116,7 +117,8 @@ def grids(smallest: int = 1, largest: int = 48) -> Any:
     [(2, 2), (2, 3), (3, 2), (3, 3)]
     """
     st = _strategies()
-    return st.builds(Grid, st.tuples(*[st.integers(smallest, largest)] * 2))
+    side = st.integers(smallest, largest)
+    return st.builds(Grid, st.tuples(side, side))
 
 
 def images(smallest: int = 1, largest: int = 48) -> Any:
@@ -151,7 +153,8 @@ def images(smallest: int = 1, largest: int = 48) -> Any:
         return np.random.default_rng(seed).random(grid.shape).astype(dtype)[rows, columns]
 
     st = _strategies()
-    sizes, dtypes = st.sampled_from([1, 5, 16]), st.sampled_from([np.float32, np.float64])
+    sizes = st.sampled_from([1, 5, 16])  # of a block, in pixels
+    dtypes = st.sampled_from([np.float32, np.float64])
     return st.builds(blocks, grids(smallest, largest), sizes, st.integers(0, 999), dtypes)
 
 
@@ -162,13 +165,20 @@ def _strategies() -> Any:
 def _arguments(
     known: Mapping[str, Rule], defaults: Mapping[str, Any], given: dict[str, Any]
 ) -> Any:
+    """Return a strategy for keyword arguments, in which those ``given`` replace the usual ones."""
     st = _strategies()
-    usual = {name: _usual(name, rule, defaults.get(name)) for name, rule in known.items()}
-    chosen = {n: v if isinstance(v, st.SearchStrategy) else st.just(v) for n, v in given.items()}
-    return st.fixed_dictionaries({n: s for n, s in usual.items() if s is not None} | chosen)
+    strategies = {}
+    for name, rule in known.items():
+        strategy = _default_strategy(name, rule, defaults.get(name))
+        if strategy is not None:
+            strategies[name] = strategy
+    for name, value in given.items():
+        strategies[name] = value if isinstance(value, st.SearchStrategy) else st.just(value)
+    return st.fixed_dictionaries(strategies)
 
 
-def _usual(name: str, rule: Rule, default: Any) -> Any:
+def _default_strategy(name: str, rule: Rule, default: Any) -> Any:
+    """Return a strategy for one parameter, or None if it keeps its default."""
     st = _strategies()
     if typing.get_origin(rule.kind) is Literal:
         return st.sampled_from(typing.get_args(rule.kind))
@@ -183,10 +193,12 @@ def _usual(name: str, rule: Rule, default: Any) -> Any:
         low, high = -8, 8
     if rule.units == "deg" and rule.at_most is None:
         low, high = 0, 360
-    bounds = [
-        each for each in (rule.at_least, rule.above and 1.01 * rule.above) if each is not None
-    ]
-    low, high = max([low, *bounds]), min(high, np.inf if rule.at_most is None else rule.at_most)
+    if rule.at_least is not None:
+        low = max(low, rule.at_least)
+    if rule.above is not None:
+        low = max(low, 1.01 * rule.above)  # the bound itself is not allowed
+    if rule.at_most is not None:
+        high = min(high, rule.at_most)
     return st.integers(int(np.ceil(low)), int(high)) if rule.kind is int else st.floats(low, high)
 
 

@@ -26,7 +26,7 @@ _ROUNDING = 1e-6  # of the strongest response, in float64
 #: Of the strongest response, what a kernel may have beyond the memory. Quick changes leave a
 #: sluggish cell little response, so the same tail counts for more of it.
 _TAIL, _TAIL_IN_MOTION = 2e-3, 2e-2
-_RATE_ERROR = 0.08
+_RATE_ERROR = 0.08  # of the strongest response, by which tripling the frame rate may change it
 _TRIED_FRAMES = 24  # of a movie, which are each computed again from fewer frames
 
 
@@ -46,21 +46,20 @@ def fading(trial: Trial, frames: int = _FRAMES) -> xr.DataArray:
     other = part.copy(data=part.values[..., ::-1, ::-1])
     movie = part + weights * (other - part)
     if has_state(trial.model):  # it fades in from a blank
-        movie = BLANK + weights.copy(data=np.sin(np.pi * np.minimum(times, 0.5)) ** 2) * (
-            movie - BLANK
-        )
+        onset = weights.copy(data=np.sin(np.pi * np.minimum(times, 0.5)) ** 2)
+        movie = BLANK + onset * (movie - BLANK)
     return movie.transpose("time", ...)
 
 
 def mixing_of_frames(trial: Trial) -> Iterator[Cell]:
     """Yield each cell without a memory of its own whose frames depend on one another."""
-    for cell in _suspects(trial, with_memory=False):
+    for cell in _cells_to_check(trial, with_memory=False):
         if _Replay(cell, trial.shown).error(earlier=0) > _ROUNDING:
             yield cell
 
 
 def causality(trial: Trial) -> Iterator[str]:
-    for cell in _suspects(trial, with_memory=True):
+    for cell in _cells_to_check(trial, with_memory=True):
         if any(_Replay(cell, movie).error() > _ROUNDING for movie in (trial.shown, fading(trial))):
             yield (
                 f"{type(cell).__name__}.respond depends on later frames; read only the frames "
@@ -69,7 +68,7 @@ def causality(trial: Trial) -> Iterator[str]:
 
 
 def memory(trial: Trial) -> Iterator[str]:
-    for cell in _suspects(trial, with_memory=True):
+    for cell in _cells_to_check(trial, with_memory=True):
         for movie, allowed in ((fading(trial), _TAIL), (_then_weaker(trial), _TAIL_IN_MOTION)):
             replay = _Replay(cell, movie)
             if replay.error(earlier=replay.lag) > allowed:
@@ -99,9 +98,11 @@ class _Replay:
     """
 
     def __init__(self, cell: Cell, movie: xr.DataArray) -> None:
-        (node,), interval = nodes_of(cell), frame_interval(movie)
+        (node,) = nodes_of(cell)
+        interval = frame_interval(movie)
         assert interval
-        self.cell, self.lag = cell, node.lag(interval)
+        self.cell = cell
+        self.lag = node.lag(interval)
         self.timing = {} if node.memory is None else {"dt": interval}
         listener = Applied(self._listen, together=False)
         tapped = dataclasses.replace(node, cell=listener, identity=listener, fuse=lambda: None)
@@ -114,7 +115,8 @@ class _Replay:
         That is a fraction of the largest response.
         """
         count = self.inputs[0].shape[-3]
-        whole, worst = self._respond(slice(None)), 0.0
+        whole = self._respond(slice(None))
+        worst = 0.0
         for last in np.unique(np.linspace(self.lag, count - 1, _TRIED_FRAMES).astype(int)):
             first = 0 if earlier is None else last - earlier
             alone = self._respond(slice(first, last + 1))[-1]
@@ -128,11 +130,13 @@ class _Replay:
     def _respond(self, frames: slice) -> Array:
         given: list[Any] = [each[..., frames, :, :] for each in self.inputs]
         if self.cell.defers_shifts and not self.timing:
-            given = [ShiftedMaps.of(each) if each.ndim == 3 else each for each in given]
+            for number, each in enumerate(given):
+                if each.ndim == 3:
+                    given[number] = ShiftedMaps.of(each)
         return np.asarray(self.cell.respond(*given, **self.timing), float)
 
 
-def _suspects(trial: Trial, with_memory: bool) -> Iterator[Cell]:
+def _cells_to_check(trial: Trial, with_memory: bool) -> Iterator[Cell]:
     """Yield the cells that respond in time: all of the user's, and one of each other type."""
     seen = set()
     for cell in trial.own_code:
