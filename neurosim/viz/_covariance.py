@@ -1,4 +1,4 @@
-"""Plots of triggered covariance, and of fields along a lag and at most one spatial dim."""
+"""Plots of spike-triggered covariance (STC), and of fields over lag and at most one spatial dim."""
 
 import numpy as np
 import xarray as xr
@@ -23,10 +23,10 @@ def plot_covariance(canvas: Canvas, result: xr.Dataset) -> None:
         result = result.assign(
             {n: result[n].expand_dims("component") for n in result if n in _BY_COMPONENT}
         )
-    filters, count = result["filters"], result.sizes["component"]
-    members = list(
-        slices(filters, [dim for dim in result["eigenvalue"].dims if dim != "component"])
-    )
+    filters = result["filters"]
+    count = result.sizes["component"]
+    cell_dims = [dim for dim in result["eigenvalue"].dims if dim != "component"]
+    members = list(slices(filters, cell_dims))
     rows = 2 if {"lag", "y", "x"} <= set(filters.dims) else 1
     drawn = canvas.panels(len(members) * rows * (count + 1), _PANEL, count + 1)
     grid = np.array(drawn, object).reshape(len(members), rows, count + 1)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from neurosim.core._source import PREFIX
 from neurosim.viz._canvas import Canvas
-from neurosim.viz._populations import is_crowd, is_swept, neuron_dims, plot_crowd
+from neurosim.viz._populations import has_many_neurons, is_swept, neuron_dims, plot_many_neurons
 from neurosim.viz._recorded_units import plot_polar, plot_units, suits_panels
 from neurosim.viz._style import (
     PANEL,
@@ -40,13 +40,13 @@ def plot_curves(
     if not responses.ndim:
         raise ValueError(f"there is one value and no curve to plot: {short(responses)}")
     # In one Axes, a few units are best compared as lines.
-    has_room = canvas.given is None or is_crowd(responses)
+    has_room = canvas.given is None or has_many_neurons(responses)
     if has_room and suits_panels(responses) and "fit" not in responses.dims:
         return plot_units(canvas, responses, error, fitted, blank)
     if canvas.given is not None and canvas.given.name == "polar" and responses.ndim == 1:
         return plot_polar(canvas.given, responses, error, fitted, blank)
-    if is_crowd(responses):
-        return plot_crowd(canvas, responses, fitted)
+    if has_many_neurons(responses):
+        return plot_many_neurons(canvas, responses, fitted)
     dims = sorted(
         responses.dims,
         key=lambda d: (d != "time", d == "fit", str(d).startswith(PREFIX), -responses.sizes[d]),
@@ -56,22 +56,20 @@ def plot_curves(
         responses = responses.assign_coords(orientation=centred(responses["orientation"]))
         if fitted is not None:
             fitted = fitted.assign_coords(orientation=centred(fitted["orientation"]))
-    longest = (
-        max(len(line) for label in responses[dims[1]] for line in short(label).split("\n"))
-        if dims[1:]
-        else 0
-    )
-    size = (PANEL[0] + (0.5 + 0.05 * longest if longest else 0), PANEL[1])
+    width, height = PANEL
+    if len(dims) > 1:
+        width += _legend_width(responses[dims[1]])
     parts = list(slices(responses, dims[2:]))
-    drawn = canvas.panels(len(parts), size)
+    drawn = canvas.panels(len(parts), (width, height))
     for axes, (where, title) in zip(drawn, parts, strict=True):
         part = responses[where]
         many = len(dims) > 1 and responses.sizes[dims[1]] > _MOST_LINES
         if many and not str(dims[1]).startswith(PREFIX) and error is None and fitted is None:
             _heat_map(axes, part, dims[0], dims[1])
         else:
-            extras = (each if each is None else each[where] for each in (error, fitted))
-            _lines(axes, part, dims[0], *extras)
+            own_error = None if error is None else error[where]
+            own_fit = None if fitted is None else fitted[where]
+            _lines(axes, part, dims[0], own_error, own_fit)
         axes.set_title(title)
     return drawn
 
@@ -84,7 +82,7 @@ def plot_masking(canvas: Canvas, result: xr.Dataset) -> None:
 
 
 def plot_decoding(canvas: Canvas, result: xr.Dataset) -> None:
-    """Draw what each stimulus was decoded as, under the scores."""
+    """Draw each confusion matrix, under its scores."""
     confusion = result["confusion"]
     parts = list(slices(confusion, confusion.dims[:-2]))
     for axes, (where, title) in zip(canvas.panels(len(parts), (4.2, 3.5)), parts, strict=True):
@@ -93,8 +91,18 @@ def plot_decoding(canvas: Canvas, result: xr.Dataset) -> None:
         lines = [title, f"accuracy {short(part['accuracy'])}, chance {short(part['chance'])}"]
         if "error" in part:
             units = part["error"].attrs.get("units", "1")
-            lines.append(f"RMS error {short(part['error'])}" + f" {units}" * (units != "1"))
+            suffix = "" if units == "1" else f" {units}"
+            lines.append(f"RMS error {short(part['error'])}{suffix}")
         axes.set_title("\n".join(filter(None, lines)))
+
+
+def _legend_width(labels: xr.DataArray) -> float:
+    """Return the inches that a legend of these labels needs beside its panel."""
+    lines = []
+    for label in labels:
+        lines += short(label).split("\n")
+    longest = max(len(line) for line in lines)
+    return 0.5 + 0.05 * longest if longest else 0
 
 
 def _peak_in_the_middle(responses: xr.DataArray) -> Callable[[xr.DataArray], xr.Variable]:
@@ -121,7 +129,12 @@ def _lines(
     order = _ascending(responses[across])
     x = positions(responses[across])[order]
     is_curve = across not in neuron_dims(responses) or is_swept(responses, across)
-    style = ("o-" if len(x) < 16 else "-") if is_curve else "o"  # nothing lies between two neurons
+    if not is_curve:
+        style = "o"  # nothing lies between two neurons
+    elif len(x) < 16:
+        style = "o-"
+    else:
+        style = "-"
     entries: list[tuple[Any, str]] = []
     for where, colour in zip(lines, colours if others else ["C0"], strict=True):
         label = short(responses[others[0]][where[others[0]]]) if others else ""
@@ -132,13 +145,14 @@ def _lines(
             entries.append((curve, label))
             continue
         bars = None if error is None else error[where].values[order]
-        rivals = others == ["fit"]  # which share one set of responses
-        points, line = ({"color": "0.2"}, look) if rivals else (look, {"color": colour})
+        compares_fits = others == ["fit"]  # which share one set of responses
+        points: dict[str, Any] = {"color": "0.2"} if compares_fits else look
+        line: dict[str, Any] = look if compares_fits else {"color": colour}
         marks = axes.errorbar(x, y, bars, fmt="o", markersize=3, elinewidth=1, **points)
         through = (responses if fitted is None else fitted)[where]
         through = through[_ascending(through[across])]
         (curve,) = axes.plot(positions(through[across]), through, linewidth=1, **line)
-        entries.append((curve if rivals else marks, label))
+        entries.append((curve if compares_fits else marks, label))
     scale_axis(axes, "x", responses[across])
     if not is_curve and responses[across].dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

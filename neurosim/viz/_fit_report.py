@@ -21,6 +21,7 @@ from neurosim.io._atomic import replacing_together
 from neurosim.io._overwriting import Guard
 from neurosim.plumbing._digits import to_precision, with_error
 from neurosim.plumbing._parallel import all_results
+from neurosim.viz._fitted_cells import is_readout
 from neurosim.viz._result_folders import digest, is_report, is_result
 from neurosim.viz.report._html import inline_plot, write_page
 from neurosim.viz.report._readout_page import readout_content
@@ -50,7 +51,8 @@ def write_fits(found: Fit | Fits, title: str, folder: Path, client: Any = None) 
     """Write all three files, or none."""
     results = found.results.copy() if isinstance(found, Fit) else _as_tree(found)
     with replacing_together() as staged:
-        save(found.cell, saved := staged(folder / "model.json"))
+        saved = staged(folder / "model.json")
+        save(found.cell, saved)
         results.attrs["model_file"] = digest(saved)  # by which a later run knows it as ours
         save(results, staged(folder / "results.nc"))
         write_fit_page(found, title, staged(folder / "report.html"), client)
@@ -59,33 +61,37 @@ def write_fits(found: Fit | Fits, title: str, folder: Path, client: Any = None) 
 def write_fit_page(found: Fit | Fits, title: str, path: Path, client: Any = None) -> None:
     """Write the report. A readout's neurons get a small card each, and other fits a section."""
     fits = _by_name(found)
-    others = {name: each for name, each in fits.items() if not _is_readout(each)}
+    others = {name: each for name, each in fits.items() if not is_readout(each)}
     sections = all_results(_section, list(others.values()), client, "reporting", "fit")
     models = found.by_model() if isinstance(found, Fits) else {found.results.attrs["model"]: found}
-    readouts = {name: _by_name(each) for name, each in models.items() if _is_readout(each)}
+    readouts = {name: _by_name(each) for name, each in models.items() if is_readout(each)}
     is_scored = isinstance(found, Fits) and found.scores["correlation"].notnull().any()
     settings = next(iter(fits.values())).results.attrs
+    summaries = [_summary(name, each) for name, each in models.items() if isinstance(each, Fits)]
+    is_tuned = any(each.results.attrs["model"] == V1_BANK for each in fits.values())
     write_page(
         path,
         "fit.html",
         title=title,
-        summaries=[_summary(name, each) for name, each in models.items() if isinstance(each, Fits)],
+        summaries=summaries,
         comparison=comparison_rows(found),
         sections=dict(zip(others, sections, strict=True)),
         readouts=readout_content(readouts) if readouts else None,
         score_names=[name.replace("_", " ") for name in SCORES],
         overview=inline_plot(found) if is_scored else None,
         settings=settings,
-        is_tuned=any(each.results.attrs["model"] == V1_BANK for each in fits.values()),
+        is_tuned=is_tuned,
     )
 
 
 def comparison_rows(found: Fit | Fits) -> list[tuple[str, str, str]]:
-    """Spell each pair of models, their difference in correlation, and its interval and p value."""
-    if (test := _compared(found)) is None:
+    """Return each pair of models, their gain in correlation, and its confidence interval and p."""
+    test = _compared(found)
+    if test is None:
         return []
     rows = []
-    for pair in itertools.combinations(test["mean"].to_series().sort_values().index[::-1], 2):
+    best_first = test["mean"].to_series().sort_values().index[::-1]
+    for pair in itertools.combinations(best_first, 2):
         own = test.sel(model=pair[0], versus=pair[1])
         value, low, high = to_precision(*(float(own[n]) for n in ("difference", "low", "high")))
         rows.append((" over ".join(pair), value, f"{low} to {high}, p = {own['p_value']:.2g}"))
@@ -105,12 +111,13 @@ def _as_tree(found: Fits) -> xr.DataTree:
     """Put the scores at the root, with a group for each fit, or for each readout's neurons."""
     groups = {"/": found.scores}
     for number, (name, each) in enumerate(_by_name(found).items()):
-        if not _is_readout(each):
+        if not is_readout(each):
             groups[f"fits/{number}"] = each.results.assign_attrs(label=name)
     for number, (name, fits) in enumerate(found.by_model().items()):
-        if _is_readout(fits):
+        if is_readout(fits):
             groups[f"readouts/{number}"] = fits.results.assign_attrs(label=name)
-    if (test := _compared(found)) is not None:
+    test = _compared(found)
+    if test is not None:
         groups["comparison"] = test
     return xr.DataTree.from_dict(groups)
 
@@ -118,12 +125,11 @@ def _as_tree(found: Fits) -> xr.DataTree:
 def _by_name(found: Fit | Fits) -> dict[str, Fit]:
     if isinstance(found, Fit):
         return {"": found}
-    names = (", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in found)
-    return dict(zip(names, found.values(), strict=True))
-
-
-def _is_readout(found: Fit | Fits) -> bool:
-    return all("pool" in each.results for each in _by_name(found).values())
+    named = {}
+    for key, fit in found.items():
+        name = ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+        named[name] = fit
+    return named
 
 
 def _summary(model: str, fits: Fits) -> dict[str, Any]:
@@ -140,20 +146,21 @@ def _summary(model: str, fits: Fits) -> dict[str, Any]:
 
 def _section(fit: Fit) -> dict[str, Any]:
     results = fit.results
-    scores = [(float(results[n]), float(results[f"{n}_error"]), results[n].attrs) for n in SCORES]
     return {
         "model": results.attrs["model"],
         "notes": results.attrs["notes"].splitlines(),
-        "scores": [_score(value, error, attrs) for value, error, attrs in scores],
+        "scores": [_score(results, name) for name in SCORES],
         "parameters": list(parameter_rows(results)),
         "figure": inline_plot(fit),
         "tuning": _tuning(fit.cell) if results.attrs["trusted"] else [],
     }
 
 
-def _score(value: float, error: float, attrs: dict[str, Any]) -> tuple[str, str]:
+def _score(results: xr.Dataset, name: str) -> tuple[str, str]:
+    """Return a score and its standard error as text, or else the reason why it is undefined."""
+    value, error = float(results[name]), float(results[f"{name}_error"])
     if math.isnan(value):
-        return "", attrs["reason"]
+        return "", results[name].attrs["reason"]
     shown, spread = with_error(value, error)
     return shown, "" if math.isnan(error) else f"± {spread}"
 

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from neurosim.fitting import Fits
+from neurosim.fitting import Fit, Fits
 from neurosim.viz._canvas import Canvas
 from neurosim.viz._maps import draw_lagged, draw_map, limits, strongest
 from neurosim.viz._style import axis_label, legend
@@ -19,6 +19,12 @@ _COLUMNS = 4
 _MOST_NAMED = 30  # neurons along an axis
 
 
+def is_readout(found: Fit | Fits) -> bool:
+    """Say whether every fit is a readout of a population, which has a spatial pool."""
+    fits = [found] if isinstance(found, Fit) else found.values()
+    return all("pool" in each.results for each in fits)
+
+
 def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     """Draw the data beside the prediction, then the filters, time courses and nonlinearity."""
     filters = list(results["weights"]) if "weights" in results else []
@@ -26,7 +32,11 @@ def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     if courses is None and filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
         courses = _leading_courses(results["weights"])
     is_placed = "share" in results and bool(results["share"].notnull().all())
-    count = len(filters) + 2 * is_placed + (courses is not None) + 1
+    count = len(filters) + 1  # the last panel is the nonlinearity
+    if is_placed:
+        count += 2  # the pool and the shares
+    if courses is not None:
+        count += 1
     columns = min(max(count, 2), _COLUMNS)
     rows = 1 + math.ceil(count / columns)
     canvas.resize(max(3.2 * columns, 8), 2.5 * rows)
@@ -56,33 +66,36 @@ def plot_scores(canvas: Canvas, fits: Fits) -> None:
     """Draw each fit's held-out scores with their standard errors, and a readout's fields."""
     scores = fits.scores
     names = [name for name in ("correlation", "bits_per_spike") if scores[name].notnull().any()]
-    is_readout = "model" not in scores.dims and all("pool" in f.results for f in fits.values())
-    if not names and not is_readout:
+    shows_readout = "model" not in scores.dims and is_readout(fits)
+    if not names and not shows_readout:
         raise ValueError("these fits have no scores, since no frames were held out; plot one fit")
     dim = scores["correlation"].dims[0]
-    size = (min(max(3.6, 0.3 * scores.sizes[dim]), 7), 3.0)
-    if is_readout:
-        names, size = names[:1], (4.2, 3.2)
-    panels = canvas.panels(len(names) + 2 * is_readout, size)
+    if shows_readout:  # one score, then the pools and the shares
+        names = names[:1]
+        panels = canvas.panels(len(names) + 2, (4.2, 3.2))
+    else:
+        width = min(max(3.6, 0.3 * scores.sizes[dim]), 7)
+        panels = canvas.panels(len(names), (width, 3.0))
     for axes, name in zip(panels, names, strict=False):
         _draw_scores(axes, scores, name)
-    if is_readout:
+    if shows_readout:
         _draw_fields(panels[-2], fits)
         _draw_shares(panels[-1], fits.results["share"])
 
 
 def _draw_scores(axes: Axes, scores: xr.Dataset, name: str) -> None:
     dim = scores[name].dims[0]
-    is_crowd = scores.sizes[dim] > _MOST_NAMED
-    if is_crowd:
+    are_many = scores.sizes[dim] > _MOST_NAMED
+    if are_many:
         first = scores[name].values.reshape(scores.sizes[dim], -1)[:, 0]
         scores = scores.isel({dim: np.argsort(first)})
     values, errors, ceilings = (
         scores[each].values.reshape(scores.sizes[dim], -1).T
         for each in (name, f"{name}_error", "noise_ceiling")
     )
-    places, marks = np.arange(values.shape[1]), []
-    look = {"markersize": 2, "elinewidth": 0.4} if is_crowd else {"markersize": 4}
+    places = np.arange(values.shape[1])
+    marks = []
+    look = {"markersize": 2, "elinewidth": 0.4} if are_many else {"markersize": 4}
     for number, (each, error) in enumerate(zip(values, errors, strict=True)):
         beside = 0.4 * ((number + 0.5) / len(values) - 0.5)
         marks.append(axes.errorbar(places + beside, each, error, fmt="o", **look))
@@ -91,9 +104,9 @@ def _draw_scores(axes: Axes, scores: xr.Dataset, name: str) -> None:
         entries += zip(marks, map(str, scores["model"].values), strict=True)
     if name == "correlation" and np.isfinite(ceilings).any():
         entries.append((axes.plot(places, ceilings[0], "_", color="0.4")[0], "noise ceiling"))
-    if not is_crowd:
+    if not are_many:
         axes.set_xticks(places, map(str, scores[dim].values), rotation=45, ha="right")
-    axes.set_xlabel(f"{dim}, in order of the score" if is_crowd else str(dim))
+    axes.set_xlabel(f"{dim}, in order of the score" if are_many else str(dim))
     axes.set(ylabel=f"{scores[name].attrs['long_name']}, held out", xlim=(-0.5, len(places) - 0.5))
     if entries:
         legend(axes, entries)
@@ -114,10 +127,8 @@ def _draw_fields(axes: Axes, fits: Fits) -> None:
 
 def _draw_shares(axes: Axes, shares: xr.DataArray) -> None:
     """Draw the mean share of each kind of cell, and a dot for each of several neurons."""
-    values, places = (
-        shares.values.reshape(-1, shares.sizes["kind"]),
-        np.arange(shares.sizes["kind"]),
-    )
+    places = np.arange(shares.sizes["kind"])
+    values = shares.values.reshape(-1, shares.sizes["kind"])
     values = values[np.isfinite(values).all(1)]
     if len(values):
         axes.barh(places, values.mean(0), color="0.8")
@@ -138,14 +149,16 @@ def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:
     if "time" in results["response"].dims:
         blocks = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
         chosen = blocks[len(blocks) // 2][:_SHOWN]
-        places, label = chosen * results.attrs["duration"], "time since the first frame (s)"
+        places = chosen * results.attrs["duration"]
+        label = "time since the first frame (s)"
         floor = 0 if results.attrs["noise"] == "poisson" else response[chosen].min()
         recorded = axes.fill_between(
             places, floor, response[chosen], step="mid", color="0.75", lw=0
         )
     else:
         chosen = chosen[np.argsort(predicted[chosen])][:: math.ceil(len(chosen) / _SHOWN)]
-        places, label = np.arange(len(chosen)), "images, in order of the prediction"
+        places = np.arange(len(chosen))
+        label = "images, in order of the prediction"
         recorded = axes.scatter(places, response[chosen], 9, "0.6")
     (line,) = axes.plot(places, predicted[chosen], "C3", linewidth=1)
     score = f"held out: r = {float(results['correlation']):.2f}" if held.any() else "none held out"
@@ -157,14 +170,17 @@ def _draw_prediction(axes: Axes, results: xr.Dataset) -> None:
 
 def _draw_filter(axes: Axes, weights: xr.DataArray) -> None:
     """Draw the strongest lag; or for a line of pixels, every lag."""
-    name, line = weights["filter"].item(), weights.squeeze(drop=True)
+    name = weights["filter"].item()
+    line = weights.squeeze(drop=True)
     if line.ndim == 1 or (line.ndim == 2 and "lag" in line.dims):
         draw_lagged(axes, line, line)
         axes.set_title(name)
     else:
         best = weights.isel(lag=strongest(weights, "lag"))
         draw_map(axes, best)
-        axes.set_title(name + f", at {1000 * float(best['lag']):.0f} ms" * (len(weights) > 1))
+        if len(weights) > 1:
+            name += f", at {1000 * float(best['lag']):.0f} ms"
+        axes.set_title(name)
 
 
 def _leading_courses(weights: xr.DataArray) -> xr.DataArray:

@@ -9,20 +9,23 @@ from matplotlib.axes import Axes
 from neurosim.viz._canvas import Canvas
 from neurosim.viz._style import make_logarithmic
 
+_COLUMNS = 5
+
 
 def plot_similarity(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw each pair of histograms, under the score and that of a flat histogram."""
     result = result if "property" in result.dims else result.expand_dims("property")
-    grid = canvas.panels(count := result.sizes["property"], (2.4, 2.1), columns=5)
+    count = result.sizes["property"]
+    grid = canvas.panels(count, (2.4, 2.1), columns=_COLUMNS)
     for number, axes in enumerate(grid):
         one = result.isel(property=number, missing_dims="ignore")
         _plot_pair(axes, one)
-        axes.set(ylabel="% of neurons" if number % 5 == 0 else "")
+        axes.set(ylabel="% of neurons" if number % _COLUMNS == 0 else "")
     canvas.resize(max(canvas.root.get_figwidth(), 6), canvas.root.get_figheight())
     canvas.key(grid[0].get_legend_handles_labels()[0], 2)
     score, flat = (float(result[name].mean(skipna=False)) for name in ("similarity", "flat"))
     shown = f"{score:.3f}" if np.isfinite(score) else "undefined"
-    over = f" over {count} properties" * (count > 1)
+    over = f" over {count} properties" if count > 1 else ""
     canvas.title(f"Similarity to macaque V1{over}: {shown}; a flat histogram scores {flat:.2f}")
 
 
@@ -43,4 +46,5 @@ def _plot_pair(axes: Axes, one: xr.Dataset) -> None:
         axes.set_xticks([0.25, 0.75], ["no", "yes"])
     unit, similarity = one["unit"].item(), float(one["similarity"])
     title = f"{similarity:.2f}" if np.isfinite(similarity) else "undefined"
-    axes.set(xlabel=one["label"].item() + f" ({unit})" * (unit != "1"), title=title)
+    label = one["label"].item()
+    axes.set(xlabel=label if unit == "1" else f"{label} ({unit})", title=title)

@@ -46,7 +46,8 @@ def draw_lagged(axes: Axes, values: xr.DataArray, scale: xr.DataArray) -> None:
         axes.set(xlabel=axis_label(along), ylabel=axis_label(values))
         return
     values = values.transpose("lag", ...)
-    across, limit = values[values.dims[1]], float(abs(scale).fillna(0).max()) or 1
+    across = values[values.dims[1]]
+    limit = float(abs(scale).fillna(0).max()) or 1
     axes.pcolormesh(
         across, values["lag"], values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
     )
@@ -114,5 +115,6 @@ def plot_noise_masking(canvas: Canvas, result: xr.Dataset) -> None:
 
 
 def limits(positions: Any) -> tuple[float, float]:
+    """Return the outer edges of the first and the last of some evenly spaced pixels."""
     half = (positions[1] - positions[0]) / 2 if len(positions) > 1 else 0.5
     return positions[0] - half, positions[-1] + half

@@ -61,7 +61,7 @@ def plot(thing: Any, figure: Figure | SubFigure | Axes | None = None) -> Figure:
     if isinstance(thing, Cell | Population):
         thing = Network(response=thing)
     thing = thing.results if isinstance(thing, Fit) else thing
-    draw = _drawer(thing)
+    draw = _choose_plot(thing)
     with style():
         if figure is None:
             import matplotlib.pyplot as plt
@@ -86,7 +86,7 @@ def _in_degrees(thing: Any) -> Any:
     return thing
 
 
-def _drawer(thing: Any) -> Callable[[Canvas, Any], Any]:
+def _choose_plot(thing: Any) -> Callable[[Canvas, Any], Any]:
     if isinstance(thing, Network):
         return plot_wiring
     if isinstance(thing, Fits):
@@ -120,9 +120,9 @@ def _drawer(thing: Any) -> Callable[[Canvas, Any], Any]:
         raise ValueError(
             f"there is no ready plot of {', '.join(map(str, thing))}; plot one of them"
         )
-    advice = "; for the result of characterize, use viz.write_report" * isinstance(
-        thing, xr.DataTree
-    )
+    advice = ""
+    if isinstance(thing, xr.DataTree):
+        advice = "; for the result of characterize, use viz.write_report"
     raise TypeError(f"plot takes a labelled result or a model (got {brief(thing)}){advice}")
 
 
@@ -135,10 +135,9 @@ def _plot_fitted_function(canvas: Canvas, fit: xr.Dataset) -> None:
     if {"y", "x"} <= set(fit.dims):
         _maps.plot_fitted_maps(canvas, fit)
     elif "fit" in fit.dims:
-        labels = [
-            f"{name}\nweight {float(w.mean()):.2f}"
-            for name, w in zip(fit["fit"].values, fit["weight"], strict=True)
-        ]
+        labels = []
+        for name, weight in zip(fit["fit"].values, fit["weight"], strict=True):
+            labels.append(f"{name}\nweight {float(weight.mean()):.2f}")
         fit = fit.assign_coords(fit=labels)
         _curves.plot_curves(
             canvas, fit["response"].broadcast_like(fit["fitted"]), fitted=fit["fitted"]
@@ -146,11 +145,24 @@ def _plot_fitted_function(canvas: Canvas, fit: xr.Dataset) -> None:
     else:
         if suits_panels(fit["response"]):
             fitted = trusted_curves(fit)
-        elif _populations.is_crowd(fit["response"]):
+        elif _populations.has_many_neurons(fit["response"]):
             fitted = fit["fitted"]
         else:
             fitted = finely_sampled(fit)
         _curves.plot_curves(canvas, fit["response"], fit.get("standard_error"), fitted)
+
+
+def _plot_mean_score(canvas: Canvas, result: xr.Dataset) -> None:
+    _curves.plot_curves(canvas, result["mean_score"])
+
+
+def _plot_luminance(canvas: Canvas, result: xr.Dataset) -> None:
+    _maps.plot_maps(canvas, result["luminance"])
+
+
+def _plot_response(canvas: Canvas, result: xr.Dataset) -> None:
+    error, blank = result.get("standard_error"), result.get("blank")
+    _curves.plot_curves(canvas, result["response"], error, blank=blank)
 
 
 #: The plot of a Dataset is that of the first of these variables that it has.
@@ -160,7 +172,7 @@ _BY_VARIABLE: dict[str, Callable[[Canvas, Any], Any]] = {
     "macaque_count": plot_similarity,
     "hits": _scores.plot_overlay,
     "improvement": _scores.plot_comparison,
-    "mean_score": lambda canvas, result: _curves.plot_curves(canvas, result["mean_score"]),
+    "mean_score": _plot_mean_score,
     "threshold": plot_thresholds,
     "confusion": _curves.plot_decoding,
     "snr": _maps.plot_noise_masking,
@@ -168,8 +180,6 @@ _BY_VARIABLE: dict[str, Callable[[Canvas, Any], Any]] = {
     "receptive_field": _maps.plot_receptive_field,
     "fitted": _plot_fitted_function,
     "test_alone": _curves.plot_masking,
-    "luminance": lambda canvas, result: _maps.plot_maps(canvas, result["luminance"]),
-    "response": lambda canvas, result: _curves.plot_curves(
-        canvas, result["response"], result.get("standard_error"), blank=result.get("blank")
-    ),
+    "luminance": _plot_luminance,
+    "response": _plot_response,
 }

@@ -20,6 +20,7 @@ from neurosim.viz._recorded_units import recorded_dim
 from neurosim.viz._style import (
     MOST_PANELS,
     axis_label,
+    has_equal_ratios,
     positions,
     scale_axis,
     short,
@@ -41,7 +42,7 @@ def neuron_count(array: xr.DataArray) -> int:
     return math.prod(array.sizes[dim] for dim in neuron_dims(array))
 
 
-def is_crowd(responses: xr.DataArray) -> bool:
+def has_many_neurons(responses: xr.DataArray) -> bool:
     """Say whether there are too many neurons to draw as curves."""
     dims = neuron_dims(responses)
     sizes = sorted(responses.sizes[dim] for dim in dims)
@@ -50,7 +51,9 @@ def is_crowd(responses: xr.DataArray) -> bool:
     return bool(dims) and (sizes[-1] > _MOST_LINES or math.prod(sizes[:-1]) > MOST_PANELS)
 
 
-def plot_crowd(canvas: Canvas, responses: xr.DataArray, fitted: xr.DataArray | None) -> list[Axes]:
+def plot_many_neurons(
+    canvas: Canvas, responses: xr.DataArray, fitted: xr.DataArray | None
+) -> list[Axes]:
     """Draw a heat map with a row for each neuron, or a histogram if each has only one value."""
     cells = neuron_dims(responses)
     dims = [dim for dim in responses.dims if dim not in cells]
@@ -71,11 +74,10 @@ def plot_crowd(canvas: Canvas, responses: xr.DataArray, fitted: xr.DataArray | N
     order, label = _row_order(responses, cells, [*rest, across])
     if by_parameter:
         order = np.argsort(responses[cells[0]].values)
-    parts = [
-        (each[where], ", ".join(filter(None, (title, name))))
-        for where, title in slices(responses, rest)
-        for name, each in shown.items()
-    ]
+    parts = []
+    for where, title in slices(responses, rest):
+        for name, each in shown.items():
+            parts.append((each[where], ", ".join(filter(None, (title, name)))))
     look, extend = _colours(responses)
     drawn = canvas.panels(len(parts), _TALL if len(parts) < 3 else (3, 2.8))
     x = positions(responses[across]) if is_number else np.arange(responses.sizes[across])
@@ -104,9 +106,11 @@ def plot_mosaic(canvas: Canvas, maps: xr.DataArray, note: str = "") -> list[Axes
     parts = list(slices(maps, [dim for dim in maps.dims if dim not in (*cells, "y", "x")]))
     height, width = maps.sizes["y"], maps.sizes["x"]
     columns = min(count, math.ceil(math.sqrt(count * height / width)))
-    rows, gap = math.ceil(count / columns), 1 + max(height, width) // 25
+    rows = math.ceil(count / columns)
+    gap = 1 + max(height, width) // 25  # pixels between tiles
     side = float(np.clip(0.35 * columns, 4.5, 9 if len(parts) < 3 else 4.5))
-    drawn, look = canvas.panels(len(parts), (side + 0.8, side), columns=3), map_colours(maps)
+    drawn = canvas.panels(len(parts), (side + 0.8, side), columns=3)
+    look = map_colours(maps)
     extent = " × ".join(
         short(float(np.ptp(maps[d].values) * maps.sizes[d] / max(maps.sizes[d] - 1, 1)))
         for d in ("x", "y")
@@ -130,7 +134,8 @@ def plot_mosaic(canvas: Canvas, maps: xr.DataArray, note: str = "") -> list[Axes
 
 def plot_fields(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw a mosaic of receptive fields, each on its own scale and at its strongest lag."""
-    fields, note = result["receptive_field"].fillna(0), ""
+    fields = result["receptive_field"].fillna(0)
+    note = ""
     energy = (fields * result["significant"].astype(bool)) ** 2
     if "lag" in fields.dims:
         strongest = (energy + 1e-6 * fields**2).sum(["y", "x"]).argmax("lag")
@@ -150,8 +155,10 @@ def plot_fields(canvas: Canvas, result: xr.Dataset) -> None:
 
 def _window(energy: xr.DataArray, dim: str) -> xr.Variable:
     """Return indices along a dim about each field's centre, enough to hold nearly any of them."""
-    profile, size = energy.variable.sum({"y", "x"} - {dim}), energy.sizes[dim]
-    index, total = xr.Variable(dim, np.arange(size)), profile.sum(dim)
+    size = energy.sizes[dim]
+    index = xr.Variable(dim, np.arange(size))
+    profile = energy.variable.sum({"y", "x"} - {dim})
+    total = profile.sum(dim)
     weights = profile / total.where(total > 0, 1)
     centre = (weights * index).sum(dim).where(total > 0, size // 2)
     spreads = np.sqrt((weights * (index - centre) ** 2).sum(dim).values[total.values > 0])
@@ -191,7 +198,9 @@ def _colours(responses: xr.DataArray) -> tuple[dict[str, Any], str]:
     """Return the colour map with its limits, and the ends of it that values go beyond."""
     values = responses.values[np.isfinite(responses.values)].astype(float)
     largest = np.abs(values).max(initial=0)
-    limit = (largest and np.quantile(np.abs(values), 1 - _SATURATED)) or largest or 1
+    limit = 1
+    if largest:
+        limit = np.quantile(np.abs(values), 1 - _SATURATED) or largest
     if values.min(initial=0) < -1e-3 * largest:
         look, ends = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}, "both"
     else:
@@ -204,7 +213,7 @@ def _edges(centres: Array) -> Array:
     values = centres.astype(float)
     if len(values) == 1:
         return values + np.array([-0.5, 0.5])
-    by_ratio = values[0] > 0 and np.ptp(np.diff(np.log(values))) < 0.05 < np.ptp(np.log(values))
+    by_ratio = values[0] > 0 and has_equal_ratios(values) and np.ptp(np.log(values)) > 0.05
     values = np.log(values) if by_ratio else values
     padded = np.pad(values, 1, "reflect", reflect_type="odd")
     edges = (padded[1:] + padded[:-1]) / 2
@@ -220,14 +229,17 @@ def _histogram(canvas: Canvas, measure: xr.DataArray) -> Axes:
         bins = int(np.clip(math.sqrt(values.size), 8, 40))
         margin = 0.05 * abs(values[0]) or 0.5
         span = (values[0] - margin, values[0] + margin) if is_constant else None
-        axes.hist(values, bins | 1, range=span, edgecolor="w", linewidth=0.4)
+        odd_bins = bins | 1  # so that a constant lies in the middle of a bin
+        axes.hist(values, odd_bins, range=span, edgecolor="w", linewidth=0.4)
     title = f"{measure.size:,} neurons"
-    if missing := measure.size - values.size:
+    missing = measure.size - values.size
+    if missing:
         title += f", {missing:,} undefined"
         if "reason" in measure.coords:
             reasons = measure["reason"].broadcast_like(measure).values[~defined]
             ((reason, count),) = collections.Counter(reasons).most_common(1)
-            title += f"\n{textwrap.fill(f'{count:,}: {reason}', 55)}" * bool(reason)
+            if reason:
+                title += "\n" + textwrap.fill(f"{count:,}: {reason}", 55)
     axes.set(xlabel=axis_label(measure), ylabel="neurons", title=title)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return axes

@@ -20,7 +20,8 @@ from neurosim.viz._style import axis_label, legend, positions, scale_axis, short
 #: Beyond so many, the panels would be too small to read.
 MOST_UNITS = 100
 _MOST_LINES = 8
-_SMALL, _ROUND, _FEW = (1.7, 1.45), (1.6, 1.75), 1.5  # inches; and how much larger if they are few
+_PANEL, _POLAR_PANEL = (1.7, 1.45), (1.6, 1.75)  # inches
+_ENLARGED = 1.5  # how much larger the panels are if they are few
 
 
 def recorded_dim(responses: xr.DataArray) -> Hashable | None:
@@ -55,7 +56,7 @@ def plot_units(
     # A radius cannot show a negative response.
     polar = _is_whole_turn(responses[across]) and not (responses < 0).any()
     columns = count if count <= 4 else math.ceil(math.sqrt(1.3 * count))
-    size = np.multiply(_ROUND if polar else _SMALL, _FEW if count <= 8 else 1)
+    size = np.multiply(_POLAR_PANEL if polar else _PANEL, _ENLARGED if count <= 8 else 1)
     drawn = canvas.panels(count, (size[0], size[1]), columns, MOST_UNITS, polar)
     lines = list(slices(responses, others))
     colours: Any = matplotlib.colormaps["viridis"](np.linspace(0.8, 0, len(lines)))
@@ -63,10 +64,7 @@ def plot_units(
         entries = []
         for (where, name), colour in zip(lines, colours if others else ["C0"], strict=True):
             own = {units: number, **where}
-            parts = (
-                None if each is None else each.isel(own, missing_dims="ignore")
-                for each in (error, fitted, blank)
-            )
+            parts = [_select(each, own) for each in (error, fitted, blank)]
             entries.append((_draw_curve(axes, responses[own], *parts, colour=colour), name))
         axes.set_title(f"{units} {short(responses[units][number])}", pad=3)
         _label(axes, responses, across, number % columns == 0, number >= count - columns)
@@ -86,6 +84,10 @@ def plot_polar(
     _draw_curve(axes, curve, error, fitted, blank, colour="C0")
     axes.set(ylim=(0, None), xlabel=axis_label(curve))
     return [axes]
+
+
+def _select(values: xr.DataArray | None, where: dict[Any, int]) -> xr.DataArray | None:
+    return None if values is None else values.isel(where, missing_dims="ignore")
 
 
 def _is_whole_turn(coordinate: xr.DataArray) -> bool:

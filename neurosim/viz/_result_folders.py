@@ -26,6 +26,8 @@ from neurosim.viz.report._page import write_battery_page
 
 _BEST = ("threshold", "recall", "precision", "f")
 _HEADINGS = (",".join(["image", *_BEST]), "image,with,without,improvement")
+#: In pixels, the sizes of the plots of version 0.1, which have no other mark.
+_FIRST_CURVE_SIZE, _FIRST_COMPARISON_SIZE = (720, 690), (1020, 510)
 
 
 def check_evaluation(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -33,7 +35,7 @@ def check_evaluation(folder: Path, names: Iterable[str], inputs: Iterable[Path])
     guard = Guard(inputs)
     guard.check(folder / "evaluation.nc", functools.partial(is_result, "ods"))
     guard.check(folder / "images.csv", _is_table)
-    guard.check(folder / "precision-recall.png", functools.partial(_is_plot, (720, 690)))
+    guard.check(folder / "precision-recall.png", functools.partial(_is_plot, _FIRST_CURVE_SIZE))
     for name in names:
         guard.check(folder / "overlays" / f"{name}.png", our_picture("RGB", _looks_like_overlay))
 
@@ -58,14 +60,13 @@ def check_comparison(folder: Path, inputs: Iterable[Path]) -> None:
     guard = Guard(inputs)
     guard.check(folder / "comparison.nc", functools.partial(is_result, "improvement"))
     guard.check(folder / "images.csv", _is_table)
-    guard.check(folder / "comparison.png", functools.partial(_is_plot, (1020, 510)))
+    guard.check(folder / "comparison.png", functools.partial(_is_plot, _FIRST_COMPARISON_SIZE))
 
 
 def write_comparison(result: xr.Dataset, folder: Path) -> None:
     """Write a comparison's scores, table and box plot."""
-    columns = {"image": result["image"].values} | dict(
-        zip(result["model"].values, result["score"].values, strict=True)
-    )
+    columns = {"image": result["image"].values}
+    columns.update(zip(result["model"].values, result["score"].values, strict=True))
     columns["improvement"] = result["improvement"].values
     with replacing_together() as staged:
         save(result, staged(folder / "comparison.nc"))

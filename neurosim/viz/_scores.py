@@ -20,7 +20,8 @@ def plot_precision_recall(canvas: Canvas, results: xr.Dataset | Mapping[str, xr.
     if len({each.attrs.get("tolerance") for each in named.values()}) > 1:
         raise ValueError("scores under different tolerances cannot share a plot")
     (axes,) = canvas.panels(1, (4.8, 4.6))
-    recall, precision = np.meshgrid(*[np.linspace(0.01, 1, 100)] * 2)
+    steps = np.linspace(0.01, 1, 100)
+    recall, precision = np.meshgrid(steps, steps)
     f = 2 * recall * precision / (recall + precision)
     axes.contour(
         recall, precision, f, np.arange(1, 10) / 10, colors="0.88", linewidths=0.7, zorder=0

@@ -1,4 +1,4 @@
-"""Rasters of spike times, above their mean rate."""
+"""Rasters of spike times, above their peri-stimulus time histogram (PSTH)."""
 
 import math
 
@@ -36,18 +36,19 @@ def plot_raster(canvas: Canvas, spike_times: xr.DataArray) -> None:
             grid = place.subgridspec(2, 1, height_ratios=(3, 1))
             axes.remove()
             axes, lower = grid.subplots(sharex=True)  # type: ignore[misc]
-            _rate(lower, spikes[where])
+            _draw_psth(lower, spikes[where])
         else:
             axes.set_xlabel("time (s)")
             if is_timed:
                 axes.set_xlim(spikes.attrs["start"], spikes.attrs["stop"])
-        _raster(axes, spikes[where], str(rows))
+        _draw_raster(axes, spikes[where], str(rows))
         axes.set_title(title)
 
 
 def _plot_population(canvas: Canvas, spikes: xr.DataArray) -> None:
     """Draw a row for each neuron in the first trial, with a panel for each of a few stimuli."""
-    cells, note = neuron_dims(spikes), ""
+    cells = neuron_dims(spikes)
+    note = ""
     if "trial" in spikes.dims:
         note = f"trial {short(spikes['trial'][0])}, of {spikes.sizes['trial']:,}"
         spikes = spikes.isel(trial=0, drop=True)
@@ -59,12 +60,13 @@ def _plot_population(canvas: Canvas, spikes: xr.DataArray) -> None:
             part = xr.DataArray(
                 part.values.reshape(neuron_count(part), -1), dims=("neuron", "spike")
             )
-        _raster(axes, part, str(part.dims[0]))
+        _draw_raster(axes, part, str(part.dims[0]))
         axes.set(xlabel="time (s)", title=", ".join(filter(None, (title, note))))
 
 
-def _raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:
+def _draw_raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:
     conditions = condition_names(spikes, None) if rows == "trial" else []
+    # The rows are sorted by the condition with the fewest values.
     name = min(conditions, key=lambda each: len(set(map(str, spikes[each].values))), default=rows)
     if conditions:
         spikes = spikes.isel(trial=np.argsort(spikes[name].values, kind="stable"))
@@ -89,7 +91,7 @@ def _raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:
     axes.set(ylim=(len(labels) - 0.5, -0.5), ylabel=axis_label(spikes[name]))
 
 
-def _rate(axes: Axes, spikes: xr.DataArray) -> None:
+def _draw_psth(axes: Axes, spikes: xr.DataArray) -> None:
     edges = np.linspace(spikes.attrs["start"], spikes.attrs["stop"], _BINS + 1)
     axes.stairs(psth(spikes, np.ptp(edges) / _BINS, by=[]), edges, fill=True)
     axes.set(xlim=edges[[0, -1]], xlabel="time (s)", ylabel="spikes/s")

@@ -54,7 +54,9 @@ def positions(coordinate: xr.DataArray) -> Any:
     """Return the values of a coordinate in a form that an axis can show."""
     values = coordinate.values
     is_text = values.dtype.kind in "OU" and not all(isinstance(v, numbers.Real) for v in values)
-    return np.array([printable(str(each)) for each in values]) if is_text else values
+    if not is_text:
+        return values
+    return np.array([printable(str(each)) for each in values])
 
 
 def axis_label(array: xr.DataArray) -> str:
@@ -77,6 +79,11 @@ def slices(array: xr.DataArray, dims: Sequence[Hashable]) -> Iterator[tuple[dict
         yield where, ", ".join(names)
 
 
+def has_equal_ratios(values: Any) -> bool:
+    """Say whether positive values are evenly spaced on a logarithmic scale, to within about 5%."""
+    return np.ptp(np.diff(np.log(values))) < 0.05
+
+
 def scale_axis(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
     """Label an axis, and make it logarithmic if the values are spaced that way."""
     axes.set(**{f"{which}label": axis_label(coordinate)})
@@ -84,11 +91,7 @@ def scale_axis(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
     if values.dtype.kind not in "iuf" or len(values) < 3:
         return
     axis = getattr(axes, f"{which}axis")
-    if (
-        values.min() > 0
-        and values.max() > 7 * values.min()
-        and np.ptp(np.diff(np.log(values))) < 0.05
-    ):
+    if values.min() > 0 and values.max() > 7 * values.min() and has_equal_ratios(values):
         make_logarithmic(axes, which)
     elif coordinate.attrs.get("units") == "deg" and np.ptp(values) >= 135:
         axis.set_major_locator(

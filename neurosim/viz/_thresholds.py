@@ -33,11 +33,12 @@ def plot_thresholds(canvas: Canvas, result: xr.Dataset) -> None:
 
 
 def _spread_out_contrasts(axes: Axes) -> None:
-    """Draw a wide range of masks on a logarithmic axis with a place for 0, for a dipper."""
+    """Give a dipper function a logarithmic axis of mask contrast, with a place for 0."""
     x = np.unique(axes.lines[0].get_xdata())
     if x.dtype.kind in "iuf" and len(x) > 3 and x[0] == 0 and x[-1] > 20 * x[1]:
         axes.set_xscale("symlog", linthresh=x[1], linscale=0.5)
-        axes.set_xticks(x[:: 1 + len(x) // 7], [short(each) for each in x[:: 1 + len(x) // 7]])
+        ticks = x[:: 1 + len(x) // 7]
+        axes.set_xticks(ticks, [short(each) for each in ticks])
         axes.autoscale(axis="x")
 
 
@@ -49,7 +50,9 @@ def _plot_psychometric_function(canvas: Canvas, result: xr.Dataset) -> None:
     axes.locator_params("x", nbins=4)
     axes.set(xlim=(0, None), ylim=(0.48, 1.02))
     if "criterion" in result.attrs:
-        axes.axhline(ndtr(result.attrs["criterion"] / math.sqrt(2)), color="0.5", linestyle=":")
+        # The proportion correct in a two-alternative forced choice, at the criterion's d′.
+        level = ndtr(result.attrs["criterion"] / math.sqrt(2))
+        axes.axhline(level, color="0.5", linestyle=":")
     if result["threshold"].notnull():
         axes.axvline(float(result["threshold"]), color="0.5", linestyle=":")
         axes.set_title(f"threshold {short(result['threshold'])}")

@@ -25,7 +25,7 @@ from neurosim.viz.report._unit_cards import pictures
 from neurosim.viz.report._unit_page import page_content, state_name
 
 #: States may differ in their stimuli and in their numbers of trials.
-_ALONG: dict[str, Any] = {
+_CONCAT_OPTIONS: dict[str, Any] = {
     "data_vars": "all",
     "coords": "minimal",
     "compat": "override",
@@ -59,7 +59,8 @@ def write_units(
     with replacing_together() as staged:
         flat = table.reset_index()
         cells = flat.astype(object).where(flat.notna(), "")
-        write_table(written := staged(folder / "units.csv"), {name: cells[name] for name in flat})
+        written = staged(folder / "units.csv")
+        write_table(written, {name: cells[name] for name in flat})
         results.attrs["table_file"] = digest(written)  # by which a later run knows it as ours
         save(results, staged(folder / "results.nc"))
         write_page(
@@ -94,8 +95,10 @@ def _results(table: pd.DataFrame, findings: list[list[Findings]], design: Design
     def gathered(part: Callable[[Findings], xr.Dataset]) -> xr.Dataset:
         states = []
         for number in range(len(names)):
-            states.append(xr.concat([part(each[number]) for each in findings], "unit", **_ALONG))
-        return xr.concat(states, xr.DataArray(names, dims="state", name="state"), **_ALONG)
+            states.append(
+                xr.concat([part(each[number]) for each in findings], "unit", **_CONCAT_OPTIONS)
+            )
+        return xr.concat(states, xr.DataArray(names, dims="state", name="state"), **_CONCAT_OPTIONS)
 
     groups = {
         "/": root,

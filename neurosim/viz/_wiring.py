@@ -11,8 +11,9 @@ from neurosim.core._network import Network
 from neurosim.core._stages import Stage, stage_graph
 from neurosim.viz._canvas import Canvas
 
-# In inches.
+#: In inches: the width of a box, the gap between boxes, and the height of a line of text.
 _WIDTH, _GAP, _LINE = 2.7, 0.26, 0.14
+_LINE_LENGTH = 46  # characters that fit in a box
 
 
 def plot_wiring(canvas: Canvas, network: Network) -> None:
@@ -23,11 +24,16 @@ def plot_wiring(canvas: Canvas, network: Network) -> None:
         rows[stage.depth].append(stage)
     axes = canvas.given or canvas.figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
-    ports: dict[Stage, tuple[float, float, float]] = {}
+    ports: dict[Stage, tuple[float, float, float]] = {}  # each box's middle x, top and bottom
+
+    def mean_input_x(stage: Stage) -> float:
+        places = [ports[source][0] for source in stages.predecessors(stage)]
+        return float(np.mean(places)) if places else 0.0
+
     top = 0.0
     for row in rows.values():
         # Putting each stage below its inputs keeps the arrows from crossing.
-        row.sort(key=lambda stage: np.mean([ports[s][0] for s in stages.predecessors(stage)] or 0))
+        row.sort(key=mean_input_x)
         notes = {stage: _notes(stage) for stage in row}
         height = _LINE * (1.9 + max(map(len, notes.values())))
         for number, stage in enumerate(row):
@@ -46,8 +52,10 @@ def plot_wiring(canvas: Canvas, network: Network) -> None:
             ports[stage] = (x, top, top - height)
         top -= height + _GAP
     for source, target in stages.edges:
-        (start, upper, lower), (end, arrival, base) = ports[source], ports[target]
-        path, bend = [(start, lower), (end, arrival)], 0.0
+        start, upper, lower = ports[source]
+        end, arrival, base = ports[target]
+        path = [(start, lower), (end, arrival)]
+        bend = 0.0
         skips = target.depth > source.depth + 1
         if skips and abs(start - end) < _WIDTH / 2:  # go round the stages in between
             side = 1 if start + end >= 0 else -1
@@ -74,5 +82,7 @@ def plot_wiring(canvas: Canvas, network: Network) -> None:
 def _notes(stage: Stage) -> list[str]:
     # Non-breaking spaces keep each setting on one line.
     settings = ";  ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in stage.settings)
-    named = [f"named {', '.join(stage.names)}"] if stage.names else []
-    return [line for text in (settings, *named) for line in textwrap.wrap(text, 46)]
+    lines = textwrap.wrap(settings, _LINE_LENGTH)
+    if stage.names:
+        lines += textwrap.wrap(f"named {', '.join(stage.names)}", _LINE_LENGTH)
+    return lines
