@@ -21,9 +21,14 @@ from neurosim.viz.report._html import inline
 
 #: The plotting area, in a chart of 280 by 176.
 LEFT, RIGHT, TOP, BOTTOM = 44, 270, 8, 140
-_DASHES = ("", "5 3", "1.5 2.5", "7 2.5 1.5 2.5", "3 7")
+#: SVG dash patterns, for the lines after the first of one colour.
+_DASHES = ("5 3", "1.5 2.5", "7 2.5 1.5 2.5", "3 7")
 _FEW_SAMPLES = 10  # which are then marked
 _MOST_TICKS = 6
+_HEADROOM = 1.08  # the range of the y axis over that of the data
+_BLANK_COLOUR = "#8a93a2"
+#: The ends and the base of the bars, in a histogram of 200 by 70.
+BARS_LEFT, BARS_RIGHT, _BARS_BASE = 10, 190, 55
 
 
 class Scale:
@@ -36,7 +41,7 @@ class Scale:
         self.start, self.end, self.label = start, end, label
         self.names = list(dict.fromkeys(values.tolist())) if values.dtype.kind in "OU" else []
         self.log = log and not self.names and bool((values > 0).any())
-        known = self._straight(values)
+        known = self._on_linear_scale(values)
         known = known[np.isfinite(known)]
         low, high = (known.min(), known.max()) if known.size else (0, 1)
         margin = 0.5 if self.names or low == high else 0
@@ -46,7 +51,7 @@ class Scale:
 
     def __call__(self, values: Any) -> Array:
         """Return places, with NaN for a value that the scale cannot show."""
-        share = (self._straight(np.asarray(values)) - self.low) / (self.high - self.low)
+        share = (self._on_linear_scale(np.asarray(values)) - self.low) / (self.high - self.low)
         return np.round(self.start + share * (self.end - self.start), 1)
 
     @property
@@ -56,6 +61,7 @@ class Scale:
         if self.names:
             return [(float(self(name)), str(name).replace("_", " ")) for name in self.names]
         values = self._log_ticks() if self.log else self._linear_ticks()
+        # Adding 0 turns −0 into 0.
         texts = (f"{each / 10.0**self._power + 0:.6g}".replace("-", "−") for each in values)
         return list(zip(self(values).tolist(), texts, strict=True))
 
@@ -72,7 +78,7 @@ class Scale:
             return 0
         return int(np.floor(np.log10(greatest)))
 
-    def _straight(self, values: Array) -> Array:
+    def _on_linear_scale(self, values: Array) -> Array:
         if self.names:
             return np.vectorize(self.names.index, otypes=[float])(values)
         values = values.astype(float)
@@ -97,7 +103,7 @@ class Scale:
         return values[:: 1 + len(values) // (_MOST_TICKS + 1)]
 
 
-class Curve(NamedTuple):
+class Line(NamedTuple):
     """A line to draw."""
 
     x: Array
@@ -150,7 +156,7 @@ class Panel(NamedTuple):
 
 
 def line_chart(
-    curves: Sequence[Curve],
+    curves: Sequence[Line],
     labels: tuple[str, str],
     log: bool = False,
     criteria: Sequence[Criterion] = (),
@@ -170,25 +176,12 @@ def line_chart(
     every = every[np.isfinite(every)]
     chart = Chart(
         Scale(np.concatenate(across), LEFT + 4, RIGHT - 4, labels[0], log),
-        Scale([1.08 * every.min(), 1.08 * every.max() or 1], BOTTOM, TOP, labels[1]),
+        Scale([_HEADROOM * every.min(), _HEADROOM * every.max() or 1], BOTTOM, TOP, labels[1]),
     )
     if chart.x.names:  # their slanted labels need room
         chart.y.start -= 26
     for curve in curves:
-        places = np.column_stack([chart.x(curve.x), chart.y(curve.y)])
-        known = np.isfinite(places).all(1)
-        is_joined = not chart.x.names and known.sum() > 1
-        chart.lines.append(
-            {
-                "path": _path(places, known) if is_joined else "",
-                "dots": places[known].tolist()
-                if curve.is_marked and (known.sum() <= _FEW_SAMPLES or not is_joined)
-                else [],
-                "dashes": _DASHES[curve.rank and 1 + (curve.rank - 1) % (len(_DASHES) - 1)],
-                "colour": curve.colour,
-                "label": curve.label,
-            }
-        )
+        _add_line(chart, curve)
     for criterion in criteria:
         _mark(chart, criterion)
     if measured is not None:
@@ -199,6 +192,11 @@ def line_chart(
                 chart.measured += f"M{x:g} {y:g}h0"
                 chart.errors += f"M{x:g} {low:g}V{high:g}"
     return chart
+
+
+def blank_line(x: Array, level: float) -> Line:
+    """Return the dashed line that shows the response to a blank."""
+    return Line(x, np.full(len(x), level), _BLANK_COLOUR, rank=1, is_marked=False)
 
 
 def gauge(criteria: Sequence[Criterion]) -> Chart:
@@ -234,17 +232,36 @@ def with_units(name: Any, units: Any) -> str:
     return f"{name} ({units})" if units not in (None, "", "1") else name
 
 
-def _path(places: Iterable[Array], known: Array) -> str:
-    """Join places, leaving a gap at each one that is unknown."""
-    follows = np.append(False, known[:-1])
-    return "".join(
-        f"{'L' if is_next else 'M'}{x:g} {y:g}"
-        for (x, y), is_known, is_next in zip(places, known, follows, strict=True)
-        if is_known
+def _add_line(chart: Chart, line: Line) -> None:
+    places = np.column_stack([chart.x(line.x), chart.y(line.y)])
+    known = np.isfinite(places).all(1)
+    is_joined = not chart.x.names and known.sum() > 1
+    has_dots = line.is_marked and (known.sum() <= _FEW_SAMPLES or not is_joined)
+    dashes = _DASHES[(line.rank - 1) % len(_DASHES)] if line.rank else ""
+    chart.lines.append(
+        {
+            "path": _path(places, known) if is_joined else "",
+            "dots": places[known].tolist() if has_dots else [],
+            "dashes": dashes,
+            "colour": line.colour,
+            "label": line.label,
+        }
     )
 
 
+def _path(places: Iterable[Array], known: Array) -> str:
+    """Join places, leaving a gap at each one that is unknown."""
+    steps = []
+    command = "M"  # in SVG, M moves to a place and L draws a line to it
+    for (x, y), is_known in zip(places, known, strict=True):
+        if is_known:
+            steps.append(f"{command}{x:g} {y:g}")
+        command = "L" if is_known else "M"
+    return "".join(steps)
+
+
 def _mark(chart: Chart, criterion: Criterion) -> None:
+    """Add the point that was judged, its limit, and the zone that passes."""
     look = {"colour": criterion.colour, "is_met": criterion.is_met}
     if np.isfinite(criterion.y) and (not chart.x.names or criterion.x in chart.x.names):
         # A logarithmic axis has no 0, so a point there goes to its start.
@@ -263,8 +280,8 @@ def _mark(chart: Chart, criterion: Criterion) -> None:
         chart.limits.append(look | {"line": line, "zone": line + sweep})
 
 
-def histogram_outline(counts: Array, ends: Array, left: int, top: int, base: int) -> str:
-    """Return the SVG path around bars that start at ``left`` and end at ``ends``, in pixels."""
-    heights = Scale([0, counts.max()], base, top)(counts)
+def histogram_outline(counts: Array, ends: Array, top: int) -> str:
+    """Return the SVG path around bars whose right edges are at ``ends``, in pixels."""
+    heights = Scale([0, counts.max()], _BARS_BASE, top)(counts)
     steps = "".join(f"V{height:g}H{end:g}" for height, end in zip(heights, ends, strict=True))
-    return f"M{left} {base}{steps}V{base}Z"
+    return f"M{BARS_LEFT} {_BARS_BASE}{steps}V{_BARS_BASE}Z"

@@ -8,7 +8,7 @@ import xarray as xr
 
 from neurosim.viz.report._charts import Panel, heat_chart, with_units
 from neurosim.viz.report._fields import space_time_field
-from neurosim.viz.report._results import Results, Subject, doubt
+from neurosim.viz.report._results import Results, Subject, why_unreliable
 from neurosim.viz.report._traces import Trace, alone, overlaid, trace
 
 
@@ -55,24 +55,36 @@ def in_time(results: Results) -> dict[str, list[Any]]:
 def _section(
     results: Results, plots: Mapping[str, _Plot], draw_map: Callable[[Subject], Panel | None]
 ) -> dict[str, list[Any]]:
-    curves = [card for name, plot in plots.items() if (card := _card(results, name, plot))]
-    maps = [(each, panel) for each in results.subjects if (panel := draw_map(each))]
+    curves = []
+    for name, plot in plots.items():
+        card = _card(results, name, plot)
+        if card:
+            curves.append(card)
+    maps = []
+    for subject in results.subjects:
+        panel = draw_map(subject)
+        if panel is not None:
+            maps.append((subject, panel))
     return {"curves": curves, "maps": maps} if curves or maps else {}
 
 
 def _card(results: Results, name: str, plot: _Plot) -> dict[str, Any]:
-    traces, left_out, is_alone = [], [], len(results.subjects) == 1
+    is_alone = len(results.subjects) == 1
+    traces, left_out = [], []
     for subject in results.subjects:
         recording = subject.group("recordings", name)
         if recording is None or plot.along not in recording.dims:
             continue
-        if reason := _unusable(recording):
+        reason = _unusable(recording)
+        if reason:
             left_out.append((subject, subject.briefly(reason)))
         else:
             traces.append(_trace(subject, recording, plot.along, is_alone))
     if not traces and not left_out:
         return {}
-    chart = None if not traces else alone(traces[0]) if is_alone else overlaid(traces)
+    chart = None
+    if traces:
+        chart = alone(traces[0]) if is_alone else overlaid(traces)
     return plot._asdict() | {"chart": chart, "left_out": left_out}
 
 
@@ -82,7 +94,10 @@ def _responses(recording: xr.Dataset) -> xr.DataArray:
 
 def _unusable(recording: xr.Dataset) -> str:
     is_silent = not np.nan_to_num(_responses(recording).values).any()
-    return doubt(recording) or "the cell is silent" * is_silent
+    reason = why_unreliable(recording)
+    if is_silent and not reason:
+        return "the cell is silent"
+    return reason
 
 
 def _trace(subject: Subject, recording: xr.Dataset, along: str, whole_family: bool) -> Trace:
@@ -109,7 +124,8 @@ def _orientation_by_frequency(subject: Subject) -> Panel | None:
     recording = subject.group("recordings", "orientation_by_frequency")
     if recording is None:
         return None
-    if reason := _unusable(recording):
+    reason = _unusable(recording)
+    if reason:
         return Panel(note=subject.briefly(reason))
     values = _responses(recording).transpose("orientation", "frequency").clip(min=0)
     angles = values["orientation"].values

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from neurosim.viz.report._results import Subject, figures
+from neurosim.viz.report._results import Subject, format_number
 
 _TRAITS = {
     "response saturation": "saturation",
@@ -26,7 +26,8 @@ def describe(subject: Subject) -> Description:
     """Say only what the battery found."""
     traits = [word for name, word in _TRAITS.items() if subject.verdict(name) == "shows"]
     shows = f"It shows {_listed(traits)}." if traits else ""
-    if reason := subject.undriven_because:
+    reason = subject.undriven_because
+    if reason:
         kind = f"a cell that {subject.carrier} hardly drives"
         if subject.verdict("preference for dot patterns") == "shows":
             kind = _kind(subject)
@@ -46,31 +47,36 @@ def _kind(subject: Subject) -> str:
         return "a cell with little or no orientation tuning"
     if tuned != "shows":
         return "a cell whose orientation tuning is not known"
-    moving = "direction-selective " * (subject.verdict("direction selectivity") == "shows")
-    if subject.verdict("simple-cell modulation") == "shows":
+    moving = "direction-selective " if subject.verdict("direction selectivity") == "shows" else ""
+    as_simple = subject.verdict("simple-cell modulation")
+    as_complex = subject.verdict("complex-cell phase invariance")
+    if as_simple == "shows":
         return f"a {moving}simple cell"
-    if subject.verdict("complex-cell phase invariance") == "shows":
+    if as_complex == "shows":
         return f"a {moving}complex cell"
     kind = f"a {moving}cell" if moving else "an oriented cell"
-    is_between = (
-        subject.verdict("simple-cell modulation")
-        == "lacks"
-        == subject.verdict("complex-cell phase invariance")
-    )
-    return kind + ", neither simple nor complex" * is_between
+    if as_simple == "lacks" and as_complex == "lacks":
+        kind += ", neither simple nor complex"
+    return kind
 
 
 def _preferences(subject: Subject) -> list[str]:
-    found, angle = [], subject.measure("preferred_orientation")
+    found = []
+    angle = subject.measure("preferred_orientation")
     if subject.verdict("orientation selectivity, gratings") == "shows" and not math.isnan(angle):
         found.append(f"{round(angle) % 360}°")
     units, factor = subject.shown_units("cycles/px")
-    if frequency := figures(factor * subject.measure("preferred_frequency")):
+    frequency = format_number(factor * subject.measure("preferred_frequency"))
+    if frequency:
         found.append(f"{frequency} {units}")
-    if rate := figures(subject.measure("preferred_temporal_frequency")):
+    rate = format_number(subject.measure("preferred_temporal_frequency"))
+    if rate:
         found.append(f"{rate} Hz")
     return found
 
 
 def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    """Join words as in "a, b and c"."""
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"

@@ -11,7 +11,7 @@ from neurosim.viz._maps import limits, strongest
 from neurosim.viz._movies import space_time_profile
 from neurosim.viz.report._charts import Panel, as_picture, heat_chart, with_units
 from neurosim.viz.report._html import inline_plot
-from neurosim.viz.report._results import Results, Subject, doubt, figures
+from neurosim.viz.report._results import Results, Subject, format_number, why_unreliable
 
 _MOST_SUBUNITS = 2
 _STRONG = 0.25  # of the greatest z-score: what the crop of a map must hold
@@ -23,7 +23,7 @@ def portrait(subject: Subject) -> list[Panel]:
     panels = [Panel(note=reason)] if reason else []
     panels += [_pictured(subject, title, _at_strongest_lag(m)) for title, m in maps.items()]
     best = subject.group("recordings", "preferred")
-    if best is not None and not doubt(best) and best["response"].notnull():
+    if best is not None and not why_unreliable(best) and best["response"].notnull():
         shown = best["luminance"]
         shown = shown.isel(dict.fromkeys(set(shown.dims) - {"y", "x"}, 0))
         if maps:  # at the scale of the field, beside which it is shown
@@ -48,7 +48,8 @@ def space_time_field(subject: Subject) -> Panel | None:
         return Panel(note="its subunits were not mapped in time")
     field = field.sortby("lag").transpose("lag", "y", "x")
     values = np.nan_to_num(field.values)
-    profile, orientation = space_time_profile(field, values * (abs(values) > abs(values).max() / 2))
+    is_strong = abs(values) > abs(values).max() / 2
+    profile, orientation = space_time_profile(field, values * is_strong)
     units, factor = subject.shown_units("px")
     profile = profile.assign_coords(offset=profile["offset"].values * factor)
     labels = (with_units(f"position along {orientation:.0f}°", units), "time before response (s)")
@@ -63,14 +64,11 @@ def frames(subject: Subject) -> int:
 
 def wiring(results: Results) -> list[dict[str, Any]]:
     """Return the code that makes each model, with its diagram if the model itself is at hand."""
-    return [
-        {
-            "subject": each,
-            "code": each.summary["cell"].item(),
-            "diagram": "" if each.cell is None else inline_plot(each.cell),
-        }
-        for each in results.subjects
-    ]
+    models = []
+    for each in results.subjects:
+        diagram = "" if each.cell is None else inline_plot(each.cell)
+        models.append({"subject": each, "code": each.summary["cell"].item(), "diagram": diagram})
+    return models
 
 
 def _maps(subject: Subject) -> tuple[dict[str, xr.DataArray], str]:
@@ -86,7 +84,7 @@ def _maps(subject: Subject) -> tuple[dict[str, xr.DataArray], str]:
         kinds = np.where(found["eigenvalue"].values < 0, "suppressive subunit", "subunit")
         return {f"{kinds[n]} {n + 1}": found["filters"].isel(component=n) for n in real}, ""
     reason = field["reason"].item() if "reason" in field.coords else ""
-    return {}, f"no map: {reason or doubt(field) or 'noise reveals nothing beyond chance'}"
+    return {}, f"no map: {reason or why_unreliable(field) or 'noise reveals nothing beyond chance'}"
 
 
 def _cropped(field: xr.Dataset) -> xr.DataArray:
@@ -111,6 +109,6 @@ def _pictured(subject: Subject, title: str, values: xr.DataArray) -> Panel:
     units, factor = subject.shown_units("px")
     width = factor * np.ptp(limits(values["x"].values))
     size = f"{width:.2f}°" if units == "deg" else f"{width:g} px"
-    when = f" at {figures(1000 * float(values['lag']))} ms" if "lag" in values.coords else ""
+    when = f" at {format_number(1000 * float(values['lag']))} ms" if "lag" in values.coords else ""
     note = f"{title}{when}, {size} wide"
     return Panel(picture=as_picture(values.transpose("y", "x")), note=note)

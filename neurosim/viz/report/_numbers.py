@@ -1,14 +1,18 @@
 """The measures: in a table, and among those of real cells."""
 
+import io
 import math
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from neurosim.analysis.macaque._histograms import HISTOGRAMS
+from neurosim.viz._plot import plot
 from neurosim.viz._style import axis_label
-from neurosim.viz.report._charts import Scale, histogram_outline
-from neurosim.viz.report._results import Results, figures
+from neurosim.viz.report._charts import BARS_LEFT, BARS_RIGHT, Scale, histogram_outline
+from neurosim.viz.report._html import inline
+from neurosim.viz.report._results import Results, format_number
 
 #: Short titles for the first screen, which takes the first few that the result has.
 _KEY = {
@@ -22,8 +26,7 @@ _KEY = {
     "orthogonal_ratio": "orthogonal/preferred ratio",
 }
 _MOST_KEY = 6
-#: Of the bars, in a histogram of 200 by 70.
-_LEFT, _RIGHT, _TOP, _BASE = 10, 190, 12, 55
+_BARS_TOP = 12  # which leaves room for the models' pins
 
 
 def key_numbers(results: Results) -> list[dict[str, Any]]:
@@ -37,25 +40,43 @@ def among_cells(results: Results) -> list[dict[str, Any]]:
     return [_histogram(results, name) for name in HISTOGRAMS if name in results.summary]
 
 
+def similarity(results: Results) -> list[dict[str, Any]]:
+    """Return each population's histograms over those of macaque V1, with its score."""
+    scored = []
+    for each in results.subjects:
+        result = each.group("populations", "similarity")
+        if result is None:
+            continue
+        figure = plot(result, Figure())
+        file = io.BytesIO()
+        figure.savefig(file, format="png", dpi=110)
+        scored.append(
+            {"subject": each, "title": figure.get_suptitle(), "picture": inline(file, "png")}
+        )
+    return scored
+
+
 def table(results: Results) -> list[tuple[str, list[tuple[str, str]]]]:
     """Return each measure's name, with every model's value and why that may be missing."""
-    return [
-        (
-            axis_label(results.summary[name]),
-            [(figures(s.measure(name)), s.why_undefined(name)) for s in results.subjects],
-        )
-        for name in results.summary["measure"].values
-    ]
+    rows = []
+    for name in results.summary["measure"].values:
+        cells = [(format_number(s.measure(name)), s.why_undefined(name)) for s in results.subjects]
+        rows.append((axis_label(results.summary[name]), cells))
+    return rows
 
 
 def _histogram(results: Results, name: str) -> dict[str, Any]:
     histogram = HISTOGRAMS[name]
     edges, counts = np.array(histogram.edges, float), np.array(histogram.counts)
-    x = Scale(edges, _LEFT, _RIGHT, log=histogram.logarithmic)
+    x = Scale(edges, BARS_LEFT, BARS_RIGHT, log=histogram.logarithmic)
     marks = []
     for subject in results.subjects:
         value = subject.measure(name)
-        mark = {"subject": subject, "value": figures(value), "reason": subject.why_undefined(name)}
+        mark = {
+            "subject": subject,
+            "value": format_number(value),
+            "reason": subject.why_undefined(name),
+        }
         if not math.isnan(value):
             # The first model's pin is the tallest, so that equal values all stay in sight.
             mark |= {
@@ -66,7 +87,7 @@ def _histogram(results: Results, name: str) -> dict[str, Any]:
         marks.append(mark)
     return {
         "title": axis_label(results.summary[name]),
-        "outline": histogram_outline(counts, x(edges[1:]), _LEFT, _TOP, _BASE),
+        "outline": histogram_outline(counts, x(edges[1:]), _BARS_TOP),
         "ticks": x.ticks,
         "marks": marks,
         "credit": f"{counts.sum()} cells, from {histogram.credit}",

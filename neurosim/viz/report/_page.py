@@ -8,7 +8,7 @@ import xarray as xr
 
 from neurosim.protocols.battery._battery import named_cells
 from neurosim.protocols.rig._subject import Model
-from neurosim.viz.report import _curves, _fields, _numbers, _population, _verdicts
+from neurosim.viz.report import _curves, _fields, _numbers, _verdicts
 from neurosim.viz.report._description import describe
 from neurosim.viz.report._html import write_page
 from neurosim.viz.report._results import Results
@@ -20,7 +20,7 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Results], Any]], ...] = (
     ("time", "Time", _curves.in_time),
     ("evidence", "Evidence", _verdicts.evidence),
     ("macaque", "Among macaque cells", _numbers.among_cells),
-    ("population", "The whole population", _population.similarity),
+    ("population", "The whole population", _numbers.similarity),
     ("measures", "Measures", _numbers.table),
     ("models", "Models", _fields.wiring),
 )
@@ -42,11 +42,16 @@ def write_battery_page(
         portraits=portraits,
         key_numbers=_numbers.key_numbers(found),
         topics=_verdicts.by_topic(found),
-        sections=[
-            (name, heading, content)
-            for name, heading, gather in _SECTIONS
-            if (content := gather(found))
-        ],
+        sections=_sections(found),
         frames=[(each.name, _fields.frames(each)) for each in found.subjects],
         settings=found.summary.attrs,
     )
+
+
+def _sections(results: Results) -> list[tuple[str, str, Any]]:
+    sections = []
+    for name, heading, gather in _SECTIONS:
+        content = gather(results)
+        if content:
+            sections.append((name, heading, content))
+    return sections

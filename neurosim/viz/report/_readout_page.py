@@ -11,9 +11,9 @@ from neurosim.fitting import Fit
 from neurosim.fitting._portraits import portraits
 from neurosim.plumbing._digits import with_error
 from neurosim.viz._style import short
-from neurosim.viz.report._charts import Chart, Curve, as_picture, line_chart, with_units
+from neurosim.viz.report._charts import Chart, Line, as_picture, blank_line, line_chart, with_units
 
-_LINE, _BLANK = "#0b66a8", "#8a93a2"
+_COLOUR = "#0b66a8"
 _PLACE = ("x", "y", "size")
 #: Tuning that is shallower than this share of the best response gives no preferred value.
 _LEAST_DEPTH = 0.2
@@ -36,25 +36,32 @@ def readout_content(models: Mapping[str, Mapping[str, Fit]]) -> dict[str, Any]:
                 reasons.add(f"There is no most exciting image: {found.attrs['no_image']}.")
         for name, fit in fits.items():
             rows.append({"name": name, "model": model} | _row(fit, drawn.get(name)))
+    headings: list[str] = []
+    for row in rows:
+        headings += row["cells"]
     return {
         "rows": rows,
-        "columns": list(dict.fromkeys(name for row in rows for name in row["cells"])),
+        "columns": list(dict.fromkeys(headings)),
         "reasons": sorted(reasons),
         "several": len(models) > 1,
     }
 
 
 def _row(fit: Fit, portrait: xr.Dataset | None) -> dict[str, Any]:
-    cells, pictures, charts, shares = _figures(fit.results), [], _time_course(fit), []
+    cells = _scores_and_place(fit.results)
+    charts = _time_course(fit)
+    pictures, shares = [], []
     if portrait is not None:
         cells |= _preferences(portrait)
-        pictures, charts = _pictures(fit, portrait), _tuning(portrait) + charts
+        pictures = _pictures(fit, portrait)
+        charts = _tuning(portrait) + charts
     by_kind = fit.results["share"].to_series().dropna()
-    for kind, share in by_kind.nlargest(_MOST_KINDS).reindex(by_kind.index).dropna().items():
+    largest = by_kind.nlargest(_MOST_KINDS).reindex(by_kind.index).dropna()  # in their own order
+    for kind, share in largest.items():
         text = f"{round(100 * share)}%"
         shares.append((kind, text, round(100 * min(max(share, 0), 1))))
         if len(by_kind) <= _MOST_KINDS:
-            cells[f"{kind} share"] = _cell(share, text)
+            cells[f"{kind} share"] = _table_cell(share, text)
     return {
         "cells": cells,
         "pictures": pictures,
@@ -72,21 +79,22 @@ def _source(fit: Fit) -> Any:
     return cell.parameters["population"]
 
 
-def _cell(value: float, text: str | None = None) -> tuple[str, str]:
+def _table_cell(value: float, text: str | None = None) -> tuple[str, str]:
     """Return the text of a table's cell, and the number to sort it by."""
     return ("", "") if math.isnan(value) else (text or f"{value:.3g}", f"{value:.9g}")
 
 
-def _figures(results: xr.Dataset) -> dict[str, tuple[str, str]]:
+def _scores_and_place(results: xr.Dataset) -> dict[str, tuple[str, str]]:
     cells = {}
     for name in ("correlation", "noise_ceiling", "bits_per_spike"):
-        if not math.isnan(value := float(results[name])):
+        value = float(results[name])
+        if not math.isnan(value):
             shown, error = with_error(value, float(results[f"{name}_error"]))
             text = shown if error == "nan" else f"{shown} ± {error}"
-            cells[name.replace("_", " ")] = _cell(value, text)
+            cells[name.replace("_", " ")] = _table_cell(value, text)
     for name in _PLACE:
         row = results["estimate"].sel(parameter=name)
-        cells[with_units(name, row["units"].item())] = _cell(
+        cells[with_units(name, row["units"].item())] = _table_cell(
             float(row), short(round(float(row), 2))
         )
     return cells
@@ -106,7 +114,7 @@ def _preferences(own: xr.Dataset) -> dict[str, tuple[str, str]]:
             resultant = abs(evoked @ np.exp(2j * np.radians(curve[name].values)))
             is_tuned &= resultant > _LEAST_SELECTIVITY * evoked.sum()
         best = float(curve.idxmax()) if is_tuned else math.nan
-        cells[with_units(f"best {name}", curve[name].attrs["units"])] = _cell(best)
+        cells[with_units(f"best {name}", curve[name].attrs["units"])] = _table_cell(best)
     return cells
 
 
@@ -124,10 +132,10 @@ def _tuning(own: xr.Dataset) -> list[tuple[str, Chart]]:
         x, y = curve[name].values, curve.values
         if name == "orientation":  # which wraps round
             x, y = np.append(x, 180), np.append(y, y[0])
-        level = Curve(x, np.full(len(x), float(own["blank"])), _BLANK, rank=1, is_marked=False)
+        level = blank_line(x, float(own["blank"]))
         labels = with_units(name, curve[name].attrs["units"]), curve.attrs["units"]
         chart = line_chart(
-            [level, Curve(x, y, _LINE, is_marked=False)], labels, name == "frequency"
+            [level, Line(x, y, _COLOUR, is_marked=False)], labels, name == "frequency"
         )
         charts.append((f"Predicted {name} tuning", chart))
     return charts
@@ -137,7 +145,7 @@ def _time_course(fit: Fit) -> list[tuple[str, Chart]]:
     if "time_course" not in fit.results:
         return []
     course = fit.results["time_course"][0]
-    curve = Curve(course["lag"].values, course.values, _LINE, is_marked=False)
+    curve = Line(course["lag"].values, course.values, _COLOUR, is_marked=False)
     return [("Time course", line_chart([curve], ("lag (s)", "relative weight")))]
 
 
@@ -145,14 +153,9 @@ def _pictures(fit: Fit, own: xr.Dataset) -> list[tuple[str, str]]:
     """Return titled pictures of the whole stimulus. Both kinds of spot share one scale."""
     light, dark = own["spots"] / (float(abs(own["spots"]).max()) or 1)
     signed = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+    pool = fit.results["pool"]
     pictures = [
-        (
-            "Pool",
-            as_picture(
-                fit.results["pool"],
-                {"cmap": "Greys", "vmin": 0, "vmax": float(fit.results["pool"].max())},
-            ),
-        ),
+        ("Pool", as_picture(pool, {"cmap": "Greys", "vmin": 0, "vmax": float(pool.max())})),
         ("Light spots", as_picture(light, signed)),
         ("Dark spots", as_picture(dark, signed)),
     ]

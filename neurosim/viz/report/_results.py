@@ -55,7 +55,7 @@ class Subject:
     def undriven_because(self) -> str:
         """The reason that the best grating is too weak to judge by, if it is."""
         best = self.group("recordings", "preferred")
-        return "" if best is None else doubt(best)
+        return "" if best is None else why_unreliable(best)
 
     def briefly(self, reason: str) -> str:
         """Shorten the one reason that heads the page, and would be repeated all down it."""
@@ -88,13 +88,15 @@ class Results:
         ]
 
 
-def doubt(recording: xr.Dataset) -> str:
+def why_unreliable(recording: xr.Dataset) -> str:
     """Return the reason why nothing should rest on a recording, if there is one."""
     return str(recording.attrs.get("undefined_because", ""))
 
 
-def figures(value: Any) -> str:
-    """Show a number to three figures, and NaN as nothing."""
+def format_number(value: Any) -> str:
+    """Show a number to three significant figures, and NaN as nothing."""
     if math.isnan(value):
         return ""
-    return f"{value:,.0f}" if 999 < abs(value) < 1e6 else f"{round(value, 4) + 0:.3g}"
+    if 999 < abs(value) < 1e6:
+        return f"{value:,.0f}"
+    return f"{round(value, 4) + 0:.3g}"  # adding 0 turns −0 into 0

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.numerics._arrays import Array
-from neurosim.viz.report._charts import Chart, Criterion, Curve, line_chart, with_units
+from neurosim.viz.report._charts import Chart, Criterion, Line, line_chart, with_units
 from neurosim.viz.report._results import Subject
 
 _CYCLIC = ("orientation", "direction")
@@ -64,9 +64,12 @@ def trace(
     y_units, gain = subject.shown_units(first.attrs.get("units", ""))
     y_name = str(first.attrs.get("long_name") or "response")
     heights = {label: each.values.astype(float) for label, each in curves.items()}
-    x, log, best = along.values, False, None
+    x = along.values
+    log = False
+    best = None
     if x.dtype.kind in "biuf":
-        x, period = x * factor, along.attrs.get("period", 0)
+        x = x * factor
+        period = along.attrs.get("period", 0)
         if mark:
             mark = mark._replace(
                 x=mark.x * factor, limit=mark.limit * (1 if mark.is_level else factor)
@@ -76,9 +79,11 @@ def trace(
         if best is not None and is_cycle:
             start = best - min(90, period / 2)
             x = (x - start) % period + start
-            mark = mark and mark._replace(x=(mark.x - start) % period + start)
+            if mark:
+                mark = mark._replace(x=(mark.x - start) % period + start)
         order = np.argsort(x)
-        x, heights = x[order], {label: each[order] for label, each in heights.items()}
+        x = x[order]
+        heights = {label: each[order] for label, each in heights.items()}
         log = along.attrs["scale"] == "log" if "scale" in along.attrs else _is_ratio_scale(x)
     else:
         x = x.astype(str)
@@ -93,7 +98,7 @@ def trace(
 def alone(one: Trace) -> Chart:
     """Draw a model's curves in its own units."""
     curves = [
-        Curve(one.x, y, one.subject.colour, label, rank)
+        Line(one.x, y, one.subject.colour, label, rank)
         for rank, (label, y) in enumerate(one.curves.items())
     ]
     labels = (with_units(one.x_name, one.x_units), one.y_label)
@@ -111,22 +116,24 @@ def overlaid(traces: Sequence[Trace]) -> Chart:
     first = traces[0]
     is_cyclic = first.best_angle is not None
     is_response = any(each.is_response for each in traces)
-    traces = [
-        each.rescaled(each.best_angle or 0, 1 / (each.peak or 1) if is_response else 1)
-        for each in traces
-    ]
-    curves: list[Curve] = []
+    traces = [_aligned(each, is_response) for each in traces]
+    curves: list[Line] = []
     for each in traces:
         (y,) = each.curves.values()
         # Dashes let an equal curve show through.
         hidden = sum(_coincide(each.x, y, earlier) for earlier in curves)
-        curves.append(Curve(each.x, y, each.subject.colour, rank=hidden))
-    labels = (
-        with_units(first.x_name + " from the best" * is_cyclic, first.x_units),
-        "response / peak" if is_response else first.y_label,
-    )
+        curves.append(Line(each.x, y, each.subject.colour, rank=hidden))
+    x_name = f"{first.x_name} from the best" if is_cyclic else first.x_name
+    y_label = "response / peak" if is_response else first.y_label
+    labels = (with_units(x_name, first.x_units), y_label)
     criteria = [each.criterion for each in traces if each.criterion]
     return line_chart(curves, labels, any(each.log for each in traces), criteria)
+
+
+def _aligned(one: Trace, normalise: bool) -> Trace:
+    """Put a trace's best angle at 0, and if asked, its peak at 1."""
+    gain = 1 / (one.peak or 1) if normalise else 1
+    return one.rescaled(one.best_angle or 0, gain)
 
 
 def _first_peak(curves: Mapping[str, Array]) -> int:
@@ -135,7 +142,7 @@ def _first_peak(curves: Mapping[str, Array]) -> int:
     return int((tops >= tops.max() - 1e-3 * abs(tops.max())).argmax())
 
 
-def _coincide(x: Array, y: Array, other: Curve) -> bool:
+def _coincide(x: Array, y: Array, other: Line) -> bool:
     if x.dtype.kind == "U":
         return False
     gaps = abs(np.interp(x, other.x, other.y) - y)

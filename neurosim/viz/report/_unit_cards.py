@@ -22,18 +22,19 @@ from neurosim.viz.report._charts import (
     RIGHT,
     TOP,
     Chart,
-    Curve,
+    Line,
     Scale,
+    blank_line,
     line_chart,
     with_units,
 )
 from neurosim.viz.report._html import inline
 
-_DATA, _FIT, _BLANK = "#1b2330", "#c2410c", "#8a93a2"
+_DATA, _FIT = "#1b2330", "#c2410c"
 _RASTER = (2 * (BOTTOM - TOP), RIGHT - LEFT)  # pixels, which keeps 400 cards to some megabytes
 _MOST_BINS, _MOST_LABELS, _MOST_NAMES = 130, 8, 16
 _LONGEST_LABEL = 7  # characters that fit beside a raster
-_UNOBSERVED = (250, 215, 200)
+_UNOBSERVED = (250, 215, 200)  # the RGB tint of a trial that was not observed
 
 
 def pictures(
@@ -50,7 +51,8 @@ def pictures(
             ]
             for name, (curves, fitted) in found.curves.items():
                 fit = None if fitted is None else fitted[unit]
-                title = "Tuning" + " and fit" * bool(fit is not None and fit.notnull().any())
+                has_fit = fit is not None and fit.notnull().any()
+                title = "Tuning and fit" if has_fit else "Tuning"
                 charts.append((title, _tuning(curves.isel(unit=unit), name, fit, recording.units)))
             cards.append(charts)
     return cards
@@ -82,7 +84,8 @@ def _raster(recording: Recording, unit: int, design: Design, state: State) -> Ch
 def _spike_pixels(
     recording: SpikeTrials, unit: int, trials: Array, span: tuple[float, float]
 ) -> Array:
-    labels, (height, width) = recording.labels, _RASTER
+    labels = recording.labels
+    height, width = _RASTER
     height = min(height, len(trials))
     trains = [recording.trains.times[unit * labels.sizes["trial"] + each] for each in trials]
     rows = np.arange(len(trials)) * height // len(trials)
@@ -112,11 +115,12 @@ def _trace_pixels(traces: Array) -> Array:
 
 def _time_course(found: Findings, unit: int, units: str) -> Chart:
     course = found.time_course[unit]
-    times, together = course["time"].values, math.ceil(course.size / _MOST_BINS)
+    together = math.ceil(course.size / _MOST_BINS)  # bins that are averaged into one
+    times = course["time"].values
     times = times + (np.diff(times).mean() / 2 if len(times) > 1 else 0)
     kept = len(times) // together * together
     x, y = (each[:kept].reshape(-1, together).mean(1) for each in (times, course.values))
-    curves = [Curve(x, y, _DATA), *_blank_level(found.responses.isel(unit=unit), x)]
+    curves = [Line(x, y, _DATA), *_blank_level(found.responses.isel(unit=unit), x)]
     return line_chart(curves, ("time (s)", units))
 
 
@@ -132,14 +136,14 @@ def _tuning(curve: xr.Dataset, name: str, fitted: xr.DataArray | None, units: st
     is_number = x.dtype.kind in "iuf"
     lines = _blank_level(curve, x) if is_number else []
     if fitted is not None and fitted.notnull().any():
-        lines.append(Curve(fitted[name].values, fitted.values, _FIT))
+        lines.append(Line(fitted[name].values, fitted.values, _FIT))
     elif not is_nominal(curve[name]):
-        lines.append(Curve(x, y, _DATA))
+        lines.append(Line(x, y, _DATA))
     log = is_number and is_stepped_by_ratios(x)
     return line_chart(lines, (label, units), log, measured=(x, y, np.nan_to_num(error)))
 
 
-def _blank_level(responses: xr.Dataset, x: Array) -> list[Curve]:
+def _blank_level(responses: xr.Dataset, x: Array) -> list[Line]:
     if "blank" not in responses:
         return []
-    return [Curve(x, np.full(len(x), float(responses["blank"])), _BLANK, rank=1, is_marked=False)]
+    return [blank_line(x, float(responses["blank"]))]

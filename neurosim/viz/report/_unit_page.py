@@ -11,9 +11,16 @@ from neurosim.analysis.summary._design import Design
 from neurosim.analysis.summary._recordings import Recording
 from neurosim.plumbing._digits import to_precision
 from neurosim.viz._style import short
-from neurosim.viz.report._charts import Chart, Scale, histogram_outline, with_units
+from neurosim.viz.report._charts import (
+    BARS_LEFT,
+    BARS_RIGHT,
+    Chart,
+    Scale,
+    histogram_outline,
+    with_units,
+)
 
-_FALSE_DISCOVERIES = 0.05
+_FALSE_DISCOVERY_RATE = 0.05
 #: Beyond these a unit is flagged. They only direct the eye, and leave no unit out.
 _LEAST_PRESENCE, _MOST_VIOLATIONS, _MOST_DRIFT = 0.9, 0.01, 0.5
 _TITLES = {
@@ -30,11 +37,10 @@ _RANGES = {"preferred_direction": (0, 360), "preferred_orientation": (0, 180), "
 _RANGES |= dict.fromkeys(["osi", "osi_vector", "dsi", "dsi_vector", "presence_ratio"], (0, 1))
 _ONLY_ON_CARDS = ("p_", "mean_", "peak_", "trials", "suppressed")
 _BINS = 12
-#: Of the bars, in a histogram of 200 by 70.
-_LEFT, _RIGHT, _TOP, _BASE = 10, 190, 6, 55
+_BARS_TOP = 6
 
 
-class _Cell(NamedTuple):
+class _TableCell(NamedTuple):
     text: str = ""
     #: The number to sort by. Without one, the text is sorted.
     key: str = ""
@@ -48,9 +54,13 @@ def page_content(
     recording: Recording,
 ) -> dict[str, Any]:
     """Return what the template ``units.html`` shows."""
-    states, from_file = list(table.index.names[1:]), table.attrs["from_file"]
+    states = list(table.index.names[1:])
+    from_file = table.attrs["from_file"]
     flat = table.reset_index()
-    flat["_state"] = [state_name(row) for row in flat[states].to_dict("records")] if states else ""
+    if states:
+        flat["_state"] = [state_name(row) for row in flat[states].to_dict("records")]
+    else:
+        flat["_state"] = ""
     own = [name for name in table if name not in (*from_file, "reasons")]
     own = [name for name in own if not name.endswith(("_lower", "_upper"))]
     shown = [name for name in own if not name.startswith(_ONLY_ON_CARDS)]
@@ -67,11 +77,13 @@ def page_content(
                 histograms.append(_histogram(part[name], titles[name], table.attrs["units"]))
         counts = _counts(part)
         populations.append({"state": state, "counts": counts, "histograms": histograms})
+    columns = [(name, titles[name]) for name in shown]
+    columns += [(name, name) for name in from_file]
     return {
         "populations": populations,
         "headlines": [_headline(each["state"], each["counts"]) for each in populations],
         "method": _method(design, recording),
-        "columns": [(name, titles[name]) for name in shown] + [(name, name) for name in from_file],
+        "columns": columns,
         "has_states": bool(states),
         "rows": rows,
     }
@@ -95,11 +107,12 @@ def _in_shown_units(name: str, value: Any) -> Any:
 
 
 def _counts(part: pd.DataFrame) -> dict[str, int]:
-    counts, responds = {"in all": len(part)}, part["q_responsive"] < _FALSE_DISCOVERIES
+    counts = {"in all": len(part)}
+    responds = part["q_responsive"] < _FALSE_DISCOVERY_RATE
     if part["q_responsive"].notna().any():
         counts["responsive"] = int(responds.sum())
     if part["q_tuned"].notna().any():
-        counts["tuned"] = int((part["q_tuned"] < _FALSE_DISCOVERIES).sum())
+        counts["tuned"] = int((part["q_tuned"] < _FALSE_DISCOVERY_RATE).sum())
     if "responsive" in counts:
         counts["only suppressed"] = int((responds & part["suppressed"]).sum())
     return counts
@@ -116,7 +129,8 @@ def _method(design: Design, recording: Recording) -> str:
         f"Responses are from {design.window[0]:g} to {design.window[1]:g} s after each of "
         f"{recording.labels.sizes['trial']:,} onsets."
     ]
-    if left_out := attrs.get("trials_left_out"):
+    left_out = attrs.get("trials_left_out")
+    if left_out:
         sentences.append(f"Another {left_out:,} trials were not observed, and are left out.")
     if design.is_paired and design.blank_window:
         start, stop = design.blank_window
@@ -129,7 +143,7 @@ def _method(design: Design, recording: Recording) -> str:
         sentences.append(f"The stimulus varies in {' and '.join(design.stimuli)}.")
     if design.ignored:
         sentences.append(f"Not taken as conditions: {', '.join(design.ignored)}.")
-    sentences.append(f"Counts are at a false discovery rate (q) of {_FALSE_DISCOVERIES:.0%}.")
+    sentences.append(f"Counts are at a false discovery rate (q) of {_FALSE_DISCOVERY_RATE:.0%}.")
     return " ".join(sentences)
 
 
@@ -153,7 +167,7 @@ def _row(
     }
 
 
-def _measured_cell(row: dict[str, Any], name: str) -> _Cell:
+def _measured_cell(row: dict[str, Any], name: str) -> _TableCell:
     if isinstance(row[name], str | int) or pd.isna(row[name]):
         return _plain_cell(row[name])
     value, lower, upper = (
@@ -164,23 +178,23 @@ def _measured_cell(row: dict[str, Any], name: str) -> _Cell:
         text = f"{value:.2g}"
     elif name in ("reliability", "drift"):
         text = f"{value:.2f}"
-    return _Cell(text, f"{value:.9g}", "" if math.isnan(lower) else f"{low} to {high}")
+    return _TableCell(text, f"{value:.9g}", "" if math.isnan(lower) else f"{low} to {high}")
 
 
-def _plain_cell(value: Any) -> _Cell:
+def _plain_cell(value: Any) -> _TableCell:
     if pd.isna(value):
-        return _Cell()
+        return _TableCell()
     if isinstance(value, float):
-        return _Cell(f"{value:.5g}", f"{value:.9g}")
-    return _Cell(str(value))
+        return _TableCell(f"{value:.5g}", f"{value:.9g}")
+    return _TableCell(str(value))
 
 
 def _verdicts(row: dict[str, Any]) -> list[str]:
-    responds = row["q_responsive"] < _FALSE_DISCOVERIES
+    responds = row["q_responsive"] < _FALSE_DISCOVERY_RATE
     words = []
     if responds:
         words.append("suppressed" if row["suppressed"] else "responds")
-    if row["q_tuned"] < _FALSE_DISCOVERIES:
+    if row["q_tuned"] < _FALSE_DISCOVERY_RATE:
         words.append("tuned")
     return words
 
@@ -203,13 +217,13 @@ def _histogram(column: pd.Series, title: str, units: dict[str, str]) -> dict[str
     if name in _RANGES and units.get(name, "deg") in ("1", "deg"):
         low, high = min(_RANGES[name][0], low), max(_RANGES[name][1], high)
     counts, edges = np.histogram(values, _BINS, (low, high if high > low else low + 1))
-    x = Scale(edges, _LEFT, _RIGHT, title)
+    x = Scale(edges, BARS_LEFT, BARS_RIGHT, title)
     credit = f"{values.size:,} units"
     if name not in ("preferred_direction", "preferred_orientation"):  # an angle has no median
         credit += f", median {short(float(np.median(values)))}"
     return {
         "title": title,
-        "outline": histogram_outline(counts, x(edges[1:]), _LEFT, _TOP, _BASE),
+        "outline": histogram_outline(counts, x(edges[1:]), _BARS_TOP),
         "ticks": x.ticks,
         "marks": [],
         "credit": credit,
