@@ -22,16 +22,17 @@ _MOST_NAMED = 30  # neurons along an axis
 def is_readout(found: Fit | Fits) -> bool:
     """Say whether every fit is a readout of a population, which has a spatial pool."""
     fits = [found] if isinstance(found, Fit) else found.values()
-    return all("pool" in each.results for each in fits)
+    # The coordinates include the stimulus's own labels, which may have any name.
+    return all("pool" in each.results.data_vars for each in fits)
 
 
 def plot_fit(canvas: Canvas, results: xr.Dataset) -> None:
     """Draw the data beside the prediction, then the filters, time courses and nonlinearity."""
-    filters = list(results["weights"]) if "weights" in results else []
-    courses = results.get("time_course")
+    filters = list(results["weights"]) if "weights" in results.data_vars else []
+    courses = results.data_vars.get("time_course")
     if courses is None and filters and results.sizes["lag"] > 1 and min(filters[0].shape[1:]) > 1:
         courses = _leading_courses(results["weights"])
-    is_placed = "share" in results and bool(results["share"].notnull().all())
+    is_placed = "share" in results.data_vars and bool(results["share"].notnull().all())
     count = len(filters) + 1  # the last panel is the nonlinearity
     if is_placed:
         count += 2  # the pool and the shares

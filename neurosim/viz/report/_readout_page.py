@@ -142,7 +142,7 @@ def _tuning(own: xr.Dataset) -> list[tuple[str, Chart]]:
 
 
 def _time_course(fit: Fit) -> list[tuple[str, Chart]]:
-    if "time_course" not in fit.results:
+    if "time_course" not in fit.results.data_vars:
         return []
     course = fit.results["time_course"][0]
     curve = Line(course["lag"].values, course.values, _COLOUR, is_marked=False)
