@@ -32,17 +32,17 @@ def compiled(function: Callable[..., Any]) -> Any:
         loop = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except (RuntimeError, OSError):  # neither the package's folder nor the user's cache is writable
         return numba.njit(function, nogil=True, error_model="numpy")
-    if cache := getattr(loop, "_cache", None):  # none if compilation is switched off
+    cache = getattr(loop, "_cache", None)  # there is none if compilation is switched off
+    if cache:
         # A full disk, or a file that one left cut short, only costs the time to compile again.
-        lapse = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
-        cache.save_overload = _despite(lapse, cache.save_overload)
-        cache.load_overload = _despite(lapse, cache.load_overload)
+        cache.save_overload = _ignoring_file_errors(cache.save_overload)
+        cache.load_overload = _ignoring_file_errors(cache.load_overload)
     return loop
 
 
-def _despite(lapse: contextlib.suppress, call: Callable[..., Any]) -> Callable[..., Any]:
+def _ignoring_file_errors(call: Callable[..., Any]) -> Callable[..., Any]:
     def attempt(*arguments: Any) -> Any:
-        with lapse:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
             return call(*arguments)
 
     return attempt

@@ -4,6 +4,7 @@ Each returns only the pixels whose whole kernel lies inside the input.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -54,14 +55,19 @@ def _in_bands(
     """Filter every ``step``-th row, sharing the frames among threads, or the rows of one frame."""
     maps = with_dense_rows(maps)
     frames, height, width = maps.shape
-    out = np.empty((frames, -(-(height - 2 * radius) // step), width - 2 * radius), maps.dtype)
+    out = np.empty(
+        (frames, math.ceil((height - 2 * radius) / step), width - 2 * radius), maps.dtype
+    )
 
     def fill(cut: tuple[int, int]) -> None:
-        part = np.s_[cut[0] : cut[1]] if frames > 1 else np.s_[:, cut[0] : cut[1]]
-        given = maps[part] if frames > 1 else maps[:, step * cut[0] :]
+        start, stop = cut
+        if frames > 1:
+            given, target = maps[start:stop], out[start:stop]
+        else:
+            given, target = maps[:, step * start :], out[:, start:stop]
         # Numba would free a scratch array of its own as soon as it had taken the address.
         scratch = np.zeros((2, width + LANES), maps.dtype)
-        loop(memory_layout(given), *settings, scratch, out[part])
+        loop(memory_layout(given), *settings, scratch, target)
 
     in_shares(fill, frames if frames > 1 else out.shape[1], out.size, per_thread=1)
     return out

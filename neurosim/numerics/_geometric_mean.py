@@ -100,10 +100,15 @@ def _tables(
                 shares.append(weight / sum(own))
         first_group.append(len(shares))
     dtype = sources[0][2]
+    # After "source", these are the fields that `_reading` returns.
     whole_numbers = ("source", "offset", "frame_step", "row_step", "beside", "spare_rows")
     fields = [(name, np.int64) for name in whole_numbers]
     fields += [(name, dtype) for name in ("other", "upper", "lower")]
-    records = [(n, *_reading(*sources[n][:2], *place)) for n, place in (parts[i] for i in order)]
+    records = []
+    for index in order:
+        source, (window, down, right) = parts[index]
+        shape, steps, _ = sources[source]
+        records.append((source, *_reading(shape, steps, window, down, right)))
     return _Tables(
         np.array(records, np.dtype(fields, align=True)),
         np.array(first_group),
@@ -122,9 +127,13 @@ def _reading(
         raise ValueError("geometric_means needs parts that lie within their maps")
     frame_step, row_step, item = steps
     # A whole-sample shift has no spare row or column to read.
-    column, other, share = (left + 1, -1, right) if right > 0.5 else (left, right > 0, 1 - right)
-    where = top * row_step + column * item, frame_step, row_step, other * item, down > 0
-    return *where, (1 - share) / share, share * (1 - down), share * down
+    if right > 0.5:
+        column, to_other, share = left + 1, -1, right
+    else:
+        column, to_other, share = left, int(right > 0), 1 - right
+    offset = top * row_step + column * item
+    other, upper, lower = (1 - share) / share, share * (1 - down), share * down
+    return offset, frame_step, row_step, to_other * item, down > 0, other, upper, lower
 
 
 @inlined

@@ -110,9 +110,8 @@ class KernelBank:
     def __init__(self, kernels: Iterable[Placed]) -> None:
         listed = list(kernels)
         tops, lefts = np.array([(each.top, each.left) for each in listed]).T
-        bottoms, rights = np.array([each.weights.shape for each in listed]).T + np.stack(
-            [tops, lefts]
-        )
+        shapes = np.array([each.weights.shape for each in listed])
+        bottoms, rights = tops + shapes[:, 0], lefts + shapes[:, 1]
         #: The part of the image that any kernel reads.
         self.rows, self.columns = (tops.min(), bottoms.max()), (lefts.min(), rights.max())
         self._width, self.count = rights.max() - lefts.min(), len(listed)

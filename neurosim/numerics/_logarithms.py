@@ -18,6 +18,7 @@ class _Bits:
         self.integers = ir.VectorType(ir.IntType(width), block.lanes)
         self.mantissa = 23 if self.single else 52
         self.shift = _constant(self.integers, self.mantissa)
+        #: The bit pattern of √½.
         self.root_half = _constant(self.integers, 0x3F3504F3 if self.single else 0x3FE6A09E667F3BCD)
 
 
@@ -45,7 +46,8 @@ def log2(_typer: Any, block: Any) -> Any:
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, layout.shift)), x.type)
         one = _constant(x.type, 1.0)
         z = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
-        terms = [2 / (n * math.log(2)) for n in range(1, 8 if layout.single else 20, 2)]
+        highest_power = 7 if layout.single else 19
+        terms = [2 / (n * math.log(2)) for n in range(1, highest_power + 1, 2)]
         series = _polynomial(builder, builder.fmul(z, z), terms)
         # Only the newest processors convert 64-bit integers.
         narrow = builder.trunc(exponent, ir.VectorType(ir.IntType(32), block.lanes))
@@ -64,7 +66,8 @@ def exp2(_typer: Any, block: Any) -> Any:
         large = _constant(x.type, 1.5 * 2**layout.mantissa)
         rounded = builder.fadd(x, large)
         rest = builder.fsub(x, builder.fsub(rounded, large))
-        terms = [math.log(2) ** n / math.factorial(n) for n in range(7 if layout.single else 13)]
+        highest_power = 6 if layout.single else 12  # of the Taylor series of 2 ** rest
+        terms = [math.log(2) ** n / math.factorial(n) for n in range(highest_power + 1)]
         series = builder.bitcast(_polynomial(builder, rest, terms), layout.integers)
         exponent = builder.shl(builder.bitcast(rounded, layout.integers), layout.shift)
         return builder.bitcast(builder.add(series, exponent), x.type)

@@ -17,16 +17,21 @@ from neurosim.numerics._compiled import compiled
 
 _PAIR = 1 << 50  # outweighs any total distance
 _PER_PIXEL = 1 << 20  # whole-number distances keep the prices exact
-_FREE = -1
+_FREE = -1  # in place of a vertex's number
 
 
 class _State(NamedTuple):
+    """The graph, its matching, and the scratch arrays of the search."""
+
+    #: The edges of vertex v are ``first_edge[v]`` up to ``first_edge[v + 1]`` in the next two.
     first_edge: Array
     neighbour: Array
     weight: Array
+    #: For each vertex: whether it takes part now, its partner or `_FREE`, and its dual variable.
     present: Array
     partner: Array
     price: Array
+    #: For each vertex that Dijkstra's search has reached: how far it is, and from which vertex.
     distance: Array
     parent: Array
 
@@ -71,11 +76,9 @@ def _graph(
                 first[vertex_at[pixel + step] + 1] += 1
     near = np.flatnonzero(first[len(truth) + 1 :])
     first = np.cumsum(first)
-    filled, neighbour, weight = (
-        first.copy(),
-        np.empty(first[-1], np.int64),
-        np.empty(first[-1], np.int64),
-    )
+    filled = first.copy()
+    neighbour = np.empty(first[-1], np.int64)
+    weight = np.empty(first[-1], np.int64)
     for vertex, pixel in enumerate(truth):
         for number, step in enumerate(steps):
             other = np.int64(vertex_at[pixel + step])
@@ -88,6 +91,7 @@ def _graph(
 
 @compiled
 def _follow(state: _State, truths: int, near: Array, present: Array) -> Array:
+    """Add and remove candidates as each row of ``present`` says, keeping the matching optimal."""
     paired = np.zeros(present.shape, np.bool_)
     queue, reached = [(0, 0)], [0]
     for row in range(len(present)):
@@ -133,7 +137,7 @@ def _settle(state: _State, root: int, queue: list[tuple[int, int]], reached: lis
                     reached.append(other)
                 distance[other], parent[other] = further, vertex
                 if partner[other] == _FREE:
-                    limit, end = further, ~other
+                    limit, end = further, ~other  # a negative end marks a free vertex opposite
                 else:
                     heapq.heappush(queue, (further, other))
         while queue and queue[0][0] > distance[queue[0][1]]:
@@ -148,6 +152,7 @@ def _settle(state: _State, root: int, queue: list[tuple[int, int]], reached: lis
             price[other] += limit - distance[other]
             price[partner[other]] -= limit - distance[other]
         distance[other] = _PAIR * 4
+    # Swap the partners along the augmenting path, from its end back to the root.
     other = ~end if end < 0 else partner[end]
     if end >= 0:
         partner[end] = _FREE

@@ -33,16 +33,19 @@ def gradient_descent(gram: Array, target: Array) -> Solution:
     """Descend the gradient with Nesterov's momentum, clipping at 0."""
     gram, target, scale = _standardised(gram, target)
     rate, tolerance = 1 / np.linalg.eigvalsh(gram)[-1], 1e-9 * np.abs(target).max()
-    weights, ahead, run = np.zeros_like(target), np.zeros_like(target), 0
+    weights, ahead = np.zeros_like(target), np.zeros_like(target)
+    run = 0  # steps since the momentum was last restarted
     for step in range(1, _MOST_STEPS + 1):
         moved = np.maximum(ahead - rate * (gram @ ahead - target), 0)
         if np.abs(moved - ahead).max() <= rate * tolerance:
             return Solution(moved / scale, step, True)
-        run = 0 if (ahead - moved) @ (moved - weights) > 0 else run + 1  # stop if it heads uphill
+        heads_uphill = (ahead - moved) @ (moved - weights) > 0
+        run = 0 if heads_uphill else run + 1
         weights, ahead = moved, moved + run / (run + 3) * (moved - weights)
     return Solution(weights / scale, _MOST_STEPS, False)
 
 
 def _standardised(gram: Array, target: Array) -> tuple[Array, Array, Array]:
+    """Rescale the unknowns so that ``gram`` has a diagonal of 1, and return that scale too."""
     scale = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
     return gram / np.outer(scale, scale), target / scale, scale

@@ -1,4 +1,4 @@
-"""How far the eigenvalues of a weighted covariance reach when the weights have no bearing on it."""
+"""Significance bounds for the eigenvalues of a spike-triggered covariance (STC)."""
 
 import math
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 
-_TRACY_WIDOM = 1.45  # its 97.5th percentile, for real matrices
+#: The 97.5th percentile of the Tracy–Widom distribution for real matrices.
+_TRACY_WIDOM = 1.45
+_TAIL = 0.025  # the chance of a false eigenvalue beyond each of the two bounds
 
 
 def null_bounds(weights: Array, size: int, kurtosis: float = 3.0) -> Array:
@@ -19,7 +21,7 @@ def null_bounds(weights: Array, size: int, kurtosis: float = 3.0) -> Array:
 
     # Values with heavy tails scatter the diagonal, and an outlying entry there moves an edge.
     scatter = math.sqrt(max(kurtosis - 3, 0) * np.sum(weights**2))
-    outlier = -ndtri(0.025 / size) * scatter
+    outlier = -ndtri(_TAIL / size) * scatter
     radius = math.sqrt(size * np.sum(weights**2))
     beyond = outlier**2 / (outlier + radius) if outlier else 0  # which errs on the safe side
     return np.array([sign * (_upper_edge(sign * weights, size) + beyond) for sign in (-1, 1)])

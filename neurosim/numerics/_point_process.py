@@ -11,7 +11,7 @@ class PointProcess:
 
     At most one event lies within a dead time τ, so the chance of being free at t is exactly
     ``1 − ∫ rate`` over the last τ. Dividing the rate by that gives the hazard which keeps the mean.
-    The first rate has always been there.
+    The first rate is taken to have held for all the time before the first edge.
     """
 
     def __init__(self, edges: Array, rate: Array, dead_time: float) -> None:

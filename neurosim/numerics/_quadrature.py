@@ -1,5 +1,7 @@
 """The energy of pairs of even and odd filters, at every few samples of (frame, y, x) maps."""
 
+import math
+
 import numpy as np
 
 from neurosim.numerics._arrays import Array, dispatched
@@ -21,8 +23,8 @@ def squared_energies(
     uniform region gives exactly 0.
     """
     frames, height, width = maps.shape
-    rows, columns = (-(-size // step) for size in (height, width))
-    wanted = [-(-(size - 2 * radius) // step) for size in (height, width)]
+    rows, columns = math.ceil(height / step), math.ceil(width / step)
+    wanted = [math.ceil((size - 2 * radius) / step) for size in (height, width)]
     # Samples that are a step apart become adjacent, and the rows of a plane run on into each other.
     planes = np.zeros((frames, step, step, rows + LANES // columns + 2, columns), maps.dtype)
     for down, right in np.ndindex(step, step):
@@ -30,7 +32,7 @@ def squared_energies(
         planes[:, down, right, : part.shape[1], : part.shape[2]] = part
     whole, rest = np.divmod(radius + np.concatenate([taps, -taps, [[0, 0]]]), step)
     offsets = np.hstack([rest, whole]) @ planes.strides[1:]
-    table = np.zeros((-(-len(weights) // _AT_ONCE) * _AT_ONCE, len(taps), 2), maps.dtype)
+    table = np.zeros((math.ceil(len(weights) / _AT_ONCE) * _AT_ONCE, len(taps), 2), maps.dtype)
     table[: len(weights), :, 0], table[: len(weights), :, 1] = weights.real, weights.imag
     out = np.empty((len(table), frames, wanted[0] * columns), maps.dtype)
     _energies(planes.reshape(frames, -1), offsets, table, out)

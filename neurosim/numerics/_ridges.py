@@ -8,10 +8,12 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._compiled import compiled, inlined
 
 _ROUNDING = 1e-4  # a rise of less than this fraction is noise on a plateau, not a ridge
+#: A step with a larger component than this across the map's border is taken to leave the map.
+_OUTWARD = 0.6
 
 
 @inlined
-def _between(values: Array, row: float, column: float) -> float:
+def _bilinear(values: Array, row: float, column: float) -> float:
     height, width = values.shape
     row, column = min(max(row, 0), height - 1), min(max(column, 0), width - 1)
     top, left = int(row), int(column)
@@ -36,14 +38,12 @@ def suppress_non_maxima(strength: Array, orientation: Array) -> Array:
                 known, turn = angle, math.radians(angle % 180)
                 down, right = -round(math.sin(turn), 6), round(math.cos(turn), 6)
             # Beyond the frame is the mirror image, which would make a ridge of any slope.
-            if (abs(down) > 0.6 and y in (0, height - 1)) or (
-                abs(right) > 0.6 and x in (0, width - 1)
+            if (abs(down) > _OUTWARD and y in (0, height - 1)) or (
+                abs(right) > _OUTWARD and x in (0, width - 1)
             ):
                 continue
-            ahead, behind = (
-                _between(strength, y + down, x + right),
-                _between(strength, y - down, x - right),
-            )
+            ahead = _bilinear(strength, y + down, x + right)
+            behind = _bilinear(strength, y - down, x - right)
             # Of two equal pixels, one stays.
             if value > ahead and value >= behind and min(ahead, behind) < value * (1 - _ROUNDING):
                 thinned[y, x] = value

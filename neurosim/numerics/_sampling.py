@@ -9,10 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from neurosim.numerics._arrays import Array, contiguous, dispatched
 from neurosim.numerics._compiled import compiled
 
+#: Band-limited interpolation reads this many samples to each side.
 SINC_RADIUS = 5
-_BAND = 0.3  # cycles per sample
+#: Its weights have the least squared error for frequencies up to this, in cycles per sample.
+_BAND = 0.3
 _STEPS = np.arange(-SINC_RADIUS, SINC_RADIUS + 1)
-_UNDO_OVERLAPS = np.linalg.inv(np.sinc(2 * _BAND * (_STEPS - _STEPS[:, None])))
+#: The inverse of the covariance between those samples, for white noise within that band.
+_INVERSE_COVARIANCE = np.linalg.inv(np.sinc(2 * _BAND * (_STEPS - _STEPS[:, None])))
 
 #: The sample on each side of some positions, and how far those lie from the first.
 _Neighbours: TypeAlias = tuple[Array, Array, Array]
@@ -77,7 +80,7 @@ def sinc_shifted(maps: Array, down: float, right: float) -> Array:
 @compiled
 def sinc_weights(shift: float) -> Array:
     """Return the weights, of unit sum, that read a band-limited signal with the least error."""
-    weights = (_UNDO_OVERLAPS * np.sinc(2 * _BAND * (_STEPS - shift))).sum(axis=1)
+    weights = (_INVERSE_COVARIANCE * np.sinc(2 * _BAND * (_STEPS - shift))).sum(axis=1)
     return weights / weights.sum()
 
 

@@ -91,9 +91,10 @@ def _masked(builder: Any, verb: str, block: Any, address: Any, count: Any) -> An
     lanes = ir.VectorType(_INT32, size)(list(range(size)))
     mask = builder.icmp_signed("<", lanes, emit_repeat(builder, builder.trunc(count, _INT32), size))
     where = [builder.inttoptr(address, block.type.as_pointer()), _INT32(1), mask]
-    arguments, result = (
-        ([*where, block], block.type) if verb == "load" else ([block, *where], ir.VoidType())
-    )
+    if verb == "load":
+        arguments, result = [*where, block], block.type
+    else:
+        arguments, result = [block, *where], ir.VoidType()
     signature = ir.FunctionType(result, [each.type for each in arguments])
     name = f"llvm.masked.{verb}.{_suffix(block.type)}.p0"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
@@ -151,14 +152,17 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
         block = left if isinstance(left, BlockType) else right
 
         def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            vectors = (
-                a if isinstance(a.type, ir.VectorType) else emit_repeat(builder, a, block.lanes)
-                for a in arguments
-            )
+            vectors = []
+            for argument in arguments:
+                is_block = isinstance(argument.type, ir.VectorType)
+                vectors.append(
+                    argument if is_block else emit_repeat(builder, argument, block.lanes)
+                )
             return emit(builder, *vectors)
 
-        kinds = (each if each == block else block.dtype for each in (left, right))
-        return block(*kinds), generate
+        left_type = block if left == block else block.dtype
+        right_type = block if right == block else block.dtype
+        return block(left_type, right_type), generate
 
     return function
 

@@ -11,14 +11,22 @@ from neurosim.numerics._compiled import compiled
 
 def _removable(code: int, second_pass: bool) -> bool:
     """Judge a pixel by its 8 neighbours, which are bits counter-clockwise from the east."""
-    n = [bool(code >> (bit + 4 * second_pass) % 8 & 1) for bit in range(9)]
+    start = 4 if second_pass else 0  # the second pass is the first, after half a turn
+    n = [bool(code >> ((start + bit) % 8) & 1) for bit in range(9)]  # the first comes again last
     crossings = sum(not n[i] and (n[i + 1] or n[i + 2]) for i in (0, 2, 4, 6))
-    pairs = min(sum(n[i + shift] or n[i + shift + 1] for i in (0, 2, 4, 6)) for shift in (0, 1))
+    # The neighbours can be paired in two ways. Count the pairs with a pixel that is set, in each.
+    even_pairs = sum(n[i] or n[i + 1] for i in (0, 2, 4, 6))
+    odd_pairs = sum(n[i] or n[i + 1] for i in (1, 3, 5, 7))
+    pairs = min(even_pairs, odd_pairs)
     return crossings == 1 and 2 <= pairs <= 3 and not (n[0] and (n[1] or n[2] or not n[7]))
 
 
+#: For each of the two passes, whether a pixel with each of the 256 neighbourhoods is removed.
 REMOVABLE = np.array(
-    [[_removable(code, second) for code in range(256)] for second in (False, True)]
+    [
+        [_removable(code, second_pass=False) for code in range(256)],
+        [_removable(code, second_pass=True) for code in range(256)],
+    ]
 )
 
 

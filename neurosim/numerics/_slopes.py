@@ -15,7 +15,10 @@ _LN_2 = math.log(2)
 
 @dispatched
 def sobel(maps: Array, right: float, up: float) -> Array:
-    """Weigh Sobel's falls to the right and upward. The result lacks a sample all round."""
+    """Return a weighted sum of how much the maps fall rightward and upward, by Sobel's operator.
+
+    The result lacks one sample on every side.
+    """
     maps = with_dense_rows(maps)
     out = np.empty(np.subtract(maps.shape, (0, 2, 2)), maps.dtype)
     _sobel(memory_layout(maps), np.array([right, up], maps.dtype), out)

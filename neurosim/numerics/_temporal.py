@@ -13,7 +13,7 @@ from neurosim.numerics._compiled import compiled
 from neurosim.numerics._simd import LANES, add_scaled, filled, load, prefetch, store
 from neurosim.plumbing._threads import in_shares
 
-_STRIP = 7  # blocks
+_STRIP = 7  # blocks of pixels that are filtered together, through all their frames
 
 
 def frames_in(seconds: float, interval: float) -> int:
@@ -26,10 +26,9 @@ def frame_weights(times: Array, masses: Array, interval: float, lags: int) -> Ar
     places = np.minimum(np.round(times / interval, 9), lags)
     before = np.floor(places).astype(int)
     later = masses * (places - before)
-    weights = np.bincount(before, masses - later, lags + 2) + np.bincount(
-        before + 1, later, lags + 2
-    )
-    return weights[:-1]
+    on_lag_before = np.bincount(before, masses - later, lags + 2)
+    on_lag_after = np.bincount(before + 1, later, lags + 2)
+    return (on_lag_before + on_lag_after)[:-1]
 
 
 @dispatched

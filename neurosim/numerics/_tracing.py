@@ -11,7 +11,7 @@ from neurosim.numerics._compiled import compiled, inlined
 
 #: The 8 neighbours, counter-clockwise from the east.
 _DOWN, _RIGHT = (0, -1, -1, -1, 0, 1, 1, 1), (1, 1, 0, -1, -1, -1, 0, 1)
-_SMOOTHINGS = 3
+_SMOOTHINGS = 3  # passes of the filter (1, 2, 1) / 4 along each line
 
 
 def traced(thinned: Array, strength: Array, orientation: Array, shape: tuple[int, ...]) -> Array:
