@@ -51,7 +51,7 @@ CELLS: dict[str, Callable[..., Cell]] = {
     "normalized": _first_of(NormalizationPool, GaborCell),
     "linked": functools.partial(_first_of(LateralConnections, GaborEnergyCell), steps=1),
     "v1": V1Cell,
-    # These two were tuned to the battery.
+    # Tuned to the battery: this one by hand, and the next by experiments/v1_circuit_tuning.py.
     "v1-steep": functools.partial(V1Cell, kind="simple", pool_exponent=2.25, baseline=0.01),
     "v1-circuit": V1Circuit,
     "spot": SpotDetector,

@@ -53,8 +53,7 @@ class FunctionCell(Cell):
             if value.dtype.kind not in "biuf" or not (is_number or value.shape == image.shape):
                 raise ValueError(
                     f"the function must return real numbers in its image's shape, {image.shape}, "
-                    "or "
-                    f"one number if it has no radius (got {value.dtype} in shape {value.shape})"
+                    f"or one number if it has no radius (got {value.dtype} in shape {value.shape})"
                 )
             # A copy, since the function may fill the same array for the next image.
             value = value.astype(image.dtype)

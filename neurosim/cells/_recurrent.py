@@ -45,7 +45,8 @@ class Recurrent(Circuit):
     tau : float or sequence of float
         The time constant, in seconds. Like the next two, it may be one for each member.
     gain, exponent : float or sequence of float
-        The defaults are those of the SSN. With both at 1, the network is threshold-linear.
+        The defaults are those of Rubin et al.'s SSN, which we have at second hand. With both at 1,
+        the network is threshold-linear.
     units : str
         Of the rates. Give ``"spikes/s"`` if the drive and the gain are scaled to that.
 
@@ -111,16 +112,18 @@ class Recurrent(Circuit):
 
     def rate_of_change(self, rate: Array, drive: Array) -> Array:
         tau, gain, exponent = self._per_member
-        total = drive + self._recurrent_input(rate.reshape(-1, *rate.shape[-3:])).reshape(
-            rate.shape
-        )
+        by_member = rate.reshape(-1, *rate.shape[-3:])
+        total = drive + self._recurrent_input(by_member).reshape(rate.shape)
         return (gain * np.maximum(total, 0) ** exponent - rate) / tau
 
     @functools.cached_property
     def _per_member(self) -> list[Any]:
-        """Those three, each as one number or in a shape that goes with the rates."""
-        values: list[Any] = [getattr(self, name) for name in _PER_MEMBER]
-        return [each.reshape(*self.shape, 1, 1, 1) if np.ndim(each) else each for each in values]
+        """``tau``, ``gain`` and ``exponent``, each a number or shaped to go with the rates."""
+        values = []
+        for name in _PER_MEMBER:
+            value = getattr(self, name)
+            values.append(value.reshape(*self.shape, 1, 1, 1) if np.ndim(value) else value)
+        return values
 
     def _recurrent_input(self, rate: Array) -> Array:
         """Return ``weights @ rate``, for (member, frame, y, x) rates."""

@@ -113,11 +113,14 @@ def _shared_pass(tap: LayerTap, channel: int, planes: Sequence[Any]) -> Array:
     """Return a channel's maps for some planes, from one pass over all that the engine holds."""
     if not all(isinstance(each, ShiftedMaps) for each in planes):
         return tap.maps(planes)[:, channel]
-    stride, reach, kept = tap.geometry.stride, tap.geometry.reach, [slice(None)] * 2
-    are_alike = len({(p.whole.shape, *p[1:]) for p in planes}) == 1 and not any(planes[0][2:])
+    stride, reach = tap.geometry.stride, tap.geometry.reach
+    kept = [slice(None)] * 2
+    placings = {(plane.whole.shape, plane.window, plane.down, plane.right) for plane in planes}
+    are_alike = len(placings) == 1 and not (planes[0].down or planes[0].right)
     # Channels that are read at different places have different windows on the same planes.
     if stride and math.isfinite(reach) and are_alike:
-        (top, left, height, width), (_, rows, columns) = planes[0].window, planes[0].whole.shape
+        top, left, height, width = planes[0].window
+        _, rows, columns = planes[0].whole.shape
         kept = [
             slice(start // stride, (start + size - 2 * int(reach)) // stride)
             for start, size in ((top, height), (left, width))

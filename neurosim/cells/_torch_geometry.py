@@ -22,6 +22,7 @@ REFUSALS = (ValueError, RuntimeError, AssertionError)
 _SIDES = (256, 512)  # of the probes; a field that fills the larger is taken to have no bound
 _STEP = 64  # pixels, which every usual stride divides
 _ROUNDING = 1e-4  # of the strongest response
+_SHIFT_TOLERANCE = 1e-2  # of a unit's response, by which moving it with the image may change it
 _NOISE_MARGIN = 2  # times the most by which two passes over one image differ
 
 
@@ -91,7 +92,8 @@ def measure_geometry(forward: Forward) -> Geometry:
 
     stride = _stride(units)
     multiple = _multiple(units, stride)
-    if multiple == 1 and (field := _bounded_field(probe, stride)):
+    field = _bounded_field(probe, stride) if multiple == 1 else None
+    if field:
         return Geometry(channels, stride, *field, mixes_images=mixes)
     first = []
     for axis, count in enumerate(shape):
@@ -152,7 +154,9 @@ def _bounded_field(probe: _Probe, stride: int) -> tuple[tuple[int, int], int] | 
     for side in _SIDES:
         if side != len(probe.image):
             probe = _Probe(probe.forward, side)
-        if (rows := _span(probe, stride, 0)) and (columns := _span(probe, stride, 1)):
+        rows = _span(probe, stride, 0)
+        columns = _span(probe, stride, 1) if rows else None
+        if rows and columns:
             reach = max(last - first + 1 for first, last in (rows, columns)) // 2
             centre = sum(rows) // 2, sum(columns) // 2
             return (centre, reach) if _is_uniform(probe, stride, rows, columns) else None
@@ -162,7 +166,8 @@ def _bounded_field(probe: _Probe, stride: int) -> tuple[tuple[int, int], int] | 
 def _span(probe: _Probe, stride: int, axis: int) -> tuple[int, int] | None:
     """Return the first and last pixel that unit 0 would see along an axis, if it has bounds."""
     side = len(probe.image)
-    if span := _bounds(functools.partial(probe.reached_by_nan, axis), side, stride):
+    span = _bounds(functools.partial(probe.reached_by_nan, axis), side, stride)
+    if span:
         unit = (side - sum(span)) // (2 * stride)
         pixels = np.arange(side) - stride * unit
         if not probe.reached_by_change(axis, (pixels < span[0]) | (pixels > span[1]))[unit]:
@@ -190,4 +195,4 @@ def _is_uniform(probe: _Probe, stride: int, *spans: tuple[int, int]) -> bool:
     moved = np.roll(probe.image, -stride, (0, 1))
     here = probe.response[:, row, column]
     there = probe.forward(moved[None])[0, :, row - 1, column - 1]
-    return bool(np.abs(here - there).max() <= 1e-2 * np.abs(here).max() + probe.noise)
+    return bool(np.abs(here - there).max() <= _SHIFT_TOLERANCE * np.abs(here).max() + probe.noise)

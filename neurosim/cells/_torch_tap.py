@@ -60,7 +60,8 @@ class LayerTap:
 
         The arrays of `neurosim.to_torch` keep their gradient, their precision and their device.
         """
-        torch, given = import_extra("torch", "torch"), (images - self.mean) / self.std
+        torch = import_extra("torch", "torch")
+        given = (images - self.mean) / self.std
         if isinstance(images, DuckArray):
             output = self._output(functools.partial(self._run_like_input, given.tensor))
             return type(given)(output.to(given.tensor.dtype))
@@ -70,11 +71,13 @@ class LayerTap:
     def maps(self, planes: Sequence[Any]) -> Array:
         """Return every channel's responses within the margin of some (frame, y, x) planes."""
         _, stride, first, reach, multiple, mixes_images = self.geometry
-        arrays, margin = list(map(cut_out, planes)), 0 if math.isinf(reach) else int(reach)
+        arrays = [cut_out(plane) for plane in planes]
+        margin = 0 if math.isinf(reach) else int(reach)
         frames, *shape = arrays[0].shape
         padding, read, kept = [(0, 0)] * 4, [slice(None)] * 2, [slice(None)] * 4
-        for axis in (0, 1) if stride else ():
-            assert stride
+        for axis in (0, 1):
+            if not stride:  # the layer has one unit for the whole image, so nothing is cut
+                break
             # Padding puts a unit on the first wanted pixel. No unit with a bounded field sees it.
             ahead = max(first[axis] - margin, (first[axis] - margin) % stride)
             behind = ahead if math.isinf(reach) else 0
@@ -138,7 +141,8 @@ class LayerTap:
             raise ValueError("the forward pass never calls that layer")
         if len(outputs) <= self.call:
             raise ValueError(f"this forward pass calls that layer only {len(outputs)} time(s)")
-        output, is_tensor = outputs[-1], import_extra("torch", "torch").is_tensor(outputs[-1])
+        output = outputs[-1]
+        is_tensor = import_extra("torch", "torch").is_tensor(output)
         if not is_tensor or output.ndim not in (2, 4):
             got = tuple(output.shape) if is_tensor else type(output).__name__
             raise ValueError(f"it must give (batch, channel, y, x) or (batch, feature) (got {got})")
@@ -164,9 +168,8 @@ class LayerTap:
 
     def _per_plane(self, name: str, given: Any, above: float | None) -> Array:
         rule = Rule(float, above=above)
-        values = [
-            rule.check(f"torch_layer.{name}", v) for v in (given if is_sequence(given) else [given])
-        ]
+        listed = given if is_sequence(given) else [given]
+        values = [rule.check(f"torch_layer.{name}", each) for each in listed]
         if len(values) not in (1, self.planes):
             raise ValueError(
                 f"torch_layer.{name} must be one number, or one for each of the module's "

@@ -22,7 +22,9 @@ from neurosim.numerics._sampling import cut_out
 
 _SUPPORT = 2.6  # standard deviations of the envelope's long axis
 _BLUR = 0.8  # of the step between the samples that are read
-_LEAST_SAMPLES = 3.9, 1.5  # that are read in a wavelength, and in a standard deviation
+#: The filters read at least this many samples in a wavelength, and in a standard deviation.
+_SAMPLES_PER_WAVELENGTH = 3.9
+_SAMPLES_PER_SIGMA = 1.5
 #: The step between energies, in standard deviations. A thin line's sum then ripples by under 1%.
 WIDEST_STEP = 1.35
 
@@ -41,13 +43,16 @@ class Band(NamedTuple):
     @property
     def read_step(self) -> int:
         """Pixels between the samples that the filters read."""
-        carrier, envelope = _LEAST_SAMPLES
-        widest = min(self.wavelength / carrier, self.across / envelope, self.along / envelope)
+        widest = min(
+            self.wavelength / _SAMPLES_PER_WAVELENGTH,
+            min(self.across, self.along) / _SAMPLES_PER_SIGMA,
+        )
         return max(power_of_two_below(min(widest, max(self.step / 2, 1))), self.source_step)
 
     @property
     def blur(self) -> float:
-        return _BLUR * self.read_step * (self.read_step > self.source_step)
+        """The σ of the blur before thinning, in pixels; 0 if the source is read as it is."""
+        return _BLUR * self.read_step if self.read_step > self.source_step else 0.0
 
     @property
     def radius(self) -> int:
@@ -145,8 +150,8 @@ class OrientationPool(Cell):
 
     @property
     def _fused(self) -> Cell | None:
-        first, *_ = parts = [each.parameters for each in self.cells]
-        shared = (first[name] for name in ("source", "shape", "step", "exponent"))
+        parts = [each.parameters for each in self.cells]
+        shared = (parts[0][name] for name in ("source", "shape", "step", "exponent"))
         orientations = tuple(each["orientation"] for each in parts)
         return FusedOrientationPool(*shared, orientations, self.weights)  # type: ignore[call-arg]
 

@@ -9,7 +9,8 @@ from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._gaussian import blur, gaussian_kernel
 
-_SMOOTH = 1.5  # samples of σ, which leave under 2% of what interpolation would get wrong
+#: A blur with a σ of this many samples leaves under 2% of what interpolation would get wrong.
+_SMOOTH = 1.5
 
 
 class GaussianPool(Cell):

@@ -83,10 +83,12 @@ class FlankPool(Cell):
     @property
     def inputs(self) -> tuple[Cell, ...]:
         # The nearest pixels serve, since the source is smooth and interpolating would be slow.
-        places = [
-            to_cartesian(side * d, self.direction) for d in self.distances for side in (1, -1)
-        ]
-        return tuple(self.source.shifted(round(x), round(y)) for x, y in places)
+        flanks = []
+        for distance in self.distances:
+            for side in (1, -1):
+                x, y = to_cartesian(side * distance, self.direction)
+                flanks.append(self.source.shifted(round(x), round(y)))
+        return tuple(flanks)
 
     def respond(self, *flanks: Array) -> Array:
         if self.combine == "mean":

@@ -8,6 +8,8 @@ from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._slopes import sobel
 
+_SOBEL_GAIN = 8  # what Sobel's operator gives for a slope of 1 per sample
+
 
 class Slope(Cell):
     """How fast the input falls in the direction ``orientation``, per pixel, by Sobel's operator.
@@ -29,7 +31,7 @@ class Slope(Cell):
         return self.stride
 
     def respond(self, maps: Array) -> Array:
-        return sobel(maps, *to_cartesian(1 / (8 * self.stride), self.orientation))
+        return sobel(maps, *to_cartesian(1 / (_SOBEL_GAIN * self.stride), self.orientation))
 
 
 class Magnitude(Cell):

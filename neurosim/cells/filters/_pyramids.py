@@ -17,7 +17,8 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate
 from neurosim.plumbing._extras import import_extra
 
-_BINOMIAL = np.outer(*[np.array([1, 4, 6, 4, 1]) / 16] * 2)
+_BINOMIAL_TAPS = np.array([1, 4, 6, 4, 1]) / 16
+_BINOMIAL = np.outer(_BINOMIAL_TAPS, _BINOMIAL_TAPS)
 
 
 class Filtered(Cell):
@@ -96,6 +97,7 @@ class SteerablePyramid(Layer):
         )
         side = round(len(filters["bfilts"]) ** 0.5)
         bands = [each.reshape(side, side).T for each in filters["bfilts"].T]
+        # The first band must be positive on an edge that is bright on the left.
         left = np.sign(side // 2 - np.arange(side))
         sign = np.sign((bands[0] * left).sum())
         levels = _levels(_filtered(self.source, filters["lo0filt"]), filters["lofilt"], self.scales)

@@ -15,6 +15,11 @@ from neurosim.numerics._temporal import filter_frames, frame_weights, frames_in
 from neurosim.plumbing._memory import require_memory
 
 _BYTES_PER_LAG = 40  # to make the weights, in float64
+#: A kernel's samples are each spread over this many parts for every frame that they span.
+_PARTS_PER_FRAME = 32
+#: Frames this fraction as long as the samples of your own weights count as being of the same rate.
+#: Two measurements of one screen's rate differ a little, which must not blur those weights.
+_SAME_RATE = 0.99
 
 
 class TemporalFilter(Cell):
@@ -153,9 +158,8 @@ def _weights(shape: _Shape, delay: float, dt: float, lags: int) -> Array:
     times, masses = _masses(shape)
     step = 1 / shape.sample_rate if shape.sample_rate else 2 * times[0]
     # Between samples that the frames can resolve, a kernel is a line and not a row of spikes.
-    # Two measurements of one screen's rate differ a little, which must not blur your weights.
-    if dt < step * (0.99 if shape.sample_rate else 32):
-        parts = 32 * math.ceil(step / dt)
+    if dt < step * (_SAME_RATE if shape.sample_rate else _PARTS_PER_FRAME):
+        parts = _PARTS_PER_FRAME * math.ceil(step / dt)
         spread = (np.arange(2 * parts) + 0.5) / parts - 1
         times = np.abs(times[:, None] + spread * step).ravel()
         masses = np.outer(masses, (1 - np.abs(spread)) / parts).ravel()

@@ -14,6 +14,8 @@ from neurosim.numerics._mixing import mix
 from neurosim.numerics._sampling import ShiftedMaps, cut_out
 from neurosim.plumbing._threads import in_threads
 
+_LARGEST_LOGIT = 60  # its exponential still fits in float32
+
 
 class WeightedSum(Cell):
     """The weighted sum of a population's responses at one position, plus a bias.
@@ -69,13 +71,14 @@ class WeightedSum(Cell):
         readers = collections.defaultdict(list)
         for cell in cells:
             readers[cell.population].append(cell)
-        groups = [(readers[population], each) for population, each in given.items()]
         pixels = sum(np.prod(each[0].shape) * len(each) for each in given.values())
+
+        def weigh(population: Population) -> list[Array]:
+            return _weigh(readers[population], given[population])
+
         results: dict[Cell, Array] = {}
-        for (group, _), sums in zip(
-            groups, in_threads(lambda g: _weigh(*g), groups, pixels), strict=True
-        ):
-            results |= dict(zip(group, sums, strict=True))
+        for population, sums in zip(given, in_threads(weigh, list(given), pixels), strict=True):
+            results.update(zip(readers[population], sums, strict=True))
         return [results[cell] for cell in cells]
 
 
@@ -92,7 +95,9 @@ def _weigh(cells: Sequence[WeightedSum], responses: Sequence[ShiftedMaps]) -> li
         [c.bias for c in cells],
         floors,
     )
-    return [
-        1 / (1 + np.exp(-each.clip(-60, 60))) if cell.output == "logistic" else each
-        for cell, each in zip(cells, sums, strict=True)
-    ]
+    results = []
+    for cell, total in zip(cells, sums, strict=True):
+        if cell.output == "logistic":
+            total = 1 / (1 + np.exp(-total.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)))
+        results.append(total)
+    return results

@@ -26,7 +26,7 @@ class DynamicLGNCell(Cell):
     kind : {"parvo", "magno"}
     polarity : {"on", "off"}
     surround_delay : float
-        In seconds. The default is that of the cat's LGN.
+        In seconds. The default is that of the cat's LGN (Cai, DeAngelis and Freeman, 1997).
     source : Cell
         The input; by default the stimulus.
 

@@ -21,7 +21,8 @@ class NormalizedLGNCell(Cell):
         Standard deviation of the surround, in pixels. The centre has a radius of 0.96σ.
     polarity : {"on", "off"}
     semi_saturation : float
-        ``C``, the local contrast that gives half of the greatest response.
+        ``C``, the local contrast that gives half of the greatest response. The paper gives no
+        value, so the default is our choice.
     source : Cell
         The input; by default the stimulus.
 
@@ -45,9 +46,8 @@ class NormalizedLGNCell(Cell):
 
     @property
     def inputs(self) -> tuple[LGNCell, Smoothed]:
-        return LGNCell(self.sigma, self.polarity, source=self.source), Smoothed(
-            self.sigma, self.source
-        )
+        drive = LGNCell(self.sigma, self.polarity, source=self.source)
+        return drive, Smoothed(self.sigma, self.source)
 
     def respond(self, drive: Array, luminance: Array) -> Array:
         return hyperbolic_ratio(drive, luminance, self.semi_saturation)

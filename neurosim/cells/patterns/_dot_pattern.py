@@ -14,7 +14,8 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._spots import sparse_sum
 
 _MOST_PROBES = 10_000
-_PROBE_SPREAD = 0.5  # of a probe's distance, in spot radii
+#: The standard deviation of a probe's distance, in spot radii (Kruizinga and Petkov 2000, eq. 11).
+_PROBE_SPREAD = 0.5
 
 
 class SpotGroup(Cell):
@@ -29,7 +30,8 @@ class SpotGroup(Cell):
     zeta : float
         ζ, the spacing of the preferred pattern in spot radii; not the ζ of contour thresholds.
     probes, min_spots : int
-        How many places are looked at, and how many spots they must find.
+        How many places are looked at, and how many spots they must find. The defaults are the
+        paper's n and m.
     seed : int
         Of the probes' places.
 
@@ -101,7 +103,7 @@ class DotPatternCell(Cell):
         Of the `SpotGroup`.
     beta : float
         β, the variance of that Gaussian in units of σ². It sets the size of the receptive field,
-        and is no distance in pixels, as a `PushPullCell`'s β is.
+        and is no distance in pixels, as a `PushPullCell`'s β is. The default is the paper's.
 
     References
     ----------

@@ -14,9 +14,10 @@ from neurosim.core._value import parameter
 from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 
-_INTERVALS = 6
+# These three follow an outline of Petkov and Kruizinga (1997), not checked against that paper.
+_INTERVALS = 6  # of half a wavelength each
 _AGREEMENT = 0.9  # of the strongest interval, which every other must reach
-_POOL = 5  # in units of σ
+_POOL = 5  # the width of the Gaussian that pools the sub-units, in units of σ
 
 
 class GratingCell(Cell):
@@ -69,15 +70,15 @@ class GratingCell(Cell):
         # Under the Gabor's own envelope, one bar on black would look like a whole grating.
         luminance = Smoothed(self.sigma / linear.gamma, self.source)
         samples = math.ceil(half)
-        strongest = [
-            self._along(
-                NormalizedBarCell(linear, luminance, sign, self.semi_saturation),
-                half * (np.arange(samples) - (samples - 1) / 2) / samples,
-            ).max()
-            for sign in (1, -1)
-        ]
+        within_interval = half * (np.arange(samples) - (samples - 1) / 2) / samples
         middles = half * (np.arange(_INTERVALS) - (_INTERVALS - 1) / 2)
-        on, off = (self._along(each, middles) for each in strongest)
+
+        def intervals(sign: int) -> Population:
+            """Return the strongest response of the on or of the off cells in each interval."""
+            bar_cell = NormalizedBarCell(linear, luminance, sign, self.semi_saturation)
+            return self._along(self._along(bar_cell, within_interval).max(), middles)
+
+        on, off = intervals(1), intervals(-1)
         return (GaussianPool(GratingSubUnit(on, off, self.threshold), _POOL * self.sigma),)
 
     def respond(self, pooled: Array) -> Array:
@@ -118,6 +119,7 @@ class GratingSubUnit(Cell):
         fired = np.zeros_like(on[0])
         for first, second in ((on, off), (off, on)):
             intervals = [*first[::2], *second[1::2]]
-            weakest, strongest = (functools.reduce(f, intervals) for f in (np.minimum, np.maximum))
+            weakest = functools.reduce(np.minimum, intervals)
+            strongest = functools.reduce(np.maximum, intervals)
             fired += (weakest >= _AGREEMENT * strongest) & (weakest > self.threshold)
         return fired / 2

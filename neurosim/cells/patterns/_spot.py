@@ -11,15 +11,19 @@ from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array, contiguous
 from neurosim.numerics._spots import local_maxima, sparse_sum, uninhibited
 
-#: The radius of the best spot, in units of σ.
+# Equations are those of Kruizinga and Petkov (2000).
+
+#: The radius of the best spot, in units of σ (eq. 2).
 SPOT_RADIUS = 0.96
 
-_LATERAL_RADIUS = 1.36  # in units of σ
-_LATERAL_CELLS = 15
-_PRINTED_FRACTION = 0.8  # of the saturated response
-# Of the linear response. It is what the printed rule comes to at middling contrast; unlike that
-# rule, it passes white triangles on black and refuses the gaps between faint dots.
+_LATERAL_RADIUS = 1.36  # R_lat of eq. 8, in units of σ
+_LATERAL_CELLS = 15  # N of eq. 8
+_PRINTED_FRACTION = 0.8  # ρ of eq. 7, as a fraction of the saturated response
+#: Our own fraction, of the linear response. It is what the printed rule comes to at middling
+#: contrast. Unlike that rule, it passes white triangles on black, and refuses the gaps between
+#: faint dots.
 _LINEAR_FRACTION = 0.5
+_RIVAL_SCALES = (0.5, 2, 4)  # the other sizes that compete by default, in units of σ
 
 
 class SpotDetector(Cell):
@@ -40,7 +44,8 @@ class SpotDetector(Cell):
     semi_saturation : float
         Of the `NormalizedLGNCell`.
     threshold : float
-        Θ, the response that a spot must exceed. The default lets through a contrast of 1%.
+        Θ, the response that a spot must exceed. The paper gives no value; ours lets through a
+        contrast of 1%.
     literal : bool
         Follow the paper's equations pixel by pixel, which does not give its behaviours.
     source : Cell
@@ -75,7 +80,7 @@ class SpotDetector(Cell):
     def centres(self) -> Cell:
         """The stage that has the response at each spot's peak, and 0 elsewhere."""
         own = NormalizedLGNCell(self.sigma, self.polarity, self.semi_saturation, self.source)
-        scales = self.scales or [self.sigma * factor for factor in (0.5, 2, 4)]
+        scales = self.scales or [self.sigma * factor for factor in _RIVAL_SCALES]
         others = [sigma for sigma in scales if sigma != self.sigma]
         if self.literal:
             rivals = tuple(IsolatedSpot(own.replace(sigma=s), self.threshold, True) for s in others)
@@ -124,12 +129,8 @@ class IsolatedSpot(Cell):
         margin = self.reach // self.stride
         where = normalized[:, margin:-margin, margin:-margin] > self.threshold
         angles = 2 * np.pi * np.arange(_LATERAL_CELLS) / _LATERAL_CELLS
-        ring = (
-            _LATERAL_RADIUS
-            * self.source.sigma
-            / self.stride
-            * np.c_[-np.sin(angles), np.cos(angles)]
-        )
+        radius = _LATERAL_RADIUS * self.source.sigma / self.stride
+        ring = radius * np.column_stack([-np.sin(angles), np.cos(angles)])  # samples down and right
         if self.literal:
             return uninhibited(contiguous(normalized), where, ring, _PRINTED_FRACTION)
         linear = contiguous(linear)

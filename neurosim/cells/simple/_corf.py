@@ -134,6 +134,8 @@ class CORFCell(Cell):
         if self.delay:  # the rows keep their delays when the cell is inverted
             late = TemporalFilter(self.source, "delay", delay=abs(self.delay))
             sources["on" if self.delay > 0 else "off"] = late
+        if self.beta:
+            layout = separated(layout, self.beta)
         return tuple(
             SubUnit(
                 polarity=_OPPOSITE[polarity] if self.inverted else polarity,
@@ -143,12 +145,13 @@ class CORFCell(Cell):
                 saturation=self.saturation,
                 source=sources[polarity],
             )
-            for polarity, rho, phi in (separated(layout, self.beta) if self.beta else layout)
+            for polarity, rho, phi in layout
         )
 
     @functools.cached_property
     def weights(self) -> tuple[float, ...]:
         """The exponent ω of each sub-unit in the geometric mean."""
+        # This is σ′ of eq. 5. If every sub-unit lies at the centre, any value will do.
         spread = max(unit.rho for unit in self.subunits) / 3 or 1
         return tuple(math.exp(-((unit.rho / spread) ** 2) / 2) for unit in self.subunits)
 

@@ -32,9 +32,11 @@ class FusedPushPull(Cell):
 
     @classmethod
     def respond_together(cls, cells: Sequence[Self], inputs: Sequence[tuple[Any, ...]]) -> Array:
-        return summed_geometric_means(
-            [subunit for subunits in inputs for subunit in subunits],
-            tuple(each.weights for cell in cells for each in (cell.push, cell.pull)),
-            gains=[(1, -cell.k) for cell in cells],
-            floors=[0 if cell.rectify else -np.inf for cell in cells],
-        )
+        subunits: list[ShiftedMaps] = []
+        weights, gains, floors = [], [], []
+        for cell, own in zip(cells, inputs, strict=True):
+            subunits += own
+            weights += [cell.push.weights, cell.pull.weights]
+            gains.append((1, -cell.k))
+            floors.append(0 if cell.rectify else -np.inf)
+        return summed_geometric_means(subunits, tuple(weights), gains=gains, floors=floors)

@@ -17,6 +17,9 @@ from neurosim.numerics._correlation import correlate_zero_sum
 from neurosim.numerics._waves import gabor_weights
 
 _SUPPORT = 4  # standard deviations of the envelope's long axis, whatever the orientation
+#: σ/λ by default. Azzopardi and Petkov (2012, section 3.2.4) take it, and the default γ of 0.5,
+#: from Petkov (1995).
+_SIGMA_PER_WAVELENGTH = 0.4
 
 
 class GaborCell(Cell):
@@ -130,14 +133,14 @@ class GaborCell(Cell):
 
 def carrier_wavelength(sigma: float, wavelength: float | None) -> float:
     """Return the wavelength that was given, or the default for this σ."""
-    return wavelength or sigma / 0.4
+    return wavelength or sigma / _SIGMA_PER_WAVELENGTH
 
 
 def check_wavelength(owner: str, sigma: float, wavelength: float | None, source: Cell) -> None:
     """Refuse a carrier that the input's grid cannot represent."""
     used, shortest = carrier_wavelength(sigma, wavelength), 2 * source.stride
     if used < shortest:
-        got = f"{used:g}" if wavelength else f"sigma / 0.4 = {used:g}"
+        got = f"{used:g}" if wavelength else f"sigma / {_SIGMA_PER_WAVELENGTH} = {used:g}"
         raise ValueError(
             f"{owner}.wavelength must be at least {shortest} px, the Nyquist limit (got {got})"
         )

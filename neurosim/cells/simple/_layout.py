@@ -19,15 +19,20 @@ Layout: TypeAlias = tuple[tuple[Polarity, float, float], ...]
 #: How far from an edge, in units of σ, the LGN response peaks.
 RIDGE = math.sqrt(2 * math.log(2) / 3)
 
-_SAMPLES_PER_DEGREE = 20
+_SAMPLES_PER_DEGREE = 20  # along each circle, in the search for peaks
+#: A spline rings faintly into blank regions. Peaks below this fraction of the image's strongest
+#: response are taken to be that, and no feature to configure on.
+_RINGING = 1e-3
 _ON_AXIS = 0.01  # pixels; nearer than this, a sub-unit has no side of the axis to move towards
 
 
 def default_radii(sigma: float) -> tuple[float, ...]:
-    """Return the radii that Azzopardi and Petkov use at this scale."""
+    """Return the radii that Azzopardi and Petkov (2012, footnote 5) use at this scale."""
     if sigma < 2.5:
         return 3, 7, 14
-    return (3, 6, 13, 25) if sigma < 4 else (3, 5, 9, 18, 34)
+    if sigma < 4:
+        return 3, 6, 13, 25
+    return 3, 5, 9, 18, 34
 
 
 def edge_layout(sigma: float, radii: Sequence[float]) -> Layout:
@@ -70,9 +75,10 @@ def prototype_layout(
         for rho in sorted(radii, reverse=True)
     }
     strongest = max(np.abs(circle).max() for circle in circles.values())
-    # A spline rings faintly into blank regions, which is no feature to configure on.
-    least = max(threshold * strongest, 1e-3 * float(np.abs(drive).max()))
-    layout = tuple(unit for rho in circles for unit in _peaks(rho, circles[rho], least))
+    least = max(threshold * strongest, _RINGING * float(np.abs(drive).max()))
+    layout: Layout = ()
+    for rho, circle in circles.items():
+        layout += tuple(_peaks(rho, circle, least))
     if not layout:
         raise ValueError(
             "prototype must have a feature that crosses the circles around its origin "

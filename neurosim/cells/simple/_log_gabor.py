@@ -14,6 +14,9 @@ from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import filter_spectrum
 
+#: In a bank, neighbouring orientations lie this many standard deviations of their tuning apart.
+_ORIENTATION_SPACING = 1.5
+
 
 class LogGaborCell(Cell):
     """A linear cell whose gain is ``exp(−ln²(f/f₀) / 2 ln² κ)``, times a Gaussian in orientation.
@@ -120,7 +123,7 @@ class LogGaborBank(Layer):
                     angle,
                     self.phase,
                     self.kappa,
-                    step / 1.5,
+                    step / _ORIENTATION_SPACING,
                     self.source,
                 )
                 cells.append(on_grid(cell, cell.stride * 2**scale) if self.subsample else cell)

@@ -50,6 +50,7 @@ class PushPullCell(Cell):
     CORFCell(sigma=2.2, beta=4.0, inverted=True)
     """
 
+    # σ, β and k are those that scored best on the RuG images in the paper.
     sigma: float = parameter(2.2, above=0, units="px")
     orientation: float = parameter(0.0, units="deg")
     beta: float = parameter(4.0, at_least=0, units="px")

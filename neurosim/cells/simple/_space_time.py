@@ -1,5 +1,6 @@
 """A simple cell whose receptive field is slanted in space and time."""
 
+import functools
 import math
 from typing import Any, Literal, TypeAlias
 
@@ -14,9 +15,13 @@ from neurosim.numerics._arrays import Array
 
 TimeCourse: TypeAlias = Literal["gabor", "adelson-bergen"]
 
-_STAGES = 5
-#: Adelson and Bergen's pair gives its most energy at this many hertz for each unit of k, and this.
-_BEST_RATE, _BEST_GAIN = 0.07267, 0.90929
+_STAGES = 5  # leaky integrators in the envelope of the time course "gabor"
+#: The n of the fast and of the slow biphasic filter of Adelson and Bergen (1985).
+_BIPHASIC_ORDERS = (3, 5)
+#: That pair gives its most energy at this many hertz for each unit of k, where k = 1/τ.
+_BEST_RATE = 0.07267
+#: The pair's gain at that frequency.
+_BEST_GAIN = 0.90929
 
 
 class SpaceTimeGaborCell(Cell):
@@ -77,7 +82,8 @@ class SpaceTimeGaborCell(Cell):
         return separable_parts(self)
 
     def respond(self, even_a: Array, odd_a: Array, even_b: Array, odd_b: Array) -> Array:
-        (cos, sin), (sign, gain) = to_cartesian(1, self.phase), sign_and_gain(self)
+        cos, sin = to_cartesian(1, self.phase)
+        sign, gain = sign_and_gain(self)
         first = cos * even_a + sign * sin * odd_a
         second = sign * cos * odd_b - sin * even_b
         linear = gain * (first + self.selectivity * second)
@@ -93,18 +99,15 @@ def separable_parts(cell: Any) -> tuple[Cell, ...]:
         cell.sigma, cell.direction % 180, cell.wavelength, 0, cell.gamma, source=cell.source
     )
     rate = cell.temporal_frequency
-    courses: list[dict[str, Any]]
     if cell.time_course == "gabor":
-        wave: dict[str, Any] = {
-            "tau": 1 / (2 * math.pi * rate),
-            "order": _STAGES,
-            "frequency": rate,
-        }
-        courses = [wave | {"phase": phase} for phase in (0, -90)]
+        tau = 1 / (2 * math.pi * rate)
+        early = functools.partial(TemporalFilter, tau=tau, order=_STAGES, frequency=rate)
+        late = functools.partial(early, phase=-90)
     else:
-        courses = [{"kernel": "biphasic", "tau": _BEST_RATE / rate, "order": n} for n in (3, 5)]
-    fields = (even, even.replace(phase=90))
-    return tuple(TemporalFilter(field, **course) for course in courses for field in fields)
+        biphasic = functools.partial(TemporalFilter, kernel="biphasic", tau=_BEST_RATE / rate)
+        early, late = (functools.partial(biphasic, order=n) for n in _BIPHASIC_ORDERS)
+    odd = even.replace(phase=90)
+    return early(even), early(odd), late(even), late(odd)
 
 
 def sign_and_gain(cell: Any) -> tuple[int, float]:

@@ -8,6 +8,10 @@ from neurosim.core._cell import STIMULUS, Cell, Relay
 from neurosim.core._value import parameter
 from neurosim.numerics._angles import to_cartesian
 
+#: The pool's standard deviation is ``(d₀ + αρ) / 6`` (Azzopardi and Petkov 2012, footnote 2).
+_D0 = 2  # pixels
+_ALPHA = 0.9
+
 
 class SubUnit(Relay):
     """A dendritic branch that pools the LGN cells around one point of a receptive field.
@@ -49,7 +53,7 @@ class SubUnit(Relay):
     @property
     def inputs(self) -> tuple[Cell]:
         lgn = LGNCell(self.sigma, self.polarity, self.saturation, self.source)
-        return (GaussianPool(lgn, sigma=(2 + 0.9 * self.rho) / 6),)
+        return (GaussianPool(lgn, sigma=(_D0 + _ALPHA * self.rho) / 6),)
 
     @property
     def offset(self) -> tuple[float, float]:

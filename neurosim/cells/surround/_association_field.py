@@ -10,10 +10,11 @@ from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._shifted_max import shifted_max
 
-_SPREAD = 1 / 3  # of the distance
-_TOLERANCE = 15.0  # degrees
-_WEAKEST = 0.2  # of the strongest link
-_FARTHEST = 1.6  # times the distance, where links have fallen to that
+# The links are this project's own design, so these values are from no paper.
+_SPREAD = 1 / 3  # the σ of a neighbour's distance, as a fraction of the best distance
+_TOLERANCE = 15.0  # the σ of the angle between a neighbour and the arc to it, in degrees
+_WEAKEST = 0.2  # links below this fraction of the strongest are left out
+_FARTHEST = 1.6  # times the best distance, where links have fallen to `_WEAKEST`
 
 
 class Lobe(NamedTuple):

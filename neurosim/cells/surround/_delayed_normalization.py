@@ -29,7 +29,7 @@ class DelayedNormalization(Cell):
     References
     ----------
     Zhou, Benson, Kay and Winawer (2019), Predicting neuronal dynamics with a delayed gain control
-    model.
+    model. The defaults are the paper's illustrative values.
 
     Examples
     --------

@@ -13,7 +13,8 @@ from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._correlation import correlate
 
-_SURROUND = 4  # the width of the outer Gaussian, in units of σ
+#: The width of the outer Gaussian, in units of σ, as in step 2 of Petkov's framework.
+_SURROUND = 4
 
 
 class SurroundInhibition(Layer):

@@ -19,9 +19,12 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import brief
 
 _ANGLES = ("orientation", "direction")
-_WAVELENGTHS, _SIGMAS = 4, 10  # in the usual distance
-_BLUR, _WIDEST_STEP = 0.1, 0.2  # of the distance
-_FEWEST_SAMPLES = 3  # in the distance
+#: The default ``distance``, in wavelengths and in σ. They agree for a Gabor cell's default σ/λ.
+_WAVELENGTHS = 4
+_SIGMAS = 10
+_BLUR = 0.1  # the σ of the local mean in P, as a fraction of the distance
+_WIDEST_STEP = 0.2  # of the grid on which the gain is found, as a fraction of the distance
+_FEWEST_SAMPLES = 3  # that the distance may span
 
 
 class LateralConnections(Layer):
@@ -95,7 +98,11 @@ class LateralConnections(Layer):
 
     @property
     def _dim(self) -> str:
-        return next((PREFIX + n for n in _ANGLES if PREFIX + n in self.population.dims), "")
+        """The population's dim of orientations or directions, or "" if it has none."""
+        for name in _ANGLES:
+            if PREFIX + name in self.population.dims:
+                return PREFIX + name
+        return ""
 
     def _build(self) -> Population:
         if not self.steps or not (self.excitation or self.suppression):
@@ -120,7 +127,8 @@ class LateralConnections(Layer):
             axis: on_grid(GaussianPool(_greatest(each), _BLUR * distance), stride)
             for axis, each in squares.items()
         }
-        activity, links = power, (self.excitation, self.suppression, distance, self.bend)
+        links = (self.excitation, self.suppression, distance, self.bend)
+        activity = power
         for _ in range(self.steps):
             around = Population.from_cells(activity.values(), orientation=list(activity))
             gain = {axis: LateralGain(own, around, axis, *links) for axis, own in power.items()}
@@ -203,10 +211,10 @@ def _greatest(cells: list[Cell]) -> Cell:
 
 
 def _usual_distance(cell: Cell) -> float:
-    """Go by the scale of the oriented cell that is nearest upstream."""
+    """Return the default ``distance``, from the scale of the nearest oriented cell upstream."""
     chain = [cell]
-    while feeding := afferents(chain[-1]):
-        chain.append(feeding[0])
+    while afferents(chain[-1]):
+        chain.append(afferents(chain[-1])[0])
     oriented = [each for each in chain if each.parameters.keys() & _ANGLES]
     for each in oriented + chain:
         sigma, wavelength = (_length(each, name) for name in ("sigma", "wavelength"))

@@ -118,12 +118,11 @@ class NormalizationPool(Layer):
         count = len(self)
         values = given.values.reshape(count, count, *like.shape[-2:])
         constants = given.coords.get("constant", like["constant"]).broadcast_like(like["constant"])
-        learned = [
-            (constant, *values[number, around.members][around.mask])
-            for number, (around, constant) in enumerate(
-                zip(self._neighbourhoods, constants.values.ravel(), strict=True)
-            )
-        ]
+        learned = []
+        for around, constant, own in zip(
+            self._neighbourhoods, constants.values.ravel(), values, strict=True
+        ):
+            learned.append((constant, *own[around.members][around.mask]))
         return self.replace(learned=learned, history=None)
 
     @property
@@ -134,10 +133,8 @@ class NormalizationPool(Layer):
         """
         side = 2 * self.radius + 1
         values = np.zeros((len(self), len(self), side, side))
-        for number, (around, kernel) in enumerate(
-            zip(self._neighbourhoods, self._kernels, strict=True)
-        ):
-            values[number, around.members] = kernel
+        for number, around in enumerate(self._neighbourhoods):
+            values[number, around.members] = self._kernels[number]
         pooled = {
             dim.replace(PREFIX, "pool_", 1): list(labels) for dim, labels in self.coords.items()
         }
@@ -208,11 +205,10 @@ class NormalizationPool(Layer):
 
     @property
     def _constants(self) -> list[float]:
-        return (
-            [each[0] for each in self.learned]
-            if self.learned
-            else [self.semi_saturation**2] * len(self.population)
-        )
+        """For each cell, its σ²."""
+        if self.learned:
+            return [each[0] for each in self.learned]
+        return [self.semi_saturation**2] * len(self.population)
 
     @functools.cached_property
     def _kernels(self) -> list[Array]:

@@ -1,7 +1,13 @@
-"""Learning a normalization pool's weights from running sums over images."""
+"""Learning a normalization pool's weights from running sums over images.
+
+For each cell, a sample is the row (1, its neighbours' squares, its own square), and ``sums`` is the
+sum of the outer products of those rows. So ``sums[0, 0]`` counts the samples, ``sums[0, -1]`` adds
+up the cell's own squares, and the rest gives the normal equations. Weight 0 is the constant σ².
+"""
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any, Literal, TypeAlias
 
@@ -28,10 +34,10 @@ REPORT = {
     "held_out_error": ("held-out squared error, relative to predicting the mean", float),
 }
 
-_HELD_OUT = 0.2
+_HELD_OUT = 0.2  # of each image's rows, at the bottom
 _IMAGES_AT_ONCE = 16
-_MOST_PASSES = 40
-_SETTLED = 1e-4  # nats per sample
+_MOST_PASSES = 40  # over the images, for maximum likelihood
+_SETTLED = 1e-4  # a pass that changes the loss by less has converged; in nats per sample
 _LEAST_CONSTANT = 1e-4  # of the mean squared response; at 0, a blank image would give 0 / 0
 
 
@@ -102,32 +108,41 @@ def _maximise_likelihood(
     ]
     for weights, sums, floor in zip(best, plain, floors, strict=True):
         weights[0] = max(weights[0] + sums[0, -1] / sums[0, 0] / 2, floor)
-    trial, loss, passes = list(best), np.full(len(best), np.inf), np.zeros(len(best), int)
+    trial = list(best)
+    best_loss = np.full(len(best), np.inf)
+    converged_at = np.zeros(len(best), int)  # the number of the pass, or 0 until then
     for count in progress(range(1, _MOST_PASSES + 1), "fitting", "pass"):
-        for n, (sums, extra) in enumerate(one_pass(trial)):
-            gain = loss[n] - extra[0, 0] / plain[n][0, 0]
-            if passes[n] or abs(gain) < _SETTLED:
-                passes[n] = passes[n] or count
-            elif gain < 0:
+        for n, (sums, total_loss) in enumerate(one_pass(trial)):
+            if converged_at[n]:
+                continue
+            loss = total_loss[0, 0] / plain[n][0, 0]
+            improvement = best_loss[n] - loss
+            if abs(improvement) < _SETTLED:
+                converged_at[n] = count
+            elif improvement < 0:  # the step was too long, so halve it
                 trial[n] = (trial[n] + best[n]) / 2
             else:
-                best[n], loss[n] = trial[n], extra[0, 0] / plain[n][0, 0]
+                best[n], best_loss[n] = trial[n], loss
                 trial[n] = _above_floor(active_set, sums, floors[n]).weights
-        if passes.all():
+        if converged_at.all():
             break
-    return [Solution(w, int(p) or _MOST_PASSES, bool(p)) for w, p in zip(best, passes, strict=True)]
+    return [
+        Solution(weights, int(passes) or _MOST_PASSES, converged=bool(passes))
+        for weights, passes in zip(best, converged_at, strict=True)
+    ]
 
 
 def _total(sums_of: Callable[[Any], list[Array]], images: Any, client: Any) -> list[Array]:
+    """Add up each cell's sums over all the images, a batch at a time."""
     if isinstance(images, Mapping):
         images = [deferred(images, name) for name in images]
     elif getattr(images, "ndim", 0) - ("channel" in getattr(images, "dims", ())) == 2:
-        images = [images]
+        images = [images]  # it is one image, grey or in colour
     if isinstance(images, str) or not isinstance(images, Iterable):
         raise TypeError("fit.images must be images, such as io.read_images(folder) gives")
     numbered, total = enumerate(images), None
     # An iterator's length is unknown, so its bar counts without an end.
-    count = -(-len(images) // _IMAGES_AT_ONCE) if isinstance(images, Sized) else None
+    count = math.ceil(len(images) / _IMAGES_AT_ONCE) if isinstance(images, Sized) else None
     for _ in progress(itertools.count() if count is None else range(count), "fitting", "batch"):
         jobs = list(itertools.islice(numbered, _IMAGES_AT_ONCE))
         if not jobs:
@@ -154,7 +169,8 @@ def _sums(
     number, image = job
     image = image() if callable(image) else image
     shown = frames_of(getattr(image, "image", image))
-    cells = list(dict.fromkeys(square for each in around for square in each.squares))
+    squares = itertools.chain.from_iterable(each.squares for each in around)
+    cells = list(dict.fromkeys(squares))  # each only once
     maps = dict(zip(cells, respond(cells, shown), strict=True))
     results = []
     for each, given in zip(around, weights, strict=True):
@@ -166,10 +182,9 @@ def _sums(
             results.append(np.array([training.T @ training, rows[held_out].T @ rows[held_out]]))
             continue
         variance = training[:, :-1] @ given
-        scaled, loss = (
-            training / variance[:, None],
-            np.sum(np.log(variance) + training[:, -1] / variance) / 2,
-        )
+        scaled = training / variance[:, None]
+        loss = np.sum(np.log(variance) + training[:, -1] / variance) / 2
+        # The loss fills a second matrix, so that both passes' results add up in the same way.
         results.append(np.array([scaled.T @ scaled, np.full((len(given) + 1,) * 2, loss)]))
     return results
 

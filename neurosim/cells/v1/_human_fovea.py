@@ -11,7 +11,12 @@ from neurosim.cells.complex._log_gabor_energy import LogGaborEnergy
 from neurosim.cells.filters._blur import GaussianPool, Thinned
 from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.cells.simple._log_gabor import log_gabor_lobes
-from neurosim.cells.v1._tuned_pool import FULL_WIDTH, Widths
+from neurosim.cells.v1._tuned_pool import (
+    FULL_WIDTH,
+    STANDARD_GABOR,
+    STANDARD_POOL,
+    STANDARD_POOL_SIZE,
+)
 from neurosim.core._cell import Cell
 from neurosim.core._population import Population
 from neurosim.core._value import parameter
@@ -21,23 +26,23 @@ from neurosim.plumbing._rules import Rule
 #: Half octaves, in cycles/deg, and angles in degrees.
 _FREQUENCIES = (0.5, 0.707, 1, 1.41, 2, 2.83, 4, 5.66, 8, 11.3, 16, 22.6, 32)
 _ORIENTATIONS = (0, 22.5, 45, 67.5, 90, 112.5, 135, 157.5)
-_MIDDLE_FREQUENCY = 4.0
+_MIDDLE_FREQUENCY = 4.0  # cycles/deg
 _SHORTEST_WAVE = 2.4  # pixels, as in macaque_v1
 
-#: Widths at half height of each filter, of the pool's weights, and of the pool in wavelengths.
-#: They are the standard values of Sawada and Petrov (2017), as in V1Cell, and were not fitted.
-_FILTER, _POOL, _POOL_SIZE = Widths(1.5, 40.0), Widths(2.0, 60.0), 2.0
-#: Below the middle frequency, a filter's widths grow as this power of its wavelength, as those of
-#: V1 cells roughly do. It fitted better than the one other form that was tried. Without it, the
-#: gain that detects a blob makes large gratings of 0.5 cycles/deg far too easy to see.
+#: The filters and the pool have the standard widths of Sawada and Petrov (2017), which were not
+#: fitted. Below the middle frequency, a filter's widths grow as this power of its wavelength, as
+#: those of V1 cells roughly do. It was set by hand, and fitted better than the one other form that
+#: was tried. Without it, the gain that detects a blob makes large gratings of 0.5 cycles/deg far
+#: too easy to see.
 _BROADENING = 1 / 3
 _POOLED_BANDS = 3  # half octaves to each side, as in V1Cell
 
 #: The power of contrast that a strong response follows (Legge and Foley 1980, as we recall it).
 _COMPRESSION = 0.4
-#: The step between cells is at most this many wavelengths, which is 1.35 standard deviations of a
-#: receptive field, and this many degrees, so that a small image still holds enough coarse cells.
-_WIDEST_STEP, _WIDEST_STEP_DEG = 0.54, 0.27
+#: The widest step between cells, in wavelengths. It is 1.35 standard deviations of their field.
+_WIDEST_STEP = 0.54
+#: The same in degrees, so that a small image still holds enough coarse cells.
+_WIDEST_STEP_DEG = 0.27
 _DARKEST = 1e-3  # the least mean luminance that is adapted to, so that black has no contrast
 
 
@@ -129,21 +134,21 @@ class FovealCell(Cell):
     def validate(self) -> None:
         if "ppd" not in self.parameters:
             raise ValueError(f"{type(self).__name__} needs a ppd, the pixels per degree")
-        low, high = _FREQUENCIES[0], min(_FREQUENCIES[-1], self._scale / _SHORTEST_WAVE)
-        if not low <= round(self.frequency * self._scale, 6) <= high:
+        low, high = _FREQUENCIES[0], min(_FREQUENCIES[-1], self._ppd / _SHORTEST_WAVE)
+        if not low <= round(self.frequency * self._ppd, 6) <= high:
             raise ValueError(
                 f"{type(self).__name__}.frequency must be from {low:g} to {high:g} cycles/deg at "
-                f"this ppd (got {self.frequency * self._scale:g})"
+                f"this ppd (got {self.frequency * self._ppd:g})"
             )
 
     @property
     def inputs(self) -> tuple[Cell, ...]:
-        energy = _energy(1 / self.frequency, self.orientation, self._scale)
-        pool = _pool(1 / self.frequency, self.orientation, self._scale)
+        energy = _energy(1 / self.frequency, self.orientation, self._ppd)
+        pool = _pool(1 / self.frequency, self.orientation, self._ppd)
         return energy, pool, Eccentricity(energy.step)
 
     def respond(self, energy: Array, pool: Array, eccentricity: Array) -> Array:
-        frequency, degrees = self.frequency * self._scale, eccentricity[:1] / self._scale
+        frequency, degrees = self.frequency * self._ppd, eccentricity[:1] / self._ppd
         area = (self.stride * self.frequency) ** 2
         return self.firing_rate(energy, pool, frequency, self.orientation, degrees, area)
 
@@ -172,7 +177,7 @@ class FovealCell(Cell):
         return scale * (self.spontaneous + own**half_p / (1 + suppression))
 
     @property
-    def _scale(self) -> float:
+    def _ppd(self) -> float:
         return self.parameters["ppd"]
 
 
@@ -223,7 +228,7 @@ def _broadening(frequency: float) -> float:
 
 def _tuning(frequency: float) -> tuple[float, float]:
     """Return the κ and the spread of the filters at so many cycles/deg."""
-    octaves, degrees = (_broadening(frequency) * width / FULL_WIDTH for width in _FILTER)
+    octaves, degrees = (_broadening(frequency) * width / FULL_WIDTH for width in STANDARD_GABOR)
     return 2**-octaves, degrees
 
 
@@ -239,7 +244,7 @@ def _energy(wavelength: float, orientation: float, ppd: float) -> LogGaborEnergy
 def _pool(wavelength: float, orientation: float, ppd: float) -> Cell:
     """Return the mean energy around a cell, scaled to equal its own for its preferred grating."""
     step = _energy(wavelength, orientation, ppd).step
-    tuning = _POOL.weights(_ORIENTATIONS, orientation)
+    tuning = STANDARD_POOL.weights(_ORIENTATIONS, orientation)
     turns = np.radians(np.subtract(_ORIENTATIONS, orientation))
     u, v = np.abs(np.cos(turns)) / wavelength, np.sin(turns) / wavelength
     bands, weights, total = [], [], 0.0
@@ -248,7 +253,7 @@ def _pool(wavelength: float, orientation: float, ppd: float) -> Cell:
         half_octaves = 2 * math.log2(wavelength / length)
         if abs(round(half_octaves)) > _POOLED_BANDS:
             continue
-        weight = 0.5 ** ((half_octaves / _POOL.octaves) ** 2)
+        weight = 0.5 ** ((half_octaves / STANDARD_POOL.octaves) ** 2)
         gains, _ = log_gabor_lobes(u, v, length, *_tuning(frequency))
         total += weight * float(tuning @ gains**2)
         if length < _SHORTEST_WAVE:  # it still counts in the total, which is the same at any ppd
@@ -260,4 +265,4 @@ def _pool(wavelength: float, orientation: float, ppd: float) -> Cell:
         bands.append(band)
         weights.append(weight)
     summed = weighted_sum(bands, [weight / total for weight in weights])
-    return GaussianPool(summed, _POOL_SIZE * wavelength / FULL_WIDTH)
+    return GaussianPool(summed, STANDARD_POOL_SIZE * wavelength / FULL_WIDTH)

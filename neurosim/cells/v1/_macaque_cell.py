@@ -14,14 +14,14 @@ from neurosim.cells.complex._bands import (
 from neurosim.cells.filters._blur import GaussianPool
 from neurosim.cells.filters._weighted_sum import weighted_sum
 from neurosim.cells.simple._gabor import GaborCell
-from neurosim.cells.v1._tuned_pool import Widths
+from neurosim.cells.v1._tuned_pool import STANDARD_POOL
 from neurosim.core._cell import STIMULUS, Cell
 from neurosim.core._value import parameter
 from neurosim.numerics._arrays import Array
 
 AMPLITUDE = 0.5  # of a grating of full contrast on mid-grey
+#: The orientations of the energies that all neurons share, in degrees.
 ANGLES = tuple(float(each) for each in range(0, 180, 30))
-_POOL_TUNING = Widths(octaves=2.0, degrees=60.0)
 _SHORTEST_BAND = 4.0  # pixels
 
 
@@ -114,7 +114,7 @@ class MacaqueCell(Cell):
 
 def pool_band(wavelength: float) -> Band:
     """Return the shape of the filters whose energy is pooled, at a wavelength in pixels."""
-    across, along = _POOL_TUNING.envelope(wavelength)
+    across, along = STANDARD_POOL.envelope(wavelength)
     return Band(wavelength, across, along, 1, power_of_two_below(WIDEST_STEP * across))
 
 
@@ -122,7 +122,7 @@ def angle_weights(orientation: float | None) -> tuple[float, ...]:
     """Return the weight of each of `ANGLES` in a pool; all are 1 if it has no orientation."""
     if orientation is None:
         return (1.0,) * len(ANGLES)
-    return tuple(_POOL_TUNING.weights(ANGLES, orientation).tolist())
+    return tuple(STANDARD_POOL.weights(ANGLES, orientation).tolist())
 
 
 @functools.lru_cache(maxsize=512)

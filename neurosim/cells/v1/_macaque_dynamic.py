@@ -15,10 +15,12 @@ from neurosim.numerics._arrays import Array
 
 #: Every input passes through this many leaky integrators, each of this many seconds. It is our
 #: choice: it peaks at 30 ms, and leaves little response at 32 Hz (Chariker et al. 2021).
-_STAGES, _TAU = 6, 0.006
+_STAGES = 6
+_TAU = 0.006
 #: In seconds. Normalization that lags makes the onset transient, and the surround comes later still
 #: (Smith, Bair and Movshon 2006). The values are our choice.
-_LOCAL_LAG, _SURROUND_LAG = 0.01, 0.02
+_LOCAL_LAG = 0.01
+_SURROUND_LAG = 0.02
 #: In hertz. At this drift rate a fully selective neuron's null direction cancels. Our choice.
 _NULL_FREQUENCY = 5.0
 

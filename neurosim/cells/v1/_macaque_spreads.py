@@ -30,6 +30,7 @@ MOST_UNTUNED = 0.8
 #: Most are parameters of the cell. The odds of a share p are p / (1 − p). The share ``mixing`` is
 #: how far the ``linearity`` lies from that of a pure simple or complex cell, towards one half.
 SPREADS = {
+    # The columns are: simple, complex, sd, slope, low, high.
     "frequency_cpd": Spread(2.553, 2.553, 0.9148, 0, 0.71, 16),
     "width": Spread(0.4085, 0.4658, 0.2591, 0.2103, 0.27, 2),
     "length": Spread(0.4838, 0.35, 0.3911, 0.2889, 0.12, 2),

@@ -17,7 +17,8 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 #: Edition 1's mean and spread of the logarithm of each parameter, or for a share, of its logit.
-#: They were tuned to the histograms that `macaque_similarity` scores.
+#: They were tuned to the histograms that `macaque_similarity` scores, by a coordinate search for
+#: which experiments/ has no script. "simple" and "complex" give each kind's ``linearity``.
 _FIRST_SPREADS = {
     "frequency_cpd": (1.0, 0.7),
     "width": (-0.88, 0.35),
@@ -34,12 +35,24 @@ _FIRST_SPREADS = {
     "spontaneous": (0.0, 1.58),
 }
 _FIRST_SIMPLE_SHARE = 0.5
-_SHORTEST_WAVE = 2.4  # pixels
+#: Edition 1's limits: on each draw in standard deviations, on the frequency in cycles/deg, on the
+#: surround's σ in degrees, and on the threshold.
+_FIRST_MOST_DEVIATIONS = 2.5
+_FIRST_LOWEST_FREQUENCY = 0.5
+_FIRST_SURROUND_LIMITS = (0.18, 1.4)
+_FIRST_HIGHEST_THRESHOLD = 0.5
+
+_SHORTEST_WAVE = 2.4  # pixels, a little above the Nyquist limit of 2
+#: An envelope's σ is at least this many pixels, or they would miss it, and this many wavelengths.
+_LEAST_SIGMA_PIXELS = 0.7
+_LEAST_SIGMA_WAVELENGTHS = 0.1  # the least that `MacaqueCell` takes
 _AS_DRAWN = ("exponent", "semi_saturation", "surround_strength", "gain", "spontaneous")
 
 #: The median delay in seconds, the spread of its logarithm, and its limits. They are our choice.
 #: With the cells' own 30 ms, they span the V1 kernels that peak at 68 and 93 ms (De Valois 2000).
-_DELAY, _DELAY_SD, _DELAY_LIMITS = 0.042, 0.3, (0.02, 0.09)
+_DELAY = 0.042
+_DELAY_SD = 0.3
+_DELAY_LIMITS = (0.02, 0.09)
 #: The direction bias is a uniform number from −1 to 1, to this power. It is our choice, and makes
 #: about a quarter of the neurons strongly selective, which is V1's share as we recall it.
 _BIAS_POWER = 3
@@ -102,18 +115,19 @@ def macaque_v1(
     require_room(n, "lower n")
 
     # Each stream fills one neuron's row at a time, so a larger population begins with the smaller.
-    even, bell, timing = np.random.default_rng(seed).spawn(3)
-    x, y, orientation, phase, kind = even.random((n, 5)).T
+    uniform, normal, timing = np.random.default_rng(seed).spawn(3)
+    x, y, orientation, phase, kind = uniform.random((n, 5)).T
     is_simple = kind < (_FIRST_SIMPLE_SHARE if edition == 1 else SIMPLE_SHARE)
     draw = _first_edition if edition == 1 else _second_edition
-    drawn = draw(bell, is_simple, ppd)
+    drawn = draw(normal, is_simple, ppd)
     wavelength = np.maximum(ppd / drawn.pop("frequency_cpd"), _SHORTEST_WAVE)
-    for name in ("width", "length"):
-        # No envelope is wider than a degree, or so narrow that the pixels miss it.
-        drawn[name] = drawn[name].clip(np.maximum(0.7 / wavelength, 0.1), ppd / wavelength)
+    narrowest = np.maximum(_LEAST_SIGMA_PIXELS / wavelength, _LEAST_SIGMA_WAVELENGTHS)
+    one_degree = ppd / wavelength
+    for name in ("width", "length"):  # which are in wavelengths
+        drawn[name] = drawn[name].clip(narrowest, one_degree)
     table = {
         "kind": np.where(is_simple, "simple", "complex"),
-        "x": np.round((x - 0.5) * field_deg * ppd) + 0.0,
+        "x": np.round((x - 0.5) * field_deg * ppd) + 0.0,  # adding 0 turns −0 into 0
         "y": np.round((y - 0.5) * field_deg * ppd) + 0.0,
         "wavelength": wavelength,
         "orientation": 180 * orientation,
@@ -128,20 +142,21 @@ def macaque_v1(
 
 def _first_edition(random: np.random.Generator, is_simple: Array, ppd: float) -> dict[str, Array]:
     """Draw every parameter independently, so that no relation between measures is built in."""
-    scores = random.standard_normal((len(is_simple), len(_FIRST_SPREADS))).clip(-2.5, 2.5).T
+    scores = random.standard_normal((len(is_simple), len(_FIRST_SPREADS)))
+    scores = scores.clip(-_FIRST_MOST_DEVIATIONS, _FIRST_MOST_DEVIATIONS).T
     logs = {}
     for (name, (mean, sd)), score in zip(_FIRST_SPREADS.items(), scores, strict=True):
         logs[name] = mean + sd * score
     drawn = {name: np.exp(each) for name, each in logs.items()}
-    # In half octaves, so that cells share their surrounds.
-    surround = 2 ** (np.round(2 * np.log2(drawn["surround_deg"].clip(0.18, 1.4))) / 2)
+    surround = drawn["surround_deg"].clip(*_FIRST_SURROUND_LIMITS)
+    surround = 2 ** (np.round(2 * np.log2(surround)) / 2)  # half octaves, which cells can share
     return {
-        "frequency_cpd": drawn["frequency_cpd"].clip(0.5, None),
+        "frequency_cpd": drawn["frequency_cpd"].clip(_FIRST_LOWEST_FREQUENCY, None),
         "width": drawn["width"],
         "length": drawn["length"],
         "linearity": (is_simple + expit(np.where(is_simple, logs["simple"], logs["complex"]))) / 2,
         "untuned": expit(logs["untuned"]),
-        "threshold": 0.5 * expit(logs["threshold"]),
+        "threshold": _FIRST_HIGHEST_THRESHOLD * expit(logs["threshold"]),
         "surround_sigma": ppd * surround,
         **{name: drawn[name] for name in _AS_DRAWN},
     }
@@ -173,9 +188,9 @@ def _second_edition(random: np.random.Generator, is_simple: Array, ppd: float) -
 
 def _in_time(random: np.random.Generator, n: int) -> dict[str, Array]:
     """Draw what a dynamic neuron adds, independently of all that it has in space."""
-    bell, even = random.spawn(2)
-    delay = _DELAY * np.exp(_DELAY_SD * bell.standard_normal(n))
+    normal, uniform = random.spawn(2)
+    delay = _DELAY * np.exp(_DELAY_SD * normal.standard_normal(n))
     return {
         "delay": delay.clip(*_DELAY_LIMITS),
-        "direction_bias": even.uniform(-1, 1, n) ** _BIAS_POWER,
+        "direction_bias": uniform.uniform(-1, 1, n) ** _BIAS_POWER,
     }

@@ -24,13 +24,17 @@ from neurosim.numerics._arrays import Array
 
 #: A Gaussian's full width at half height, in standard deviations.
 FULL_WIDTH = math.sqrt(8 * math.log(2))
-#: In pixels. Pools take their bands from half octaves around it, so that they can share them.
+#: In pixels: the 2 cycles/deg of Sawada and Petrov's (2017) cell, at their 0.045° a pixel. Pools
+#: take their bands from half octaves around it, so that they can share them.
 STANDARD_WAVELENGTH = 11.1
 
-_BANDS, _ANGLES = 7, 12
+#: Their pool has this many frequencies, half an octave apart, and this many orientations.
+_BANDS = 7
+_ANGLES = 12
 _NEGLIGIBLE = 1e-3  # of the heaviest weight
-#: In octaves and degrees. Narrower tuning would show the steps between shared bands and angles.
-_BROAD = 1.0, 30.0
+#: Narrower tuning than this would show the steps between shared bands and angles.
+_BROAD_OCTAVES = 1.0
+_BROAD_DEGREES = 30.0
 
 
 class Widths(NamedTuple):
@@ -49,6 +53,13 @@ class Widths(NamedTuple):
         """Return ``exp(κ cos 2Δθ)`` at some angles, as a fraction of its peak."""
         turns = 2 * np.radians(np.subtract(angles, orientation))
         return np.exp(concentration(self.degrees) * (np.cos(turns) - 1))
+
+
+#: The tuning of the Gabor functions and of the pool's weights in Sawada and Petrov (2017).
+STANDARD_GABOR = Widths(octaves=1.5, degrees=40.0)
+STANDARD_POOL = Widths(octaves=2.0, degrees=60.0)
+#: The full width at half height of their pool in space, in wavelengths.
+STANDARD_POOL_SIZE = 2.0
 
 
 def tuned_pool(
@@ -88,7 +99,9 @@ def pool_of_bands(
     """
     wavelength, orientation, amplitude = grating
     by_step: dict[int, dict[Cell, float]] = collections.defaultdict(dict)
-    make, total = _energies if never_changes(source) else _energies.__wrapped__, 0.0
+    # The cache must not keep the energies of a source that can still change.
+    make = _energies if never_changes(source) else _energies.__wrapped__
+    total = 0.0
     for length, weight in wavelengths:
         shape = (length, *gabor.envelope(length))
         step = max(power_of_two_below(min(WIDEST_STEP * min(shape[1:]), sigma)), source.stride)
@@ -101,7 +114,7 @@ def pool_of_bands(
     finest, blurred = min(by_step), []
     for step, bands in by_step.items():
         summed: Cell = weighted_sum(bands, bands.values())
-        # Interpolating onto the finest grid is a part of the blur.
+        # Interpolating onto the finest grid is a part of the blur: it has a variance of step² / 6.
         rest = math.sqrt(sigma**2 - (step**2 - finest**2) / 6)
         blurred.append(GaussianPool(summed if step == finest else summed.resampled(finest), rest))
     return weighted_sum(blurred, (1 / total,) * len(blurred))
@@ -111,7 +124,7 @@ def pool_of_bands(
 def concentration(width: float) -> float:
     """Return the κ at which ``exp(κ cos 2Δθ)`` is this wide, halfway up from its least value."""
     level, low, high = math.cos(math.radians(width)), 1e-9, 1e6
-    for _ in range(60):
+    for _ in range(60):  # bisection of log κ, down to rounding error
         middle = math.sqrt(low * high)
         halfway = 1 + math.log1p(math.expm1(-2 * middle) / 2) / middle  # log cosh κ, over κ
         low, high = (middle, high) if halfway < level else (low, middle)
@@ -123,7 +136,7 @@ def _angles(
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the orientations in the pool, and their weights."""
     step = 180 / _ANGLES
-    first = 0 if min(gabor.degrees, pool.degrees) >= _BROAD[1] else orientation % step
+    first = 0 if min(gabor.degrees, pool.degrees) >= _BROAD_DEGREES else orientation % step
     angles = first + step * np.arange(_ANGLES)
     weights = pool.weights(angles, orientation)
     kept = weights > _NEGLIGIBLE
@@ -137,7 +150,7 @@ def _wavelengths(
 
     A centre between two shared bands takes a part of the band at each end.
     """
-    anchor = STANDARD_WAVELENGTH if min(gabor.octaves, pool.octaves) >= _BROAD[0] else centre
+    anchor = STANDARD_WAVELENGTH if min(gabor.octaves, pool.octaves) >= _BROAD_OCTAVES else centre
     middle, bands = round(2 * math.log2(centre / anchor), 9), []
     for number in range(math.floor(middle) - _BANDS // 2, math.ceil(middle) + _BANDS // 2 + 1):
         inside = min(_BANDS // 2 + 1 - abs(number - middle), 1)

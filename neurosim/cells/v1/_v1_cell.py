@@ -18,9 +18,13 @@ from neurosim.engine._frames import Frames
 from neurosim.numerics._angles import across_and_along
 from neurosim.numerics._arrays import Array
 
-_PHASES = np.arange(0, 360, 7.5)
-_USUAL_RATE, _FRAMES_A_CYCLE = 4.0, 32  # for a drive with memory; the rate is in hertz
-_WELL_DRIVEN = 0.7  # of a drive's response to its best wavelength
+# A ``drive`` that the user gives is calibrated with gratings.
+_PHASES = np.arange(0, 360, 7.5)  # of those gratings, in degrees
+_OCTAVES = np.arange(-8, 9) / 4  # their wavelengths, relative to the cell's
+_WELL_DRIVEN = 0.7  # the cell's wavelength must give this fraction of the best one's response
+_USUAL_RATE = 4.0  # hertz, at which they drift for a drive with memory
+_FRAMES_A_CYCLE = 32
+_UNBOUNDED_REACH = 6  # wavelengths, which are shown to each side if the drive's reach has no end
 
 
 class V1Cell(Cell):
@@ -163,7 +167,7 @@ class V1Cell(Cell):
         """What the preferred grating of full contrast gives the drive, at its best phase."""
         if self.drive is None:
             return self._gabor_gain() * self.background
-        lengths = self.wavelength * 2 ** (np.arange(-8, 9) / 4)
+        lengths = self.wavelength * 2**_OCTAVES
         peaks = {length: self._peak(length) for length in lengths[lengths > 2].tolist()}
         best = max(peaks, key=peaks.__getitem__)
         if not peaks[best] > 0:
@@ -179,16 +183,21 @@ class V1Cell(Cell):
         return peaks[self.wavelength]
 
     def _gabor_gain(self) -> float:
+        """Return the Gabor functions' greatest response to a preferred grating of amplitude 1."""
         gabor = self._gabor(STIMULUS)
-        kernels = [each.kernel for each in ((gabor,) if self.kind == "simple" else gabor.inputs)]  # type: ignore[attr-defined]
+        linear = (gabor,) if isinstance(gabor, GaborCell) else gabor.inputs
+        kernels = [each.kernel for each in linear]
         wave = np.exp(1j * self._angles(Grid(kernels[0].shape), self.wavelength))
         return float(max(abs(np.sum(each.values * wave)) for each in kernels))
 
     def _peak(self, wavelength: float) -> float:
-        reach = self._drive.total_reach
-        side = 2 * math.ceil(6 * self.wavelength if math.isinf(reach) else reach) + 1
+        """Return the drive's greatest response to a full-contrast grating of this wavelength."""
+        reach, memory = self._drive.total_reach, self._drive.total_memory
+        if math.isinf(reach):
+            reach = _UNBOUNDED_REACH * self.wavelength
+        side = 2 * math.ceil(reach) + 1
         phases, interval = np.radians(_PHASES), None
-        if memory := self._drive.total_memory:  # it drifts, until the drive has settled
+        if memory:  # the grating drifts until the drive has settled
             rate = self._drive.parameters.get("temporal_frequency", _USUAL_RATE)
             interval = 1 / (rate * _FRAMES_A_CYCLE)
             frames = np.arange(math.ceil(memory / interval) + _FRAMES_A_CYCLE)

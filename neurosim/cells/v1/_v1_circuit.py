@@ -3,6 +3,7 @@
 import numpy as np
 
 from neurosim.cells.complex._bands import WIDEST_STEP, BandEnergy, power_of_two_below
+from neurosim.cells.filters._kernels import M_CELL
 from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.cells.filters._temporal import TemporalFilter
 from neurosim.cells.filters._weighted_sum import WeightedSum, weighted_sum
@@ -16,12 +17,9 @@ from neurosim.numerics._arrays import Array
 
 # Times are in seconds. Any constant without a source is our choice, and was set by hand.
 
-#: The retinal M cell of Benardete and Kaplan (1999), which is the kernel "magno": its delay, and
-#: the number and the total lag of its low-pass stages.
-_M_DELAY, _M_STAGES, _M_LAG = 0.002, 30, 0.0403
-#: The τ of its high-pass stage is 37 ms at no contrast, and falls with contrast. Ours is fixed.
+#: The τ of `M_CELL`'s high-pass stage is 37 ms at no contrast, and falls with it. Ours is fixed.
 _M_TAU = 0.032
-#: That kernel peaks near 40 ms, and V1's biphasic kernels at 68 ms (De Valois et al., 2000).
+#: That cell's kernel peaks near 40 ms, and V1's biphasic kernels at 68 ms (De Valois et al., 2000).
 _TO_CORTEX = 0.028
 
 #: The fast pool's input arrives with the drive's. It then decays about as the transient input's
@@ -122,6 +120,7 @@ class V1Circuit(Cell):
     True
     """
 
+    # ``PARAMETERS`` in experiments/v1_circuit_tuning.py lists the 12 defaults that it tuned.
     wavelength: float = parameter(8.0, at_least=_SHORTEST_WAVELENGTH, units="px")
     orientation: float = parameter(0.0, units="deg")
     phase: float = parameter(165.0, units="deg")
@@ -246,4 +245,5 @@ class V1Circuit(Cell):
 
 def _relayed(cell: Cell) -> Cell:
     """Give a cell the delay and the low-pass stages of the path from the retina to the cortex."""
-    return TemporalFilter(cell, "gamma", _M_LAG / _M_STAGES, _M_STAGES, _M_DELAY + _TO_CORTEX)
+    tau = M_CELL.lag / M_CELL.stages
+    return TemporalFilter(cell, "gamma", tau, M_CELL.stages, M_CELL.delay + _TO_CORTEX)
