@@ -97,9 +97,9 @@ def moved(stimulus: Any, *, wrap: bool = False, **motion: Any) -> Any:
     """
     wrap = Rule(bool).check("moved.wrap", wrap)
     if callable(stimulus):
-        return _generator(
-            moved_drawing(Drawing.of(stimulus)), motion | {"wrap": wrap} if wrap else motion
-        )
+        if wrap:
+            motion["wrap"] = wrap  # which, like the rest, goes only with an image
+        return _generator(moved_drawing(Drawing.of(stimulus)), motion)
     still, behind = with_background(stimulus)
     path = _course(_PATH, still, motion).rename(x="xy")
     movie = xr.apply_ufunc(
@@ -182,6 +182,7 @@ _PAIR = Grid((1, 2))
 
 
 def _course(course: Drawing, still: xr.DataArray, given: dict[str, Any]) -> xr.DataArray:
+    """Draw the time course of a flash or a movement, over any sweep of its parameters."""
     settings = course.settings(given, ppd_of(still))
     drawn = course(_PAIR, settings, np.dtype(float)).drop_vars(["y", "x"]).isel(y=0)
     for dim in set(still.dims) & set(drawn.dims) - {"x"}:
@@ -199,6 +200,7 @@ def _finished(
 
 
 def _animated(still: Drawing, course: Drawing, animate: Callable[..., Array]) -> Drawing:
+    """Return a drawing with the parameters of both a still one and a time course."""
     for name in sorted(still.rules.keys() & course.rules.keys()):
         raise ValueError(f"{course.name} takes a still stimulus, and {still.name} has a {name}")
 
@@ -222,6 +224,7 @@ def _animated(still: Drawing, course: Drawing, animate: Callable[..., Array]) ->
 
 
 def _generator(drawing: Drawing, misplaced: dict[str, Any]) -> Callable[..., xr.DataArray]:
+    """Return a drawing's generator, and refuse any parameter that was given too early."""
     for name in misplaced:
         raise TypeError(
             f"{name} goes with an image; {drawing.name} is a generator, which takes its "

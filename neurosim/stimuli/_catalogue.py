@@ -21,12 +21,18 @@ from neurosim.stimuli._animate import flashed, moved
 
 _STILL = (_shapes, _bends, _gratings, _gabor_arrays, _dots, _colour, _noise)
 
-GENERATORS: dict[str, Callable[..., xr.DataArray]] = {
-    name: member
-    for module in (*_STILL, _motion, _random_movies)
-    for name, member in vars(module).items()
-    if hasattr(member, "drawing")
-}
+
+def _find_generators() -> dict[str, Callable[..., xr.DataArray]]:
+    """Collect the functions that the generator decorator has given a ``drawing``."""
+    found = {}
+    for module in (*_STILL, _motion, _random_movies):
+        for name, member in vars(module).items():
+            if hasattr(member, "drawing"):
+                found[name] = member
+    return found
+
+
+GENERATORS = _find_generators()
 _ANIMATIONS: dict[str, Callable[..., Any]] = {"flashed": flashed, "moved": moved}
 
 

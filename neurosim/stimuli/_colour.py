@@ -11,7 +11,7 @@ from neurosim.numerics._angles import to_cartesian
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import CHANNELS, luma
 from neurosim.plumbing._rules import Rule, is_sequence
-from neurosim.stimuli._compose import finished, require_room, with_background
+from neurosim.stimuli._compose import description_of, finished, require_room, with_background
 from neurosim.stimuli._drawing import Drawing
 from neurosim.stimuli._generator import modulation
 from neurosim.stimuli._gratings import sine_grating
@@ -58,12 +58,10 @@ def isoluminant(stimulus: ArrayLike, hue: Any = 0.0) -> xr.DataArray:
         np.array(list(map(_direction, hues)), grey.dtype), coords, ("hue", "channel")
     )
     require_room("isoluminant", grey, directions)
-    coloured = background + (grey - background) * (
-        directions if is_sequence(hue) else directions[0]
-    )
-    return finished(
-        coloured, background, f"isoluminant({grey.attrs.get('stimulus', 'image')})", grey.attrs
-    )
+    if not is_sequence(hue):
+        directions = directions[0]
+    coloured = background + (grey - background) * directions
+    return finished(coloured, background, f"isoluminant({description_of(grey)})", grey.attrs)
 
 
 @modulation

@@ -49,10 +49,13 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
     """
     total, background = with_background(stimulus)
     descriptions, attrs = [description_of(total)], total.attrs
-    for name, other in [*(("", other) for other in others), *named.items()]:
-        layer, behind = with_background(other)
-        descriptions.append(f"{name}={description_of(layer)}".removeprefix("="))
-        layer = _prefixed(layer - behind, name) if name else layer - behind
+    unnamed = [("", other) for other in others]
+    for name, other in [*unnamed, *named.items()]:
+        shown, behind = with_background(other)
+        description, layer = description_of(shown), shown - behind
+        if name:
+            description, layer = f"{name}={description}", _prefixed(layer, name)
+        descriptions.append(description)
         _require_aligned(total, layer, "name the second, as in superpose(test, mask=other)")
         require_room("superpose", total, layer)
         total = total + layer
@@ -117,6 +120,7 @@ OPENING = dataclasses.replace(Drawing.of(_draw_opening), name="aperture")
 
 
 def with_background(stimulus: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return a stimulus as labelled floats, and its own background or else its mean luminance."""
     labelled = as_labelled(stimulus)
     labelled = labelled.copy(data=to_float(labelled.values))
     require_finite(labelled.values)
@@ -132,10 +136,12 @@ def _own_dims(stimulus: xr.DataArray) -> tuple[str, ...]:
 
 
 def description_of(stimulus: xr.DataArray) -> str:
+    """Return the text that says how a stimulus was made."""
     return str(stimulus.attrs.get("stimulus", "image"))
 
 
 def _prefixed(layer: xr.DataArray, name: str) -> xr.DataArray:
+    """Put a name before each swept dim, and before its label."""
     renamed = {dim: f"{name}_{dim}" for dim in layer.dims if dim not in _own_dims(layer)}
     layer = layer.rename(renamed)
     for dim in renamed.values() & layer.coords.keys():
@@ -170,9 +176,11 @@ def require_room(name: str, first: xr.DataArray, second: xr.DataArray) -> None:
 def finished(
     luminance: xr.DataArray, background: xr.DataArray, description: str, inherited: dict[str, Any]
 ) -> xr.DataArray:
+    """Order and label a stimulus that was made from others, as a generator does its own."""
     result = luminance.transpose(..., *_own_dims(luminance), missing_dims="ignore")
     result = result.rename("stimulus")
     result.attrs = {"long_name": "luminance", "units": "1", "stimulus": description}
     result.attrs |= {"neurosim_version": __version__}
-    result.attrs |= {"ppd": inherited["ppd"]} if "ppd" in inherited else {}
+    if "ppd" in inherited:
+        result.attrs["ppd"] = inherited["ppd"]
     return result.assign_coords({BACKGROUND: background.variable})

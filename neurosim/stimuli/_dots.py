@@ -31,7 +31,10 @@ from neurosim.stimuli._parameters import (
 
 _SIDES = {"square": 4, "triangle": 3}
 _PIXELS_AT_ONCE = 2**20
-_MOST_PLACES, _PLACE_BYTES = 10_000_000, 80
+_MOST_PLACES = 10_000_000  # in a lattice, beyond four for each pixel
+_PLACE_BYTES = 80  # to lay out one of them
+_ROWS_PER_SPACING = 1.16  # at most: a hexagonal lattice has 2/√3
+_CORNER_REACH = 0.8  # diameters; the corners of a triangle with the disc's area lie at 0.78
 
 
 @drawn_on(ground)
@@ -87,7 +90,7 @@ def dot_pattern(
     else:
         x0, y0 = x0 - grid.x[grid.shape[1] // 2], y0 - grid.y[grid.shape[0] // 2]
         extent = math.hypot(abs(x0) + grid.shape[1] / 2, abs(y0) + grid.shape[0] / 2) + diameter
-        half = math.ceil(1.16 * (extent / spacing)) + 2
+        half = math.ceil(_ROWS_PER_SPACING * (extent / spacing)) + 2
         _require_few_places((2 * half + 1) ** 2, grid)
         u, v = _places(lattice, half, jitter, seed)
         nearest = np.argsort(np.round(u**2 + v**2, 9), kind="stable")[:count]
@@ -167,7 +170,7 @@ def cover(
 ) -> Array:
     """Return how much of each pixel the elements at (x, y) cover."""
     height, width = grid.shape
-    half = math.ceil(diameter * (0.5 if shape == "disc" else 0.8)) + 1
+    half = math.ceil(diameter * (0.5 if shape == "disc" else _CORNER_REACH)) + 1
     column, row = x + width // 2, height // 2 - y
     seen = (column > -half) & (column < width + half) & (row > -half) & (row < height + half)
     column, row = column[seen, None, None], row[seen, None, None]
@@ -193,6 +196,7 @@ def cover(
 
 
 def _element(x: Array, y: Array, diameter: float, shape: str, orientation: float) -> Array:
+    """Cover a disc about (0, 0), or a regular polygon of the same area."""
     if shape == "disc":
         return coverage.disc(x, y, diameter)
     sides = _SIDES[shape]

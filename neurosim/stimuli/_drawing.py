@@ -116,6 +116,7 @@ class Drawing:
         return settings
 
     def __call__(self, grid: Grid, settings: list[Setting], dtype: Any) -> xr.DataArray:
+        """Draw every combination of the swept settings, and label the result."""
         swept = [each for each in settings if each.swept]
         shape = tuple(len(each.values) for each in swept)
         times = self._times(settings)
@@ -125,7 +126,7 @@ class Drawing:
         for number in progress(range(math.prod(shape)), "drawing", "image"):
             chosen = self.combination(settings, number)
             image = self.image(grid, chosen)
-            if not number:
+            if number == 0:  # only an image shows whether the drawing has colour
                 has_colour = image.ndim == 3 + self.is_movie
                 self._require_room(grid, swept, frames, dtype.itemsize * (3 if has_colour else 1))
                 images = np.empty(shape + image.shape, dtype)
@@ -177,7 +178,10 @@ class Drawing:
         if pixels > LARGEST:
             raise ValueError(f"{what} would have over {LARGEST:g} pixels; use a smaller grid")
         require_memory(pixels * _WORKING_BYTES, what, "use a smaller grid")
-        names, count = [each.name for each in swept] + ["time"] * self.is_movie, count * frames
+        names = [each.name for each in swept]
+        if self.is_movie:
+            names.append("time")
+        count *= frames
         what += f", with {count:,} images over {' × '.join(names)},"
         advice = "draw a part of the sweep at a time, as protocols.tuning does"
         if count > MOST_IMAGES:
@@ -186,6 +190,7 @@ class Drawing:
             require_memory(pixels * (count * pixel_bytes + _WORKING_BYTES), what, advice)
 
     def _setting(self, name: str, value: Any, ppd: float | None) -> Setting:
+        """Check the value or the sweep that was given under one name, and convert it to pixels."""
         parameter = self.aliases.get(name, name)
         if parameter not in self.rules and not self.takes_any:
             raise TypeError(
@@ -200,14 +205,16 @@ class Drawing:
         if is_sequence(value):
             require_few_values(f"{self.name}.{name}", value)
         swept = is_sequence(value) and (rule.kind is Any or not rule.fits(value))
-        labels = [checked(rule, f"{self.name}.{name}", v) for v in (value if swept else [value])]
+        given = value if swept else [value]
+        labels = [checked(rule, f"{self.name}.{name}", each) for each in given]
         if not labels:
             raise ValueError(f"{self.name}.{name} must not be empty")
         if len(set(labels)) < len(labels):
             raise ValueError(f"{self.name}.{name} must not repeat a value (got {brief(value)})")
-        values = labels if scale == 1 else [v if v is None else v * scale for v in labels]
-        if scale != 1:  # the product can still be too large
-            for each in values:
+        values = labels
+        if scale != 1:
+            values = [None if label is None else label * scale for label in labels]
+            for each in values:  # the product can still be too large
                 checked(Rule(units=rule.units), f"{self.name}.{name}, in pixels,", each)
         return Setting(name, parameter, rule.units, labels, values, swept)
 
@@ -233,16 +240,16 @@ class Drawing:
         sizes = zip(image.shape[::-1], shape[::-1], strict=False)
         fits = image.ndim <= len(shape) and all(size in (1, wanted) for size, wanted in sizes)
         if image.dtype.kind not in "biuf" or not fits:
+            in_time = f", after one of {frames[0]:,} frames" if frames else ""
             raise ValueError(
                 f"{self.name} must return numbers in the grid's shape, {grid.shape}, after any dim "
-                f"of three colours{f', after one of {frames[0]:,} frames' if frames else ''} "
-                f"(got {image.dtype} in shape {image.shape})"
+                f"of three colours{in_time} (got {image.dtype} in shape {image.shape})"
             )
         return np.broadcast_to(to_float(image), shape)
 
     def _by_labels(self, drawn: xr.DataArray) -> Array:
         """Put a labelled image in the order ([time,] [channel,] y, x), if those are its dims."""
-        order = ["time"] * self.is_movie + ["y", "x"]
+        order = ["time", "y", "x"] if self.is_movie else ["y", "x"]
         if not set(drawn.dims) <= {*order, "channel"}:
             return drawn.values
         planes = [plane.variable.set_dims(order).values for plane in colour_planes(drawn)]
@@ -258,13 +265,15 @@ def coordinate(setting: Setting) -> tuple[str, Array, dict[str, str]]:
 
 
 def _rule(annotation: Any) -> Rule:
+    """Return the rule that a parameter's annotation declares, or one that accepts anything."""
     if typing.get_origin(annotation) is typing.Annotated:
         kind, *notes = typing.get_args(annotation)
-        return next(
-            (dataclasses.replace(n, kind=kind) for n in notes if isinstance(n, Rule)), Rule()
-        )
-    checked = annotation is bool or typing.get_origin(annotation) is typing.Literal
-    return Rule(annotation) if checked else Rule()
+        for note in notes:
+            if isinstance(note, Rule):
+                return dataclasses.replace(note, kind=kind)
+    elif annotation is bool or typing.get_origin(annotation) is typing.Literal:
+        return Rule(annotation)
+    return Rule()
 
 
 def _without_constant_dims(variable: xr.Variable) -> xr.Variable:

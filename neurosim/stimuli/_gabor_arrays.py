@@ -88,7 +88,11 @@ def flanked_gabor(
     return mean * (1 + contrast * target + flank_contrast * flanks)
 
 
-@drawn_on(lambda mean, mask, **_others: mean if mask == "none" else 0.0)
+def _path_background(mean: float, mask: str, **_others: object) -> float:
+    return mean if mask == "none" else 0.0
+
+
+@drawn_on(_path_background)
 def gabor_path(
     grid: Grid,
     *,
@@ -181,7 +185,8 @@ def _patches(
     grid: Grid, places: Iterable[tuple[float, ...]], phase: float, frequency: float, sigma: float
 ) -> Array:
     """Add Gabor functions, each at an x, y and orientation, and each only where it is seen."""
-    total, xs, ys, sigma = np.zeros(grid.shape), grid.x, grid.y, max(sigma, 1e-9)
+    total, xs, ys = np.zeros(grid.shape), grid.x, grid.y
+    sigma = max(sigma, 1e-9)  # or the exponent could overflow
     half = _SUPPORT * sigma
     for x, y, orientation in places:
         columns = slice(*np.searchsorted(xs, [x - half, x + half]))

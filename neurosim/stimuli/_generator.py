@@ -81,6 +81,7 @@ def generator_of(drawing: Drawing, named: Callable[..., Any]) -> Callable[..., x
             raise ValueError(f"{drawing.name}.dtype must be float32 or float64 (got {dtype})")
         return drawing(grid, drawing.settings(parameters, grid.ppd), np.dtype(dtype))
 
+    # `Drawing.of` knows a generator by these two attributes.
     vars(generate).update(drawing=drawing, __wrapped__=drawing.draw)
     show_as(generate, _signature(drawing))
     return generate
@@ -91,12 +92,12 @@ def _signature(drawing: Drawing) -> inspect.Signature:
     declared = inspect.signature(drawing.draw).parameters
     kinds: dict[str, Any] = {n: Annotated[rule.kind, rule] for n, rule in drawing.rules.items()}
     kinds |= {n: declared[n].annotation for n in kinds.keys() & declared.keys()}
-    kinds["dtype"], defaults = Precision, drawing.defaults | {"dtype": "float32"}
+    kinds["dtype"] = Precision
+    defaults = drawing.defaults | {"dtype": "float32"}
     parameters = [Parameter("grid", Parameter.POSITIONAL_OR_KEYWORD, annotation=Grid)]
-    parameters += [
-        Parameter(n, Parameter.KEYWORD_ONLY, default=defaults.get(n, Parameter.empty), annotation=k)
-        for n, k in kinds.items()
-    ]
+    for name, kind in kinds.items():
+        default = defaults.get(name, Parameter.empty)
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
     if drawing.takes_any:
         parameters += [each for each in declared.values() if each.kind is each.VAR_KEYWORD]
     return inspect.Signature(parameters, return_annotation=xr.DataArray)

@@ -8,11 +8,15 @@ from neurosim.plumbing._rules import Rule, brief, is_sequence
 
 #: The largest size of a length, an angle, a luminance or a ratio.
 LARGEST = 1e12
+#: The most images or frames in one call.
 MOST_IMAGES = 1_000_000
+#: The most levels of lists or tables within one another.
 DEEPEST = 16
 
-# In pixels drawn: a few seconds' worth on any grid, and more on a large one.
-_ALWAYS_DRAWN, _MOST_LAYERS = 100_000_000, 300
+#: Overlapping elements may draw this many pixels on any grid, which takes a few seconds.
+_ALWAYS_DRAWN = 100_000_000
+#: On top of that, they may cover the whole grid this many times.
+_MOST_LAYERS = 300
 
 
 def checked(rule: Rule, name: str, value: Any) -> Any:

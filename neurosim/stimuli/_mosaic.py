@@ -56,17 +56,13 @@ def mosaic(textures: Sequence[ArrayLike], grid: Grid | None = None) -> Mosaic:
     image = xr.DataArray(
         np.take_along_axis(stack, labels[None], 0)[0], grid.coords, ("y", "x"), "mosaic", attrs
     )
-    return Mosaic(
-        image,
-        xr.DataArray(
-            labels, grid.coords, ("y", "x"), "truth", {"long_name": "texture", "units": "1"}
-        ),
-    )
+    truth_attrs = {"long_name": "texture", "units": "1"}
+    return Mosaic(image, xr.DataArray(labels, grid.coords, ("y", "x"), "truth", truth_attrs))
 
 
 def _regions(count: int, grid: Grid) -> Array:
     height, width = grid.shape
-    if count == 5:
+    if count == 5:  # the disc has a fifth of the area
         in_disc = np.hypot(grid.x, grid.y[:, None]) < math.sqrt(height * width / (5 * math.pi))
         return np.where(in_disc, 4, _regions(4, grid))
     rows = np.array_split(np.arange(count), math.isqrt(count))

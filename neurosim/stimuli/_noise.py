@@ -76,8 +76,9 @@ def sparse_noise(
     seed, frame, check_size, contrast, mean
         As for `binary_noise`.
     """
-    random, odds = np.random.default_rng([seed, frame]), [density / 2, 1 - density, density / 2]
-    signs = _checks(grid, check_size, lambda shape: random.choice([-1.0, 0, 1.0], shape, p=odds))
+    random = np.random.default_rng([seed, frame])
+    chances = [density / 2, 1 - density, density / 2]
+    signs = _checks(grid, check_size, lambda shape: random.choice([-1.0, 0, 1.0], shape, p=chances))
     return mean * (1 + contrast * signs)
 
 

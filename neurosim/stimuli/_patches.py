@@ -51,7 +51,9 @@ def patches(
     count = Rule(int, at_least=1).check("patches.count", count)
     seed = Rule(int, at_least=0).check("patches.seed", seed)
     names, sources = _listed(images)
-    grid = size if isinstance(size, Grid) else Grid((size, size) if isinstance(size, int) else size)
+    if isinstance(size, int):
+        size = (size, size)
+    grid = size if isinstance(size, Grid) else Grid(size)
     grid = Grid(grid.shape, ppd=_common_ppd(sources, grid.ppd))
     height, width = grid.shape
     for name, source in zip(names, sources, strict=True):
@@ -59,6 +61,7 @@ def patches(
             raise ValueError(
                 f"image {name!r} is {source.shape[-2:]}, too small for a patch of {grid.shape}"
             )
+    # Every place of a patch's corner has a number, counting through one image after another.
     rows, columns = (np.array([each.shape[-2:] for each in sources]) - grid.shape + 1).T
     starts = np.append(0, np.cumsum(rows * columns))
     if count > starts[-1]:
@@ -66,8 +69,9 @@ def patches(
             f"the images hold only {starts[-1]:,} different patches of {grid.shape} "
             f"(got count={count:,})"
         )
-    colours = {"channel": list(CHANNELS)} if any("channel" in s.dims for s in sources) else {}
-    shape = (count, *map(len, colours.values()), height, width)
+    has_colour = any("channel" in each.dims for each in sources)
+    colours = {"channel": list(CHANNELS)} if has_colour else {}
+    shape = (count, len(CHANNELS), height, width) if has_colour else (count, height, width)
     dtype = np.result_type(*{to_float(np.empty(0, each.dtype)).dtype for each in sources})
     require_memory(dtype.itemsize * math.prod(shape), f"{count:,} patches", "lower the count")
     places = np.random.default_rng(seed).choice(starts[-1], count, replace=False)
@@ -96,17 +100,19 @@ def patches(
 
 def _listed(images: Any) -> tuple[list[Any], list[xr.DataArray]]:
     """Return the name or the number of each single image, and the images."""
+    names: list[Any] = []
+    sources = []
     if isinstance(images, Mapping) and not isinstance(images, xr.Dataset):
         stacks = {str(name): _frames(each) for name, each in images.items()}
-        names: list[Any] = [
-            name if len(stack) == 1 else f"{name}[{number}]"
-            for name, stack in stacks.items()
-            for number in range(len(stack))
-        ]
-        sources = [each for stack in stacks.values() for each in stack]
+        for name, frames in stacks.items():
+            for number, frame in enumerate(frames):
+                names.append(name if len(frames) == 1 else f"{name}[{number}]")
+                sources.append(frame)
     else:
+        # A list of rows of numbers is one image, and not a list of images.
         is_list = isinstance(images, list | tuple) and (not images or np.ndim(images[0]) != 1)
-        sources = [each for stack in (images if is_list else [images]) for each in _frames(stack)]
+        for stack in images if is_list else [images]:
+            sources += _frames(stack)
         names = list(range(len(sources)))
     if not sources:
         raise ValueError("patches needs at least one image")

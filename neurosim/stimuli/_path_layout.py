@@ -12,7 +12,9 @@ from neurosim.numerics._arrays import Array
 
 #: No two patches are nearer. At this value, a path is as dense as what is packed around it.
 _NEAREST = 0.8
-_ROUNDS, _TRIES = 12, 4  # the tries are for each unit of area, in each round
+#: The background is packed in this many rounds, each of this many random places per unit of area.
+_ROUNDS = 12
+_TRIES = 4
 
 
 def winding_path(count: int, path_angle: float, scatter: float, seed: int) -> Array:
@@ -20,17 +22,16 @@ def winding_path(count: int, path_angle: float, scatter: float, seed: int) -> Ar
     rows = [(0.0, 0.0, 0.0)]
     for side, length in ((1, count // 2), (-1, (count - 1) // 2)):
         x = y = heading = 0.0
-        for way, step, jitter in np.random.default_rng([seed, 1 + side]).uniform(
-            -1, 1, (length, 3)
-        ):
+        draws = np.random.default_rng([seed, 1 + side]).uniform(-1, 1, (length, 3))
+        for way, step, jitter in draws:
             turn = math.copysign(path_angle, way)
-            turn = turn if abs(heading + turn) <= 90 else -turn  # so that it never meets itself
-            chord, stride = math.radians(heading + turn / 2), side * (1 + (1 - _NEAREST) * step)
-            x, y, heading = (
-                x - stride * math.sin(chord),
-                y + stride * math.cos(chord),
-                heading + turn,
-            )
+            if abs(heading + turn) > 90:  # so that the path never meets itself
+                turn = -turn
+            chord = math.radians(heading + turn / 2)
+            stride = side * (1 + (1 - _NEAREST) * step)
+            x -= stride * math.sin(chord)
+            y += stride * math.cos(chord)
+            heading += turn
             rows.append((x, y, heading + scatter * jitter))
     return np.array(rows)
 

@@ -30,7 +30,8 @@ from neurosim.stimuli._parameters import (
 )
 from neurosim.stimuli._timing import filmed, frame_times, require_frames, require_short_steps
 
-_DEVIATIONS = 3  # of Gaussian noise, in its contrast
+_DEVIATIONS = 3  # the ``contrast`` of Gaussian noise is this many standard deviations
+_MOVIE_COST = 30  # ten layers a pixel in a movie are as much work as hundreds in a still image
 
 
 @drawn_on(ground)
@@ -84,10 +85,10 @@ def moving_dots(
     count = round(field.prod() / spacing**2)
     what = f"moving_dots with a diameter of {diameter:g} and a spacing of {spacing:g}"
     window = math.prod(min(diameter + 3, side) for side in grid.shape)
-    # Ten layers a pixel in a movie are as much work as hundreds in a still image.
-    require_few_layers(int(30 * count * window), grid, what, "use dots that overlap less")
+    require_few_layers(int(_MOVIE_COST * count * window), grid, what, "use dots that overlap less")
     random = np.random.default_rng([seed, 0])
-    span, head_start = lifetime or math.inf, random.random(count) * (lifetime or 0)
+    span = lifetime or math.inf
+    head_start = random.random(count) * (lifetime or 0)  # each dot's age at time 0
     # Rounding at random keeps the expected coherence true however few the dots are.
     together = np.arange(count) + random.random() < coherence * count
 
@@ -160,8 +161,11 @@ def noise_movie(
     offered = {"seed": seed, "check_size": check_size, "density": density, "mean": mean}
     offered |= {"contrast": contrast, "rms_contrast": contrast / _DEVIATIONS}
     look = {name: value for name, value in offered.items() if name in still.rules}
-    image = functools.lru_cache(maxsize=2)(lambda number: still.draw(grid, frame=number, **look))
     step = update_rate / frame_rate
+
+    @functools.lru_cache(maxsize=2)
+    def image(number: int) -> Array:
+        return still.draw(grid, frame=number, **look)
 
     def frame(time: float) -> Array:
         start = time * update_rate

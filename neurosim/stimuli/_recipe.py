@@ -63,12 +63,13 @@ def _parse(text: str) -> dict[str, Any]:
     lines = _TYPESET.sub(_plain, text).split("\n")
     first = next((n for n, line in enumerate(lines) if line.strip()), 0)
     if not re.search(r"[=#\[]", lines[first]):
-        lines[first] = ""
+        lines[first] = ""  # it is a title
     for number, line in enumerate(lines):
         setting = re.fullmatch(r"(\s*+[\w-]++\s*+=\s*+)([^\"'#]*+)(#.*)?", line)
         if not setting:
             continue
-        key, value = setting[1], re.sub(r"(?<![\w.])\.(?=\d)", "0.", setting[2].rstrip())
+        key = setting[1]
+        value = re.sub(r"(?<![\w.])\.(?=\d)", "0.", setting[2].rstrip())  # .5 becomes 0.5
         lines[number] = key + value
         if ";" in value or re.fullmatch(r"[+-]?\d+,\d+", value):
             lines[number] = key + re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
@@ -86,9 +87,10 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _plain(found: re.Match[str]) -> str:
     """Undo what word processors and East Asian keyboards do to spaces, quotes and signs."""
-    if curly := found["curly"]:
+    curly, character = found["curly"], found["character"]
+    if curly:
         return f'"{curly[1:-1]}"'
-    if not (character := found["character"]):
+    if not character:  # text or a comment
         return found[0]
     if unicodedata.category(character) == "Cf":  # invisible
         return ""
@@ -113,9 +115,17 @@ def _require_shallow(text: str) -> None:
     """Refuse the deep lists and long dotted keys that would overwhelm the parser."""
     key, brackets, dots = "the recipe", 0, 0
     for token in _TOKEN.finditer(re.sub(r"(?s)(\"{3}|'{3}).*?\1", "", text)):
-        key = token[1] if token[2] and not brackets else key
-        brackets += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
-        dots = 0 if token[0] in (",", "\n") else dots + (token[0] == ".")
+        whole, word, equals_sign = token[0], token[1], token[2]
+        if equals_sign and not brackets:
+            key = word
+        elif whole in ("[", "{"):
+            brackets += 1
+        elif whole in ("]", "}"):
+            brackets -= 1
+        elif whole in (",", "\n"):
+            dots = 0
+        elif whole == ".":
+            dots += 1
         if max(brackets, dots) > DEEPEST:
             raise ValueError(f"{key} has lists or tables nested over {DEEPEST} deep")
 
@@ -137,13 +147,15 @@ def _draw(recipe: dict[str, Any], changes: dict[str, Any]) -> xr.DataArray:
             raise ValueError("a recipe needs a [grid] table with shape = [height, width]")
         grid = Grid(**recipe["grid"])
     drawing = Drawing.of(draw)
-    aliases, whole = drawing.aliases, {n for n, rule in drawing.rules.items() if rule.kind is int}
-    parameters = {
-        name: _steps(name, value, MOST_IMAGES if name in whole else _MOST_STEPS)
-        if isinstance(value, dict)
-        else _lower_text(value)
-        for name, value in _table(recipe, "parameters").items()
-    }
+    aliases = drawing.aliases
+    parameters = {}
+    for name, value in _table(recipe, "parameters").items():
+        if isinstance(value, dict):
+            is_whole = name in drawing.rules and drawing.rules[name].kind is int
+            parameters[name] = _steps(name, value, MOST_IMAGES if is_whole else _MOST_STEPS)
+        else:
+            parameters[name] = _lower_text(value)
+    # A change in degrees replaces the recipe's value in pixels, and the other way round.
     changed = {aliases.get(name, name) for name in changes}
     kept = {n: v for n, v in parameters.items() if n in changes or aliases.get(n, n) not in changed}
     stimulus = draw(grid, **kept | changes)
@@ -174,6 +186,7 @@ def _lower_text(value: Any) -> Any:
 
 
 def _steps(name: str, span: dict[str, Any], most: int) -> Any:
+    """Return the values of a table with ``start``, ``stop`` and ``step``."""
     if "stop" not in span or span.keys() - {"start", "stop", "step"}:
         raise ValueError(f"{name} must have start, stop and step (got {', '.join(span)})")
     start, stop, step = span.get("start", 0), span["stop"], span.get("step", 1)

@@ -41,7 +41,7 @@ def filmed(draw: Callable[[Any], Array], moments: Array) -> Array:
     """Stack the frame that is drawn for each moment."""
     for number in progress(range(len(moments)), "drawing", "frame"):
         frame = draw(moments[number])
-        if not number:
+        if number == 0:  # only a frame shows whether the movie has colour
             movie = np.empty((len(moments), *frame.shape))
         movie[number] = frame
     return movie
