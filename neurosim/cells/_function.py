@@ -29,6 +29,11 @@ class FunctionCell(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    Cell : The base class, for a model with parameters of its own.
+    torch_layer : A layer of a PyTorch model, as a population.
+
     Examples
     --------
     >>> from scipy.ndimage import sobel

@@ -57,6 +57,21 @@ def torch_layer(
     Population
         Along ``cell_channel``, on a grid of the layer's stride. Each unit lies at the centre of
         its field, or half a pixel up and left of it if the field is an even number wide.
+
+    See Also
+    --------
+    FunctionCell : Any function of an image, as a cell.
+    to_torch : The other way round, a cell as a PyTorch module.
+
+    Examples
+    --------
+    Each unit of this layer averages 2×2 pixels, so its map has a sample at every other pixel.
+
+    >>> import torch
+    >>> layer = ns.torch_layer(torch.nn.AvgPool2d(2))
+    >>> response = layer(ns.stimuli.uniform(ns.Grid((8, 8)), mean=0.25))
+    >>> response.x.values.tolist(), float(response.mean())
+    ([-4, -2, 0, 2], 0.25)
     """
     if not isinstance(module, import_extra("torch", "torch").nn.Module):
         raise TypeError(f"torch_layer.module must be a torch.nn.Module (got {brief(module)})")

@@ -48,6 +48,10 @@ def flashed(stimulus: Any, **timing: Any) -> Any:
     xarray.DataArray or callable
         For a generator, another that takes the timing beside its own parameters.
 
+    See Also
+    --------
+    moved : Move a still stimulus.
+
     Examples
     --------
     >>> grid = ns.Grid((16, 16))
@@ -55,6 +59,9 @@ def flashed(stimulus: Any, **timing: Any) -> Any:
     ('onset', 'time', 'y', 'x')
     >>> ns.stimuli.flashed(ns.stimuli.disc)(grid, diameter=[4, 8], flash_duration=0.05).dims
     ('diameter', 'time', 'y', 'x')
+    >>> movie = ns.stimuli.flashed(ns.stimuli.disc(grid), duration=0.5, frame_rate=10)
+    >>> movie.sel(x=0, y=0).values
+    array([0., 1., 1., 0., 0.], dtype=float32)
     """
     if callable(stimulus):
         return _generator(flashed_drawing(Drawing.of(stimulus)), timing)
@@ -86,6 +93,11 @@ def moved(stimulus: Any, *, wrap: bool = False, **motion: Any) -> Any:
     -------
     xarray.DataArray or callable
         For a generator, another that takes the motion beside its own parameters.
+
+    See Also
+    --------
+    flashed : Show a still stimulus for a while.
+    moving_bar : A bar that moves broadside.
 
     Examples
     --------

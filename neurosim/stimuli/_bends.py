@@ -53,6 +53,11 @@ def corner(
     x0, y0 : float
         The tip, in pixels.
 
+    See Also
+    --------
+    edge : A straight step in luminance.
+    curve : A bar that bends smoothly.
+
     Examples
     --------
     >>> ns.stimuli.corner(ns.Grid((3, 3)), orientation=45).values
@@ -96,10 +101,18 @@ def curve(
     x0, y0 : float
         The middle of the arc, in pixels.
 
+    See Also
+    --------
+    bar : A straight bar.
+    corner : A contour that bends at one point.
+
     Examples
     --------
-    >>> ns.stimuli.curve(ns.Grid((33, 33)), curvature=[-0.1, 0, 0.1], length=20).dims
-    ('curvature', 'y', 'x')
+    Without a length this is a ring of radius 5 px, so it crosses the middle row twice.
+
+    >>> row = ns.stimuli.curve(ns.Grid((33, 33)), curvature=1 / 5, width=1).sel(y=0)
+    >>> row.x.values[row.values > 0.5].tolist()
+    [-10, 0]
     """
     u, v = axes(grid, x0, y0, orientation)
     # Written so, the distance from the circle stays exact as its radius grows without bound.

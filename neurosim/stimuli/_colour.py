@@ -39,10 +39,18 @@ def isoluminant(stimulus: ArrayLike, hue: Any = 0.0) -> xr.DataArray:
         departure of ``d`` gives ``d cos hue`` in the red-green channel and ``d sin hue`` in the
         blue-yellow one.
 
+    See Also
+    --------
+    isoluminant_edge : An edge between two hues.
+    isoluminant_grating : A grating between two hues.
+
     Examples
     --------
     >>> ns.stimuli.isoluminant(ns.stimuli.checkerboard(ns.Grid((16, 16))), hue=[0, 90]).dims
     ('hue', 'channel', 'y', 'x')
+    >>> red = ns.stimuli.isoluminant(ns.stimuli.edge(ns.Grid((1, 3))), hue=0).sel(x=-1, y=0)
+    >>> round(float(red.sel(channel="red") - red.sel(channel="green")), 2)
+    0.5
     """
     grey, background = with_background(stimulus)
     if "channel" in grey.dims or (is_sequence(hue) and "hue" in grey.dims):
@@ -86,6 +94,17 @@ def isoluminant_edge(
         On the side where `edge` is bright, in degrees; see `isoluminant`.
     orientation, contrast, mean, offset, length, x0, y0 : float
         As for `edge`.
+
+    See Also
+    --------
+    isoluminant : Colour any grey stimulus.
+    edge : The same step in luminance.
+
+    Examples
+    --------
+    >>> edge = ns.stimuli.isoluminant_edge(ns.Grid((1, 3)), hue=0)
+    >>> (edge.sel(channel="red") - edge.sel(channel="green")).values.round(2)
+    array([[ 0.5,  0. , -0.5]], dtype=float32)
     """
     shape = {"orientation": orientation, "offset": offset, "length": length, "x0": x0, "y0": y0}
     return _tinted(Drawing.of(edge).draw(grid, contrast=contrast, mean=mean, **shape), mean, hue)
@@ -113,6 +132,17 @@ def isoluminant_grating(
         Where `sine_grating` is bright, in degrees; see `isoluminant`.
     orientation, frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`.
+
+    See Also
+    --------
+    isoluminant : Colour any grey stimulus.
+    sine_grating : The same grating in luminance.
+
+    Examples
+    --------
+    >>> grating = ns.stimuli.isoluminant_grating(ns.Grid((1, 3)), frequency=1 / 2, phase=0)
+    >>> (grating.sel(channel="red") - grating.sel(channel="green")).values.round(2)
+    array([[-0.5,  0.5, -0.5]], dtype=float32)
     """
     shape = {"orientation": orientation, "frequency": frequency, "phase": phase, "x0": x0, "y0": y0}
     return _tinted(

@@ -39,6 +39,11 @@ def superpose(stimulus: ArrayLike, /, *others: ArrayLike, **named: ArrayLike) ->
         The name is put before each swept dim, so that it is crossed with the rest. Movies
         share their ``time``, and a still image is added to every frame.
 
+    See Also
+    --------
+    aperture : Show a stimulus through a disc or a ring.
+    plaid : Two gratings that differ only in orientation.
+
     Examples
     --------
     >>> grid = ns.Grid((33, 33))
@@ -76,11 +81,22 @@ def aperture(
         ``diameter`` and ``inner_diameter`` of the opening, and its centre ``x0`` and ``y0``, in
         pixels, or in degrees with ``_deg``. Without ``diameter``, the ring has no outer rim.
 
+    See Also
+    --------
+    superpose : Add stimuli together, such as a centre and a ring.
+    gabor_patch : A grating in a Gaussian window.
+
     Examples
     --------
     >>> grating = ns.stimuli.sine_grating(ns.Grid((65, 65)))
     >>> ns.stimuli.aperture(grating, diameter=[20, 40, 60], inner_diameter=10).dims
     ('diameter', 'y', 'x')
+
+    Outside the opening, the grating gives way to its mean luminance.
+
+    >>> patch = ns.stimuli.aperture(grating, diameter=20)
+    >>> [round(float(patch.sel(x=x, y=0)), 2) for x in (-2, -22)]
+    [0.98, 0.5]
     """
     shown, behind = with_background(stimulus)
     if background is not None:

@@ -80,10 +80,18 @@ def dot_pattern(
     x0, y0 : float
         The centre, where a lattice has a dot, in pixels.
 
+    See Also
+    --------
+    disc : A single dot.
+    moving_dots : Random dots in motion.
+
     Examples
     --------
-    >>> ns.stimuli.dot_pattern(ns.Grid((64, 64)), shape=["disc", "triangle"], jitter=0.2).dims
-    ('shape', 'y', 'x')
+    Three dots with a diameter of 4 px have an area of 12π.
+
+    >>> dots = ns.stimuli.dot_pattern(ns.Grid((64, 64)), diameter=4, count=3, jitter=0.2)
+    >>> round(float(dots.sum()), 1)
+    37.7
     """
     if lattice != "random" and not jitter and count is None and diameter >= 2 * spacing:
         covered = np.ones(grid.shape)  # the dots have merged
@@ -125,9 +133,21 @@ def ouchi(
     contrast, mean : float
         Michelson contrast, and the luminance halfway between light and dark.
 
+    See Also
+    --------
+    checkerboard : Square checks.
+
     References
     ----------
     Kruizinga and Petkov (2000), Fig. 12.
+
+    Examples
+    --------
+    The checks stand upright in the disc, and lie flat around it.
+
+    >>> image = ns.stimuli.ouchi(ns.Grid((65, 65)), size=1)
+    >>> image.sel(y=0, x=[-1, 0, 1]).values, image.sel(y=30, x=[-1, 0, 1]).values
+    (array([0., 1., 0.], dtype=float32), array([1., 1., 1.], dtype=float32))
     """
     x, y = axes(grid, 0, 0)
     if elements == "checks":

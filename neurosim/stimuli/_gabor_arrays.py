@@ -68,6 +68,11 @@ def flanked_gabor(
     flank_angle, flank_phase : float
         Added to the target's orientation and phase, in degrees.
 
+    See Also
+    --------
+    gabor_patch : The target alone.
+    gabor_path : A longer row of patches, among random ones.
+
     References
     ----------
     Polat and Sagi (1993); Polat, Mizobe, Pettet, Kasamatsu and Norcia (1998).
@@ -77,6 +82,12 @@ def flanked_gabor(
     >>> grid = ns.Grid((129, 129), ppd=32)
     >>> ns.stimuli.flanked_gabor(grid, distance_deg=[1, 1.5], flank_angle=[0, 90]).dims
     ('distance_deg', 'flank_angle', 'y', 'x')
+
+    By default the flanks lie three wavelengths above and below the target.
+
+    >>> flanked = ns.stimuli.flanked_gabor(grid, frequency=1 / 10, phase=0)
+    >>> flanked.sel(x=0, y=[30, 0, -30]).values.round(2)
+    array([0.9, 0.6, 0.9], dtype=float32)
     """
     wavelength = _wavelength("flanked_gabor", frequency)
     distance = 3 * wavelength if distance is None else distance
@@ -142,6 +153,10 @@ def gabor_path(
         ``sigma`` of a centre, and 0 elsewhere.
     seed : int
 
+    See Also
+    --------
+    flanked_gabor : A target between two flanks.
+
     References
     ----------
     Field, Hayes and Hess (1993), Contour integration by the human visual system: evidence for a
@@ -151,6 +166,12 @@ def gabor_path(
     --------
     >>> ns.stimuli.gabor_path(ns.Grid((256, 256)), path_angle=15, scatter=[0, 90]).dims
     ('scatter', 'y', 'x')
+
+    The mask of a straight path of five patches covers five discs of radius σ.
+
+    >>> mask = ns.stimuli.gabor_path(ns.Grid((256, 256)), count=5, sigma=4, mask="path")
+    >>> round(float(mask.sum()) / (np.pi * 4**2), 2)
+    5.0
     """
     wavelength = _wavelength("gabor_path", frequency)
     sigma, spacing = sigma or wavelength / 2, spacing or 4 * wavelength

@@ -51,6 +51,10 @@ def generator(draw: Callable[..., Any]) -> Callable[..., xr.DataArray]:
     callable
         Takes the same arguments, sweeps any that are sequences, and labels the result.
 
+    See Also
+    --------
+    neurosim.protocols.tuning : Measure a tuning curve with any generator.
+
     Examples
     --------
     >>> @ns.stimuli.generator

@@ -53,11 +53,19 @@ def sine_grating(
     x0, y0 : float
         The centre, in pixels.
 
+    See Also
+    --------
+    square_grating : Sharp stripes.
+    gabor_patch : A grating in a Gaussian window.
+    drifting_grating : A grating that moves.
+
     Examples
     --------
     >>> grid = ns.Grid((64, 64), ppd=32)
     >>> ns.stimuli.sine_grating(grid, frequency_cpd=[1, 2, 4], phase=[0, 180]).dims
     ('frequency_cpd', 'phase', 'y', 'x')
+    >>> ns.stimuli.sine_grating(ns.Grid((1, 5)), frequency=1 / 4, phase=0).values.round(2)
+    array([[0. , 0.5, 1. , 0.5, 0. ]], dtype=float32)
     """
     return cosine(grid, x0, y0, orientation, frequency, phase, mean, mean * contrast)
 
@@ -81,6 +89,16 @@ def square_grating(
     grid : Grid
     orientation, frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`.
+
+    See Also
+    --------
+    sine_grating : Smooth stripes.
+    checkerboard : Squares in place of stripes.
+
+    Examples
+    --------
+    >>> ns.stimuli.square_grating(ns.Grid((1, 9)), frequency=1 / 6, phase=0).values.round(2)
+    array([[0., 0., 0., 1., 1., 1., 0., 0., 0.]], dtype=float32)
     """
     Rule(float, at_least=1 / LARGEST).check("square_grating.frequency", frequency)
     across, _ = axes(grid, x0, y0, orientation)
@@ -114,6 +132,19 @@ def gabor_patch(
         Aspect ratio: the envelope is ``sigma / gamma`` long.
     orientation, frequency, phase, contrast, mean, x0, y0 : float
         Of the carrier, as for `sine_grating`.
+
+    See Also
+    --------
+    sine_grating : The carrier alone.
+    aperture : A window with a sharp rim.
+
+    Examples
+    --------
+    Along the middle stripe, the contrast falls to 0.61 at σ and to 0.14 at 2σ.
+
+    >>> patch = ns.stimuli.gabor_patch(ns.Grid((33, 33)), sigma=8, phase=0)
+    >>> (patch.sel(x=0, y=[0, 8, 16]) / 0.5 - 1).values.round(2)
+    array([1.  , 0.61, 0.14], dtype=float32)
     """
     across, along = axes(grid, x0, y0, orientation)
     envelope = np.exp(-(across**2 + (gamma * along) ** 2) / (2 * max(sigma, 1e-9) ** 2))
@@ -144,6 +175,20 @@ def plaid(
         Of the first grating, and from it to the second, in degrees.
     frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`.
+
+    See Also
+    --------
+    sine_grating : One of the two gratings.
+    drifting_plaid : The same pattern in motion.
+
+    Examples
+    --------
+    Where a bright stripe of one grating crosses a dark stripe of the other, they cancel.
+
+    >>> ns.stimuli.plaid(ns.Grid((3, 3)), frequency=1 / 2, phase=0).values.round(2)
+    array([[0. , 0.5, 0. ],
+           [0.5, 1. , 0.5],
+           [0. , 0.5, 0. ]], dtype=float32)
     """
     first, second = (
         cosine(grid, x0, y0, each, frequency, phase) for each in (orientation, orientation + angle)
@@ -175,6 +220,18 @@ def checkerboard(
         Michelson contrast and mean luminance.
     x0, y0 : float
         The centre of a bright square, in pixels.
+
+    See Also
+    --------
+    square_grating : Sharp stripes.
+    binary_noise : Squares that are light or dark at random.
+
+    Examples
+    --------
+    >>> ns.stimuli.checkerboard(ns.Grid((3, 3)), check_size=1).values
+    array([[1., 0., 1.],
+           [0., 1., 0.],
+           [1., 0., 1.]], dtype=float32)
     """
     columns, rows = (
         coverage.square_wave(distance, 2 * check_size, orientation)

@@ -37,6 +37,10 @@ def mosaic(textures: Sequence[ArrayLike], grid: Grid | None = None) -> Mosaic:
     -------
     image, truth : xarray.DataArray
 
+    See Also
+    --------
+    patches : Cut patches from images.
+
     Examples
     --------
     >>> ns.stimuli.mosaic([np.zeros((2, 4)), np.ones((2, 4))]).truth.values

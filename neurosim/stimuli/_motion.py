@@ -60,6 +60,12 @@ def drifting_grating(
     frequency, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`, which is the first frame.
 
+    See Also
+    --------
+    sine_grating : The still grating.
+    counterphase_grating : A grating that reverses in place.
+    drifting_plaid : Two drifting gratings.
+
     Examples
     --------
     >>> ns.stimuli.drifting_grating(ns.Grid((16, 16)), direction=[0, 180]).sizes
@@ -96,6 +102,20 @@ def counterphase_grating(
         As for `drifting_grating`. A cycle has two reversals.
     frequency, orientation, phase, contrast, mean, x0, y0 : float
         As for `sine_grating`, which is the first frame.
+
+    See Also
+    --------
+    drifting_grating : A grating that moves.
+
+    Examples
+    --------
+    In one cycle, a bright stripe turns grey, dark and grey again.
+
+    >>> movie = ns.stimuli.counterphase_grating(
+    ...     ns.Grid((9, 9)), phase=0, temporal_frequency=1, frame_rate=4
+    ... )
+    >>> movie.sel(x=0, y=0).values.round(2)
+    array([1. , 0.5, 0. , 0.5], dtype=float32)
     """
     require_below_nyquist("counterphase_grating", temporal_frequency, frame_rate)
     wave = cosine(grid, x0, y0, orientation, frequency, phase)
@@ -129,6 +149,19 @@ def drifting_plaid(
         the pattern moves toward ``direction``.
     frequency, temporal_frequency, duration, frame_rate, phase, contrast, mean, x0, y0 : float
         As for `drifting_grating`.
+
+    See Also
+    --------
+    drifting_grating : One of the two gratings.
+    plaid : The still pattern.
+
+    Examples
+    --------
+    >>> grid = ns.Grid((16, 16))
+    >>> plaid = ns.stimuli.drifting_plaid(grid, direction=90, angle=120)
+    >>> parts = ns.stimuli.drifting_grating(grid, direction=[30, 150])
+    >>> np.allclose(plaid, parts.mean("direction"), atol=1e-6)
+    True
     """
     require_below_nyquist("drifting_plaid", temporal_frequency, frame_rate)
 
@@ -168,6 +201,17 @@ def moving_bar(
         As for `drifting_grating`.
     width, length, contrast, mean, x0, y0 : float
         As for `bar`.
+
+    See Also
+    --------
+    bar : The still bar.
+    moved : Move any still stimulus.
+
+    Examples
+    --------
+    >>> movie = ns.stimuli.moving_bar(ns.Grid((1, 9)), width=1, speed=4, frame_rate=4)
+    >>> movie.sel(y=0).idxmax("x").values.astype(int).tolist()  # where the bar is in each frame
+    [-2, -1, 0, 1]
     """
     require_short_steps("moving_bar", speed, frame_rate, width, "its width")
     draw = Drawing.of(bar).draw
@@ -203,6 +247,19 @@ def moving_edge(
         As for `drifting_grating`.
     length, contrast, mean, x0, y0 : float
         As for `edge`. With a negative contrast, it darkens what it passes.
+
+    See Also
+    --------
+    edge : The still edge.
+    moving_bar : A bar in motion.
+
+    Examples
+    --------
+    The middle pixel brightens as the edge passes it, at 0.5 s.
+
+    >>> movie = ns.stimuli.moving_edge(ns.Grid((9, 9)), speed=4, frame_rate=4)
+    >>> movie.sel(x=0, y=0).values
+    array([0. , 0. , 0.5, 1. ], dtype=float32)
     """
     quarter = max(grid.shape) / 4
     require_short_steps("moving_edge", speed, frame_rate, quarter, "a quarter of the grid")

@@ -45,10 +45,18 @@ def binary_noise(
     contrast, mean : float
         Michelson contrast and expected luminance.
 
+    See Also
+    --------
+    sparse_noise : Mostly grey, with a few light and dark squares.
+    white_noise : Squares of Gaussian luminance.
+    noise_movie : Such images, one after another in time.
+
     Examples
     --------
     >>> ns.stimuli.binary_noise(ns.Grid((8, 8)), seed=1, frame=range(100)).shape
     (100, 8, 8)
+    >>> np.unique(ns.stimuli.binary_noise(ns.Grid((8, 8)), contrast=0.5)).tolist()
+    [0.25, 0.75]
     """
     random = np.random.default_rng([seed, frame])
     signs = _checks(grid, check_size, lambda shape: random.choice([-1.0, 1.0], shape))
@@ -75,6 +83,16 @@ def sparse_noise(
         The chance that a square is light or dark.
     seed, frame, check_size, contrast, mean
         As for `binary_noise`.
+
+    See Also
+    --------
+    binary_noise : Noise in which every square is light or dark.
+
+    Examples
+    --------
+    >>> noise = ns.stimuli.sparse_noise(ns.Grid((200, 200)), density=0.1)
+    >>> round(float((noise != 0.5).mean()), 2)
+    0.1
     """
     random = np.random.default_rng([seed, frame])
     chances = [density / 2, 1 - density, density / 2]
@@ -101,6 +119,17 @@ def white_noise(
         Standard deviation of a square's luminance, divided by the mean.
     seed, frame, check_size, mean
         As for `binary_noise`.
+
+    See Also
+    --------
+    pink_noise : Noise with the spectrum of natural images.
+    binary_noise : Squares that are either light or dark.
+
+    Examples
+    --------
+    >>> noise = ns.stimuli.white_noise(ns.Grid((200, 200)), rms_contrast=0.2)
+    >>> round(float(noise.std() / noise.mean()), 2)
+    0.2
     """
     random = np.random.default_rng([seed, frame])
     return mean * (1 + rms_contrast * _checks(grid, check_size, random.standard_normal))
@@ -127,6 +156,17 @@ def pink_noise(
         Each image has exactly this mean, and this standard deviation divided by it.
     seed, frame : int
         Sweep ``frame`` for a movie.
+
+    See Also
+    --------
+    white_noise : Noise with a flat spectrum.
+    band_limited_noise : Noise of one wavelength.
+
+    Examples
+    --------
+    >>> noise = ns.stimuli.pink_noise(ns.Grid((64, 64)), rms_contrast=0.3)
+    >>> round(float(noise.mean()), 3), round(float(noise.std() / noise.mean()), 3)
+    (0.5, 0.3)
     """
     white = np.random.default_rng([seed, frame]).standard_normal(grid.shape)
     height, width = grid.shape
@@ -161,9 +201,23 @@ def band_limited_noise(
     seed, frame, mean
         As for `binary_noise`.
 
+    See Also
+    --------
+    pink_noise : Noise at every frequency.
+
     References
     ----------
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), Fig. 5.
+
+    Examples
+    --------
+    The peak of the spectrum lies at the wavelength that was asked for.
+
+    >>> noise = ns.stimuli.band_limited_noise(ns.Grid((256, 256)), wavelength=10)
+    >>> spectrum = abs(np.fft.fft2(noise.values - 0.5))
+    >>> cycles = np.fft.fftfreq(256)
+    >>> round(1 / float(np.hypot(cycles, cycles[:, None]).flat[spectrum.argmax()]))
+    10
     """
     require_memory(
         48 * gratings * sum(grid.shape),

@@ -40,6 +40,10 @@ def patches(
         colour. The coordinate ``image`` has the number or the name of each patch's source, and
         ``top`` and ``left`` its first row and column there.
 
+    See Also
+    --------
+    neurosim.io.read_images : Open every image in a folder.
+
     Examples
     --------
     >>> image = np.arange(20.0).reshape(4, 5)

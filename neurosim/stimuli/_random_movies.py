@@ -72,10 +72,20 @@ def moving_dots(
         As for `dot_pattern`.
     seed : int
 
+    See Also
+    --------
+    dot_pattern : Still dots.
+
     Examples
     --------
     >>> ns.stimuli.moving_dots(ns.Grid((32, 32)), coherence=[0, 0.5], lifetime=0.1).dims
     ('coherence', 'time', 'y', 'x')
+
+    At full coherence and one pixel a frame, each frame is the one before it, moved to the right.
+
+    >>> movie = ns.stimuli.moving_dots(ns.Grid((32, 32)), speed=100, duration=0.02).values
+    >>> np.allclose(movie[1, :, 1:], movie[0, :, :-1], atol=1e-6)
+    True
     """
     require_short_steps("moving_dots", speed, frame_rate, diameter, "its diameter")
     if lifetime is not None:
@@ -144,6 +154,11 @@ def noise_movie(
         Michelson contrast and expected luminance. For white and pink noise, which are not clipped,
         the contrast is three times the ``rms_contrast``.
     seed : int
+
+    See Also
+    --------
+    binary_noise : One image of the default kind.
+    neurosim.protocols.reverse_correlation : Map a receptive field with noise.
 
     Examples
     --------

@@ -34,7 +34,7 @@ _TYPESET = re.compile(
 
 
 def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
-    """Draw the stimuli that a TOML recipe describes.
+    r"""Draw the stimuli that a TOML recipe describes.
 
     Parameters
     ----------
@@ -43,6 +43,15 @@ def load_recipe(path: str | os.PathLike[str], **changes: Any) -> xr.DataArray:
         sweep, and so is ``{start = 0, stop = 360, step = 15}``, which leaves out ``stop``.
     **changes
         Parameters, or a ``grid``, to use in place of the recipe's.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> lines = ['generator = "bar"', "[grid]", "shape = [32, 32]", "[parameters]"]
+    >>> lines.append("orientation = {start = 0, stop = 180, step = 45}")
+    >>> _ = Path("bars.toml").write_text("\n".join(lines))
+    >>> ns.stimuli.load_recipe("bars.toml", width=2).orientation.values.tolist()
+    [0.0, 45.0, 90.0, 135.0]
     """
     path = Path(path)
     if path.stat().st_size > _MOST_BYTES:

@@ -35,6 +35,15 @@ def uniform(grid: Grid, *, mean: Luminance = 0.5) -> Array:
     grid : Grid
     mean : float
         The luminance.
+
+    See Also
+    --------
+    flashed : Show a stimulus between blank frames.
+
+    Examples
+    --------
+    >>> ns.stimuli.uniform(ns.Grid((1, 3)), mean=0.25).values
+    array([[0.25, 0.25, 0.25]], dtype=float32)
     """
     return np.full(grid.shape, mean)
 
@@ -66,6 +75,11 @@ def edge(
         In pixels. Beyond its ends the luminance is ``mean``.
     x0, y0 : float
         The centre, in pixels.
+
+    See Also
+    --------
+    bar : A bar on a uniform ground.
+    moving_edge : An edge in motion.
 
     Examples
     --------
@@ -105,6 +119,18 @@ def bar(
         Moves the bar along ``orientation``, in pixels.
     x0, y0 : float
         The centre, in pixels.
+
+    See Also
+    --------
+    edge : A single step in luminance.
+    moving_bar : A bar in motion.
+
+    Examples
+    --------
+    A pixel that the bar half covers has half of its luminance.
+
+    >>> ns.stimuli.bar(ns.Grid((1, 5)), width=2).values
+    array([[0. , 0.5, 1. , 0.5, 0. ]], dtype=float32)
     """
     across, along = axes(grid, x0, y0, orientation)
     covered = _within(across - offset, width, orientation) * _within(along, length, orientation)
@@ -132,6 +158,18 @@ def disc(
         Michelson contrast, negative for a dark disc, and the luminance halfway to the ground.
     x0, y0 : float
         The centre, in pixels.
+
+    See Also
+    --------
+    aperture : Show any stimulus through a disc.
+    dot_pattern : Many discs.
+
+    Examples
+    --------
+    The pixels on the rim are covered in part, so the total is the disc's area, 25π.
+
+    >>> round(float(ns.stimuli.disc(ns.Grid((17, 17)), diameter=10).sum()), 2)
+    78.54
     """
     return figure_on_ground(coverage.disc(*axes(grid, x0, y0), diameter), mean, contrast)
 
@@ -165,6 +203,20 @@ def bar_texture(
         As for `bar`.
     x0, y0 : float
         The centre, where one bar lies, in pixels.
+
+    See Also
+    --------
+    bar : A single bar.
+    dot_pattern : Dots on a lattice.
+
+    Examples
+    --------
+    A clearing leaves out the middle bar, which makes a surround for another stimulus.
+
+    >>> grid = ns.Grid((1, 9))
+    >>> ns.stimuli.bar_texture(grid, width=1, length=2, spacing=4, clearing=[0, 2]).values[:, 0]
+    array([[1., 0., 0., 0., 1., 0., 0., 0., 1.],
+           [1., 0., 0., 0., 0., 0., 0., 0., 1.]], dtype=float32)
     """
     across, along = axes(grid, x0, y0, orientation)
     column, row = np.round(across / spacing), np.round(along / spacing)

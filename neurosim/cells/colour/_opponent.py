@@ -23,6 +23,11 @@ class OpponentChannel(Cell):
     ----------
     axis : {"luminance", "red-green", "blue-yellow"}
 
+    See Also
+    --------
+    Input : The luminance, or one colour plane.
+    DoubleOpponentCell : A cell that responds to borders in such a channel.
+
     Examples
     --------
     >>> cell = ns.CORFCell(source=ns.OpponentChannel("red-green"))
@@ -61,7 +66,7 @@ class Yellow(Cell):
 class SingleOpponentCell(Cell):
     """A cell with one colour in its centre and the opposite colour in its surround.
 
-    It answers to a field of its colour, and also to a small bright spot. The response is
+    It responds to a field of its colour, and also to a small bright spot. The response is
     ``max(0, first ∗ G(σ/2) − second ∗ G(σ))``.
 
     Parameters
@@ -71,6 +76,18 @@ class SingleOpponentCell(Cell):
     axis : {"red-green", "blue-yellow"}
     polarity : {"on", "off"}
         ``"on"`` has the first colour in the centre, and ``"off"`` the second.
+
+    See Also
+    --------
+    DoubleOpponentCell : A cell that responds only to colour borders.
+
+    Examples
+    --------
+    A uniform red field excites the cell, but a green one does not.
+
+    >>> fields = ns.stimuli.isoluminant_edge(ns.Grid((33, 33)), hue=[0, 180], offset=100)
+    >>> ns.SingleOpponentCell(axis="red-green")(fields).sel(x=0, y=0).values.round(2)
+    array([0.5, 0. ], dtype=float32)
     """
 
     sigma: float = parameter(2.2, above=0, units="px")
@@ -91,7 +108,7 @@ class SingleOpponentCell(Cell):
 
 
 class DoubleOpponentCell(Cell):
-    """A cell that is opponent in both colour and space, and so answers only to colour borders.
+    """A cell that is opponent in both colour and space, and so responds only to colour borders.
 
     Parameters
     ----------
@@ -103,6 +120,11 @@ class DoubleOpponentCell(Cell):
     axis : {"red-green", "blue-yellow"}
     polarity : {"on", "off"}
         ``"off"`` swaps the two colours.
+
+    See Also
+    --------
+    SingleOpponentCell : A cell that also responds to a uniform colour.
+    OpponentChannel : A colour input for any other cell.
 
     Examples
     --------

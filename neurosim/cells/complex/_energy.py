@@ -26,6 +26,12 @@ class GaborEnergyCell(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    GaborCell : One cell of the pair.
+    V1Cell : The same energy, with divisive normalization.
+    MotionEnergyCell : A complex cell that prefers one direction of motion.
+
     References
     ----------
     Petkov, Framework for testing biological utility hypotheses.

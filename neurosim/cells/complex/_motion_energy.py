@@ -28,6 +28,11 @@ class MotionEnergyCell(Cell):
     gamma, time_course, source
         As for `SpaceTimeGaborCell`.
 
+    See Also
+    --------
+    SpaceTimeGaborCell : One cell of the pair.
+    GaborEnergyCell : A complex cell with no time course.
+
     References
     ----------
     Adelson and Bergen (1985), Spatiotemporal energy models for the perception of motion.

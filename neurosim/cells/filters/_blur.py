@@ -46,6 +46,19 @@ class Smoothed(Cell):
         In pixels.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    CentreSurround : The difference of two such blurs.
+    SpatialFilter : A filter with your own weights.
+
+    Examples
+    --------
+    A point of light is spread out to a peak of ``1 / 2πσ²``.
+
+    >>> point = np.pad([[1.0]], 10)
+    >>> round(float(ns.Smoothed(sigma=2)(point).max()), 4)
+    0.0398
     """
 
     sigma: float = parameter(above=0, units="px")

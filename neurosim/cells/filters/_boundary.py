@@ -22,6 +22,16 @@ class Compressed(Cell):
     source : Cell
     knee : float
         Where compression sets in, in units of the source's response.
+
+    See Also
+    --------
+    BoundaryCell : The same compression, of a slope at any orientation.
+    Nonlinearity : A soft threshold that may saturate.
+
+    Examples
+    --------
+    >>> ns.Compressed(ns.Input(), knee=0.1)([[0.0, 0.1, 0.9]]).values.round(2)  # ln 1, ln 2, ln 10
+    array([[0.  , 0.69, 2.3 ]])
     """
 
     source: Cell
@@ -44,6 +54,20 @@ class BoundaryCell(Cell):
         Direction across the boundary, in degrees.
     knee : float
         As for `Compressed`.
+
+    See Also
+    --------
+    Slope : The two inputs.
+    Compressed : The same compression, of one response.
+
+    Examples
+    --------
+    A vertical edge drives the cell that looks across it, whichever side is bright.
+
+    >>> slopes = ns.Slope(ns.Input(), 0), ns.Slope(ns.Input(), 90)
+    >>> cells = ns.Population(ns.BoundaryCell(*slopes, 0, knee=0.5), orientation=[0, 90, 180])
+    >>> cells(ns.stimuli.edge(ns.Grid((9, 9)))).sel(x=0, y=0).values.round(2)
+    array([0.69, 0.  , 0.69], dtype=float32)
     """
 
     rightward: Cell
@@ -71,6 +95,18 @@ class FlankPool(Cell):
     distances : sequence of float
         In pixels. Each place is rounded to the nearest pixel.
     combine : {"mean", "weakest", "strongest"}
+
+    See Also
+    --------
+    LateralConnections : Collinear facilitation for a whole population.
+
+    Examples
+    --------
+    Only the gap in this line has activity on both sides.
+
+    >>> both_sides = ns.FlankPool(ns.Input(), direction=0, distances=[1], combine="weakest")
+    >>> both_sides([[0.0, 0, 1, 0, 1, 0, 0]]).values
+    array([[0., 0., 0., 1., 0., 0., 0.]])
     """
 
     source: Cell

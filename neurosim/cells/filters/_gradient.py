@@ -19,6 +19,17 @@ class Slope(Cell):
     source : Cell
     orientation : float
         In degrees.
+
+    See Also
+    --------
+    Magnitude : The length of the gradient, from two slopes.
+    BoundaryCell : A compressed slope at any orientation.
+
+    Examples
+    --------
+    >>> ramp = np.tile([0.8, 0.6, 0.4, 0.2, 0.0], (5, 1))
+    >>> round(float(ns.Slope(ns.Input(), orientation=0)(ramp).sel(x=0, y=0)), 3)
+    0.2
     """
 
     source: Cell
@@ -40,6 +51,19 @@ class Magnitude(Cell):
     Parameters
     ----------
     rightward, upward : Cell
+
+    See Also
+    --------
+    Slope : One component of a gradient.
+
+    Examples
+    --------
+    This ramp rises by 0.03 a pixel along x, and by 0.04 along y.
+
+    >>> ramp = 0.03 * np.arange(5) + 0.04 * np.arange(5)[:, None]
+    >>> gradient = ns.Magnitude(ns.Slope(ns.Input(), 0), ns.Slope(ns.Input(), 90))
+    >>> round(float(gradient(ramp).sel(x=0, y=0)), 3)
+    0.05
     """
 
     rightward: Cell

@@ -26,6 +26,10 @@ class Nonlinearity(Cell):
         The response never passes ``baseline + gain / saturation``.
     response_units : str
 
+    See Also
+    --------
+    SpatialFilter : A linear stage to put before it, which makes a linear-nonlinear (LN) model.
+
     Examples
     --------
     >>> ns.Nonlinearity(gain=2, threshold=50, baseline=1)([[0.0, 100]]).values

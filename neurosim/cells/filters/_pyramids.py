@@ -55,6 +55,11 @@ class LaplacianPyramid(Layer):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    SteerablePyramid : A pyramid with oriented bands.
+    WaveletPyramid : A pyramid of separable wavelets.
+
     Examples
     --------
     >>> ns.LaplacianPyramid().sel(scale=2)(np.eye(19)).x.values
@@ -85,6 +90,18 @@ class SteerablePyramid(Layer):
         They divide half a turn. Each band is positive on an edge of its orientation.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    LaplacianPyramid : A pyramid with no orientation.
+    LogGaborBank : Oriented bands that need no extra.
+
+    Examples
+    --------
+    >>> finest = ns.SteerablePyramid(orientations=4).sel(scale=0)
+    >>> edge = ns.stimuli.edge(ns.Grid((33, 33)), orientation=45)
+    >>> float(finest(edge).sel(x=0, y=0).idxmax())
+    45.0
     """
 
     scales: int = parameter(3, at_least=1, at_most=12)
@@ -111,7 +128,7 @@ class SteerablePyramid(Layer):
 class WaveletPyramid(Layer):
     """A separable wavelet's details, with the dims ``cell_scale`` and ``cell_orientation``.
 
-    The orientations are 0, 45 and 90; the band at 45 answers to both diagonals. Each filter is
+    The orientations are 0, 45 and 90; the band at 45 responds to both diagonals. Each filter is
     centred on its own sample, so the bands line up but do not form an invertible transform.
 
     Parameters
@@ -122,6 +139,18 @@ class WaveletPyramid(Layer):
         A name that PyWavelets knows, from the extra ``pyramids``. The default is symmetric.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    SteerablePyramid : A pyramid that tells the two diagonals apart.
+    LaplacianPyramid : A pyramid with no orientation.
+
+    Examples
+    --------
+    >>> finest = ns.WaveletPyramid().sel(scale=0)
+    >>> stripes = ns.stimuli.sine_grating(ns.Grid((33, 33)), orientation=90, frequency=0.4)
+    >>> float(finest(stripes).std(("y", "x")).idxmax())
+    90.0
     """
 
     scales: int = parameter(3, at_least=1, at_most=12)

@@ -25,6 +25,11 @@ class SpatialFilter(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    TemporalFilter : A filter in time.
+    WeightedSum : A sum over cells, in place of positions.
+
     Examples
     --------
     >>> ns.SpatialFilter([[-1, 0, 1]])([[0.0, 0, 1, 1]]).values

@@ -54,6 +54,11 @@ class TemporalFilter(Cell):
     frequency, phase : float
         Multiply the kernel by ``cos(2π · frequency · t + phase)``, in hertz and degrees.
 
+    See Also
+    --------
+    SpatialFilter : A filter in space.
+    DelayedNormalization : A nonlinear time course, with transients and adaptation.
+
     References
     ----------
     Adelson and Bergen (1985); Benardete and Kaplan (1997, 1999); Cai, DeAngelis and Freeman (1997);

@@ -29,6 +29,10 @@ class WeightedSum(Cell):
     output : {"linear", "rectified", "logistic"}
         What is then applied to the sum. The logistic gives a probability.
 
+    See Also
+    --------
+    SpatialFilter : A sum over positions, in place of cells.
+
     Examples
     --------
     >>> on_and_off = ns.Population(ns.LGNCell(), polarity=["on", "off"])

@@ -17,7 +17,7 @@ class DynamicLGNCell(Cell):
 
     The centre-on response is ``max(0, h ∗ (centre(t) − surround(t − delay)))``, where ``h`` is the
     `TemporalFilter` of the same name. A P cell keeps 31% of its gain for a steady stimulus, and an
-    M cell none. The lag lets both answer a flickering uniform field.
+    M cell none. The lag lets both respond to a flickering uniform field.
 
     Parameters
     ----------
@@ -29,6 +29,11 @@ class DynamicLGNCell(Cell):
         In seconds. The default is that of the cat's LGN (Cai, DeAngelis and Freeman, 1997).
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    LGNCell : The same cell, with no time course.
+    TemporalFilter : Give a time course to any cell.
 
     References
     ----------

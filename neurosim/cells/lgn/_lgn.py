@@ -31,6 +31,12 @@ class LGNCell(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    CentreSurround : The linear stage, before rectification.
+    NormalizedLGNCell : A cell that responds to local contrast.
+    DynamicLGNCell : A cell with the time course of a P or an M cell.
+
     References
     ----------
     Azzopardi and Petkov (2012), A CORF computational model of a simple cell that relies on LGN
@@ -73,6 +79,18 @@ class CentreSurround(Cell):
         Standard deviation of the surround, in pixels. The centre has half of it.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    LGNCell : The rectified cell.
+
+    Examples
+    --------
+    The response is signed, and a uniform field gives none.
+
+    >>> spots = ns.stimuli.disc(ns.Grid((33, 33)), diameter=4, contrast=[-1, 0, 1])
+    >>> ns.CentreSurround(2.2)(spots).sel(x=0, y=0).values.round(2)
+    array([-0.45,  0.  ,  0.45], dtype=float32)
     """
 
     sigma: float = parameter(above=0, units="px")

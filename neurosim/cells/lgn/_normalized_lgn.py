@@ -1,4 +1,4 @@
-"""Centre-surround cells that answer to local contrast."""
+"""Centre-surround cells that respond to local contrast."""
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class NormalizedLGNCell(Cell):
         value, so the default is our choice.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    LGNCell : The cell before the division.
+    SpotDetector : A detector that is built from these cells.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""Cells that answer to groups of dots, and not to single ones."""
+"""Cells that respond to groups of dots, and not to single ones."""
 
 import functools
 import math
@@ -35,9 +35,20 @@ class SpotGroup(Cell):
     seed : int
         Of the probes' places.
 
+    See Also
+    --------
+    DotPatternCell : The cell that pools these sub-units.
+    SpotDetector : The stage that marks the spots.
+
     References
     ----------
     Kruizinga and Petkov (2000), eqs. 10–11.
+
+    Examples
+    --------
+    >>> dots = ns.stimuli.dot_pattern(ns.Grid((65, 65)), count=[1, 9])
+    >>> ns.SpotGroup(ns.SpotDetector(sigma=4))(dots).sel(x=0, y=0).values
+    array([0., 1.], dtype=float32)
     """
 
     detector: SpotDetector
@@ -86,7 +97,7 @@ class SpotGroup(Cell):
 
 
 class DotPatternCell(Cell):
-    """A cell that answers to patterns of dots of one size, spacing and polarity.
+    """A cell that responds to patterns of dots of one size, spacing and polarity.
 
     The response, from 0 to 1, is the mean of `SpotGroup` sub-units under a Gaussian of standard
     deviation ``√β · σ``.
@@ -104,6 +115,11 @@ class DotPatternCell(Cell):
     beta : float
         β, the variance of that Gaussian in units of σ². It sets the size of the receptive field,
         and is no distance in pixels, as a `PushPullCell`'s β is. The default is the paper's.
+
+    See Also
+    --------
+    SpotDetector : The first stage, which marks single spots.
+    GratingCell : The counterpart for parallel bars.
 
     References
     ----------

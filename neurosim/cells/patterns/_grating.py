@@ -1,4 +1,4 @@
-"""Cells that answer to gratings, and not to single bars."""
+"""Cells that respond to gratings, and not to single bars."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ _POOL = 5  # the width of the Gaussian that pools the sub-units, in units of σ
 
 
 class GratingCell(Cell):
-    """A cell that answers to three or more parallel bars of one spacing.
+    """A cell that responds to three or more parallel bars of one spacing.
 
     A segment of three wavelengths across the stripes is split into six intervals. A sub-unit fires
     if contrast-normalized Gabor cells, on and off by turns, respond about equally in all six. The
@@ -39,6 +39,10 @@ class GratingCell(Cell):
         As for `SpotDetector`. With earlier saturation, the intervals would agree in any texture.
     source : Cell
         The input; by default the stimulus.
+
+    See Also
+    --------
+    DotPatternCell : The counterpart for dots.
 
     References
     ----------

@@ -51,6 +51,10 @@ class SpotDetector(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    DotPatternCell : A cell that responds to groups of such spots.
+
     References
     ----------
     Kruizinga and Petkov (2000), eqs. 7–9.

@@ -62,6 +62,12 @@ class CORFCell(Cell):
         With rows that are ``beta`` apart, a delay of ``beta / speed`` brings them together for an
         edge that moves along ``orientation``, and so makes the cell direction selective.
 
+    See Also
+    --------
+    PushPullCell : The same cell, with antiphase inhibition.
+    SubUnit : One of its inputs.
+    GaborCell : The linear model of a simple cell.
+
     References
     ----------
     Azzopardi and Petkov (2012), eqs. 5–6 and appendix B.

@@ -48,6 +48,12 @@ class GaborCell(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    GaborEnergyCell : The complex cell that a quadrature pair makes.
+    LogGaborCell : A filter that is Gaussian in log frequency.
+    CORFCell : A simple cell that is built from LGN cells.
+
     References
     ----------
     Petkov, Framework for testing biological utility hypotheses.

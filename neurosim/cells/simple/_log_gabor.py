@@ -38,9 +38,22 @@ class LogGaborCell(Cell):
     source : Cell
         The input; by default the stimulus.
 
+    See Also
+    --------
+    LogGaborBank : These cells at several scales and orientations.
+    GaborCell : A filter that is Gaussian in linear frequency.
+
     References
     ----------
     Gbenro (2009), eq. 1.
+
+    Examples
+    --------
+    The gain is the same an octave below the preferred frequency as an octave above.
+
+    >>> gratings = ns.stimuli.sine_grating(ns.Grid((129, 129)), frequency=[1 / 16, 1 / 8, 1 / 4])
+    >>> ns.LogGaborCell(wavelength=8)(gratings).sel(x=0, y=0).values.round(2)
+    array([0.14, 0.5 , 0.14], dtype=float32)
     """
 
     wavelength: float = parameter(8.0, at_least=2, units="px")
@@ -97,6 +110,11 @@ class LogGaborBank(Layer):
         Keep every ``2 ** scale``-th pixel, as a pyramid does.
     phase, kappa, source
         As for `LogGaborCell`.
+
+    See Also
+    --------
+    LogGaborCell : One member of the bank.
+    SteerablePyramid : Oriented bands with a finite reach.
 
     Examples
     --------

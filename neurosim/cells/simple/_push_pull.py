@@ -39,6 +39,10 @@ class PushPullCell(Cell):
         Of the push cell's on row and of the pull cell's row on that side, in seconds; see
         `CORFCell`.
 
+    See Also
+    --------
+    CORFCell : The push cell alone.
+
     References
     ----------
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), A push-pull CORF model of a simple cell

@@ -50,6 +50,11 @@ class SpaceTimeGaborCell(Cell):
         The second is that paper's two biphasic filters, of orders 3 and 5. They are further from
         quadrature, and so less selective, but ignore what stands still.
 
+    See Also
+    --------
+    MotionEnergyCell : The complex cell that a quadrature pair makes.
+    GaborCell : The same weights in space, with no time course.
+
     Examples
     --------
     >>> cell, grid = ns.SpaceTimeGaborCell(sigma=4), ns.Grid((65, 65))

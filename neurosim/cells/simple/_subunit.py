@@ -33,6 +33,10 @@ class SubUnit(Relay):
     source : Cell
         The input of the LGN cells; by default the stimulus.
 
+    See Also
+    --------
+    CORFCell : The cell that combines them.
+
     References
     ----------
     Azzopardi and Petkov (2012), eq. 4.

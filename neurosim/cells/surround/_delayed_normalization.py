@@ -26,6 +26,11 @@ class DelayedNormalization(Cell):
     semi_saturation : float
         σ, in units of the source's response.
 
+    See Also
+    --------
+    NormalizationPool : Normalization by neighbouring cells.
+    TemporalFilter : A linear filter in time.
+
     References
     ----------
     Zhou, Benson, Kay and Winawer (2019), Predicting neuronal dynamics with a delayed gain control

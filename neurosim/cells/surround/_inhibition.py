@@ -35,6 +35,11 @@ class SurroundInhibition(Layer):
     sigma : float, optional
         In pixels. By default each cell's own ``sigma``.
 
+    See Also
+    --------
+    NormalizationPool : Divisive normalization by neighbouring cells.
+    LateralConnections : Excitation along a contour, and suppression across it.
+
     References
     ----------
     Petkov, Framework for testing biological utility hypotheses, step 2.

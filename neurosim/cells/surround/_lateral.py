@@ -60,6 +60,11 @@ class LateralConnections(Layer):
     bend : float
         The turn of an arc, in degrees, at which a link has fallen to 0.61 of a straight one.
 
+    See Also
+    --------
+    SurroundInhibition : Subtractive inhibition from a ring.
+    NormalizationPool : Divisive normalization by neighbouring cells.
+
     References
     ----------
     Field, Hayes and Hess (1993), Contour integration by the human visual system: evidence for a

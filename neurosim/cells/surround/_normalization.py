@@ -49,6 +49,11 @@ class NormalizationPool(Layer):
     history : tuple, optional
         What `report` shows.
 
+    See Also
+    --------
+    V1Cell : A single cell with the standard normalization pool.
+    SurroundInhibition : Subtractive inhibition from a ring.
+
     References
     ----------
     Gbenro (2009), Modeling the nature of center-surround interactions in early visual cortex,

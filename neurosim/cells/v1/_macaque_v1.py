@@ -95,6 +95,12 @@ def macaque_v1(
         Along ``cell_index``, in spikes/s for stimuli on mid-grey. Its `~Population.table` has
         every parameter, the ``kind``, and ``x`` and ``y``.
 
+    See Also
+    --------
+    V1Cell : One neuron with the standard model's published parameters.
+    human_fovea : A population that has the contrast thresholds of people.
+    neurosim.protocols.macaque_similarity : Score a population against the monkey.
+
     Examples
     --------
     >>> v1 = ns.macaque_v1(20, ppd=32, seed=0)

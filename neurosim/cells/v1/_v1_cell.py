@@ -73,6 +73,11 @@ class V1Cell(Cell):
     source : Cell
         The input of the Gabor functions; by default the stimulus.
 
+    See Also
+    --------
+    V1Circuit : A simple cell that also responds in time.
+    macaque_v1 : Many neurons, as varied as a monkey's.
+
     References
     ----------
     Sawada and Petrov (2017), The divisive normalization model of V1 neurons: a comprehensive

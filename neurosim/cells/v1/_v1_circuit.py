@@ -74,8 +74,8 @@ class V1Circuit(Cell):
     orientation : float
         Direction across the stripes, in degrees. It is also that of the preferred motion.
     phase : float
-        Of the sustained input, which alone answers a still image, in degrees: 90 prefers an edge,
-        0 a bright bar and 180 a dark one.
+        Of the sustained input, which alone responds to a still image, in degrees: 90 prefers an
+        edge, 0 a bright bar and 180 a dark one.
     direction_selectivity : float
         How far the phases of the two inputs lie apart, in quarter cycles. At 0 the cell has no
         preferred direction.
