@@ -192,7 +192,8 @@ class V1Cell(Cell):
         gabor = self._gabor(STIMULUS)
         linear = (gabor,) if isinstance(gabor, GaborCell) else gabor.inputs
         kernels = [each.kernel for each in linear]
-        wave = np.exp(1j * self._angles(Grid(kernels[0].shape), self.wavelength))
+        height, width = kernels[0].shape
+        wave = np.exp(1j * self._angles(Grid((height, width)), self.wavelength))
         return float(max(abs(np.sum(each.values * wave)) for each in kernels))
 
     def _peak(self, wavelength: float) -> float:
