@@ -9,8 +9,9 @@ their label, and a result in pixels or radians also comes in degrees where those
 none. None takes the recorded one if there is one. The attribute ``blank_subtracted`` says what was
 done.
 
-A ``trial`` dim, or the counts from `~neurosim.protocols.spike_counts`, gives 95% intervals. Those
-of a measure are coordinates, such as ``suppression_index_lower`` and ``suppression_index_upper``.
+A ``trial`` dim, or the counts from `~neurosim.protocols.spike_counts`, gives 95% confidence
+intervals. Those of a measure are coordinates, such as ``suppression_index_lower`` and
+``suppression_index_upper``.
 
 A measure that is undefined is NaN, and its ``reason`` coordinate says why. Measures count a
 negative response as 0, as a firing rate would, unless its trials are signed as those of ΔF/F are.

@@ -14,7 +14,10 @@ from neurosim.numerics._arrays import Array
 
 
 def fit_gabor(receptive_field: Responses) -> xr.Dataset:
-    """Fit ``amplitude · exp(−u²/2σ_across² − v²/2σ_along²) · cos(2π · frequency · u + phase)``.
+    """Fit a 2-D Gabor function to a receptive field, such as a simple cell's.
+
+    It is ``amplitude · exp(−u²/2σ_across² − v²/2σ_along²) · cos(2π · frequency · u + phase)``,
+    where ``u`` and ``v`` are the distances from the centre across the stripes and along them.
 
     Parameters
     ----------
@@ -29,6 +32,11 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
         ``frequency``, ``sigma_across``, ``sigma_along``, ``x0`` and ``y0``, in the units of ``x``
         and ``y`` or else in pixels; and the rest as for `fit_von_mises`. A map that has ``x_deg``
         and ``y_deg`` also gives ``frequency_cpd``, ``sigma_across_deg`` and so on.
+
+    See Also
+    --------
+    fit_gaussian : Fit a field that has only one subregion.
+    triggered_average : Estimate the receptive field from spikes.
 
     Examples
     --------

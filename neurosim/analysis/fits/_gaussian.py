@@ -16,7 +16,10 @@ _PLACES = 3  # of the most extreme responses, to start from
 
 
 def fit_gaussian(receptive_field: Responses) -> xr.Dataset:
-    """Fit ``baseline + amplitude · exp(−u²/2σ_across² − v²/2σ_along²)`` to a receptive field.
+    """Fit a 2-D Gaussian to a receptive field, to find its position and size.
+
+    It is ``baseline + amplitude · exp(−u²/2σ_across² − v²/2σ_along²)``, where ``u`` and ``v`` are
+    the distances from the centre along the short axis and the long one.
 
     Parameters
     ----------

@@ -14,7 +14,10 @@ from neurosim.numerics._arrays import Array
 
 
 def fit_naka_rushton(responses: Responses, along: Along = None) -> xr.Dataset:
-    """Fit ``baseline + r_max · cⁿ / (cⁿ + c₅₀ⁿ)`` to responses against contrast ``c``.
+    """Fit the Naka-Rushton function, or hyperbolic ratio, to a contrast response function.
+
+    The response at the contrast ``c`` is ``baseline + r_max · cⁿ / (cⁿ + c₅₀ⁿ)``, where ``c₅₀`` is
+    the semi-saturation contrast.
 
     Parameters
     ----------
@@ -27,6 +30,18 @@ def fit_naka_rushton(responses: Responses, along: Along = None) -> xr.Dataset:
         ``r_max``, ``c50``, ``exponent`` and ``baseline``, and the rest as for `fit_von_mises`.
         ``c50`` stops at ten times the highest contrast, which marks a curve that does not saturate.
         ``r_max`` is negative for a curve that falls. The baseline is fitted, so no blank is needed.
+
+    See Also
+    --------
+    fit_surround_contrast : Fit contrast responses under several surrounds at once.
+
+    Examples
+    --------
+    >>> contrasts = np.array([0, 0.03, 0.06, 0.12, 0.25, 0.5, 1])
+    >>> rates = 2 + 30 * contrasts**2 / (contrasts**2 + 0.2**2)
+    >>> fit = ns.analysis.fit_naka_rushton(rates, along=contrasts)
+    >>> [round(float(fit[name]), 2) for name in ("r_max", "c50", "exponent", "baseline")]
+    [30.0, 0.2, 2.0, 2.0]
     """
     recorded, dim = select(gather(responses, blank=False), along, "contrast")
     highest = float(magnitudes(recorded[dim])[-1])

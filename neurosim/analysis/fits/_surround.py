@@ -31,9 +31,9 @@ ContrastModel = Literal["response-gain", "contrast-gain", "subtraction"]
 def fit_size_tuning(
     responses: Responses, along: Along = None, *, model: SizeModel = "ratio", blank: Blank = None
 ) -> xr.Dataset:
-    """Fit a ratio or a difference of Gaussians to responses against size ``x``.
+    """Fit a ratio of Gaussians (RoG) or a difference of Gaussians (DoG) to size tuning.
 
-    With ``L = erf(x / σ)`` for the centre and for the wider surround, the ratio is
+    At the size ``x``, with ``L = erf(x / σ)`` for the centre and the wider surround, the ratio is
     ``K_c L_c² / (1 + K_s L_s²)`` and the difference is ``K_c L_c − K_s L_s``. Each ``L`` rises to
     1, so that the suppression is ``1 − 1 / (1 + K_s)`` for the ratio and ``K_s / K_c`` for the
     difference. Either is added to the blank.
@@ -51,9 +51,23 @@ def fit_size_tuning(
         intervals; ``surround_gain`` and ``surround_width``, which follow from them; and the rest as
         for `fit_von_mises`.
 
+    See Also
+    --------
+    suppression_index : Measure the suppression without a model.
+    compare_fits : Say which of the two models the data favour.
+
     References
     ----------
     Gbenro (2009), eqs. 5–14.
+
+    Examples
+    --------
+    >>> from scipy.special import erf
+    >>> sizes = np.geomspace(0.25, 16, 10)
+    >>> rates = 40 * erf(sizes / 1.5) ** 2 / (1 + 3 * erf(sizes / 4) ** 2)
+    >>> fit = ns.analysis.fit_size_tuning(rates, along=sizes)
+    >>> [round(float(fit[name]), 2) for name in ("centre_width", "surround_width", "suppression")]
+    [1.5, 4.0, 0.75]
     """
     Rule(SizeModel).check("fit_size_tuning.model", model)
     recorded, dim = select(gather(responses, blank), along, "diameter")
@@ -118,9 +132,24 @@ def fit_surround_contrast(
         ``gain``, ``sigma``, ``exponent`` and any ``offset``, the one that changes along the
         surround's dim; and the rest as for `fit_von_mises`.
 
+    See Also
+    --------
+    fit_naka_rushton : Fit one contrast response function.
+    compare_fits : Say which of the three models the data favour.
+
     References
     ----------
     Gbenro (2009), eqs. 2–4, with the centre's contrast in the numerator.
+
+    Examples
+    --------
+    This surround halves the response at every contrast.
+
+    >>> contrasts = np.array([0.03, 0.06, 0.12, 0.25, 0.5, 1])
+    >>> rates = np.outer([40, 20], contrasts**2 / (0.04 + contrasts**2))
+    >>> fit = ns.analysis.fit_surround_contrast(rates, along=contrasts, surround=[0, 0.5])
+    >>> fit.gain.values.round(1).tolist()
+    [40.0, 20.0]
     """
     Rule(ContrastModel).check("fit_surround_contrast.model", model)
     recorded, dim = select(gather(responses, blank), along, "contrast")
@@ -178,9 +207,13 @@ def fit_surround_contrast(
 def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
     """Say which of several fits to the same responses the data favour.
 
+    The fits are ranked by the corrected Akaike information criterion (AICc). Each one's weight is
+    proportional to ``exp(−AICc / 2)``, and the weights sum to 1.
+
     Parameters
     ----------
     *fits : xarray.Dataset
+        The results of two or more different fits.
 
     Returns
     -------
@@ -188,6 +221,11 @@ def compare_fits(*fits: xr.Dataset) -> xr.Dataset:
         For each ``fit``, its ``aicc``, ``r_squared``, ``fitted`` curve and Akaike ``weight``, which
         is its share of the evidence; and the name of the one that is ``favoured``. A fit that
         failed is no evidence either way, so then the weights are NaN, and ``"none"`` is favoured.
+
+    See Also
+    --------
+    fit_size_tuning : Fit one of two models of size tuning.
+    fit_surround_contrast : Fit one of three models of what a surround does to contrast response.
 
     Examples
     --------

@@ -41,7 +41,9 @@ def fit_von_mises(
     lobes: Literal[1, 2] | None = None,
     blank: Blank = None,
 ) -> xr.Dataset:
-    """Fit ``baseline + amplitude · exp(κ · (cos(2π (θ − preferred) / period) − 1))``.
+    """Fit a von Mises function, the circular Gaussian, to orientation or direction tuning.
+
+    It is ``baseline + amplitude · exp(κ · (cos(2π (θ − preferred) / period) − 1))``.
 
     A curve round the whole turn may have a second lobe of the same κ, half a turn from the first.
 
@@ -63,13 +65,18 @@ def fit_von_mises(
     -------
     xarray.Dataset
         ``preferred`` (degrees), ``kappa``, ``amplitude``, ``baseline`` and ``opposite_amplitude``;
-        their 95% ``interval``; each curve's ``lobes`` and the ``period`` that its κ refers to; the
-        ``half_width`` at half the amplitude (degrees), which is comparable across periods;
+        their 95% confidence ``interval``; each curve's ``lobes`` and the ``period`` that its κ
+        refers to; the ``half_width`` at half the amplitude (degrees), comparable across periods;
         ``r_squared`` and ``aicc``; and the ``response``, with any ``standard_error`` over trials,
         beside the ``fitted`` curve. A fit that explains no more than noise would has NaN for its
         parameters, and a ``reason``. The baseline of a recorded rate is at least 0. A lobe that is
         fitted to trials is at most 1.5 times the range of the responses, though its interval may
         be more.
+
+    See Also
+    --------
+    preferred_value : Find the peak without a model.
+    circular_variance : Measure selectivity without a model.
 
     Examples
     --------

@@ -31,6 +31,11 @@ def direction_index(
     responses, along, blank
         See `neurosim.analysis`. The stimulus values are directions of motion.
 
+    See Also
+    --------
+    orthogonal_ratio : Compare the preferred orientation with the orthogonal one.
+    fit_von_mises : Fit a lobe to each of the two directions.
+
     Examples
     --------
     >>> float(ns.analysis.direction_index([30, 5, 10, 5], along=[0, 90, 180, 270]))
@@ -64,7 +69,7 @@ def direction_index(
 def latency(
     responses: Responses, along: Along = None, *, height: float = 0.5, blank: Blank = None
 ) -> xr.DataArray:
-    """Find when the response to a flash first reaches a fraction of its peak.
+    """Measure the response latency: when the response first reaches a fraction of its peak.
 
     A noisy response, such as a `psth` or trials of a trace, has a latency only if it rises by more
     than chance. Its peak is then averaged over as many bins as its noise calls for, and the
@@ -77,6 +82,11 @@ def latency(
         bin. Without a recorded blank, it is the mean before the onset.
     height : float
         The fraction of the peak; 1 gives the time of the peak itself.
+
+    See Also
+    --------
+    transience : Measure how much of the peak is lost later on.
+    psth : Turn spike times into the response in time that this takes.
 
     Examples
     --------
@@ -133,7 +143,10 @@ def latency(
 def transience(
     responses: Responses, along: Along = None, *, duration: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure the fraction of the peak that is lost by the last fifth of a flash, from 0 to 1.
+    """Measure the transience index of the response to a flash, ``1 − sustained / peak``.
+
+    The sustained response is the mean over the last fifth of the flash. The index runs from 0 for
+    a sustained cell to 1 for a transient one.
 
     Parameters
     ----------
@@ -141,6 +154,10 @@ def transience(
         As for `latency`.
     duration : float, optional
         Of the flash, in seconds. `~neurosim.protocols.flash_response` records it.
+
+    See Also
+    --------
+    latency : Measure when the response begins.
 
     Examples
     --------

@@ -34,7 +34,10 @@ def f1_f0(
     temporal_frequency: float | None = None,
     blank: Blank = None,
 ) -> xr.DataArray:
-    """Divide the amplitude at a drifting grating's own frequency by the mean above the blank.
+    """Measure the modulation ratio F1/F0 of the response to a drifting grating.
+
+    F1 is the amplitude of the first harmonic, at the grating's own temporal frequency. F0 is the
+    mean response above the blank.
 
     A simple cell is above 1, and a complex cell below. A rectified linear cell gives π/2.
 
@@ -48,6 +51,11 @@ def f1_f0(
         name. Whole cycles are used, from the start. Times below 0 come before the grating, and
         without a recorded blank their mean is the blank. For a `psth`, that is the mean of all the
         trials, whichever stimulus followed.
+
+    See Also
+    --------
+    psth : Turn spike times into the response in time that this takes.
+    spike_responses : Get F0, F1 and F2 for every condition.
 
     Examples
     --------

@@ -32,7 +32,10 @@ from neurosim.numerics._arrays import Array
 def separability(
     responses: Responses, along: Sequence[str] | None = None, *, blank: Blank = None
 ) -> xr.Dataset:
-    """Measure how well two separate tuning curves account for the joint tuning.
+    """Measure separability: how well the product of two tuning curves gives the joint tuning.
+
+    With the singular values ``s`` of the matrix of responses, the singular value decomposition
+    (SVD) index is ``s₁² / Σ sᵢ²``.
 
     Parameters
     ----------
@@ -51,6 +54,10 @@ def separability(
         ``r_squared``, the squared correlation with the product of the row and column sums, and
         ``svd_index``, the first singular value's share of the sum of squares. Both are 1 for
         separable tuning. For a space-time field, both are that share.
+
+    See Also
+    --------
+    triggered_average : Estimate a space-time receptive field, which this also takes.
 
     References
     ----------

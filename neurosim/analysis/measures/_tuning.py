@@ -27,7 +27,10 @@ _LONE_PEAK = 0.25  # of the peak; with both neighbours below it, a parabola says
 def preferred_value(
     responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
-    """Find the stimulus value at the peak, between samples by a parabola through the top three.
+    """Find the preferred stimulus, such as the preferred orientation or spatial frequency.
+
+    It is the stimulus value at the peak of the tuning curve, which is placed between samples by a
+    parabola through the top three.
 
     A peak that is notched or level within its top tenth gives the middle of that part. Values that
     were stepped by ratios are read on a logarithmic axis, unless a peak without trials is more
@@ -45,6 +48,11 @@ def preferred_value(
         After which the stimulus repeats. Protocols record it. For a dim that is named as an angle
         it is 360, or 180 for orientations that span no more than that, unless the response jumps
         between their ends. Bare values need it given.
+
+    See Also
+    --------
+    fit_von_mises : Estimate a preferred angle from the whole curve.
+    full_width_half_height : Measure the width of the same peak.
 
     Examples
     --------
@@ -89,12 +97,20 @@ def preferred_value(
 def full_width_half_height(
     responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure the whole width of the main peak at half its height, in units of the stimulus.
+    """Measure the tuning width as the full width at half maximum (FWHM), in units of the stimulus.
+
+    It is the distance between the points on either side of the main peak at which the response
+    above the blank falls to half. The half-width at half height (HWHH) is half of it.
 
     Parameters
     ----------
     responses, along, period, blank
         As for `preferred_value`.
+
+    See Also
+    --------
+    half_width_root_two : Measure the half-width at 1/√2 of the peak.
+    octave_bandwidth : Measure the width on a logarithmic axis.
 
     Examples
     --------
@@ -107,16 +123,30 @@ def full_width_half_height(
 def half_width_root_two(
     responses: Responses, along: Along = None, *, period: float | None = None, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure half the width of the main peak at 1/√2 of its height, in units of the stimulus.
+    """Measure the orientation bandwidth: half the width of the main peak at 1/√2 of its height.
+
+    It is in units of the stimulus. A Gaussian curve gives ``σ √(ln 2)``, or 0.83 σ.
 
     Parameters
     ----------
     responses, along, period, blank
         As for `preferred_value`.
 
+    See Also
+    --------
+    full_width_half_height : Measure the whole width at half the peak.
+    circular_variance : Measure selectivity from the whole curve.
+
     References
     ----------
     Ringach, Shapley and Hawken (2002), Orientation selectivity in macaque V1.
+
+    Examples
+    --------
+    >>> angles = np.arange(0, 180, 5)
+    >>> rates = 30 * np.exp(-((angles - 90) ** 2) / (2 * 20**2))
+    >>> round(float(ns.analysis.half_width_root_two(rates, along=angles)) / 20, 2)
+    0.83
     """
     recorded = gather(responses, blank)
     return _width("half_width_root_two", math.sqrt(0.5), 0.5, recorded, along, period)
@@ -125,7 +155,10 @@ def half_width_root_two(
 def octave_bandwidth(
     responses: Responses, along: Along = None, *, height: float = 0.5, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure the whole width of a spatial frequency tuning curve, in octaves.
+    """Measure the bandwidth of spatial or temporal frequency tuning, in octaves.
+
+    It is ``log₂(high / low)`` of the two frequencies at which the response above the blank falls
+    to ``height`` times its peak.
 
     Parameters
     ----------
@@ -133,6 +166,19 @@ def octave_bandwidth(
         See `neurosim.analysis`.
     height : float
         The fraction of the peak at which to measure.
+
+    See Also
+    --------
+    preferred_value : Find the frequency at the peak.
+    full_width_half_height : Measure the width in units of the stimulus.
+
+    Examples
+    --------
+    The response is half its peak at 1 and at 4 cycles/deg, which are two octaves apart.
+
+    >>> frequencies = [0.25, 0.5, 1, 2, 4, 8, 16]
+    >>> float(ns.analysis.octave_bandwidth([0, 2, 10, 20, 10, 2, 0], along=frequencies))
+    2.0
     """
     Rule(float, above=0, at_most=0.99).check("octave_bandwidth.height", height)
 
@@ -151,13 +197,22 @@ def octave_bandwidth(
 def circular_variance(
     responses: Responses, along: Along = None, *, blank: Blank = False
 ) -> xr.DataArray:
-    """Measure ``1 − |Σ r e^{2iθ}| / Σ r``: 0 for one orientation alone, and 1 for no preference.
+    """Measure the circular variance (CV) of orientation tuning, ``1 − |Σ r e^{2iθ}| / Σ r``.
+
+    Here ``r`` is the response at the orientation ``θ``. It is 0 for a cell that responds to one
+    orientation alone, and 1 for no preference. The global orientation selectivity index (gOSI) is
+    ``1 − CV``, which `unit_table` gives as ``osi_vector``.
 
     Parameters
     ----------
     responses, along, blank
         See `neurosim.analysis`. Orientations must cover a half or a whole turn. As in Ringach,
         Shapley and Hawken (2002), the blank is subtracted only on request.
+
+    See Also
+    --------
+    orthogonal_ratio : Compare only the preferred and the orthogonal orientation.
+    direction_index : Measure selectivity for the direction of motion.
 
     Examples
     --------
@@ -180,12 +235,26 @@ def circular_variance(
 def orthogonal_ratio(
     responses: Responses, along: Along = None, *, blank: Blank = False
 ) -> xr.DataArray:
-    """Divide the mean response at 90° to either side of the peak by the peak response.
+    """Measure the ratio of the orthogonal response to the preferred response (O/P).
+
+    The orthogonal response is the mean of those at 90° to either side of the peak. With the blank
+    subtracted, the orientation selectivity index (OSI) is ``(1 − O/P) / (1 + O/P)``, which
+    `unit_table` gives as ``osi``.
 
     Parameters
     ----------
     responses, along, blank
         See `neurosim.analysis`. The blank is subtracted only on request.
+
+    See Also
+    --------
+    circular_variance : Measure selectivity from the whole curve.
+    direction_index : Compare the preferred direction with its opposite.
+
+    Examples
+    --------
+    >>> float(ns.analysis.orthogonal_ratio([20, 12, 5, 12], along=[0, 45, 90, 135]))
+    0.25
     """
     recorded, dim = select(gather(responses, blank), along, "orientation")
     quarter_turn = 90 / degrees_in(recorded[dim])
@@ -214,14 +283,20 @@ def orthogonal_ratio(
 def suppression_index(
     responses: Responses, along: Along = None, *, blank: Blank = None
 ) -> xr.DataArray:
-    """Measure the fraction of the peak response that is lost at the largest size.
+    """Measure the surround suppression index (SI), ``(peak − largest) / peak``.
 
-    It passes 1 if the largest size takes the response below the blank.
+    Here ``largest`` is the response to the largest size, and both responses are counted from the
+    blank. The index passes 1 if the largest size takes the response below the blank.
 
     Parameters
     ----------
     responses, along, blank
         See `neurosim.analysis`. The stimulus values are diameters or lengths.
+
+    See Also
+    --------
+    summation_diameter : Find the size at which the response nears its peak.
+    fit_size_tuning : Fit a centre and a surround to the whole curve.
 
     Examples
     --------
@@ -247,12 +322,24 @@ def suppression_index(
 def summation_diameter(
     responses: Responses, along: Along = None, *, blank: Blank = None
 ) -> xr.DataArray:
-    """Find the smallest size that gives 95% of the peak response, in units of the stimulus.
+    """Find the diameter of the grating summation field (GSF), in units of the stimulus.
+
+    It is the smallest size that gives 95% of the peak response, interpolated between samples.
 
     Parameters
     ----------
     responses, along, blank
         See `neurosim.analysis`. The stimulus values are diameters or lengths.
+
+    See Also
+    --------
+    suppression_index : Measure how much of the peak is lost at the largest size.
+    fit_size_tuning : Fit a centre and a surround to the whole curve.
+
+    Examples
+    --------
+    >>> round(float(ns.analysis.summation_diameter([5, 10, 20, 16, 15], along=[1, 2, 3, 4, 5])), 2)
+    2.9
     """
 
     def compute(curve: Curve) -> Array:

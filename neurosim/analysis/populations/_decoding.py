@@ -30,7 +30,10 @@ def decode(
     seed: int = 0,
     permutations: int = 0,
 ) -> xr.Dataset:
-    """Tell which stimulus was shown on each trial, with a decoder trained on other trials.
+    """Decode the stimulus from single trials of a population, with cross-validation.
+
+    Each trial is read by a decoder that was trained on other trials. The default is linear
+    discriminant analysis (LDA).
 
     It needs scikit-learn, from the extra ``decoding``.
 
@@ -64,6 +67,11 @@ def decode(
         short way round a circle; and ``chance_error``, that of the best constant guess. Every
         stimulus has equal weight. A regressor is right when it is nearest to the true stimulus.
         Permutations give ``p``, the chance of such an accuracy if the stimulus made no difference.
+
+    See Also
+    --------
+    fisher_information : Find the limit on the precision of any unbiased decoder.
+    d_prime : Measure how well two stimuli can be told apart.
 
     Examples
     --------

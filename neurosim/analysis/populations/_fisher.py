@@ -29,9 +29,9 @@ def fisher_information(
     shared_gain: float | None = None,
     period: float | None = None,
 ) -> xr.DataArray:
-    r"""Measure what one trial of a population says about small changes in the stimulus.
+    r"""Measure the Fisher information that one trial of a population has about the stimulus.
 
-    No unbiased decoder has an error below one over its square root.
+    By the Cramér-Rao bound, no unbiased decoder has an error below one over its square root.
 
     **Tuning curves** are taken as the exact rates of Poisson neurons. With expected counts
     :math:`\mu_i` and a shared gamma gain whose standard deviation is :math:`s`,
@@ -61,6 +61,11 @@ def fisher_information(
     xarray.DataArray
         Per squared unit of the stimulus. From curves it is at each stimulus. From trials it is
         midway between them, with a ``standard_error`` that assumes Gaussian noise.
+
+    See Also
+    --------
+    decode : Measure the error of an actual decoder.
+    d_prime : Measure how well two stimuli can be told apart.
 
     Examples
     --------

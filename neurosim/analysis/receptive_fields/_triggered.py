@@ -33,7 +33,9 @@ def triggered_average(
     frame_rate: float | None = None,
     alpha: float = 0.05,
 ) -> xr.Dataset:
-    """Compute the spike-triggered average (STA): the frames before a spike, less the mean frame.
+    """Compute the spike-triggered average (STA), which is the method of reverse correlation.
+
+    It is the mean of the frames at each lag before a spike, less the mean frame.
 
     It is scaled so that under white noise it tends to a linear cell's kernel, whatever the frame
     rate. Under any other stimulus it is that kernel blurred by the stimulus's correlations.
@@ -64,6 +66,12 @@ def triggered_average(
         whether it is ``significant``. A pixel that never changes is NaN. The attribute
         ``frames_left_out`` counts the frames that any unit lacks.
 
+    See Also
+    --------
+    triggered_covariance : Find the filters of a cell whose average is flat.
+    fit_gabor : Describe the receptive field at one lag.
+    neurosim.protocols.reverse_correlation : Show noise to a model cell, and map its field.
+
     Examples
     --------
     >>> bars = np.random.default_rng(0).integers(0, 2, (2000, 8))
@@ -84,7 +92,10 @@ def triggered_covariance(
     frame_rate: float | None = None,
     components: int = 4,
 ) -> xr.Dataset:
-    """Find the space-time patterns whose energy changes the firing, as a complex cell's filters do.
+    """Compute the spike-triggered covariance (STC), and the filters that are its eigenvectors.
+
+    They are the space-time patterns whose energy changes the firing, as a complex cell's filters
+    do. A positive eigenvalue marks an excitatory filter, and a negative one a suppressive filter.
 
     The stimulus's own covariance is divided out, so a Gaussian stimulus gives no bias even if it is
     correlated. Patterns with under 10⁻⁴ of its greatest variance are left out.
@@ -102,6 +113,22 @@ def triggered_covariance(
         What `triggered_average` gives, and the ``filters``, ``eigenvalue``, ``spectrum``,
         ``null_bounds`` and ``exceeds_null`` of `neurosim.protocols.triggered_covariance`. The
         bounds come from 20 shifts of the responses in time.
+
+    See Also
+    --------
+    triggered_average : Find the linear receptive field.
+    neurosim.protocols.triggered_covariance : Show noise to a model cell, and find its filters.
+
+    Examples
+    --------
+    This cell squares the difference between two bars, so its average shows nothing.
+
+    >>> random = np.random.default_rng(0)
+    >>> bars = random.standard_normal((5000, 4))
+    >>> counts = random.poisson((bars[:, 1] - bars[:, 2]) ** 2)
+    >>> result = ns.analysis.triggered_covariance(bars, counts, max_lag=0, frame_rate=100)
+    >>> abs(result.filters.sel(component=0, lag=0)).values.round(1).tolist()
+    [0.0, 0.7, 0.7, 0.0]
     """
     Rule(int, at_least=1).check("triggered_covariance.components", components)
     return _triggered(

@@ -11,7 +11,9 @@ from neurosim.plumbing._rules import Rule
 
 
 def cross_validate(scores: xr.DataArray, folds: int | None = None, seed: int = 0) -> xr.Dataset:
-    """Choose the parameters with the best mean score, and test that choice on held-out images.
+    """Choose the parameters with the best mean score, and test that by k-fold cross-validation.
+
+    The choice is made again without each fold of the images, and is then scored on that fold.
 
     Parameters
     ----------
@@ -29,6 +31,22 @@ def cross_validate(scores: xr.DataArray, folds: int | None = None, seed: int = 0
         ``best_score`` and each image's ``score_at_best``; and from cross-validation, each image's
         ``held_out_score``, their mean ``cross_validated_score``, and ``fold_<parameter>``, the
         choice made without each fold.
+
+    See Also
+    --------
+    paired_test : Test whether the held-out scores are above a baseline.
+
+    Examples
+    --------
+    Each value wins on one image only, so the choice is worth less than its best score suggests.
+
+    >>> import xarray as xr
+    >>> scores = xr.DataArray([[0.9, 0.5], [0.4, 0.6]], {"sigma": [1, 2]}, ("sigma", "image"))
+    >>> result = ns.analysis.cross_validate(scores)
+    >>> int(result.best_sigma), round(float(result.best_score), 2)
+    (1, 0.7)
+    >>> round(float(result.cross_validated_score), 2)
+    0.45
     """
     if not isinstance(scores, xr.DataArray) or scores.sizes.get("image", 0) < 2:
         raise ValueError("scores must be a DataArray with at least 2 along the dim 'image'")

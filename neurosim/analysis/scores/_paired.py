@@ -46,6 +46,10 @@ def paired_test(
         ``t`` and ``p``; the ``wins``, ``losses`` and ``ties``; and the ``verdict``, which is
         "confirmed", "rejected" if the baseline is reliably better, or "inconclusive".
 
+    See Also
+    --------
+    cross_validate : Score a choice of parameters on images that played no part in it.
+
     Examples
     --------
     >>> ns.analysis.paired_test([0.5, 0.62, 0.71, 0.4], [0.4, 0.5, 0.6, 0.33]).verdict.item()

@@ -55,6 +55,11 @@ def bin_spikes(spike_times: Spikes, time: ArrayLike, *, exclude: Any = None) -> 
         The counts, with ``time`` in place of ``spike``. A frame that was not observed throughout
         is NaN, which `neurosim.fit` and `triggered_average` leave out.
 
+    See Also
+    --------
+    psth : Bin spikes that are in trials, and average them.
+    triggered_average : Correlate the counts with the frames.
+
     Examples
     --------
     >>> ns.analysis.bin_spikes([0.01, 0.02, 0.25], [0, 0.1, 0.2]).values

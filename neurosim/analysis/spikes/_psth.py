@@ -43,6 +43,11 @@ def psth(
         response, ``fano_long``; and the ``baseline`` rate before the onset of all the trials, with
         the ``baseline_seconds`` of Poisson spikes that would fix it as well.
 
+    See Also
+    --------
+    spike_responses : Count the spikes in one window of each trial.
+    latency : Measure when the response begins.
+
     Examples
     --------
     >>> ns.analysis.psth([[0.1, 0.2], [0.3, 0.7]], 0.5, window=(0, 1)).values

@@ -35,7 +35,9 @@ def spike_responses(
     blank: BlankTime = None,
     temporal_frequency: float | str | None = None,
 ) -> xr.Dataset:
-    """Count spikes by condition, to give a result that every measure, fit and plot takes.
+    """Turn spike times into tuning curves: the mean firing rate in each condition.
+
+    Every measure, fit and plot takes the result.
 
     Parameters
     ----------
@@ -62,6 +64,12 @@ def spike_responses(
         ``standard_error``. A blank gives ``blank`` and ``blank_counts``. A frequency gives ``f0``,
         ``f1`` and ``f2``, the amplitudes of the trials' average over whole cycles, so the grating
         must start at the same phase on each repeat.
+
+    See Also
+    --------
+    trace_responses : Do the same for traces such as ΔF/F.
+    psth : Keep the time course of the response.
+    unit_table : Test and measure every unit in one call.
 
     Examples
     --------
@@ -103,7 +111,9 @@ def spike_responses(
 def fano_factor(
     spike_times: Spikes | xr.Dataset, window: Window = None, *, by: By = None
 ) -> xr.DataArray:
-    """Divide the variance of the spike count over trials by its mean. Poisson spikes give 1.
+    """Measure the Fano factor: the variance of the spike count over trials, divided by its mean.
+
+    Poisson spikes give 1.
 
     Parameters
     ----------
@@ -115,8 +125,12 @@ def fano_factor(
     Returns
     -------
     xarray.DataArray
-        With the 95% interval ``fano_factor_lower`` to ``fano_factor_upper``, which takes the
-        variance as chi-squared. That is too narrow for spikes that come in rare bursts.
+        With the 95% confidence interval ``fano_factor_lower`` to ``fano_factor_upper``, which takes
+        the variance as chi-squared. That is too narrow for spikes that come in rare bursts.
+
+    See Also
+    --------
+    spike_responses : Get the counts themselves, and their mean rates.
 
     Examples
     --------

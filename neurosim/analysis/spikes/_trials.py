@@ -75,6 +75,11 @@ def align_spikes(
         other time is missing, the coordinate ``observed_from`` says from when each unit was
         observed in each trial, and is NaN if it was not.
 
+    See Also
+    --------
+    align_traces : Cut traces such as ΔF/F into trials.
+    bin_spikes : Count spikes in the frames of a movie.
+
     Examples
     --------
     >>> ns.analysis.align_spikes([1.25, 3.5, 3.75], [1, 3], 1, contrast=[0.1, 1]).values

@@ -26,6 +26,11 @@ def unit_table(
 ) -> pd.DataFrame:
     """Test and measure every unit of a recording, to give a table with a row for each.
 
+    Angles give the orientation selectivity index (OSI) and the direction selectivity index (DSI).
+    The column ``osi`` is ``(preferred − orthogonal) / (preferred + orthogonal)``, and ``dsi`` is
+    `direction_index`. With the response ``r`` at the angle ``θ``, ``osi_vector`` is
+    ``|Σ r e^{2iθ}| / Σ r``, and ``dsi_vector`` is ``|Σ r e^{iθ}| / Σ r``.
+
     Parameters
     ----------
     trials : xarray.DataArray
@@ -54,14 +59,15 @@ def unit_table(
         Indexed by ``unit``, and by any states. It has the rates; the tests ``p_responsive`` and
         ``p_tuned``, with the false discovery rates ``q_responsive`` and ``q_tuned`` over all the
         rows; the split-half ``reliability``; the measures that suit the stimuli, each with the 95%
-        interval ``_lower`` to ``_upper``; ``refractory_violations``, ``presence_ratio`` and
-        ``drift``; what the file knew of the unit; and the ``reasons`` for what is NaN. Its
+        confidence interval ``_lower`` to ``_upper``; ``refractory_violations``, ``presence_ratio``
+        and ``drift``; what the file knew of the unit; and the ``reasons`` for what is NaN. Its
         ``attrs`` give the ``units`` of the columns, the columns that came ``from_file``, the
         ``stimuli``, and the conditions that were ``ignored``.
 
     See Also
     --------
-    spike_responses, trace_responses : The tuning curves themselves.
+    spike_responses : Get the tuning curves themselves, from spikes.
+    trace_responses : Get the tuning curves themselves, from traces.
 
     Examples
     --------

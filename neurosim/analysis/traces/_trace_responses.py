@@ -47,6 +47,11 @@ def trace_responses(
         ``blank_responses`` in place of the counts. A window of which over a fifth was not observed
         is NaN.
 
+    See Also
+    --------
+    spike_responses : Do the same for spike times.
+    unit_table : Test and measure every unit in one call.
+
     Examples
     --------
     >>> import xarray as xr

@@ -65,6 +65,11 @@ def align_traces(
         `triggered_average`. What was not observed is NaN, and a trial that no unit was observed in
         is left out.
 
+    See Also
+    --------
+    align_spikes : Cut spike times into trials.
+    trace_responses : Average the trials by condition.
+
     Examples
     --------
     >>> import xarray as xr
