@@ -8,8 +8,10 @@ from neurosim.analysis._harmonics import fitted_harmonics
 from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.numerics._arrays import Array
 
-_TOP = 0.9  # of the peak
-_FOOT = 0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
+_TOP_HEIGHT = 0.9  # of the peak
+_FOOT_HEIGHT = (
+    0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
+)
 _GAP = 1.9  # usual steps, so that one missing sample counts
 _JUMP = 2.25  # times any other step; beside a symmetric peak, however narrow, it is under 2
 
@@ -77,7 +79,7 @@ class Curve(NamedTuple):
             )
         observed = self._replace(y=self.y[:1])
         x = observed.around_peak()[0]
-        low, high = observed.crossings(min(_FOOT, height))
+        low, high = observed.crossings(min(_FOOT_HEIGHT, height))
         steps = np.diff(x)[(x[1:] > start[0]) & (x[:-1] < end[0])]
         at_half_height = (end[0] - start[0]) * np.sqrt(np.log(0.5) / np.log(height))
         if np.sum((x > low) & (x < high)) < 3 or steps.max() > 0.85 * at_half_height:
@@ -111,7 +113,7 @@ class Curve(NamedTuple):
         left, right = (x[three[:, 1:]] + x[three[:, :-1]]).T / 2
         vertex = left + (right - left) * up / np.where(up == down, 1, up - down)
         vertex = np.where((up == down) | (peak != three[:, 1]), x[peak], vertex)
-        start, end = self.crossings(_TOP)
+        start, end = self.crossings(_TOP_HEIGHT)
         inside = (x > start[:, None]) & (x < end[:, None])
         rises = np.where(inside[:, 1:] & inside[:, :-1], np.sign(np.diff(y)), np.nan)
         uneven = ((np.diff(rises) > 0).any(1) | (rises == 0).any(1)) & np.isfinite(end - start)

@@ -94,12 +94,12 @@ def unshared_part(trials: Array) -> float:
     freedom = (stimuli - 1) * (count - 1)
     left = np.sum((errors - errors.mean(0)) ** 2) / freedom
     shifts = stimuli * np.sum(errors.mean(0) ** 2)
-    if not beyond_chance(shifts, count - 1, left, freedom, 1e-4):
+    if not passes_f_test(shifts, count - 1, left, freedom, 1e-4):
         return 1
     return left * stimuli * (count - 1) / np.sum(errors**2)
 
 
-def beyond_chance(
+def passes_f_test(
     gain: float, extra: int, dispersion: float, freedom: float, chance: float
 ) -> bool:
     """Say whether ``extra`` parameters remove more squared error than they would from noise."""

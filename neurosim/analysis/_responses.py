@@ -137,7 +137,7 @@ def remaining_coords(recorded: xr.Dataset, dims: Sequence[Hashable]) -> dict[Has
     return {n: c.variable for n, c in recorded.coords.items() if not set(c.dims) & set(dims)}
 
 
-def origin(recorded: xr.Dataset, subtracted: bool) -> dict[str, Any]:
+def provenance(recorded: xr.Dataset, subtracted: bool) -> dict[str, Any]:
     """Return the attributes that say where responses came from, and what was done to them."""
     kept = {
         key: recorded.attrs[key] for key in ("model", "stimulus", "seed") if key in recorded.attrs

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._noise import Noise, beyond_chance, unshared_part
+from neurosim.analysis._noise import Noise, passes_f_test, unshared_part
 from neurosim.analysis._responses import curve_dims, mean_of
 from neurosim.analysis._significance import CHANCE, tuning_p_value
 from neurosim.numerics._arrays import Array
@@ -29,7 +29,7 @@ class UndefinedError(Exception):
     """Raised with the reason why a curve has no such measure."""
 
 
-class Sample(NamedTuple):
+class CurveSample(NamedTuple):
     """The mean responses ``y`` of one curve or surface, without those that are missing."""
 
     #: (stimulus dim, response).
@@ -62,7 +62,7 @@ class Sample(NamedTuple):
         if self.noise and np.isnan(p):  # only the blank was repeated, so the noise is its own
             level = np.mean(self.y - self.blank) + self.blank
             gain = np.sum(self.noise.residuals(level, self.y, self.repeats) ** 2)
-            return beyond_chance(gain, max(len(self.y) - 1, 1), 1, self.noise.freedom, CHANCE)
+            return passes_f_test(gain, max(len(self.y) - 1, 1), 1, self.noise.freedom, CHANCE)
         return p < CHANCE
 
 
@@ -73,7 +73,7 @@ def stimulus_values(recorded: xr.Dataset, dims: Sequence[Hashable]) -> Array:
 
 
 def each_sample(
-    compute: Callable[[Sample], T], recorded: xr.Dataset, dims: Sequence[Hashable]
+    compute: Callable[[CurveSample], T], recorded: xr.Dataset, dims: Sequence[Hashable]
 ) -> tuple[list[T | None], xr.Variable]:
     """Return a flat list of results over the other dims, None where undefined, and the reasons."""
     others = {dim: recorded.sizes[dim] for dim in curve_dims(recorded, dims)}
@@ -115,7 +115,7 @@ def stacked(results: Sequence[object], reasons: xr.Variable, *shape: int) -> Arr
 
 def _sample(
     x: Array, stimuli: Array, trials: Array, blanks: Array, facts: dict[str, float]
-) -> Sample:
+) -> CurveSample:
     y, blank = mean_of(trials), mean_of(blanks)
     known = ~np.isnan(y)
     if not known.any():
@@ -143,7 +143,7 @@ def _sample(
     if noise and _has_too_few_spikes(trials[~np.isnan(trials)]):
         raise UndefinedError(TOO_FEW)
     noise = noise and noise._replace(unshared=unshared_part(trials))
-    return Sample(
+    return CurveSample(
         x[:, known], y[known], repeats, blank, blank_repeats, noise, trials[known], blanks, facts
     )
 

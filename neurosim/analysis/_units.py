@@ -29,7 +29,7 @@ _STIMULI = {
 _ROUNDING = 1.0  # degrees by which radians written to two places may miss a half turn
 
 
-class Twin(NamedTuple):
+class SecondUnit(NamedTuple):
     """A second unit for a quantity, and the ending of its name in that unit."""
 
     suffix: str
@@ -117,34 +117,34 @@ def is_half_turn_assumed(coordinate: xr.DataArray, period: float | None) -> bool
     return period_of(coordinate, None, oriented=True) == 180 / degrees_in(coordinate)
 
 
-def twins(labelled: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, Twin]:
+def find_second_units(labelled: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, SecondUnit]:
     """Return the second unit of each unit that has one, from coordinates such as ``x_deg``."""
     found = {}
     for dim in dims:
         own, units = labelled[dim].values, units_of(labelled[dim]) or "px"
         if standard(units) == "rad":
-            found[units] = Twin("_deg", "deg", _DEGREES_IN["rad"])
+            found[units] = SecondUnit("_deg", "deg", _DEGREES_IN["rad"])
         for suffix, other_units in (("_deg", "deg"), ("_cpd", "cycles/deg")):
             other = labelled.coords.get(f"{dim}{suffix}")
             if other is None or other.dims != (dim,) or units == other_units or not np.ptp(own):
                 continue
             factor = float(np.ptp(other.values) / np.ptp(own))
             if np.allclose(factor * own, other.values):
-                found[units] = Twin(suffix, other_units, factor)
-                found[f"cycles/{units}"] = Twin("_cpd", f"cycles/{other_units}", 1 / factor)
+                found[units] = SecondUnit(suffix, other_units, factor)
+                found[f"cycles/{units}"] = SecondUnit("_cpd", f"cycles/{other_units}", 1 / factor)
     return found
 
 
-def in_twin_units(
-    name: str, variable: xr.Variable, known: dict[str, Twin], ending: str = ""
+def in_second_units(
+    name: str, variable: xr.Variable, known: dict[str, SecondUnit], ending: str = ""
 ) -> dict[Hashable, xr.Variable]:
     """Return a variable in its second unit under its name there, or nothing if it has none."""
-    twin = known.get(variable.attrs.get("units", ""))
-    if twin is None:
+    second = known.get(variable.attrs.get("units", ""))
+    if second is None:
         return {}
-    attrs = variable.attrs | {"units": twin.units}
-    converted = xr.Variable(variable.dims, twin.factor * variable.values, attrs)
-    return {name + twin.suffix + ending: converted}
+    attrs = variable.attrs | {"units": second.units}
+    converted = xr.Variable(variable.dims, second.factor * variable.values, attrs)
+    return {name + second.suffix + ending: converted}
 
 
 def _split(name: Hashable) -> tuple[str, str | None]:

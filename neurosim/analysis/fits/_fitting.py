@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._reasons import mergeable
-from neurosim.analysis._responses import is_exact, mean_of, moments, origin, remaining_coords
-from neurosim.analysis._samples import Sample, each_sample, stacked, stimulus_values
-from neurosim.analysis._units import Twin, in_twin_units, twins
+from neurosim.analysis._responses import is_exact, mean_of, moments, provenance, remaining_coords
+from neurosim.analysis._samples import CurveSample, each_sample, stacked, stimulus_values
+from neurosim.analysis._units import SecondUnit, find_second_units, in_second_units
 from neurosim.analysis.fits._intervals import intervals
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Solution
 from neurosim.numerics._arrays import Array
@@ -32,8 +32,8 @@ def fit(
     dims: Sequence[Hashable],
     *,
     derived: Mapping[str, str] | None = None,
-    solve: Callable[[Sample], Solution] | None = None,
-    second_units: dict[str, Twin] | None = None,
+    solve: Callable[[CurveSample], Solution] | None = None,
+    second_units: dict[str, SecondUnit] | None = None,
 ) -> xr.Dataset:
     """Fit each curve or surface along ``dims``.
 
@@ -44,20 +44,22 @@ def fit(
     # Among the many places of a map, noise alone will offer a good one.
     chance = 0.01 / (x.shape[1] if set(dims) == {"y", "x"} else 1)
 
-    def one(sample: Sample) -> _Outcome:
+    def fit_one(sample: CurveSample) -> _Outcome:
         return _judged(solve(sample) if solve else Solution(function, sample), x, chance)
 
-    outcomes, failures = each_sample(one, recorded.assign(known_is_exact=is_exact(recorded)), dims)
+    outcomes, failures = each_sample(
+        fit_one, recorded.assign(known_is_exact=is_exact(recorded)), dims
+    )
     others, response_units = failures.dims, recorded.attrs.get("units", "a.u.")
     units = {key: each.units for key, each in function.parameters.items()} | dict(derived or {})
     units = {key: response_units if each == RESPONSE else each for key, each in units.items()}
-    known = twins(recorded, dims) if second_units is None else second_units
+    known = find_second_units(recorded, dims) if second_units is None else second_units
     variables: dict[Hashable, Any] = {}
     for key in (*units, *_STATISTICS):
         values = stacked([each and each.values.get(key) for each in outcomes], failures)
         long_name = _STATISTICS.get(key, key.replace("_", " "))
         variables[key] = xr.Variable(others, values, _labels(long_name, units.get(key, "1")))
-        variables |= in_twin_units(key, variables[key], known)
+        variables |= in_second_units(key, variables[key], known)
     used = {*function.parameters, *(key for each in outcomes if each for key in each.intervals)}
     names = [key for key in units if key in used]
     ends = [stacked([o and o.intervals.get(key) for o in outcomes], failures, 2) for key in names]
@@ -85,7 +87,9 @@ def fit(
     }
     coords |= {"reason": (others, np.reshape(reasons, failures.shape))}
     coords |= {"parameter": names, "bound": ["lower", "upper"]}
-    return mergeable(xr.Dataset(variables, coords, origin(recorded, subtracted) | {"fit": name}))
+    return mergeable(
+        xr.Dataset(variables, coords, provenance(recorded, subtracted) | {"fit": name})
+    )
 
 
 def _labels(long_name: str, units: str) -> dict[str, str]:

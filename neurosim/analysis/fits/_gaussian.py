@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._responses import Responses
-from neurosim.analysis._samples import Sample, UndefinedError
+from neurosim.analysis._samples import CurveSample, UndefinedError
 from neurosim.analysis.fits._fitting import fit
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Parameter, Solution
 from neurosim.analysis.fits._maps import Maps
@@ -68,7 +68,7 @@ def fit_gaussian(receptive_field: Responses) -> xr.Dataset:
 
     function = Function(parameters, _gaussian, starts, _canonical)
 
-    def solve(sample: Sample) -> Solution:
+    def solve(sample: CurveSample) -> Solution:
         solution = Solution(function, sample)
         centre = np.array([solution.named["y0"], solution.named["x0"]])
         beyond = np.maximum(sample.x.min(1) - centre, centre - sample.x.max(1)).max()

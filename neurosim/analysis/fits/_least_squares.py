@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurosim.analysis._noise import beyond_chance
-from neurosim.analysis._samples import FLAT, SILENT, Sample, UndefinedError
+from neurosim.analysis._noise import passes_f_test
+from neurosim.analysis._samples import FLAT, SILENT, CurveSample, UndefinedError
 from neurosim.analysis.fits._squared_error import SquaredError
 from neurosim.numerics._arrays import Array
 
@@ -61,7 +61,7 @@ class Solution:
     that its noise reaches the intervals.
     """
 
-    def __init__(self, function: Function, sample: Sample) -> None:
+    def __init__(self, function: Function, sample: CurveSample) -> None:
         self.function, self.sample = function, sample
         #: What a reader of the parameters must know.
         self.remark = ""
@@ -128,7 +128,7 @@ class Solution:
         """Say whether this beats a fit that has ``extra`` fewer parameters by more than luck."""
         freedom = self.freedom + (self.sample.noise.freedom if self.sample.noise else 0)
         least = 0 if self.sample.noise else (0.1 * FLAT) ** 2  # rounding is no evidence
-        return beyond_chance(cost - self.cost, extra, max(self.dispersion, least), freedom, chance)
+        return passes_f_test(cost - self.cost, extra, max(self.dispersion, least), freedom, chance)
 
     def beats_a_constant(self, chance: float) -> bool:
         level = np.average(self._evoked, weights=self.sample.repeats)

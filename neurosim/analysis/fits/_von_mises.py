@@ -12,9 +12,9 @@ import xarray as xr
 
 from neurosim.analysis._curves import arranged, jumps_at_wrap, steps_round
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
-from neurosim.analysis._samples import Sample, UndefinedError
+from neurosim.analysis._samples import CurveSample, UndefinedError
 from neurosim.analysis._units import (
-    Twin,
+    SecondUnit,
     degrees_in,
     is_direction,
     is_half_turn_assumed,
@@ -95,7 +95,7 @@ def fit_von_mises(
     may_halve = not (period or is_direction(angles))
     is_assumed = is_half_turn_assumed(angles, period)
 
-    def shaped(sample: Sample, sign: int) -> Solution:
+    def shaped(sample: CurveSample, sign: int) -> Solution:
         solve = functools.partial(_solve, sample, degrees, sign)
         if lobes == 2:
             return solve(360, 2)
@@ -110,7 +110,7 @@ def fit_von_mises(
                 return equal if equal and not _lobes_differ(equal, two) else two
         return one
 
-    def best(sample: Sample) -> Solution:
+    def best(sample: CurveSample) -> Solution:
         if like_radians and sample.y.any():
             raise UndefinedError("the angles look like radians; label them so, or give degrees")
         if is_assumed and jumps_at_wrap(degrees * sample.x[0], sample.y, 180):
@@ -124,7 +124,11 @@ def fit_von_mises(
         return _with_peak_sampled(solution, degrees)
 
     own = units_of(angles) or "deg"
-    second = {"deg": Twin("_rad", own, 1 / degrees)} if math.isclose(degrees, 180 / math.pi) else {}
+    second = (
+        {"deg": SecondUnit("_rad", own, 1 / degrees)}
+        if math.isclose(degrees, 180 / math.pi)
+        else {}
+    )
     function = _function(degrees, 1, cycle, lobes or 1)
     result = fit(
         "von Mises", function, recorded, [dim], derived=_DERIVED, solve=best, second_units=second
@@ -133,7 +137,7 @@ def fit_von_mises(
 
 
 def _solve(
-    sample: Sample, degrees: float, sign: int, cycle: float, lobes: int, twice: bool = False
+    sample: CurveSample, degrees: float, sign: int, cycle: float, lobes: int, twice: bool = False
 ) -> Solution:
     steps = steps_round(np.unique(degrees * sample.x[0] % cycle), cycle)
     # A narrow lobe between two stimuli fits them at any height. One in a gap may truly be tall.

@@ -14,7 +14,9 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _SUSTAINED = 0.2  # the last part of a flash
-_CLEAR = 3.0  # standard errors above the blank, which noise before the response seldom reaches
+_LEAST_Z_SCORE = (
+    3.0  # standard errors above the blank, which noise before the response seldom reaches
+)
 _NEAR_PEAK = 0.8  # of the peak; above it, single noisy bins no longer show the rise
 
 
@@ -116,7 +118,7 @@ def latency(
         _require_levelled(y[0], 0)
         return values
 
-    def of_course(course: TimeCourse) -> Array:
+    def of_time_course(course: TimeCourse) -> Array:
         start, bins, y = course.onset, _smoothing(course, len(course.y)), course.evoked()
         smooth = running_mean(y[:, start:], bins)
         peak = smooth.max(1)
@@ -124,7 +126,7 @@ def latency(
         # Noise lifts the observed peak, and that of a resample as much again.
         lift = np.clip(np.median(peak) - peak[0], 0, peak[0] / 4) * (height < _NEAR_PEAK)
         level = height * (peak - lift * np.append(1, np.full(len(peak) - 1, 2)))
-        clear = np.minimum(_CLEAR * course.standard_error(0, bins), _NEAR_PEAK * peak)
+        clear = np.minimum(_LEAST_Z_SCORE * course.standard_error(0, bins), _NEAR_PEAK * peak)
         reached = np.argmax(smooth >= np.maximum(level, clear)[:, None], 1)
         if height >= _NEAR_PEAK:
             first = start + reached + bins // 2
@@ -136,7 +138,7 @@ def latency(
         values = crossing(course.times / per_unit, y, first, level)
         return np.append(values[0], percentiles(values) + np.array([-half_frame, half_frame]))
 
-    what = CurveMeasure("latency", compute, None, percentiles, of_course=of_course)
+    what = CurveMeasure("latency", compute, None, percentiles, of_time_course=of_time_course)
     return measure(what, recorded, dim)
 
 
@@ -171,7 +173,7 @@ def transience(
         raise ValueError("transience needs to know when the flash ends; give duration=, in seconds")
     end = Rule(float, above=0).check("transience.duration", duration) / per_unit
 
-    def stretches(x: Array) -> tuple[Array, Array]:
+    def flash_masks(x: Array) -> tuple[Array, Array]:
         during = (x > -1e-9 * end) & (x < end * (1 - 1e-9))
         late = during & (x >= (1 - _SUSTAINED) * end)
         if not late.any() or during.sum() < 5:
@@ -179,14 +181,14 @@ def transience(
         return during, late
 
     def compute(curve: Curve) -> Array:
-        during, late = stretches(curve.x)
+        during, late = flash_masks(curve.x)
         peak = curve.y[:, during].max(1)
         if not peak[0] > 0.01 * curve.y[0].max():
             raise UndefinedError("the cell does not respond until the flash has ended")
         return np.clip(1 - curve.y[:, late].mean(1) / peak, 0, 1)
 
-    def of_course(course: TimeCourse) -> Array:
-        during, late = stretches(course.times / per_unit)
+    def of_time_course(course: TimeCourse) -> Array:
+        during, late = flash_masks(course.times / per_unit)
         bins = min(_smoothing(course, np.flatnonzero(during)[-1] + 1), during.sum())
         y = course.evoked()
         sustained, smooth = y[:, late].mean(1), running_mean(y[:, during], bins)
@@ -196,7 +198,7 @@ def transience(
         most = 1 - sustained / running_mean(y[:, during], max(bins // 4, 1)).max(1).clip(1e-300)
         return np.array([value, percentiles(least)[0], percentiles(most)[1]])
 
-    what = CurveMeasure("transience", compute, limits=(0, 1), of_course=of_course)
+    what = CurveMeasure("transience", compute, limits=(0, 1), of_time_course=of_time_course)
     return measure(what, recorded, dim)
 
 

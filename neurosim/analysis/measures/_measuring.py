@@ -9,21 +9,21 @@ import xarray as xr
 
 from neurosim.analysis._curves import Curve, jumps_at_wrap
 from neurosim.analysis._reasons import mergeable
-from neurosim.analysis._responses import origin, remaining_coords
+from neurosim.analysis._responses import provenance, remaining_coords
 from neurosim.analysis._samples import (
     AT_BLANK,
     FLAT,
     SILENT,
     UNTUNED,
-    Sample,
+    CurveSample,
     UndefinedError,
     each_sample,
     stacked,
 )
-from neurosim.analysis._units import in_twin_units, twins, units_of
+from neurosim.analysis._units import find_second_units, in_second_units, units_of
 from neurosim.analysis.measures._resampling import (
     above_blank,
-    corrected,
+    bias_corrected,
     is_clearly_positive,
     is_suppressed,
 )
@@ -43,7 +43,7 @@ class CurveMeasure(NamedTuple):
     #: None for those of the stimulus.
     units: str | None = "1"
     #: Gives the interval from those values and their curve.
-    interval: Callable[[Array, Curve], Array] = corrected
+    interval: Callable[[Array, Curve], Array] = bias_corrected
     limits: tuple[float, float] = (0, np.inf)
     #: Whether it means nothing unless the responses differ among the stimuli.
     needs_tuning: bool = False
@@ -54,7 +54,7 @@ class CurveMeasure(NamedTuple):
     #: Whether it compares stimuli that noise may have picked, as it does a peak.
     picks_stimuli: bool = False
     #: Gives the value and its interval for a noisy response in time.
-    of_course: Callable[[TimeCourse], Array] | None = None
+    of_time_course: Callable[[TimeCourse], Array] | None = None
 
 
 def measure(
@@ -70,10 +70,10 @@ def measure(
     """
     unlabelled = not period and not units_of(recorded[dim])
 
-    def one(sample: Sample) -> Array:
+    def measure_one(sample: CurveSample) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):  # a resample may be silent
-            if what.of_course and (course := TimeCourse.of(sample)):
-                value, *bounds = what.of_course(course)
+            if what.of_time_course and (course := TimeCourse.of(sample)):
+                value, *bounds = what.of_time_course(course)
             else:
                 own = period
                 if period and may_double and jumps_at_wrap(sample.x[0], sample.y, period):
@@ -83,7 +83,7 @@ def measure(
         suppressed = not what.needs_response and is_suppressed(sample)
         return np.array([value, np.minimum(lower, value), np.maximum(upper, value), suppressed])
 
-    results, reasons = each_sample(one, recorded, [dim])
+    results, reasons = each_sample(measure_one, recorded, [dim])
     values, lower, upper, suppressed = np.moveaxis(stacked(results, reasons, 4), -1, 0)
     units = what.units or units_of(recorded[dim])
     labels = {"long_name": what.name.replace("_", " ")} | ({"units": units} if units else {})
@@ -96,11 +96,11 @@ def measure(
     coords: dict[Hashable, Any] = remaining_coords(recorded, [dim]) | {"reason": reasons}
     if not what.needs_response and "blank" in recorded and recorded.sizes["trial"] > 1:
         coords["suppressed"] = reasons == _SUPPRESSED
-    known = twins(recorded, [dim])
+    known = find_second_units(recorded, [dim])
     for ending, part in parts.items():
         coords |= {what.name + ending: part} if ending else {}
-        coords |= in_twin_units(what.name, part, known, ending)
-    attrs = labels | origin(recorded, "blank" in recorded)
+        coords |= in_second_units(what.name, part, known, ending)
+    attrs = labels | provenance(recorded, "blank" in recorded)
     return mergeable(xr.DataArray(values, coords, reasons.dims, what.name, attrs))
 
 
@@ -109,21 +109,23 @@ def with_interval(what: CurveMeasure, curve: Curve) -> Array:
     values = what.compute(curve)
     bounds = what.interval(values, curve)
     if _could_be_flat(what, values[0], curve):
-        bounds = _reaching(bounds, what.when_flat)
+        bounds = _widened_to(bounds, what.when_flat)
     return np.append(values[0], bounds)
 
 
-def _of_curve(what: CurveMeasure, sample: Sample, period: float | None, unlabelled: bool) -> Array:
+def _of_curve(
+    what: CurveMeasure, sample: CurveSample, period: float | None, unlabelled: bool
+) -> Array:
     curve = Curve(*_from_blank(what, sample, period), period, unlabelled)
     if not sample.noise:
         return np.array([what.compute(curve)[0], np.nan, np.nan])
     found = with_interval(what, curve)
     if what.picks_stimuli and not sample.is_tuned():
-        found[1:] = _reaching(found[1:], what.when_flat)
+        found[1:] = _widened_to(found[1:], what.when_flat)
     return found
 
 
-def _reaching(bounds: Array, value: float | None) -> Array:
+def _widened_to(bounds: Array, value: float | None) -> Array:
     """Widen an interval to hold a value."""
     return np.sort(np.append(bounds, value or 0))[[0, -1]]
 
@@ -139,7 +141,9 @@ def _could_be_flat(what: CurveMeasure, value: float, curve: Curve) -> bool:
     return False
 
 
-def _from_blank(what: CurveMeasure, sample: Sample, period: float | None) -> tuple[Array, Array]:
+def _from_blank(
+    what: CurveMeasure, sample: CurveSample, period: float | None
+) -> tuple[Array, Array]:
     """Return the distinct stimuli and rows of rates above the blank, if there is a response."""
     x, evoked, blanks = above_blank(sample, period)
     is_tuned = not (sample.noise and what.needs_tuning and len(x) > 1) or sample.is_tuned()

@@ -18,7 +18,7 @@ from neurosim.analysis._samples import SILENT, TOO_FEW, UndefinedError
 from neurosim.analysis._significance import CHANCE
 from neurosim.analysis._units import degrees_in, is_time, seconds_in
 from neurosim.analysis.measures._measuring import CurveMeasure, measure, with_interval
-from neurosim.analysis.measures._resampling import corrected, percentiles
+from neurosim.analysis.measures._resampling import bias_corrected, percentiles
 from neurosim.analysis.measures._time_noise import TimeCourse, with_blank_and_noise
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
@@ -87,7 +87,7 @@ def f1_f0(
             raise UndefinedError(_AT_BLANK)
         return np.where(mean > 0, amplitude / mean, np.inf)
 
-    def of_course(course: TimeCourse) -> Array:
+    def of_time_course(course: TimeCourse) -> Array:
         first, bins = course.onset, len(course.y) - course.onset
         if (
             not bins
@@ -100,7 +100,12 @@ def f1_f0(
         return with_interval(what, Curve(course.times / seconds_in(recorded[dim]), course.evoked()))
 
     what = CurveMeasure(
-        "f1_f0", compute, "1", _interval, when_flat=0, of_course=None if period else of_course
+        "f1_f0",
+        compute,
+        "1",
+        _interval,
+        when_flat=0,
+        of_time_course=None if period else of_time_course,
     )
     return measure(what, recorded, dim, period)
 
@@ -108,7 +113,7 @@ def f1_f0(
 def _interval(ratios: Array, curve: Curve) -> Array:
     """Noise adds to a small amplitude, which matters only to the lower end."""
     plain = percentiles(ratios, curve)
-    return np.array([min(plain[0], corrected(ratios, curve)[0]), plain[1]])
+    return np.array([min(plain[0], bias_corrected(ratios, curve)[0]), plain[1]])
 
 
 def _recorded_frequency(recorded: xr.Dataset, dim: Hashable) -> object:

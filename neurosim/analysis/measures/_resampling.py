@@ -3,24 +3,24 @@
 import numpy as np
 
 from neurosim.analysis._curves import Curve, arranged
-from neurosim.analysis._noise import beyond_chance
-from neurosim.analysis._samples import FLAT, Sample
+from neurosim.analysis._noise import passes_f_test
+from neurosim.analysis._samples import FLAT, CurveSample
 from neurosim.analysis._significance import CHANCE
 from neurosim.numerics._arrays import Array
 
 RESAMPLES = 1000
 
 
-def resampled(sample: Sample, y: Array, repeats: Array) -> tuple[Array, Array]:
+def resampled(sample: CurveSample, y: Array, repeats: Array) -> tuple[Array, Array]:
     """Return rows of responses and of blanks: first as observed, then any resamples."""
     if sample.noise is None:
         return y[None], sample.blank[None]
     random, freedom = np.random.default_rng(0), sample.noise.effective_freedom
     # The size of the noise is itself uncertain, which makes each row's errors Student's t.
-    doubt = np.sqrt(freedom / random.chisquare(freedom, (RESAMPLES, 1)))
+    t_scale = np.sqrt(freedom / random.chisquare(freedom, (RESAMPLES, 1)))
     rows = []
     for means, count in ((y, repeats), (sample.blank, sample.blank_repeats)):
-        errors = doubt * random.standard_normal((RESAMPLES, len(means)))
+        errors = t_scale * random.standard_normal((RESAMPLES, len(means)))
         rows.append(
             np.vstack([means, means + errors * np.sqrt(sample.noise.variance(means) / count)])
         )
@@ -35,7 +35,7 @@ def percentiles(values: Array, _curve: Curve | None = None) -> Array:
     )
 
 
-def corrected(values: Array, curve: Curve) -> Array:
+def bias_corrected(values: Array, curve: Curve) -> Array:
     """Return the `percentiles`, less the bias that noise gives to the value and again to them.
 
     The highest of some noisy responses is too high, for instance, which narrows a width.
@@ -44,9 +44,9 @@ def corrected(values: Array, curve: Curve) -> Array:
     return percentiles(values, curve) - (2 * bias if np.isfinite(bias) else 0)
 
 
-def corrected_in_ratio(values: Array, curve: Curve) -> Array:
-    """Return the `corrected` interval of a positive measure, whose errors grow with it."""
-    return np.exp(corrected(np.log(values), curve))
+def log_bias_corrected(values: Array, curve: Curve) -> Array:
+    """Return the `bias_corrected` interval of a positive measure, whose errors grow with it."""
+    return np.exp(bias_corrected(np.log(values), curve))
 
 
 def could_be_peak(curve: Curve) -> Array:
@@ -64,7 +64,7 @@ def lowered_peaks(curve: Curve) -> Array:
     return (top[0].max() - (top - top[0]).max(1)).clip(1e-300)
 
 
-def above_blank(sample: Sample, period: float | None) -> tuple[Array, Array, Array]:
+def above_blank(sample: CurveSample, period: float | None) -> tuple[Array, Array, Array]:
     """Return the distinct stimuli, with rows of rates above the blank and rows of the blank."""
     x, place = arranged(sample.x[0], period)
     # Directions that fold onto one orientation count equally, however often each was shown.
@@ -88,10 +88,10 @@ def is_clearly_positive(rows: Array, freedom: float) -> bool:
     tests = np.column_stack([rows, rows.mean(1)])
     spread = np.subtract(*np.quantile(tests[1:], [0.84, 0.16], axis=0)) / 2
     best = np.max(tests[0].clip(0) / spread.clip(1e-300))
-    return beyond_chance(best**2, 1, 1, freedom, 2 * CHANCE / tests.shape[1])
+    return passes_f_test(best**2, 1, 1, freedom, 2 * CHANCE / tests.shape[1])
 
 
-def is_suppressed(sample: Sample, period: float | None = None) -> bool:
+def is_suppressed(sample: CurveSample, period: float | None = None) -> bool:
     """Say whether some responses fall below the blank, and none rises above it."""
     _, evoked, blanks = above_blank(sample, period)
     if not sample.noise:

@@ -13,7 +13,7 @@ from neurosim.analysis._responses import (
     curve_dims,
     gather,
     labels_cells,
-    origin,
+    provenance,
     remaining_coords,
 )
 from neurosim.analysis._samples import (
@@ -21,7 +21,7 @@ from neurosim.analysis._samples import (
     FLAT,
     SILENT,
     UNTUNED,
-    Sample,
+    CurveSample,
     UndefinedError,
     each_sample,
     stacked,
@@ -80,7 +80,7 @@ def separability(
     numbered = recorded.drop_vars(dims, errors="ignore")
     results, reasons = each_sample(lambda each: _indices(each, rows, columns), numbered, dims)
     values, coords = stacked(results, reasons, 2), remaining_coords(recorded, dims)
-    return _labelled(values, reasons, coords, origin(recorded, "blank" in recorded))
+    return _labelled(values, reasons, coords, provenance(recorded, "blank" in recorded))
 
 
 def _of_field(result: xr.Dataset) -> xr.Dataset:
@@ -101,7 +101,7 @@ def _of_field(result: xr.Dataset) -> xr.Dataset:
             reasons[cell] = str(error)
     why = xr.Variable(field.dims[: -len(dims)], reasons.astype(str))
     return _labelled(
-        values, why, remaining_coords(result[["receptive_field"]], dims), origin(result, False)
+        values, why, remaining_coords(result[["receptive_field"]], dims), provenance(result, False)
     )
 
 
@@ -133,7 +133,7 @@ def _labelled(values: Array, reasons: xr.Variable, coords: Any, attrs: Any) -> x
     return mergeable(xr.Dataset(variables, coords | {"reason": reasons}, attrs))
 
 
-def _indices(sample: Sample, rows: int, columns: int) -> tuple[float, float]:
+def _indices(sample: CurveSample, rows: int, columns: int) -> tuple[float, float]:
     if len(sample.y) < rows * columns:
         raise UndefinedError("some responses are missing")
     matrix = (sample.y.clip(0) - sample.blank.clip(0)).reshape(rows, columns)

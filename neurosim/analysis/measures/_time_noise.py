@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._responses import Blank, is_exact
-from neurosim.analysis._samples import FLAT, Sample
+from neurosim.analysis._samples import FLAT, CurveSample
 from neurosim.analysis._significance import CHANCE, excess_p_value
 from neurosim.analysis._units import seconds_in
 from neurosim.analysis.measures._resampling import RESAMPLES
@@ -16,10 +16,10 @@ from neurosim.numerics._arrays import Array
 
 _LEAST_BINS = 16  # for telling noise from a response without any trials
 #: Of successive differences. Independent noise gives −0.5, a step 0, and a smooth curve more.
-_JAGGED = -0.2
-_RESTLESS = 0.01  # of the range of a response
-_SOON = 0.1  # seconds; a response is likeliest to start within about this of the onset
-_LUCKIEST = 3.0  # standard errors, by which noise may lift the highest of some hundred bins
+_JAGGED_CORRELATION = -0.2
+_LEAST_BASELINE_NOISE = 0.01  # of the range of a response
+_LIKELY_LATENCY = 0.1  # seconds; a response is likeliest to start within about this of the onset
+_MOST_NOISE_LIFT = 3.0  # standard errors, by which noise may lift the highest of some hundred bins
 
 
 def with_blank_and_noise(recorded: xr.Dataset, dim: Hashable, blank: Blank) -> xr.Dataset:
@@ -68,7 +68,7 @@ class TimeCourse(NamedTuple):
     errors: Array
 
     @classmethod
-    def of(cls, sample: Sample) -> "TimeCourse | None":
+    def of(cls, sample: CurveSample) -> "TimeCourse | None":
         """Take the noise from a PSTH's record, from trials, or from the jaggedness of the mean."""
         known, x = sample.known, sample.x[0]
         if len(x) < 3 or len(np.unique(x)) < len(x) or len(sample.blank) > 1:
@@ -132,10 +132,10 @@ class TimeCourse(NamedTuple):
         for bins in widths:
             starts = np.arange(self.onset, end - bins + 1, max(bins // 2, 1))
             # The chance is shared among all the windows, and the early ones get most.
-            shares = 1 / (_SOON + self.times[starts].clip(0))
+            shares = 1 / (_LIKELY_LATENCY + self.times[starts].clip(0))
             if (self.p_values(starts, bins) < CHANCE * shares / shares.sum() / len(widths)).any():
                 peak = running_mean(evoked, bins).max()
-                sure_peaks[bins] = peak - _LUCKIEST * self.standard_error(peak, bins)
+                sure_peaks[bins] = peak - _MOST_NOISE_LIFT * self.standard_error(peak, bins)
         return max(sure_peaks, key=lambda bins: sure_peaks[bins], default=None)
 
     def _widths(self, end: int) -> Iterator[int]:
@@ -197,8 +197,8 @@ def _of_trials(times: Array, trials: Array, blank: float | None, blanks: Array) 
         return float((y.mean() - origin) / max(variance, (FLAT * np.abs(y).max()) ** 2, 1e-300))
 
     random = np.random.default_rng(0)
-    doubt = np.sqrt((count - 1) / random.chisquare(count - 1, (RESAMPLES, 1)))
-    errors = doubt * (random.standard_normal((RESAMPLES, count)) @ parts)
+    t_scale = np.sqrt((count - 1) / random.chisquare(count - 1, (RESAMPLES, 1)))
+    errors = t_scale * (random.standard_normal((RESAMPLES, count)) @ parts)
     blanks, blank_exposure = blanks[~np.isnan(blanks)], np.inf
     if len(blanks) > 1:
         # Trials that happen to agree, as silent ones do, fix the blank no better than any others.
@@ -219,21 +219,30 @@ def _of_jagged_mean(
     steps, before, origin = np.diff(y), y[times < 0], _origin(y)
     if np.ptp(y) <= FLAT * np.abs(y).max():
         return None
-    if steps[1:] @ steps[:-1] < _JAGGED * (steps @ steps):
-        of_one_bin, alike, freedom = (y.mean() - origin) / np.mean(steps**2 / 2), 1.0, len(y) / 2
-    elif len(before) >= _LEAST_BINS and before.std() > _RESTLESS * np.ptp(y):
+    if steps[1:] @ steps[:-1] < _JAGGED_CORRELATION * (steps @ steps):
+        of_one_bin, correlation_bins, freedom = (
+            (y.mean() - origin) / np.mean(steps**2 / 2),
+            1.0,
+            len(y) / 2,
+        )
+    elif len(before) >= _LEAST_BINS and before.std() > _LEAST_BASELINE_NOISE * np.ptp(y):
         # A noiseless response is level before the onset, so this is noise that was smoothed.
         variance = before.var(ddof=1)
-        likeness = np.clip(1 - np.mean(np.diff(before) ** 2) / 2 / variance, 0, 0.95)
-        alike = (1 + likeness) / (1 - likeness)  # the bins that are worth one independent sample
-        of_one_bin, freedom = (before.mean() - origin) / variance, max(len(before) / alike, 3)
+        correlation = np.clip(1 - np.mean(np.diff(before) ** 2) / 2 / variance, 0, 0.95)
+        correlation_bins = (1 + correlation) / (
+            1 - correlation
+        )  # the bins that are worth one independent sample
+        of_one_bin, freedom = (
+            (before.mean() - origin) / variance,
+            max(len(before) / correlation_bins, 3),
+        )
     else:
         return None
 
     def exposure(bins: float) -> float:
-        return float(of_one_bin * max(bins / alike, 1))
+        return float(of_one_bin * max(bins / correlation_bins, 1))
 
-    spread = np.sqrt((y - origin) * alike / of_one_bin)
+    spread = np.sqrt((y - origin) * correlation_bins / of_one_bin)
     errors = spread * np.random.default_rng(0).standard_normal((RESAMPLES, len(y)))
     return TimeCourse(
         times, y, blank, origin, exposure, exposure(blank_bins), lambda _: freedom, errors

@@ -12,9 +12,9 @@ from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.analysis._units import degrees_in, is_half_turn_assumed, period_of, stimulus_kind
 from neurosim.analysis.measures._measuring import CurveMeasure, measure
 from neurosim.analysis.measures._resampling import (
-    corrected,
-    corrected_in_ratio,
+    bias_corrected,
     could_be_peak,
+    log_bias_corrected,
     lowered_peaks,
     percentiles,
 )
@@ -86,12 +86,12 @@ def preferred_value(
         "preferred_value",
         compute,
         None,
-        _around_peak,
+        _peak_interval,
         (-np.inf, np.inf),
         needs_tuning=True,
         needs_response=False,
     )
-    return _around(what, recorded, dim, period)
+    return _measure_periodic(what, recorded, dim, period)
 
 
 def full_width_half_height(
@@ -189,7 +189,7 @@ def octave_bandwidth(
         return end - start
 
     what = CurveMeasure(
-        "octave_bandwidth", compute, "octaves", corrected_in_ratio, needs_tuning=True
+        "octave_bandwidth", compute, "octaves", log_bias_corrected, needs_tuning=True
     )
     return measure(what, *select(gather(responses, blank), along, "frequency"))
 
@@ -229,7 +229,7 @@ def circular_variance(
         return np.clip(1 - amplitude / (2 * mean), 0, 1).round(14)
 
     what = CurveMeasure("circular_variance", compute, limits=(0, 1), when_flat=1)
-    return _around(what, recorded, dim, oriented=True)
+    return _measure_periodic(what, recorded, dim, oriented=True)
 
 
 def orthogonal_ratio(
@@ -277,7 +277,7 @@ def orthogonal_ratio(
 
     limits = (-np.inf if "blank" in recorded else 0, 1)
     what = CurveMeasure("orthogonal_ratio", compute, limits=limits, when_flat=1, picks_stimuli=True)
-    return _around(what, recorded, dim, oriented=True)
+    return _measure_periodic(what, recorded, dim, oriented=True)
 
 
 def suppression_index(
@@ -306,7 +306,7 @@ def suppression_index(
 
     def interval(values: Array, curve: Curve) -> Array:
         least = 1 - curve.y[:, -1] / lowered_peaks(curve)
-        return np.array([percentiles(least, curve)[0], corrected(values, curve)[1]])
+        return np.array([percentiles(least, curve)[0], bias_corrected(values, curve)[1]])
 
     what = CurveMeasure(
         "suppression_index",
@@ -359,7 +359,7 @@ def summation_diameter(
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
 
-def _around(
+def _measure_periodic(
     what: CurveMeasure,
     recorded: xr.Dataset,
     dim: Hashable,
@@ -371,7 +371,7 @@ def _around(
     return measure(what, recorded, dim, cycle, is_half_turn_assumed(recorded[dim], period))
 
 
-def _around_peak(values: Array, curve: Curve) -> Array:
+def _peak_interval(values: Array, curve: Curve) -> Array:
     """Return the interval of a peak. One that only one stimulus shows may be anywhere near it."""
     lower, upper = percentiles(values)
     x, y, (peak, *_) = curve.around_peak()
@@ -415,5 +415,5 @@ def _width(
             start, end = curve.edges(height)
         return share * (end - start)
 
-    what = CurveMeasure(name, compute, None, corrected_in_ratio, needs_tuning=True)
-    return _around(what, recorded, dim, period)
+    what = CurveMeasure(name, compute, None, log_bias_corrected, needs_tuning=True)
+    return _measure_periodic(what, recorded, dim, period)

@@ -96,7 +96,7 @@ def d_prime(
     kept = {
         d: n for d, n in {**first.sizes, **second.sizes}.items() if d not in (*repeats, *neurons)
     }
-    is_real = _true_samples(first, neurons)
+    is_real = _real_neurons(first, neurons)
 
     values, errors = (np.full(list(kept.values()), np.nan) for _ in range(2))
     reasons = np.full(values.shape, "", object)
@@ -132,8 +132,8 @@ def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[
     """Return d' and its standard error, from the (sample, neuron) mean counts of some groups."""
     count = len(first[0])
     signal, poisson = np.zeros((2, count))
-    promised = 0.0  # the signal in the samples that the weights were learnt from
-    strays = np.zeros((2, count))  # how far each sample moves the weighted sum, on each side
+    in_sample_signal = 0.0  # the signal in the samples that the weights were learnt from
+    deviations = np.zeros((2, count))  # how far each sample moves the weighted sum, on each side
     for a, b in _blocks(first, second):
         changes, means = b - a, (a + b) / 2
         if count == 1:
@@ -149,11 +149,11 @@ def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[
         signal += np.einsum("kn,kn->k", weights, changes)
         poisson += np.einsum("kn,kn,kn->k", weights, weights, means)
         if count > 1:
-            promised += np.vdot(weights, change) / count
-            strays += [np.einsum("kn,kn->k", weights, each) for each in (a, b)]
+            in_sample_signal += np.vdot(weights, change) / count
+            deviations += [np.einsum("kn,kn->k", weights, each) for each in (a, b)]
     # The mean counts have a part in the weights, so the sums are centred once more.
-    strays -= strays.mean(1, keepdims=True)
-    noise = poisson + (strays**2).mean(0) * count / max(count - 1, 1)
+    deviations -= deviations.mean(1, keepdims=True)
+    noise = poisson + (deviations**2).mean(0) * count / max(count - 1, 1)
     if not np.isfinite([signal, noise]).all():
         return math.nan, math.nan
     if not noise.any():
@@ -164,7 +164,7 @@ def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[
         return value, 0.0
     influences = signal / spread - value * noise / (2 * spread**2)
     # Noisy weights lower d'. Perfect ones would have about the geometric mean of the two signals.
-    shortfall = math.sqrt(held_out * promised) / spread - value
+    shortfall = math.sqrt(held_out * in_sample_signal) / spread - value
     return value, math.hypot(influences.std() / math.sqrt(count - 1), shortfall)
 
 
@@ -281,7 +281,7 @@ def _paired_with(first: xr.DataArray, second: xr.DataArray, repeats: list[Any]) 
     return in_order_of(first.isel(trial=0, missing_dims="ignore"), second, "both responses")
 
 
-def _true_samples(responses: xr.DataArray, neurons: list[Hashable]) -> Array:
+def _real_neurons(responses: xr.DataArray, neurons: list[Hashable]) -> Array:
     """Mark the neurons that exist, among the values that fill a coarse member's map."""
     is_real = xr.Variable(neurons, np.ones([responses.sizes[dim] for dim in neurons], bool))
     if "cell_stride" not in responses.coords:

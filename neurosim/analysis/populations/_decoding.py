@@ -8,7 +8,7 @@ import xarray as xr
 
 from neurosim.analysis._responses import Along, Responses
 from neurosim.analysis._samples import UndefinedError
-from neurosim.analysis._units import in_twin_units, twins, units_of
+from neurosim.analysis._units import find_second_units, in_second_units, units_of
 from neurosim.analysis.populations._ensemble import Ensemble
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._extras import import_extra
@@ -115,10 +115,10 @@ def decode(
         ("chance_error", {"long_name": "RMS error of the best constant guess"} | own),
     ][: 4 if ensemble.is_metric else 2]
     variables: dict[Hashable, Any] = {}
-    known = twins(ensemble.recorded, [dim]) if ensemble.is_metric else {}
+    known = find_second_units(ensemble.recorded, [dim]) if ensemble.is_metric else {}
     for (name, attrs), values in zip(described, scores, strict=False):
         variables[name] = xr.Variable(list(kept), values, attrs)
-        variables |= in_twin_units(name, variables[name], known)
+        variables |= in_second_units(name, variables[name], known)
     if permutations:
         variables["p"] = (list(kept), p_values, {"long_name": "permutation p-value", "units": "1"})
     fraction = {"long_name": "fraction of trials", "units": "1"}
@@ -209,7 +209,7 @@ def _discriminant(rates: Array, shown: Array, test: Array) -> Array:
     numbers, starts = np.unique(shown, return_index=True)
     groups = np.split(rates, starts[1:])
     means = np.array([each.mean(0) for each in groups])
-    noise = np.concatenate([_contrasts(each) for each in groups])
+    noise = np.concatenate([_helmert_contrasts(each) for each in groups])
     weights = means
     if len(noise) > 2 and np.abs(noise).max() > 1e-9 * np.abs(means).max():
         size = rates.shape[1]
@@ -223,7 +223,7 @@ def _discriminant(rates: Array, shown: Array, test: Array) -> Array:
     return numbers[np.argmax(test @ weights.T - np.sum(means * weights, 1) / 2, 1)]
 
 
-def _contrasts(trials: Array) -> Array:
+def _helmert_contrasts(trials: Array) -> Array:
     """Return each trial less the mean of those before it, scaled to the noise of one trial.
 
     Unlike residuals, these are uncorrelated, as the choice of shrinkage assumes.

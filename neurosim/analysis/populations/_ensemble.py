@@ -14,7 +14,7 @@ from neurosim.analysis._responses import (
     curve_dims,
     gather,
     labels_cells,
-    origin,
+    provenance,
     remaining_coords,
     select,
 )
@@ -94,7 +94,7 @@ class Ensemble(NamedTuple):
     @property
     def attrs(self) -> dict[str, Any]:
         count = math.prod(self.recorded.sizes[dim] for dim in self.neurons)
-        return origin(self.recorded, subtracted=False) | {"neurons": count}
+        return provenance(self.recorded, subtracted=False) | {"neurons": count}
 
     def trials(self, index: tuple[int, ...]) -> list[Array]:
         """Return each stimulus's complete (trial, neuron) responses, at an index of `kept`."""

@@ -17,7 +17,7 @@ from neurosim.plumbing._rules import Rule
 from neurosim.plumbing._units import standard
 
 _DISAGREEMENT = 0.35  # between slopes from a spline and from differences, in the information
-_AT_THRESHOLD = 0.1  # of the information, from neurons that fall silent within two steps
+_MOST_AT_THRESHOLD = 0.1  # of the information, from neurons that fall silent within two steps
 _ROUNDING = 1e-9
 
 
@@ -78,7 +78,7 @@ def fisher_information(
     Rule(float | None, above=0).check("fisher_information.duration", duration)
     Rule(float | None, at_least=0).check("fisher_information.shared_gain", shared_gain)
     ensemble = Ensemble.of(responses, along, period)
-    ensemble = ensemble if period else _without_doubtful_cycle(ensemble)
+    ensemble = ensemble if period else _without_guessed_period(ensemble)
     dim, kept, attrs = ensemble.dim, ensemble.kept, ensemble.recorded.attrs
     if not ensemble.is_metric:
         raise ValueError(f"{dim} only names the stimuli, so responses have no slope; use decode")
@@ -140,7 +140,7 @@ def _per_squared(units: str | None) -> dict[str, str]:
     return {"units": f"1/{units}²" if str(units).isalpha() else f"1/({units})²"}
 
 
-def _without_doubtful_cycle(ensemble: Ensemble) -> Ensemble:
+def _without_guessed_period(ensemble: Ensemble) -> Ensemble:
     """Drop a period of half a turn that only the dim's name suggests.
 
     Half a turn can swap the bright and dark sides of a stimulus, and that jump is not a slope.
@@ -183,7 +183,7 @@ def _of_curves(x: Array, rates: list[Array], duration: float, spread: float) -> 
     rough = maximum_filter1d(rough, 3, mode=mode)
     # The information of a rectified neuron has no bound at its threshold, wherever that lies.
     at_threshold = maximum_filter1d(means == 0, 5, axis=0, mode=mode)
-    rough |= information(smooth * at_threshold) > _AT_THRESHOLD * values + rounding
+    rough |= information(smooth * at_threshold) > _MOST_AT_THRESHOLD * values + rounding
     reasons = np.select(
         [~means.any(1), rough],
         [

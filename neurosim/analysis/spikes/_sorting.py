@@ -17,7 +17,7 @@ Window: TypeAlias = tuple[float, float] | None
 BlankTime: TypeAlias = Window | Mapping[str, Any]
 
 
-class Sorted(NamedTuple):
+class SortedTrials(NamedTuple):
     """A value for each trial, with a dim for each condition."""
 
     values: xr.DataArray
@@ -36,7 +36,7 @@ def sort_trials(
     window: tuple[float, float],
     by: By,
     blank: BlankTime,
-) -> Sorted:
+) -> SortedTrials:
     """Sort what ``value_in`` gives for a window of each trial. ``trials`` has their labels."""
     values, blanks, span = value_in(window), None, window
     shown = np.ones(trials.sizes["trial"], bool)
@@ -51,7 +51,7 @@ def sort_trials(
     if blanks is not None:
         blanks = by_state(blanks, values, names).rename(trial="blank_trial")
     missing = int(values.isnull().sum())
-    return Sorted(by_condition(values, by), blanks, span, shown, missing)
+    return SortedTrials(by_condition(values, by), blanks, span, shown, missing)
 
 
 def by_state(blanks: xr.DataArray, shown: xr.DataArray, names: list[str]) -> xr.DataArray:
@@ -128,7 +128,7 @@ def whole_cycles(
 
 def as_result(
     variables: Mapping[str, tuple[xr.DataArray, str, str]],
-    found: Sorted,
+    found: SortedTrials,
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Label (values, long name, units) by the conditions."""

@@ -15,7 +15,7 @@ from neurosim.analysis.spikes._conditions import By, by_condition
 from neurosim.analysis.spikes._counting import count_in, over_trials
 from neurosim.analysis.spikes._sorting import (
     BlankTime,
-    Sorted,
+    SortedTrials,
     Window,
     as_result,
     checked_window,
@@ -161,7 +161,7 @@ def fano_factor(
 
 
 def _harmonics(
-    trains: Trains, window: tuple[float, float], frequency: float | str, by: By, found: Sorted
+    trains: Trains, window: tuple[float, float], frequency: float | str, by: By, found: SortedTrials
 ) -> list[xr.DataArray]:
     counts = count_in(trains, window)
     shown = of_stimuli(counts, found.shown)

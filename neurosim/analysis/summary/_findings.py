@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim.analysis._responses import gather, mean_of, moments
-from neurosim.analysis._samples import Sample, each_sample, stacked
+from neurosim.analysis._samples import CurveSample, each_sample, stacked
 from neurosim.analysis._significance import CHANCE, tuning_p_value
 from neurosim.analysis.fits._between import trusted_curves
 from neurosim.analysis.measures._dynamics import latency
@@ -15,10 +15,10 @@ from neurosim.analysis.measures._modulation import f1_f0
 from neurosim.analysis.measures._resampling import above_blank, is_clearly_positive, is_suppressed
 from neurosim.analysis.spikes._conditions import by_condition, combined_levels
 from neurosim.analysis.spikes._psth import psth_of
-from neurosim.analysis.summary import _tests
+from neurosim.analysis.summary import _statistics
 from neurosim.analysis.summary._design import Design, State
 from neurosim.analysis.summary._recordings import Recording, SpikeTrials
-from neurosim.analysis.summary._tuning_columns import Column, tuning_columns
+from neurosim.analysis.summary._tuning_columns import MeasureColumn, tuning_columns
 from neurosim.numerics._arrays import Array
 
 _BINS_IN_A_CYCLE = 32  # which lose 0.2% of the amplitude
@@ -29,7 +29,7 @@ class Findings(NamedTuple):
 
     #: Each has a value for each unit.
     figures: dict[str, Array]
-    measures: dict[str, Column]
+    measures: dict[str, MeasureColumn]
     #: As `trace_responses` gives them, over every stimulus condition.
     responses: xr.Dataset
     #: Each stimulus's curve at the best values of the others, and any fit between its points.
@@ -45,16 +45,18 @@ def measure_state(recording: Recording, design: Design, state: State) -> Finding
     recording = recording.drop_vars([name for name in known if name != "unit"])
     shown = recording.isel(trial=state.shown)
     conditions = {name: each.variable[state.shown] for name, each in design.stimuli.items()}
-    values = _bare(shown.mean_in(design.window)).assign_coords(conditions)
+    values = _without_trial_labels(shown.mean_in(design.window)).assign_coords(conditions)
     blanks = None
     if design.blank_window and state.blank.any():
-        blanks = _bare(recording.isel(trial=state.blank).mean_in(design.blank_window))
+        blanks = _without_trial_labels(
+            recording.isel(trial=state.blank).mean_in(design.blank_window)
+        )
     stimuli = combined_levels(values, list(conditions))
     every = _responses(values.assign_coords(_number=("trial", stimuli)), ["_number"], blanks)
     figures = _rates(every, "rate" if isinstance(recording, SpikeTrials) else "response")
     figures |= _p_values(recording, design, state, values.values, stimuli, blanks)
     figures["reliability"] = np.array(
-        [_tests.split_half_reliability(each) for each in every["trial_responses"].values]
+        [_statistics.split_half_reliability(each) for each in every["trial_responses"].values]
     )
     is_driven, suppressed = _signs(every)
     figures["suppressed"] = suppressed & (figures["p_responsive"] < CHANCE)
@@ -75,7 +77,7 @@ def measure_state(recording: Recording, design: Design, state: State) -> Finding
     # A time course that starts before the onset has that baseline already.
     blank = None if design.blank_window == (recording.labels.attrs["start"], 0) else blanks
     if course.sizes["time"] >= 3:
-        measures["latency"] = Column.of(latency(course, "time", blank=blank))
+        measures["latency"] = MeasureColumn.of(latency(course, "time", blank=blank))
     if design.frequencies is not None:
         best = every["response"].fillna(-np.inf).argmax("_number").values
         chosen = stimuli == best[:, None]
@@ -100,18 +102,18 @@ def quality(recording: Recording, design: Design) -> dict[str, Array]:
     groups = np.zeros(len(conditions), int)
     for number, state in enumerate(design.states):
         groups[state.shown] = conditions[state.shown] + number * conditions.max()
-    figures = {"drift": np.array([_tests.drift(row[order], groups[order]) for row in whole])}
+    figures = {"drift": np.array([_statistics.drift(row[order], groups[order]) for row in whole])}
     if not isinstance(recording, SpikeTrials):
         return figures
     times, count = recording.trains.times, labels.sizes["trial"]
     trains = [times[first : first + count] for first in range(0, len(times), count)]
     return {
-        "refractory_violations": np.array(list(map(_tests.refractory_violations, trains))),
-        "presence_ratio": np.array([_tests.presence_ratio(row[order]) for row in whole]),
+        "refractory_violations": np.array(list(map(_statistics.refractory_violations, trains))),
+        "presence_ratio": np.array([_statistics.presence_ratio(row[order]) for row in whole]),
     } | figures
 
 
-def _bare(values: xr.DataArray) -> xr.DataArray:
+def _without_trial_labels(values: xr.DataArray) -> xr.DataArray:
     """Drop the labels of the trials."""
     return xr.DataArray(values.values, {"unit": values["unit"].values}, ("unit", "trial"))
 
@@ -158,7 +160,7 @@ def _p_values(
     resting = blanks.values[:, state.shown[state.blank]] if design.is_paired else blanks.values
     changed = np.array(
         [
-            _tests.change_p_value(row, blank, design.is_paired, seconds)
+            _statistics.change_p_value(row, blank, design.is_paired, seconds)
             for row, blank in zip(values, resting, strict=True)
         ]
     )
@@ -170,7 +172,7 @@ def _p_values(
 def _signs(every: xr.Dataset) -> tuple[Array, Array]:
     """Say which units some stimulus drives above the blank, and which are only suppressed."""
 
-    def signs(sample: Sample) -> tuple[bool, bool]:
+    def signs(sample: CurveSample) -> tuple[bool, bool]:
         evoked = above_blank(sample, None)[1]
         if not sample.noise:
             return evoked.max() > 0, False
@@ -199,7 +201,7 @@ def _modulation(
     frequencies: Array,
     window: tuple[float, float],
     blanks: xr.DataArray | None,
-) -> Column:
+) -> MeasureColumn:
     """Measure F1/F0 in each unit's ``chosen`` trials, with the blank of all the trials."""
     rows = []
     for number, own in enumerate(chosen):
@@ -214,7 +216,7 @@ def _modulation(
             response = psth_of(best.trains, width, window, [])
         else:
             response = best.traces.sel(time=slice(*window))
-        found = Column.of(f1_f0(response, "time", temporal_frequency=hertz[0], blank=blank))
+        found = MeasureColumn.of(f1_f0(response, "time", temporal_frequency=hertz[0], blank=blank))
         rows.append(tuple(np.ravel(each)[0] for each in found[:4]))  # type: ignore[arg-type]
     values, lower, upper, reasons = map(np.array, zip(*rows, strict=True))
-    return Column(values, lower, upper, reasons)
+    return MeasureColumn(values, lower, upper, reasons)

@@ -111,15 +111,21 @@ def design_of(
 
 def measure_units(recording: Recording, design: Design) -> tuple[pd.DataFrame, list[Findings]]:
     """Return the rows of some units, without false discovery rates, and each state's findings."""
-    labels, held = recording.labels, quality(recording, design)
+    labels, quality_figures = recording.labels, quality(recording, design)
     findings = [measure_state(recording, design, state) for state in design.states]
-    ours = {"reasons", "q_responsive", "q_tuned", *held, *design.states[0].values}
+    result_names = {
+        "reasons",
+        "q_responsive",
+        "q_tuned",
+        *quality_figures,
+        *design.states[0].values,
+    }
     for found in findings:
-        ours |= {*found.figures, *found.measures}
+        result_names |= {*found.figures, *found.measures}
     from_file = {}
     for label, known in labels.coords.items():
         if known.dims == ("unit",) and label != "unit":
-            from_file[f"file_{label}" if label in ours else str(label)] = known.values
+            from_file[f"file_{label}" if label in result_names else str(label)] = known.values
     frames = []
     for state, found in zip(design.states, findings, strict=True):
         columns: dict[str, Any] = {"unit": labels["unit"].values, **state.values, **found.figures}
@@ -127,7 +133,7 @@ def measure_units(recording: Recording, design: Design) -> tuple[pd.DataFrame, l
             columns[name] = measure.values
             if measure.lower is not None:
                 columns |= {f"{name}_lower": measure.lower, f"{name}_upper": measure.upper}
-        columns |= held
+        columns |= quality_figures
         columns |= from_file
         columns["reasons"] = [_reasons(found, number) for number in range(labels.sizes["unit"])]
         frames.append(pd.DataFrame(columns))

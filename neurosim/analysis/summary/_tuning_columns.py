@@ -30,7 +30,7 @@ from neurosim.numerics._arrays import Array
 _LEAST_EXPLAINED = 0.5  # r², below which the width of a fitted lobe is not that of the curve
 
 
-class Column(NamedTuple):
+class MeasureColumn(NamedTuple):
     """A measure of each unit, with its 95% interval and the reason wherever it is undefined."""
 
     values: Array
@@ -40,7 +40,7 @@ class Column(NamedTuple):
     units: str = "1"
 
     @classmethod
-    def of(cls, found: xr.DataArray) -> "Column":
+    def of(cls, found: xr.DataArray) -> "MeasureColumn":
         missing = np.full(found.shape, np.nan)
         lower, upper = (
             found.coords.get(f"{found.name}_{end}", missing) for end in ("lower", "upper")
@@ -49,11 +49,11 @@ class Column(NamedTuple):
         return cls(found.values, np.array(lower), np.array(upper), found["reason"].values, units)
 
     @classmethod
-    def of_fit(cls, fit: xr.Dataset, name: str) -> "Column":
+    def of_fit(cls, fit: xr.Dataset, name: str) -> "MeasureColumn":
         lower, upper = fit["interval"].sel(parameter=name).values.T
         return cls(fit[name].values, lower, upper, fit["reason"].values, fit[name].attrs["units"])
 
-    def reversed_by(self, function: Callable[[Array], Array]) -> "Column":
+    def reversed_by(self, function: Callable[[Array], Array]) -> "MeasureColumn":
         """Apply a function that falls, so that the ends of the interval change places."""
         assert self.lower is not None
         assert self.upper is not None
@@ -61,14 +61,14 @@ class Column(NamedTuple):
             values=function(self.values), lower=function(self.upper), upper=function(self.lower)
         )
 
-    def undefined_where(self, mask: Array, reason: str | Array) -> "Column":
+    def undefined_where(self, mask: Array, reason: str | Array) -> "MeasureColumn":
         values, lower, upper = (np.where(mask, np.nan, each) for each in self[:3])  # type: ignore[arg-type]
-        return Column(values, lower, upper, np.where(mask, reason, self.reasons), self.units)
+        return MeasureColumn(values, lower, upper, np.where(mask, reason, self.reasons), self.units)
 
 
 def tuning_columns(
     curves: xr.Dataset, name: str, p_tuned: Array, keeps_blank: bool
-) -> tuple[dict[str, Column], xr.Dataset | None]:
+) -> tuple[dict[str, MeasureColumn], xr.Dataset | None]:
     """Measure each unit's curve along one stimulus, and return any fit to those that are tuned.
 
     Vector indices are of the whole rate if ``keeps_blank``, and otherwise of what is above it.
@@ -77,14 +77,14 @@ def tuning_columns(
     why_not = np.where(np.isnan(p_tuned), "no stimulus was repeated", UNTUNED)
     tuned = curves.where(xr.DataArray(is_tuned, dims="unit"))
     fit = None
-    columns: dict[str, Column] = {}
+    columns: dict[str, MeasureColumn] = {}
     if is_nominal(values):
-        return _of_few(curves, name, is_tuned, np.where(is_tuned, "", why_not)), None
+        return _of_nominal(curves, name, is_tuned, np.where(is_tuned, "", why_not)), None
     if kind in ("direction", "orientation"):
         columns, fit = _of_angles(curves, tuned, name, False if keeps_blank else None)
     elif kind == "contrast" and values.min() >= 0:
         fit = fit_naka_rushton(tuned, name)
-        c50 = Column.of_fit(fit, "c50")
+        c50 = MeasureColumn.of_fit(fit, "c50")
         c50 = c50.undefined_where(
             c50.values > float(values.max()), "the response does not saturate"
         )
@@ -93,14 +93,14 @@ def tuning_columns(
         )
     elif kind == "size" and values.min() >= 0:
         fit = fit_size_tuning(tuned, name)
-        columns[f"preferred_{name}"] = Column.of(summation_diameter(curves, name))
-        columns["suppression_index"] = Column.of(suppression_index(curves, name))
+        columns[f"preferred_{name}"] = MeasureColumn.of(summation_diameter(curves, name))
+        columns["suppression_index"] = MeasureColumn.of(suppression_index(curves, name))
     else:
-        columns[f"preferred_{name}"] = Column.of(preferred_value(curves, name))
+        columns[f"preferred_{name}"] = MeasureColumn.of(preferred_value(curves, name))
         if kind in ("spatial frequency", "temporal frequency"):
-            columns[f"{name}_bandwidth"] = Column.of(octave_bandwidth(curves, name))
+            columns[f"{name}_bandwidth"] = MeasureColumn.of(octave_bandwidth(curves, name))
         else:
-            columns[f"{name}_width"] = Column.of(full_width_half_height(curves, name))
+            columns[f"{name}_width"] = MeasureColumn.of(full_width_half_height(curves, name))
     for fitted in columns.keys() & {"c50", "half_width"}:
         columns[fitted] = columns[fitted].undefined_where(~is_tuned, why_not)
     return columns, fit
@@ -117,30 +117,32 @@ def is_nominal(values: xr.DataArray) -> bool:
     return False
 
 
-def _of_few(curves: xr.Dataset, name: str, is_tuned: Array, reasons: Array) -> dict[str, Column]:
+def _of_nominal(
+    curves: xr.Dataset, name: str, is_tuned: Array, reasons: Array
+) -> dict[str, MeasureColumn]:
     """Name the best of some stimuli. Two opposite or orthogonal angles also have an index."""
     values, kind = curves[name], stimulus_kind(curves[name])
     best = values.values[curves["response"].fillna(-np.inf).argmax(name).values]
     labels = np.where(is_tuned, best, "" if best.dtype.kind in "OU" else np.nan)
-    columns = {f"preferred_{name}": Column(labels, None, None, reasons)}
+    columns = {f"preferred_{name}": MeasureColumn(labels, None, None, reasons)}
     if kind in ("direction", "orientation") and values.dtype.kind in "iuf":
         apart = round(degrees_in(values) * float(np.ptp(values.values)))
         if values.size == 2 and apart == 180:
-            columns["dsi"] = Column.of(direction_index(curves, name))
+            columns["dsi"] = MeasureColumn.of(direction_index(curves, name))
         elif values.size == 2 and apart == 90:
             columns["osi"] = _orientation_index(curves, name)
     return columns
 
 
-def _orientation_index(curves: xr.Dataset, name: str) -> Column:
+def _orientation_index(curves: xr.Dataset, name: str) -> MeasureColumn:
     """Measure ``(preferred − orthogonal) / (preferred + orthogonal)``, above the blank."""
-    ratio = Column.of(orthogonal_ratio(curves, name, blank=None))
+    ratio = MeasureColumn.of(orthogonal_ratio(curves, name, blank=None))
     return ratio.reversed_by(lambda each: (1 - each.clip(0)) / (1 + each.clip(0)))
 
 
 def _of_angles(
     curves: xr.Dataset, tuned: xr.Dataset, name: str, vector_blank: Blank
-) -> tuple[dict[str, Column], xr.Dataset]:
+) -> tuple[dict[str, MeasureColumn], xr.Dataset]:
     degrees = degrees_in(curves[name])
     units = units_of(curves[name]) or "deg"
     if not units_of(curves[name]) and np.abs(curves[name].values).max() < 6.3:
@@ -149,9 +151,9 @@ def _of_angles(
     is_whole_turn = degrees * (period_of(curves[name], None, oriented=True) or 0) > 270
     fit = fit_von_mises(tuned, name, period=360 if is_whole_turn else 180)
     columns = {}
-    orientation = Column.of(preferred_value(curves, name, period=180))
+    orientation = MeasureColumn.of(preferred_value(curves, name, period=180))
     if is_whole_turn:
-        columns["preferred_direction"] = Column.of(preferred_value(curves, name, period=360))
+        columns["preferred_direction"] = MeasureColumn.of(preferred_value(curves, name, period=360))
         # A direction that is averaged without its opposite would pull the peak of a selective cell.
         angles = degrees * curves[name].values
         are_parallel = np.abs((angles[:, None] - angles + 90) % 180 - 90) < 1
@@ -161,7 +163,7 @@ def _of_angles(
         )
     columns["preferred_orientation"] = orientation
     columns = {key: each._replace(units=units) for key, each in columns.items()}
-    width = Column.of_fit(fit, "kappa").reversed_by(lambda kappa: _half_widths(fit, kappa))
+    width = MeasureColumn.of_fit(fit, "kappa").reversed_by(lambda kappa: _half_widths(fit, kappa))
     width = width.undefined_where(
         (fit["r_squared"].values < _LEAST_EXPLAINED) & ~np.isnan(width.values),
         "von Mises lobes describe the curve poorly",
@@ -171,11 +173,11 @@ def _of_angles(
         units="deg"
     )
     columns["osi"] = _orientation_index(curves, name)
-    variance = Column.of(circular_variance(curves, name, blank=vector_blank))
+    variance = MeasureColumn.of(circular_variance(curves, name, blank=vector_blank))
     columns["osi_vector"] = variance.reversed_by(lambda each: 1 - each)
     if is_whole_turn:
-        columns["dsi"] = Column.of(direction_index(curves, name))
-        columns["dsi_vector"] = Column.of(_direction_vector(curves, name, vector_blank))
+        columns["dsi"] = MeasureColumn.of(direction_index(curves, name))
+        columns["dsi_vector"] = MeasureColumn.of(_direction_vector(curves, name, vector_blank))
     return columns, fit
 
 
