@@ -12,7 +12,8 @@ _TOP_HEIGHT = 0.9  # of the peak
 _FOOT_HEIGHT = (
     0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
 )
-_GAP = 1.9  # usual steps, so that one missing sample counts
+#: A step of more than this many usual steps is a gap. It is under 2, so one missing sample counts.
+GAP_STEPS = 1.9
 _JUMP = 2.25  # times any other step; beside a symmetric peak, however narrow, it is under 2
 
 
@@ -81,6 +82,7 @@ class Curve(NamedTuple):
         x = observed.around_peak()[0]
         low, high = observed.crossings(min(_FOOT_HEIGHT, height))
         steps = np.diff(x)[(x[1:] > start[0]) & (x[:-1] < end[0])]
+        # This is the width at half height of a Gaussian that has these crossings.
         at_half_height = (end[0] - start[0]) * np.sqrt(np.log(0.5) / np.log(height))
         if np.sum((x > low) & (x < high)) < 3 or steps.max() > 0.85 * at_half_height:
             raise UndefinedError("the peak is too narrow for the steps between stimuli")
@@ -89,14 +91,15 @@ class Curve(NamedTuple):
 
     def require_peak(self) -> None:
         """Refuse a curve whose true peak may lie beyond the samples, or in a gap among them."""
-        x, _, (peak, *_) = self.around_peak()
+        x, _, peaks = self.around_peak()
+        peak = peaks[0]
         if peak in (0, len(x) - 1):
             raise UndefinedError("the response is greatest at an end of the range" + self._advice)
         if self.peaks_on_log_axis:
             self.in_octaves().require_peak()
             return
         step = np.diff(x[peak - 1 : peak + 2]).max()
-        if step > _GAP * np.median(np.diff(x)):
+        if step > GAP_STEPS * np.median(np.diff(x)):
             above_trough = self._replace(y=self.y[:1] - max(self.y[0].min(), 0))
             start, end = above_trough.crossings(0.5)
             if step > 0.4 * min(end[0] - start[0], np.ptp(self.x)):
@@ -108,11 +111,14 @@ class Curve(NamedTuple):
             raise UndefinedError("the curve is flat")
         self.require_peak()
         x, y, peak = self.around_peak()
+        # A parabola's slope is linear in x, so its vertex is where the slope between the midpoints
+        # on either side of the peak passes through 0.
         three = peak.clip(1, len(x) - 2)[:, None] + np.array([-1, 0, 1])
         up, down = (np.diff(np.take_along_axis(y, three, 1)) / np.diff(x[three])).T
         left, right = (x[three[:, 1:]] + x[three[:, :-1]]).T / 2
         vertex = left + (right - left) * up / np.where(up == down, 1, up - down)
         vertex = np.where((up == down) | (peak != three[:, 1]), x[peak], vertex)
+        # A top that dips or is level has no one vertex, so its middle is taken.
         start, end = self.crossings(_TOP_HEIGHT)
         inside = (x > start[:, None]) & (x < end[:, None])
         rises = np.where(inside[:, 1:] & inside[:, :-1], np.sign(np.diff(y)), np.nan)
@@ -138,10 +144,12 @@ def is_stepped_by_ratios(x: Array) -> bool:
     """Say whether rising values are more evenly spaced on a logarithmic axis."""
     if len(x) < 3 or x[0] <= 0:
         return False
-    by_ratio, by_difference = (
-        np.median(np.abs(np.diff(np.log(np.diff(each))))) for each in (np.log(x), x)
-    )
-    return bool(by_ratio < by_difference - 1e-3)
+    return bool(_unevenness(np.log(x)) < _unevenness(x) - 1e-3)
+
+
+def _unevenness(x: Array) -> float:
+    """Return the median size of the log ratio of each step to the one before it."""
+    return np.median(np.abs(np.diff(np.log(np.diff(x)))))
 
 
 def steps_round(x: Array, period: float) -> Array:

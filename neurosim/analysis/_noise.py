@@ -6,10 +6,11 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 
-_LEAST_FREEDOM = 3
+_LEAST_FREEDOM = 3  # degrees of freedom; the variance has three terms to estimate
 _LEAST_LEVEL = 0.005  # of the peak; below it, a curve's tails would outweigh all the rest
-_REWEIGHTINGS = 5
-_NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # Gauss-Legendre, from 0 to 1
+_REWEIGHTINGS = 5  # rounds of iteratively reweighted least squares
+#: Three-point Gauss-Legendre quadrature from 0 to 1, for the integral that defines the deviance.
+_NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])
 _WEIGHTS = 2 * (1 - _NODES) * np.array([5, 8, 5]) / 18
 
 
@@ -32,7 +33,10 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, stimuli: Array) -> "Noise | None":
-        """Estimate from responses and the number of each one's stimulus, if they vary."""
+        """Fit the variance to responses, given the number of each one's stimulus.
+
+        Return None if there are too few repeats, or if the repeats do not vary.
+        """
         recorded = ~np.isnan(values)
         values, group = values[recorded], np.unique(stimuli[recorded], return_inverse=True)[1]
         counts = np.bincount(group)
@@ -46,9 +50,13 @@ class Noise(NamedTuple):
         peak = means.max() - origin or np.ptp(values)
         one_spike = np.diff(np.unique(values)).min() / counts.max()
         floor = max(one_spike / 2, _LEAST_LEVEL * peak)
-        freedom, levels = counts[counts > 1] - 1, means[counts > 1] - origin
-        variances, powers = squares[counts > 1] / freedom, np.arange(3)
-        design, floored = ((m[:, None] / peak) ** powers for m in (levels, levels.clip(floor)))
+        is_repeated = counts > 1
+        freedom = counts[is_repeated] - 1
+        levels = means[is_repeated] - origin
+        variances = squares[is_repeated] / freedom
+        powers = np.arange(3)
+        design = (levels[:, None] / peak) ** powers
+        floored = (levels.clip(floor)[:, None] / peak) ** powers
         expected = np.full(len(levels), variances.mean())
         for _ in range(_REWEIGHTINGS):
             weights = np.sqrt(freedom) / expected
@@ -102,7 +110,11 @@ def unshared_part(trials: Array) -> float:
 def passes_f_test(
     gain: float, extra: int, dispersion: float, freedom: float, chance: float
 ) -> bool:
-    """Say whether ``extra`` parameters remove more squared error than they would from noise."""
+    """Say whether ``extra`` parameters remove more squared error than they would from noise.
+
+    They removed ``gain``. The noise has the variance ``dispersion``, which was estimated with
+    ``freedom`` degrees of freedom, and ``chance`` is the significance level.
+    """
     from scipy.special import fdtrc
 
     return gain > 0 and bool(fdtrc(extra, freedom, gain / extra / max(dispersion, 1e-30)) < chance)

@@ -36,11 +36,11 @@ def gather(responses: Responses, blank: Blank = None, variable: str = "response"
             raise ValueError(unknown_name("the Dataset", "variable", variable, names))
         if "f1" in responses:
             beside["f1"] = responses["f1"].reset_coords(drop=True)
-        each = "trial_responses" if "trial_responses" in responses else "counts"
-        each_blank = "blank_responses" if "blank_responses" in responses else "blank_counts"
-        recorded = _counted(responses, "blank", each_blank) if "blank" in responses else None
+        trials_name = "trial_responses" if "trial_responses" in responses else "counts"
+        blanks_name = "blank_responses" if "blank_responses" in responses else "blank_counts"
+        recorded = _trial_rates(responses, "blank", blanks_name) if "blank" in responses else None
         attrs = responses.attrs | responses[variable].attrs
-        labelled = _counted(responses, variable, each).assign_attrs(attrs)
+        labelled = _trial_rates(responses, variable, trials_name).assign_attrs(attrs)
     else:
         labelled = responses if isinstance(responses, xr.DataArray) else xr.DataArray(responses)
         # A blank screen modulates nothing, so the spontaneous rate is no part of a harmonic.
@@ -52,7 +52,8 @@ def gather(responses: Responses, blank: Blank = None, variable: str = "response"
     if np.isinf(labelled.values).any():
         raise ValueError("responses must not be infinite; mark a missing one as NaN")
     trials = _along_trials(labelled.drop_vars("blank", errors="ignore"), "trial")
-    if (chosen := _chosen_blank(blank, recorded)) is not None:
+    chosen = _chosen_blank(blank, recorded)
+    if chosen is not None:
         beside["blank"] = _matched(_along_trials(chosen, "blank_trial"), trials)
     variables = {name: each.variable for name, each in (beside | {"trials": trials}).items()}
     return xr.Dataset(variables, trials.coords, labelled.attrs)
@@ -145,7 +146,7 @@ def provenance(recorded: xr.Dataset, subtracted: bool) -> dict[str, Any]:
     return kept | {"blank_subtracted": subtracted, "neurosim_version": __version__}
 
 
-def _counted(result: xr.Dataset, name: str, counts: str) -> xr.DataArray:
+def _trial_rates(result: xr.Dataset, name: str, counts: str) -> xr.DataArray:
     """Return the rate on each trial behind a mean rate, unless that has since been changed."""
     mean = result[name]
     if counts not in result:
@@ -181,7 +182,8 @@ def _chosen_blank(blank: Blank, recorded: xr.DataArray | None) -> xr.DataArray |
 
 def _matched(blank: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
     """Put a blank's cells in the order of the responses'."""
-    if extra := set(blank.dims) - {*trials.dims, "blank_trial"}:
+    extra = set(blank.dims) - {*trials.dims, "blank_trial"}
+    if extra:
         raise ValueError(f"blank varies along {brief(extra)}, which the responses do not")
     if np.isinf(blank.values).any():
         raise ValueError("blank must not be infinite")
@@ -189,6 +191,7 @@ def _matched(blank: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
 
 
 def _only_dim(recorded: xr.Dataset, usual: str) -> str:
+    """Return the stimulus dim when the caller named none, or refuse if there is a choice."""
     dims = curve_dims(recorded)
     named = [dim for dim in dims if quantity(dim) == usual]
     stimuli = [dim for dim in dims if not labels_cells(dim)]

@@ -54,7 +54,9 @@ class CurveSample(NamedTuple):
 
     def is_tuned(self) -> bool:
         """Say whether the trials differ among the stimuli by more than chance."""
-        evoked = self.trials - self.blank[:, None] * (len(self.blank) > 1)
+        evoked = self.trials
+        if len(self.blank) > 1:  # each stimulus has a blank of its own
+            evoked = evoked - self.blank[:, None]
         if self.noise and self.noise.unshared < 1:  # a shift of the whole curve hides none of it
             evoked = evoked - np.nan_to_num(mean_of((evoked - self.y[:, None]).T))
         stimuli = np.unique(self.x, axis=1, return_inverse=True)[1].ravel()
@@ -82,15 +84,20 @@ def each_sample(
     stimuli = np.ravel_multi_index(codes, [each.max() + 1 for each in codes])
 
     def by_curve(name: str, *last: str) -> Array:
+        """Return a variable as (curve, stimulus, trial), with one stimulus if it has none."""
         variable = recorded[name].variable
         varies = bool(set(variable.dims) & set(dims))
-        sizes = others | {dim: recorded.sizes[dim] for dim in (*(dims if varies else ()), *last)}
+        own_dims = (*dims, *last) if varies else last
+        sizes = others | {dim: recorded.sizes[dim] for dim in own_dims}
         return variable.set_dims(sizes).values.reshape(count, x.shape[1] if varies else 1, -1)
 
     trials = by_curve("trials", "trial")
     blanks = by_curve("blank", "blank_trial") if "blank" in recorded else np.zeros((count, 1, 1))
     modulation = by_curve("f1") if "f1" in recorded else None
-    facts = {str(name)[6:]: by_curve(str(name)) for name in recorded if str(name)[:6] == "known_"}
+    facts = {}
+    for name in map(str, recorded):
+        if name.startswith("known_"):
+            facts[name.removeprefix("known_")] = by_curve(name)
     results: list[T | None] = [None] * count
     reasons = [""] * count
     for number in progress(range(count), "measuring", "curve"):
@@ -116,36 +123,49 @@ def stacked(results: Sequence[object], reasons: xr.Variable, *shape: int) -> Arr
 def _sample(
     x: Array, stimuli: Array, trials: Array, blanks: Array, facts: dict[str, float]
 ) -> CurveSample:
+    """Average one curve's (stimulus, trial) responses, and estimate their noise."""
     y, blank = mean_of(trials), mean_of(blanks)
-    known = ~np.isnan(y)
-    if not known.any():
+    shown = ~np.isnan(y)
+    if not shown.any():
         raise UndefinedError("every response is missing")
-    blank = blank if len(blank) == 1 else blank[known]
+    if len(blank) > 1:
+        blank = blank[shown]
     if np.isnan(blank).any():
         raise UndefinedError("the blank is missing")
-    repeats = np.sum(~np.isnan(trials[known]), -1)
+    repeats = np.sum(~np.isnan(trials[shown]), -1)
+    noise, blank_repeats = _noise_and_blank_repeats(stimuli, trials, blanks, repeats.max())
+    if noise:
+        if _has_too_few_spikes(trials[~np.isnan(trials)]):
+            raise UndefinedError(TOO_FEW)
+        noise = noise._replace(unshared=unshared_part(trials))
+    return CurveSample(
+        x[:, shown], y[shown], repeats, blank, blank_repeats, noise, trials[shown], blanks, facts
+    )
+
+
+def _noise_and_blank_repeats(
+    stimuli: Array, trials: Array, blanks: Array, most_repeats: int
+) -> tuple[Noise | None, float]:
+    """Estimate a curve's noise, and how many trials of a stimulus its blank is worth."""
     blank_repeats = np.sum(~np.isnan(blanks), -1).max()
-    # A blank from before every trial is counted in a window of its own length. Its many trials
-    # would then impose their variance on the stimuli.
-    is_apart = len(blanks) == 1 and blank_repeats > max(repeats.max(), _OWN_VARIANCE)
     values, numbers = trials.ravel(), np.repeat(stimuli, trials.shape[-1])
     has_trials = len(values) > stimuli.max() + 1
+    if blank_repeats <= 1:  # a blank without trials is taken as exact
+        return (Noise.of(values, numbers) if has_trials else None), np.inf
+
+    # A blank from before every trial is counted in a window of its own length. Its many trials
+    # would then impose their variance on the stimuli, so they are kept out of the estimate.
+    is_apart = len(blanks) == 1 and blank_repeats > max(most_repeats, _OWN_VARIANCE)
     noise = Noise.of(values, numbers) if has_trials and is_apart else None
-    if noise and (variance := np.nanvar(blanks, ddof=1)):
-        blank_repeats = blank_repeats * noise.variance(blank)[0] / variance
-    elif blank_repeats <= 1:
-        blank_repeats = np.inf
-    elif not noise:
-        values = np.append(values, blanks)
-        numbers = np.append(numbers, np.repeat(-1 - np.arange(len(blanks)), blanks.shape[-1]))
-        has_trials = True
-    noise = noise or (Noise.of(values, numbers) if has_trials else None)
-    if noise and _has_too_few_spikes(trials[~np.isnan(trials)]):
-        raise UndefinedError(TOO_FEW)
-    noise = noise and noise._replace(unshared=unshared_part(trials))
-    return CurveSample(
-        x[:, known], y[known], repeats, blank, blank_repeats, noise, trials[known], blanks, facts
-    )
+    if noise:
+        variance = np.nanvar(blanks, ddof=1)
+        if variance:
+            blank_repeats = blank_repeats * noise.variance(mean_of(blanks))[0] / variance
+        return noise, blank_repeats
+
+    # Otherwise each level of the blank counts as one more stimulus, with a negative number.
+    blank_numbers = np.repeat(-1 - np.arange(len(blanks)), blanks.shape[-1])
+    return Noise.of(np.append(values, blanks), np.append(numbers, blank_numbers)), blank_repeats
 
 
 def _has_too_few_spikes(values: Array) -> bool:
@@ -156,6 +176,7 @@ def _has_too_few_spikes(values: Array) -> bool:
 
 
 def _is_tuned_only_in(f1: Array, mean: Array) -> bool:
+    """Say whether F1 varies among the stimuli while the mean rate is flat."""
     f1 = np.nan_to_num(f1)
     rounding = max(0.01 * f1.max(), FLAT * np.abs(mean).max())
     return bool(np.ptp(f1) > max(rounding, 100 * np.ptp(mean)))

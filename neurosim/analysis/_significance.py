@@ -4,7 +4,7 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 
-#: Of taking noise for a finding.
+#: The significance level: the chance of taking noise for a finding.
 CHANCE = 0.05
 
 _LEAST_FOR_RANKS = 5  # repeats, below which the chi-squared form of Kruskal and Wallis fails
@@ -38,7 +38,10 @@ def tuning_p_value(values: Array, stimuli: Array) -> float:
 
 
 def excess_p_value(count: Array, exposure: Array, other: Array, other_exposure: Array) -> Array:
-    """Return the chance of so many events, if their rate is that of some other events.
+    """Return the one-sided p-value of the exact test that two Poisson rates are equal.
+
+    It is the chance of ``count`` or more events in the time ``exposure``, if their rate is that of
+    the ``other`` events.
 
     Given the total of both, each count is binomial. Neither need be a whole number.
     """

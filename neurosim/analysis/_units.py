@@ -27,6 +27,8 @@ _STIMULI = {
     ),
 }
 _ROUNDING = 1.0  # degrees by which radians written to two places may miss a half turn
+#: Just over 2π. Unlabelled angles that all stay below this were probably meant as radians.
+MOST_RADIANS = 6.3
 
 
 class SecondUnit(NamedTuple):
@@ -69,7 +71,10 @@ def stimulus_kind(coordinate: xr.DataArray) -> str | None:
         return "direction"
     if _ORIENTATION.search(name):
         return "orientation"
-    return next((kind for kind, names in _STIMULI.items() if names.fullmatch(name)), None)
+    for kind, pattern in _STIMULI.items():
+        if pattern.fullmatch(name):
+            return kind
+    return None
 
 
 def is_time(coordinate: xr.DataArray) -> bool:
@@ -85,7 +90,8 @@ def seconds_in(coordinate: xr.DataArray) -> float:
 
 def seconds_per(units: str | None, name: Hashable) -> float:
     """Return the seconds in a unit of time, which by default is the second."""
-    if (seconds := seconds_or_none(units or "s")) is None:
+    seconds = seconds_or_none(units or "s")
+    if seconds is None:
         raise ValueError(f"{name} must be a time in s or ms (got {units!r})")
     return seconds
 
@@ -99,12 +105,14 @@ def period_of(coordinate: xr.DataArray, period: float | None, oriented: bool) ->
     name, degrees = quantity(coordinate.name), degrees_in(coordinate)
     if period is not None:
         period = Rule(float, above=0).check("period", period)
-    if period := period or coordinate.attrs.get("period"):
+    period = period or coordinate.attrs.get("period")
+    if period:
         return period / degrees if period in (180, 360) else period
     if is_direction(coordinate) or _FULL_TURN.search(name):
         return 360 / degrees
     if oriented or _ORIENTATION.search(name) or standard(units_of(coordinate)) == "rad":
-        return (180 if degrees * np.ptp(coordinate.values) <= 180 + _ROUNDING else 360) / degrees
+        within_half_turn = degrees * np.ptp(coordinate.values) <= 180 + _ROUNDING
+        return (180 if within_half_turn else 360) / degrees
     steps = np.diff(coordinate.values.astype(float))
     wraps = len(steps) > 2 and (steps < 0).sum() == 1 and np.ptp(steps % 360) < 1e-6
     return 360 if wraps else None
@@ -148,6 +156,7 @@ def in_second_units(
 
 
 def _split(name: Hashable) -> tuple[str, str | None]:
+    """Split a name such as ``Time (ms)`` or ``time_ms`` into its quantity and its units."""
     text = str(name).strip().lower()
     parts = re.fullmatch(r"(.+?)[ _]*[(\[](.+)[)\]]", text) or re.fullmatch(r"(.+)[ _](.+)", text)
     units = standard(parts[2]) if parts else None

@@ -15,10 +15,12 @@ from neurosim.analysis.fits._least_squares import RESPONSE, Function, Solution
 from neurosim.numerics._arrays import Array
 
 _STATISTICS = {"r_squared": "r²", "aicc": "corrected Akaike information criterion"}
-_CLOSE_FIT = 0.9  # r²
+_CLOSE_FIT = 0.9  # r², above which a fit without trials keeps its parameters, significant or not
 
 
 class _Outcome(NamedTuple):
+    """What is reported of the fit to one curve."""
+
     values: dict[str, float]
     intervals: dict[str, Array]
     evoked: Array
@@ -51,8 +53,11 @@ def fit(
         fit_one, recorded.assign(known_is_exact=is_exact(recorded)), dims
     )
     others, response_units = failures.dims, recorded.attrs.get("units", "a.u.")
-    units = {key: each.units for key, each in function.parameters.items()} | dict(derived or {})
-    units = {key: response_units if each == RESPONSE else each for key, each in units.items()}
+    units = {key: each.units for key, each in function.parameters.items()}
+    units.update(derived or {})
+    for key in units:
+        if units[key] == RESPONSE:
+            units[key] = response_units
     known = find_second_units(recorded, dims) if second_units is None else second_units
     variables: dict[Hashable, Any] = {}
     for key in (*units, *_STATISTICS):
@@ -60,36 +65,50 @@ def fit(
         long_name = _STATISTICS.get(key, key.replace("_", " "))
         variables[key] = xr.Variable(others, values, _labels(long_name, units.get(key, "1")))
         variables |= in_second_units(key, variables[key], known)
-    used = {*function.parameters, *(key for each in outcomes if each for key in each.intervals)}
-    names = [key for key in units if key in used]
-    ends = [stacked([o and o.intervals.get(key) for o in outcomes], failures, 2) for key in names]
-    interval_dims, labels = (*others, "parameter", "bound"), _labels("95% interval", "various")
-    variables["interval"] = (interval_dims, np.stack(ends, -2), labels)
-    if converted := [known[units[key]] for key in names if units[key] in known]:
-        factors = [known[units[key]].factor if units[key] in known else 1 for key in names]
-        ending = "_rad" if converted[0].suffix == "_rad" else "_deg"
-        variables[f"interval{ending}"] = (
-            interval_dims,
-            np.stack(ends, -2) * np.c_[factors],
-            labels,
-        )
+    used = set(function.parameters)
+    for outcome in outcomes:
+        if outcome:
+            used.update(outcome.intervals)
+    parameter_units = {key: units[key] for key in units if key in used}
+    variables |= _interval_variables(outcomes, failures, parameter_units, known)
     subtracted = function.on_blank and "blank" in recorded
     evoked = stacked([each and each.evoked for each in outcomes], failures, x.shape[1])
     variables |= _curves(recorded, (*others, *dims), evoked, subtracted, response_units)
-    reasons = [
-        each.reason if each else failure
-        for each, failure in zip(outcomes, failures.values.flat, strict=True)
-    ]
+    reasons = []
+    for outcome, failure in zip(outcomes, failures.values.flat, strict=True):
+        reasons.append(outcome.reason if outcome else failure)
     # A held stimulus parameter, such as each cell's orientation, may have a fitted one's name.
-    coords = {
-        f"stimulus_{key}" if key in variables else key: coordinate
-        for key, coordinate in remaining_coords(recorded, []).items()
-    }
+    coords = {}
+    for label, coordinate in remaining_coords(recorded, []).items():
+        coords[f"stimulus_{label}" if label in variables else label] = coordinate
     coords |= {"reason": (others, np.reshape(reasons, failures.shape))}
-    coords |= {"parameter": names, "bound": ["lower", "upper"]}
+    coords |= {"parameter": list(parameter_units), "bound": ["lower", "upper"]}
     return mergeable(
         xr.Dataset(variables, coords, provenance(recorded, subtracted) | {"fit": name})
     )
+
+
+def _interval_variables(
+    outcomes: Sequence[_Outcome | None],
+    failures: xr.Variable,
+    units: Mapping[str, str],
+    second_units: Mapping[str, SecondUnit],
+) -> dict[Hashable, Any]:
+    """Return the confidence intervals of the parameters in ``units``, and in any second units."""
+    by_parameter = []
+    for name in units:
+        by_curve = [each and each.intervals.get(name) for each in outcomes]
+        by_parameter.append(stacked(by_curve, failures, 2))
+    ends = np.stack(by_parameter, -2)
+    dims, labels = (*failures.dims, "parameter", "bound"), _labels("95% interval", "various")
+    variables: dict[Hashable, Any] = {"interval": (dims, ends, labels)}
+    seconds = [second_units.get(each) for each in units.values()]
+    suffixes = [each.suffix for each in seconds if each]
+    if suffixes:
+        factors = np.array([each.factor if each else 1 for each in seconds])
+        name = "interval_rad" if suffixes[0] == "_rad" else "interval_deg"
+        variables[name] = (dims, ends * factors[:, None], labels)
+    return variables
 
 
 def _labels(long_name: str, units: str) -> dict[str, str]:
@@ -137,6 +156,7 @@ def _judged(solution: Solution, x: Array, chance: float) -> _Outcome:
 
 
 def _aicc(solution: Solution) -> float:
+    """Return the corrected Akaike information criterion, ``−2 ln L + 2kn / (n − k − 1)``."""
     sample, k = solution.sample, len(solution.parameters) + 1  # the noise is fitted too
     n = sample.repeats.sum() if sample.noise else len(sample.y)
     if n <= k + 1:

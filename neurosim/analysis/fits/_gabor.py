@@ -9,8 +9,11 @@ import xarray as xr
 from neurosim.analysis._responses import Responses
 from neurosim.analysis.fits._fitting import fit
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Parameter
-from neurosim.analysis.fits._maps import Maps
+from neurosim.analysis.fits._maps import Maps, rotated_offsets
 from neurosim.numerics._arrays import Array
+
+#: Cycles per step. Along a diagonal, the samples can hold up to √2 times Nyquist's 0.5.
+_HIGHEST_FREQUENCY = 0.71
 
 
 def fit_gabor(receptive_field: Responses) -> xr.Dataset:
@@ -48,7 +51,7 @@ def fit_gabor(receptive_field: Responses) -> xr.Dataset:
     parameters = {
         "amplitude": Parameter(RESPONSE, 0),
         "orientation": Parameter("deg", period=360),
-        "frequency": Parameter(f"cycles/{units}", 0.1 / side, 0.71 / step),
+        "frequency": Parameter(f"cycles/{units}", 0.1 / side, _HIGHEST_FREQUENCY / step),
         "phase": Parameter("deg", period=360),
         "sigma_across": Parameter(units, step / 4, 2 * side),
         "sigma_along": Parameter(units, step / 4, 2 * side),
@@ -73,8 +76,7 @@ def _gabor(
     y0: Array,
     baseline: Array | float = 0.0,
 ) -> Array:
-    turned = (positions[1] - x0 + 1j * (positions[0] - y0)) * np.exp(-1j * np.radians(orientation))
-    u, v = turned.real, turned.imag
+    u, v = rotated_offsets(positions, x0, y0, orientation)
     envelope = np.exp(-((u / sigma_across) ** 2 + (v / sigma_along) ** 2) / 2)
     return baseline + amplitude * envelope * np.cos(2 * np.pi * frequency * u + np.radians(phase))
 

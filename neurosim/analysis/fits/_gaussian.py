@@ -9,7 +9,7 @@ from neurosim.analysis._responses import Responses
 from neurosim.analysis._samples import CurveSample, UndefinedError
 from neurosim.analysis.fits._fitting import fit
 from neurosim.analysis.fits._least_squares import RESPONSE, Function, Parameter, Solution
-from neurosim.analysis.fits._maps import Maps
+from neurosim.analysis.fits._maps import Maps, rotated_offsets
 from neurosim.numerics._arrays import Array
 
 _PLACES = 3  # of the most extreme responses, to start from
@@ -89,8 +89,8 @@ def _gaussian(
     y0: Array,
     baseline: Array,
 ) -> Array:
-    turned = (positions[1] - x0 + 1j * (positions[0] - y0)) * np.exp(-1j * np.radians(orientation))
-    squared_distance = (turned.real / sigma_across) ** 2 + (turned.imag / sigma_along) ** 2
+    u, v = rotated_offsets(positions, x0, y0, orientation)
+    squared_distance = (u / sigma_across) ** 2 + (v / sigma_along) ** 2
     return baseline + amplitude * np.exp(-squared_distance / 2)
 
 

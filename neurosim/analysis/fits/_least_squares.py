@@ -14,10 +14,13 @@ from neurosim.numerics._arrays import Array
 #: Stands for the units of the response, in which a parameter scales with the data.
 RESPONSE = "response"
 
+# Without trials, SciPy refines the best few starts one at a time, each for a few rounds.
 _REFINED_STARTS = 4
 _ROUNDS = 4
 _SETTLED = 1e-3  # the share of the squared error that one more round may still remove
-_STARTS_TOGETHER, _STEPS_TOGETHER = 6, 60
+# With trials, the best few starts are refined together.
+_STARTS_TOGETHER = 6
+_STEPS_TOGETHER = 60
 _SETTLED_TOGETHER = 5e-4  # of the cost of a fit to trials, in which a standard error is worth 1
 _STEP = 1e-7  # of a parameter, for derivatives
 
@@ -76,11 +79,11 @@ class Solution:
         if np.ptp(self._evoked) <= FLAT * np.abs(sample.y).max():
             raise UndefinedError("the responses are flat")
         noisy_blank = function.on_blank and sample.noise and np.isfinite(sample.blank_repeats)
-        self.parameters = [
-            *function.parameters.values(),
-            *[Parameter(RESPONSE)] * bool(noisy_blank),
-        ]
-        self.lower, self.upper = np.array([each[1:3] for each in self.parameters], float).T
+        self.parameters = list(function.parameters.values())
+        if noisy_blank:
+            self.parameters.append(Parameter(RESPONSE))
+        self.lower = np.array([each.lower for each in self.parameters], float)
+        self.upper = np.array([each.upper for each in self.parameters], float)
         if not (sample.is_signed or sample.known.get("is_exact")):
             self.lower[[each.is_level for each in self.parameters]] = 0
         self.scales = np.array([self.scale if p.units == RESPONSE else 1 for p in self.parameters])
@@ -106,7 +109,9 @@ class Solution:
         count = len(self.function.parameters)
         columns = [values[..., number, None] for number in range(values.shape[-1])]
         evoked = self.function.predict(x, *columns[:count])
-        return self.scale * (evoked + columns[count] if columns[count:] else evoked)
+        if len(columns) > count:  # the last parameter is the error of the blank
+            evoked = evoked + columns[count]
+        return self.scale * evoked
 
     def residuals(self, values: Array) -> Array:
         """Return the errors whose sum of squares is least at the best parameters."""
@@ -131,6 +136,7 @@ class Solution:
         return passes_f_test(cost - self.cost, extra, max(self.dispersion, least), freedom, chance)
 
     def beats_a_constant(self, chance: float) -> bool:
+        """Say whether this fits better than a flat line, by an F-test at the level ``chance``."""
         level = np.average(self._evoked, weights=self.sample.repeats)
         cost = float(np.sum(self._errors(np.full_like(self._evoked, level)) ** 2))
         if self.sample.noise:  # a shift of the whole curve hides none of its shape

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from neurosim.analysis._responses import Responses, gather
 from neurosim.analysis._units import units_of
 from neurosim.core._stimulus import as_labelled
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import unknown_name
 
 _NAME = "receptive_field"
@@ -43,3 +45,11 @@ class Maps(NamedTuple):
         recorded = gather(given if are_responses else maps, blank=False)
         side = step * max(maps.shape[-2:])
         return cls(recorded, units or vertical or "px", step, side, are_responses)
+
+
+def rotated_offsets(
+    positions: Array, x0: Array, y0: Array, orientation: Array
+) -> tuple[Array, Array]:
+    """Return how far (y, x) positions lie from a centre, along and across an angle in degrees."""
+    turned = (positions[1] - x0 + 1j * (positions[0] - y0)) * np.exp(-1j * np.radians(orientation))
+    return turned.real, turned.imag

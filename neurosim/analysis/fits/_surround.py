@@ -180,11 +180,12 @@ def fit_surround_contrast(
     names = [f"{varying}_{number}" for number in range(len(levels))]
 
     def predict(x: Array, *values: Array) -> Array:
-        own = np.concatenate(values[len(fixed) :], -1)[..., np.searchsorted(levels, x[0])]
-        p = {"offset": 0.0} | dict(zip(fixed, values, strict=False)) | {varying: own}
-        return np.maximum(
-            p["gain"] * (x[1] / np.sqrt(p["sigma"] + x[1] ** 2)) ** p["exponent"] - p["offset"], 0
-        )
+        surrounds, contrasts = x
+        named = {"offset": 0.0} | dict(zip(fixed, values, strict=False))
+        by_level = np.concatenate(values[len(fixed) :], -1)
+        named[varying] = by_level[..., np.searchsorted(levels, surrounds)]
+        drive = (contrasts / np.sqrt(named["sigma"] + contrasts**2)) ** named["exponent"]
+        return np.maximum(named["gain"] * drive - named["offset"], 0)
 
     def starts(_x: Array, _y: Array) -> Iterator[Sequence[float]]:
         for half, exponent in itertools.product((0.05, 0.2, 0.6), (1, 2, 4)):
@@ -194,7 +195,7 @@ def fit_surround_contrast(
                 "exponent": exponent,
                 "offset": 0.05,
             }
-            yield [start[name] for name in (*fixed, *[varying] * len(levels))]
+            yield [start[name] for name in fixed] + [start[varying]] * len(levels)
 
     parameters = {name: shared[name] for name in fixed} | dict.fromkeys(names, shared[varying])
     function = Function(parameters, predict, starts, on_blank=True)

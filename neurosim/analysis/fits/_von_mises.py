@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._curves import arranged, jumps_at_wrap, steps_round
+from neurosim.analysis._curves import GAP_STEPS, arranged, jumps_at_wrap, steps_round
 from neurosim.analysis._responses import Along, Blank, Responses, gather, select
 from neurosim.analysis._samples import CurveSample, UndefinedError
 from neurosim.analysis._units import (
+    MOST_RADIANS,
     SecondUnit,
     degrees_in,
     is_direction,
@@ -29,7 +30,6 @@ from neurosim.plumbing._rules import Rule
 
 _LEAST_LOBE = 0.02  # of the main one; also the least difference between two lobes
 _TALLEST = 1.5  # times the range of the responses: a lobe whose half-width is about 2/3 of a step
-_GAP = 1.9  # usual steps, so that one missing stimulus counts
 _DERIVED = {"opposite_amplitude": RESPONSE, "half_width": "deg", "lobes": "1", "period": "deg"}
 
 
@@ -91,11 +91,12 @@ def fit_von_mises(
     cycle = round(degrees * (period_of(angles, period, oriented=True) or 360), 6)
     if lobes == 2 and cycle != 360:
         raise ValueError(f"two lobes need a period of 360 (got {cycle:g}); give period=360")
-    like_radians = not (period or units_of(angles)) and np.abs(angles.values).max() < 6.3
+    like_radians = not (period or units_of(angles)) and np.abs(angles.values).max() < MOST_RADIANS
     may_halve = not (period or is_direction(angles))
     is_assumed = is_half_turn_assumed(angles, period)
 
-    def shaped(sample: CurveSample, sign: int) -> Solution:
+    def choose_lobes(sample: CurveSample, sign: int) -> Solution:
+        """Fit one lobe, two equal ones or two unequal ones, whichever the data call for."""
         solve = functools.partial(_solve, sample, degrees, sign)
         if lobes == 2:
             return solve(360, 2)
@@ -106,8 +107,10 @@ def fit_von_mises(
         with contextlib.suppress(UndefinedError):
             two = solve(360, 2)
             if _shows_second_lobe(one, two):
-                equal = solve(180, 1, twice=True) if may_halve else None
-                return equal if equal and not _lobes_differ(equal, two) else two
+                if not may_halve:
+                    return two
+                equal = solve(180, 1, twice=True)
+                return two if _lobes_differ(equal, two) else equal
         return one
 
     def best(sample: CurveSample) -> Solution:
@@ -115,20 +118,17 @@ def fit_von_mises(
             raise UndefinedError("the angles look like radians; label them so, or give degrees")
         if is_assumed and jumps_at_wrap(degrees * sample.x[0], sample.y, 180):
             raise UndefinedError("the response does not repeat after half a turn; give period=360")
-        solution = shaped(sample, 1)
+        solution = choose_lobes(sample, 1)
         if "blank" in recorded and is_suppressed(sample):
-            trough = shaped(sample, -1)
+            trough = choose_lobes(sample, -1)
             if trough.cost < solution.cost and _is_possible_trough(trough):
                 solution = trough
                 solution.remark = "the cell is suppressed, so preferred is the place of its trough"
         return _with_peak_sampled(solution, degrees)
 
-    own = units_of(angles) or "deg"
-    second = (
-        {"deg": SecondUnit("_rad", own, 1 / degrees)}
-        if math.isclose(degrees, 180 / math.pi)
-        else {}
-    )
+    second = {}
+    if math.isclose(degrees, 180 / math.pi):
+        second["deg"] = SecondUnit("_rad", units_of(angles) or "deg", 1 / degrees)
     function = _function(degrees, 1, cycle, lobes or 1)
     result = fit(
         "von Mises", function, recorded, [dim], derived=_DERIVED, solve=best, second_units=second
@@ -142,7 +142,7 @@ def _solve(
     steps = steps_round(np.unique(degrees * sample.x[0] % cycle), cycle)
     # A narrow lobe between two stimuli fits them at any height. One in a gap may truly be tall.
     tallest = math.inf
-    if steps.max() < _GAP * np.median(steps) and sample.y.any():
+    if steps.max() < GAP_STEPS * np.median(steps) and sample.y.any():
         tallest = _TALLEST * np.ptp(sample.y) / np.abs(sample.y).max()
     return Solution(_function(degrees, sign, cycle, lobes, twice, tallest), sample)
 
@@ -156,14 +156,13 @@ def _is_possible_trough(trough: Solution) -> bool:
 def _shows_second_lobe(one: Solution, two: Solution) -> bool:
     _, kappa, main, _, opposite = two.values
     # Below the main lobe's own tail, a second one makes no peak.
-    return opposite / main > max(_LEAST_LOBE, math.exp(-2 * kappa)) and two.improves_on(
-        one.cost, 1, 0.05
-    )
+    makes_peak = opposite / main > max(_LEAST_LOBE, math.exp(-2 * kappa))
+    return makes_peak and two.improves_on(one.cost, extra=1, chance=0.05)
 
 
 def _lobes_differ(equal: Solution, two: Solution) -> bool:
     _, _, main, _, opposite = two.values
-    return opposite / main < 1 - _LEAST_LOBE and two.improves_on(equal.cost, 1, 0.01)
+    return opposite / main < 1 - _LEAST_LOBE and two.improves_on(equal.cost, extra=1, chance=0.01)
 
 
 def _with_peak_sampled(solution: Solution, degrees: float) -> Solution:
@@ -178,6 +177,7 @@ def _with_peak_sampled(solution: Solution, degrees: float) -> Solution:
 
 
 def lobe(offset: Array, kappa: Array, cycle: float) -> Array:
+    """Return a von Mises function that peaks at 1, at an offset in degrees from its peak."""
     return np.exp(kappa * (np.cos(2 * np.pi * offset / cycle) - 1))
 
 
@@ -189,7 +189,11 @@ def _function(
     twice: bool = False,
     tallest: float = math.inf,
 ) -> Function:
-    """Return peaks or troughs, by ``sign``, of angles whose unit is so many ``degrees``."""
+    """Return the function to fit: peaks if ``sign`` is 1, and troughs if it is −1.
+
+    One unit of the stimulus is so many ``degrees``. With ``twice``, one lobe in a cycle of 180
+    stands for two equal lobes round the whole turn.
+    """
 
     def predict(
         x: Array, at: Array, kappa: Array, main: Array, baseline: Array, *opposite: Array
@@ -207,7 +211,7 @@ def _function(
         # The peak may lie in a gap, where no response points to it.
         angles = np.unique(degrees * x[0] % cycle)
         steps = steps_round(angles, cycle)
-        if steps.max() > _GAP * np.median(steps):
+        if steps.max() > GAP_STEPS * np.median(steps):
             within = angles[steps.argmax()] + steps.max() * np.arange(1, 8) / 8
             for peak, kappa in itertools.product(within, (1, 2, 4, 8)):
                 shape = lobe(degrees * x[0] - peak, np.array(kappa), cycle)
@@ -224,9 +228,10 @@ def _function(
     def derive(kappa: float, amplitude: float, **_: float) -> dict[str, float]:
         cosine = 1 + math.log(0.5) / kappa
         width = cycle * math.acos(cosine) / (2 * math.pi) if cosine >= -1 else math.nan
-        implied = {"opposite_amplitude": amplitude if twice or cycle == 180 else 0}
-        shape = {"half_width": width, "lobes": 2 if twice else lobes, "period": cycle}
-        return shape | (implied if lobes == 1 else {})
+        derived = {"half_width": width, "lobes": 2 if twice else lobes, "period": cycle}
+        if lobes == 1:
+            derived["opposite_amplitude"] = amplitude if twice or cycle == 180 else 0
+        return derived
 
     lower, upper = sorted((0, sign * np.inf))
     amplitude = Parameter(RESPONSE, lower, upper, plausible=tallest)
@@ -235,5 +240,7 @@ def _function(
         "kappa": Parameter("1", 0.01, 1e4),
         "amplitude": amplitude,
         "baseline": Parameter(RESPONSE, is_level=True),
-    } | ({"opposite_amplitude": amplitude} if lobes == 2 else {})
+    }
+    if lobes == 2:
+        parameters["opposite_amplitude"] = amplitude
     return Function(parameters, predict, starts, canonical, derive)

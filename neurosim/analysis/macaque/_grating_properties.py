@@ -17,10 +17,13 @@ from neurosim.numerics._arrays import Array
 FREQUENCIES = 0.77125 * 2 ** (np.arange(-4, 18) / 4)
 DIAMETERS = 2 ** (np.arange(12) / 2 - 2.25)
 
-#: In spikes/s, among Ringach's cells.
-_MEDIAN_BEST, _MEDIAN_BLANK, _HIGHEST, _LEAST_RESPONSE = 33.8, 0.82, 243.1, 5.0
-_CRITERION = 0.707
-_LEAST_SUPPRESSION = 0.1
+# Rates in spikes/s, among the cells of Ringach, Shapley and Hawken (2002).
+_MEDIAN_BEST = 33.8
+_MEDIAN_BLANK = 0.82
+_HIGHEST = 243.1
+_LEAST_RESPONSE = 5.0  # above the blank, for a neuron to count
+_CRITERION = 0.707  # of the peak, at which a bandwidth is measured
+_LEAST_SUPPRESSION = 0.1  # suppression index, for a neuron to have a summation field and a surround
 
 
 class Measured(NamedTuple):
@@ -101,10 +104,9 @@ def size_properties(rates: Array, blank: Array) -> dict[str, Measured]:
         "summation_field": curve >= 0.95 * peak,
         "surround_diameter": is_past_peak & (curve <= last + 0.05 * abs(last)),
     }
-    values = {"suppression_index": index} | {
-        name: np.where(index > _LEAST_SUPPRESSION, DIAMETERS[each.argmax(1)], np.nan)
-        for name, each in reached.items()
-    }
+    values = {"suppression_index": index}
+    for name, is_reached in reached.items():
+        values[name] = np.where(index > _LEAST_SUPPRESSION, DIAMETERS[is_reached.argmax(1)], np.nan)
     return {name: Measured(each, peak[:, 0] > _LEAST_RESPONSE) for name, each in values.items()}
 
 
@@ -120,11 +122,12 @@ def _evoked(rates: Array, blank: Array) -> Array:
 
 def _through_best(responses: Array, axis: int, by: Array | None = None) -> Array:
     """Return each neuron's responses along one axis, with the others held at its best stimulus."""
-    curves, judged = (
-        np.moveaxis(each, axis, -1).reshape(len(each), -1, each.shape[axis])
-        for each in (responses, responses if by is None else by)
-    )
-    return curves[np.arange(len(curves)), judged.max(2).argmax(1)]
+
+    def as_curves(values: Array) -> Array:
+        return np.moveaxis(values, axis, -1).reshape(len(values), -1, values.shape[axis])
+
+    best = as_curves(responses if by is None else by).max(2).argmax(1)
+    return as_curves(responses)[np.arange(len(responses)), best]
 
 
 def _smoothed(curves: Array, side: float, ends: str) -> Array:

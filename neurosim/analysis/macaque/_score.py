@@ -112,7 +112,11 @@ def binned(values: Array, monkey: Property) -> Array:
 
 
 def closeness(counts: Array, undefined: int, monkey: Property, seed: int) -> float:
-    """Return the mean of ``1 − D / D_max`` over resamples as large as the monkey's sample."""
+    """Return the mean of ``1 − D / D_max`` over resamples as large as the monkey's sample.
+
+    ``D`` is the Kolmogorov-Smirnov distance between the two histograms, and ``D_max`` is the
+    greatest that any histogram could have.
+    """
     theirs, shares = np.array(monkey.histogram.counts), np.append(counts, undefined)
     drawn = np.random.default_rng(seed).multinomial(
         theirs.sum() + monkey.undefined, shares / shares.sum(), _RESAMPLES

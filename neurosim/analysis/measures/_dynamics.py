@@ -124,15 +124,20 @@ def latency(
         peak = smooth.max(1)
         _require_levelled(smooth[0], 2 * course.standard_error(peak[0], bins))
         # Noise lifts the observed peak, and that of a resample as much again.
-        lift = np.clip(np.median(peak) - peak[0], 0, peak[0] / 4) * (height < _NEAR_PEAK)
-        level = height * (peak - lift * np.append(1, np.full(len(peak) - 1, 2)))
+        lift = 0.0
+        if height < _NEAR_PEAK:
+            lift = np.clip(np.median(peak) - peak[0], 0, peak[0] / 4)
+        times_lifted = np.full(len(peak), 2)
+        times_lifted[0] = 1
+        level = height * (peak - lift * times_lifted)
         clear = np.minimum(_LEAST_Z_SCORE * course.standard_error(0, bins), _NEAR_PEAK * peak)
         reached = np.argmax(smooth >= np.maximum(level, clear)[:, None], 1)
         if height >= _NEAR_PEAK:
             first = start + reached + bins // 2
         else:
             # The running total of the excess over the level is lowest where the rise begins.
-            totals = np.cumsum(y[:, start:] - level[:, None], 1) - (y[:, start:] - level[:, None])
+            excess = y[:, start:] - level[:, None]
+            totals = np.cumsum(excess, 1) - excess
             is_later = np.arange(totals.shape[1]) >= reached[:, None] + bins
             first = start + np.where(is_later, np.inf, totals).argmin(1)
         values = crossing(course.times / per_unit, y, first, level)
@@ -204,12 +209,14 @@ def transience(
 
 def _smoothing(course: TimeCourse, end: int) -> int:
     """Return the bins over which to average a response that is found before ``end``."""
-    if (bins := course.smoothing(end)) is None:
+    bins = course.smoothing(end)
+    if bins is None:
         raise UndefinedError(NO_RESPONSE if course.y.any() else SILENT)
     return bins
 
 
 def _require_levelled(y: Array, noise: float) -> None:
+    """Refuse a response whose last value is well above all that came before its last tenth."""
     earlier = y[: 1 - max(2, len(y) // 10)]
     if earlier.size and y[-1] > 1.05 * earlier.max() + noise:
         raise UndefinedError("the response is still rising at the end")

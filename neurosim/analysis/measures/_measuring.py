@@ -40,10 +40,11 @@ class CurveMeasure(NamedTuple):
     name: str
     #: Gives the value for each row of a curve.
     compute: Callable[[Curve], Array]
-    #: None for those of the stimulus.
+    #: The units of the value, or None if it has those of the stimulus.
     units: str | None = "1"
-    #: Gives the interval from those values and their curve.
+    #: Gives the 95% confidence interval from those values and their curve.
     interval: Callable[[Array, Curve], Array] = bias_corrected
+    #: The range to which that interval is clipped.
     limits: tuple[float, float] = (0, np.inf)
     #: Whether it means nothing unless the responses differ among the stimuli.
     needs_tuning: bool = False
@@ -72,13 +73,14 @@ def measure(
 
     def measure_one(sample: CurveSample) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):  # a resample may be silent
-            if what.of_time_course and (course := TimeCourse.of(sample)):
+            course = TimeCourse.of(sample) if what.of_time_course else None
+            if what.of_time_course and course:
                 value, *bounds = what.of_time_course(course)
             else:
-                own = period
+                own_period = period
                 if period and may_double and jumps_at_wrap(sample.x[0], sample.y, period):
-                    own = 2 * period
-                value, *bounds = _of_curve(what, sample, own, unlabelled)
+                    own_period = 2 * period
+                value, *bounds = _of_curve(what, sample, own_period, unlabelled)
         lower, upper = np.clip(bounds, *what.limits)
         suppressed = not what.needs_response and is_suppressed(sample)
         return np.array([value, np.minimum(lower, value), np.maximum(upper, value), suppressed])
@@ -86,7 +88,9 @@ def measure(
     results, reasons = each_sample(measure_one, recorded, [dim])
     values, lower, upper, suppressed = np.moveaxis(stacked(results, reasons, 4), -1, 0)
     units = what.units or units_of(recorded[dim])
-    labels = {"long_name": what.name.replace("_", " ")} | ({"units": units} if units else {})
+    labels = {"long_name": what.name.replace("_", " ")}
+    if units:
+        labels["units"] = units
     parts = {"": xr.Variable(reasons.dims, values, labels)}
     if recorded.sizes["trial"] > 1 or "known_repeats" in recorded or not np.isnan(lower).all():
         for ending, bound in (("lower", lower), ("upper", upper)):
@@ -98,7 +102,8 @@ def measure(
         coords["suppressed"] = reasons == _SUPPRESSED
     known = find_second_units(recorded, [dim])
     for ending, part in parts.items():
-        coords |= {what.name + ending: part} if ending else {}
+        if ending:
+            coords[what.name + ending] = part
         coords |= in_second_units(what.name, part, known, ending)
     attrs = labels | provenance(recorded, "blank" in recorded)
     return mergeable(xr.DataArray(values, coords, reasons.dims, what.name, attrs))
@@ -146,14 +151,18 @@ def _from_blank(
 ) -> tuple[Array, Array]:
     """Return the distinct stimuli and rows of rates above the blank, if there is a response."""
     x, evoked, blanks = above_blank(sample, period)
-    is_tuned = not (sample.noise and what.needs_tuning and len(x) > 1) or sample.is_tuned()
+    # Without trials there is no noise to test against, so both tests count as passed.
+    is_tuned = responds = True
+    if sample.noise and what.needs_tuning and len(x) > 1:
+        is_tuned = sample.is_tuned()
     # A signed response has no floor, so its noise must be cleared even without a blank.
-    has_level = blanks[0].any() or sample.is_signed
-    responds = not (sample.noise and has_level) or is_clearly_positive(evoked, sample.noise.freedom)
+    if sample.noise and (blanks[0].any() or sample.is_signed):
+        responds = is_clearly_positive(evoked, sample.noise.freedom)
     if sample.noise and is_tuned and not responds and not what.needs_response:
         return x, evoked - evoked[0].min()
-    if evoked[0].max() <= FLAT * abs(blanks[0].max()):
-        if evoked[0].min() < -FLAT * abs(blanks[0].max()):
+    rounding = FLAT * abs(blanks[0].max())
+    if evoked[0].max() <= rounding:
+        if evoked[0].min() < -rounding:
             raise UndefinedError(_SUPPRESSED if is_suppressed(sample, period) else NO_RESPONSE)
         raise UndefinedError(AT_BLANK if blanks[0].any() else SILENT)
     if not responds:

@@ -89,11 +89,10 @@ def f1_f0(
 
     def of_time_course(course: TimeCourse) -> Array:
         first, bins = course.onset, len(course.y) - course.onset
-        if (
-            not bins
-            or (course.y[first:].mean() - course.origin) * bins * course.exposure(1)
-            < _FEWEST_SPIKES
-        ):
+        spikes = 0.0
+        if bins:
+            spikes = (course.y[first:].mean() - course.origin) * bins * course.exposure(1)
+        if spikes < _FEWEST_SPIKES:
             raise UndefinedError(TOO_FEW if course.y.any() else SILENT)
         if course.blank is not None and course.p_values(np.array([first]), bins)[0] > CHANCE:
             raise UndefinedError(_AT_BLANK)
@@ -111,7 +110,7 @@ def f1_f0(
 
 
 def _interval(ratios: Array, curve: Curve) -> Array:
-    """Noise adds to a small amplitude, which matters only to the lower end."""
+    """Return the confidence interval. Its lower end allows for noise, which inflates F1."""
     plain = percentiles(ratios, curve)
     return np.array([min(plain[0], bias_corrected(ratios, curve)[0]), plain[1]])
 
@@ -127,7 +126,8 @@ def _recorded_frequency(recorded: xr.Dataset, dim: Hashable) -> object:
 
 def _in_time(curve: Curve, cycle: float) -> tuple[Array, Array]:
     """Return the mean and the amplitude over as many whole cycles as were recorded."""
-    if (is_shown := curve.x >= 0).any():
+    is_shown = curve.x >= 0
+    if is_shown.any():
         curve = Curve(curve.x[is_shown], curve.y[:, is_shown])
     times = curve.x - curve.x[0]
     step = np.median(np.diff(times)) if len(times) > 1 else 0
@@ -136,6 +136,7 @@ def _in_time(curve: Curve, cycle: float) -> tuple[Array, Array]:
     end = cycle * np.floor((times[-1] + 1.01 * step) / cycle)
     if not end:
         raise UndefinedError("the times do not cover a full cycle")
+    # Each sample is weighted by how long it lasts within the whole cycles.
     lasts = np.minimum(np.diff(times, append=times[-1] + step), end - times).clip(0)
     phases, place = np.unique((times[lasts > 0] / cycle).round(6) % 1, return_inverse=True)
     steps = np.diff(phases, append=phases[0] + 1)

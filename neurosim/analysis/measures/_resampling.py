@@ -1,4 +1,8 @@
-"""Drawing the curves that other trials might have given, and turning them into 95% intervals."""
+"""The parametric bootstrap, which gives a measure its 95% confidence interval.
+
+Resamples are curves that other trials might have given, drawn from the fitted noise. In every array
+of rows here, the first row was observed and the others are resamples.
+"""
 
 import numpy as np
 
@@ -30,9 +34,9 @@ def resampled(sample: CurveSample, y: Array, repeats: Array) -> tuple[Array, Arr
 def percentiles(values: Array, _curve: Curve | None = None) -> Array:
     """Return the range of the middle 95% of the resamples, which follow the observed value."""
     others = values[1:][~np.isnan(values[1:])]
-    return (
-        np.quantile(others, [0.025, 0.975], method="nearest") if len(others) else np.full(2, np.nan)
-    )
+    if not len(others):
+        return np.full(2, np.nan)
+    return np.quantile(others, [0.025, 0.975], method="nearest")
 
 
 def bias_corrected(values: Array, curve: Curve) -> Array:
@@ -71,10 +75,8 @@ def above_blank(sample: CurveSample, period: float | None) -> tuple[Array, Array
     same = np.unique(sample.x[0], return_inverse=True)[1]
     weights = sample.repeats / np.bincount(same, sample.repeats)[same]
     weights /= np.bincount(place, weights)[place]
-    y, repeats = (
-        np.bincount(place, weights * sample.y),
-        1 / np.bincount(place, weights**2 / sample.repeats),
-    )
+    y = np.bincount(place, weights * sample.y)
+    repeats = 1 / np.bincount(place, weights**2 / sample.repeats)
     if len(sample.blank) > 1:
         sample = sample._replace(blank=np.bincount(place, sample.blank) / np.bincount(place))
     rates, blanks = resampled(sample, y, repeats)
@@ -86,9 +88,12 @@ def above_blank(sample: CurveSample, period: float | None) -> tuple[Array, Array
 def is_clearly_positive(rows: Array, freedom: float) -> bool:
     """Say whether one of the observed responses, or their mean, is above 0 by more than chance."""
     tests = np.column_stack([rows, rows.mean(1)])
-    spread = np.subtract(*np.quantile(tests[1:], [0.84, 0.16], axis=0)) / 2
-    best = np.max(tests[0].clip(0) / spread.clip(1e-300))
-    return passes_f_test(best**2, 1, 1, freedom, 2 * CHANCE / tests.shape[1])
+    # These quantiles of a Gaussian lie one standard deviation to either side of its mean.
+    upper, lower = np.quantile(tests[1:], [0.84, 0.16], axis=0)
+    standard_error = (upper - lower) / 2
+    best_t = np.max(tests[0].clip(0) / standard_error.clip(1e-300))
+    # An F-test of t² is two-sided, so its level is doubled. Bonferroni's correction divides it.
+    return passes_f_test(best_t**2, 1, 1, freedom, 2 * CHANCE / tests.shape[1])
 
 
 def is_suppressed(sample: CurveSample, period: float | None = None) -> bool:

@@ -15,7 +15,8 @@ from neurosim.analysis.spikes._psth import PSTH_COORDS, SHORT_WINDOW
 from neurosim.numerics._arrays import Array
 
 _LEAST_BINS = 16  # for telling noise from a response without any trials
-#: Of successive differences. Independent noise gives −0.5, a step 0, and a smooth curve more.
+#: The correlation of successive differences, below which a response is taken as noisy. Independent
+#: noise gives −0.5, a step 0, and a smooth curve more.
 _JAGGED_CORRELATION = -0.2
 _LEAST_BASELINE_NOISE = 0.01  # of the range of a response
 _LIKELY_LATENCY = 0.1  # seconds; a response is likeliest to start within about this of the onset
@@ -49,7 +50,12 @@ def with_blank_and_noise(recorded: xr.Dataset, dim: Hashable, blank: Blank) -> x
 
 
 class TimeCourse(NamedTuple):
-    """A noisy response in time. Its noise is stated as that of a count of events."""
+    """A noisy response in time, whose noise is stated as that of a Poisson count.
+
+    A mean response ``m`` has the variance ``(m − origin) / exposure``. For Poisson spikes, the
+    exposure is the seconds that were counted over all the trials. Other noise is given the exposure
+    that matches its variance, so that the same tests serve spikes and traces.
+    """
 
     #: Seconds from the onset.
     times: Array
@@ -101,7 +107,7 @@ class TimeCourse(NamedTuple):
         return np.vstack([self.y, self.y + self.errors - shifts]) - blank
 
     def standard_error(self, level: float, bins: int) -> float:
-        """Return that of a mean over some bins, at a level above the blank."""
+        """Return the standard error of a mean over some bins, at a level above the blank."""
         return float(np.sqrt(max(level + (self.blank or 0) - self.origin, 0) / self.exposure(bins)))
 
     def p_values(self, starts: Array, bins: int) -> Array:
@@ -122,10 +128,11 @@ class TimeCourse(NamedTuple):
         return stdtr(self.freedom(bins), ndtri(p.clip(1e-300, 0.5)))
 
     def smoothing(self, end: int) -> int | None:
-        """Return the bins over which to average the response before bin ``end``, if there is one.
+        """Return how many bins to average the response over, or None if there is no response.
 
-        There is one if any window rises by more than chance. Of the widths at which one does, it is
-        that whose peak is surest to be high: wide for a plateau, and narrow for a transient.
+        There is a response if some window before bin ``end`` rises by more than chance. Among the
+        widths at which one does, the chosen width has the highest lower bound on its peak. It is
+        wide for a plateau, and narrow for a transient.
         """
         widths, sure_peaks = list(self._widths(end)), {}
         evoked = self.y[None, self.onset : end] - (self.blank or 0)
@@ -164,6 +171,7 @@ def _holds_whole_spikes(recorded: xr.Dataset, dim: Hashable, repeats: xr.Variabl
 def _of_psth(
     times: Array, y: Array, blank: float | None, blanks: Array, known: dict[str, float]
 ) -> TimeCourse:
+    """Take the noise from the Fano factors that a PSTH carries as coordinates."""
     step, repeats = float(np.median(np.diff(times))), known["repeats"]
     length = max(step * np.sum(times >= 0), 2 * SHORT_WINDOW)
     short, long = known["fano_short"], max(known["fano_long"], known["fano_short"])
@@ -174,7 +182,8 @@ def _of_psth(
 
     random = np.random.default_rng(0)
     errors = random.standard_normal((RESAMPLES, len(y))) * np.sqrt(y / exposure(1))
-    if spikes := step * repeats * y[times >= 0].sum():  # the rest of the variance is a trial's gain
+    spikes = step * repeats * y[times >= 0].sum()
+    if spikes:  # the rest of the variance is a trial's gain
         errors += y * random.normal(0, np.sqrt((long - short) / spikes), (RESAMPLES, 1))
     blank_exposure, blanks = known.get("baseline_seconds", np.inf), blanks[~np.isnan(blanks)]
     if len(blanks) > 1:  # a blank that was given with its trials; silent ones are taken as 1 s each
@@ -203,7 +212,8 @@ def _of_trials(times: Array, trials: Array, blank: float | None, blanks: Array) 
     if len(blanks) > 1:
         # Trials that happen to agree, as silent ones do, fix the blank no better than any others.
         blank_exposure = exposure(max(int(np.sum(times < 0)), 1)) * len(blanks) / count
-        if variance := blanks.var(ddof=1) / len(blanks):
+        variance = blanks.var(ddof=1) / len(blanks)
+        if variance:
             blank_exposure = min(blank_exposure, (blanks.mean() - origin) / variance)
 
     def freedom(bins: int) -> float:
@@ -220,22 +230,17 @@ def _of_jagged_mean(
     if np.ptp(y) <= FLAT * np.abs(y).max():
         return None
     if steps[1:] @ steps[:-1] < _JAGGED_CORRELATION * (steps @ steps):
-        of_one_bin, correlation_bins, freedom = (
-            (y.mean() - origin) / np.mean(steps**2 / 2),
-            1.0,
-            len(y) / 2,
-        )
+        of_one_bin = (y.mean() - origin) / np.mean(steps**2 / 2)
+        correlation_bins = 1.0
+        freedom = len(y) / 2
     elif len(before) >= _LEAST_BINS and before.std() > _LEAST_BASELINE_NOISE * np.ptp(y):
         # A noiseless response is level before the onset, so this is noise that was smoothed.
         variance = before.var(ddof=1)
         correlation = np.clip(1 - np.mean(np.diff(before) ** 2) / 2 / variance, 0, 0.95)
-        correlation_bins = (1 + correlation) / (
-            1 - correlation
-        )  # the bins that are worth one independent sample
-        of_one_bin, freedom = (
-            (before.mean() - origin) / variance,
-            max(len(before) / correlation_bins, 3),
-        )
+        # So many bins are worth one independent sample.
+        correlation_bins = (1 + correlation) / (1 - correlation)
+        of_one_bin = (before.mean() - origin) / variance
+        freedom = max(len(before) / correlation_bins, 3)
     else:
         return None
 

@@ -21,6 +21,7 @@ from neurosim.analysis.measures._resampling import (
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
+_SUMMATION_LEVEL = 0.95  # of the peak, as for the summation field in `macaque`
 _LONE_PEAK = 0.25  # of the peak; with both neighbours below it, a parabola says little of its place
 
 
@@ -62,20 +63,20 @@ def preferred_value(
     recorded, dim = select(gather(responses, blank), along)
     least, greatest = float(recorded[dim].min()), float(recorded[dim].max())
     is_orientation = stimulus_kind(recorded[dim]) == "orientation"
+    half_turn = 180 / degrees_in(recorded[dim]) if is_orientation else None
 
     def compute(curve: Curve) -> Array:
         top = curve.top()
         # With trials, an interval holds both peaks.
-        if len(curve.y) == 1 and _peaks_tie(
-            curve, 180 / degrees_in(recorded[dim]) * is_orientation
-        ):
+        if len(curve.y) == 1 and _peaks_tie(curve, half_turn):
             raise UndefinedError("two peaks tie")
         # With trials, noise would choose the axis, and no interval would allow for that.
         if curve.peaks_on_log_axis and (
             len(curve.y) > 1 or curve.in_octaves().lopsidedness() <= curve.lopsidedness()
         ):
             return 2 ** curve.in_octaves().top()
-        if not (cycle := curve.period):
+        cycle = curve.period
+        if not cycle:
             return top
         # Resamples stay beside the observed peak, so an interval may pass the end of the cycle.
         first = 0 if least >= 0 and greatest <= 1.001 * cycle else least
@@ -85,9 +86,9 @@ def preferred_value(
     what = CurveMeasure(
         "preferred_value",
         compute,
-        None,
-        _peak_interval,
-        (-np.inf, np.inf),
+        units=None,
+        interval=_peak_interval,
+        limits=(-np.inf, np.inf),
         needs_tuning=True,
         needs_response=False,
     )
@@ -269,9 +270,8 @@ def orthogonal_ratio(
         if len(x) > 3 and np.ptp(y[0]) > 0.1 * y[0].max():
             curve.require_peak()
         place = np.interp(sides, x, np.arange(len(x)))
-        before, after = (
-            np.take_along_axis(y, f(place).astype(int), 1) for f in (np.floor, np.ceil)
-        )
+        before = np.take_along_axis(y, np.floor(place).astype(int), 1)
+        after = np.take_along_axis(y, np.ceil(place).astype(int), 1)
         orthogonal = before + (after - before) * (place % 1)
         return (orthogonal * reached).sum(1) / reached.sum(1) / y.max(1)
 
@@ -304,17 +304,15 @@ def suppression_index(
     0.25
     """
 
+    def compute(curve: Curve) -> Array:
+        return 1 - curve.y[:, -1] / curve.y.max(1)
+
     def interval(values: Array, curve: Curve) -> Array:
         least = 1 - curve.y[:, -1] / lowered_peaks(curve)
         return np.array([percentiles(least, curve)[0], bias_corrected(values, curve)[1]])
 
     what = CurveMeasure(
-        "suppression_index",
-        lambda curve: 1 - curve.y[:, -1] / curve.y.max(1),
-        "1",
-        interval,
-        when_flat=0,
-        picks_stimuli=True,
+        "suppression_index", compute, interval=interval, when_flat=0, picks_stimuli=True
     )
     return measure(what, *select(gather(responses, blank), along, "diameter"))
 
@@ -343,7 +341,7 @@ def summation_diameter(
     """
 
     def compute(curve: Curve) -> Array:
-        sizes = _first_reaching(curve, 0.95 * curve.y.max(1))
+        sizes = _first_reaching(curve, _SUMMATION_LEVEL * curve.y.max(1))
         if len(curve.x) == 1 or sizes[0] > curve.x[-2]:
             raise UndefinedError("the response is still rising at the largest size")
         if not sizes[0]:
@@ -352,7 +350,7 @@ def summation_diameter(
 
     def interval(values: Array, curve: Curve) -> Array:
         # The highest response of a plateau is too high, and is reached too late; its mean is not.
-        early = _first_reaching(curve, 0.95 * curve.y[:, could_be_peak(curve)].mean(1))
+        early = _first_reaching(curve, _SUMMATION_LEVEL * curve.y[:, could_be_peak(curve)].mean(1))
         return np.array([percentiles(early, curve)[0], percentiles(values, curve)[1]])
 
     what = CurveMeasure("summation_diameter", compute, None, interval, needs_tuning=True)
@@ -372,9 +370,13 @@ def _measure_periodic(
 
 
 def _peak_interval(values: Array, curve: Curve) -> Array:
-    """Return the interval of a peak. One that only one stimulus shows may be anywhere near it."""
+    """Return the confidence interval of a peak's place.
+
+    A peak that only one stimulus shows may lie anywhere within half a step of that stimulus.
+    """
     lower, upper = percentiles(values)
-    x, y, (peak, *_) = curve.around_peak()
+    x, y, peaks = curve.around_peak()
+    peak = peaks[0]
     before, top, after = y[0, peak - 1 : peak + 2] - y[0].min()
     if max(before, after) < _LONE_PEAK * top:
         steps = np.diff(x[peak - 1 : peak + 2])
@@ -382,12 +384,13 @@ def _peak_interval(values: Array, curve: Curve) -> Array:
     return np.array([lower, upper])
 
 
-def _peaks_tie(curve: Curve, half_turn: float) -> bool:
+def _peaks_tie(curve: Curve, half_turn: float | None) -> bool:
     """Say whether a separate peak is as high. One a ``half_turn`` away is the same orientation."""
     y = curve.y[0]
     (start,), (end,) = curve.crossings(0.9)
     rivals = curve.x[y >= (1 - FLAT) * y.max()]
-    if period := half_turn or curve.period:
+    period = half_turn or curve.period
+    if period:
         return bool(np.isfinite(end - start) and ((rivals - start) % period > end - start).any())
     return bool(((rivals < start) | (rivals > end)).any())
 
@@ -404,6 +407,7 @@ def _first_reaching(curve: Curve, level: Array) -> Array:
 def _width(
     name: str, height: float, share: float, recorded: xr.Dataset, along: Along, period: float | None
 ) -> xr.DataArray:
+    """Measure a ``share`` of the main peak's width, at a fraction ``height`` of the peak."""
     # Bare stimulus values need not be angles, so they must not be called orientations.
     named = along is None or isinstance(along, str)
     recorded, dim = select(recorded, along, "orientation" if named else "")

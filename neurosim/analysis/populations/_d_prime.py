@@ -9,9 +9,13 @@ import xarray as xr
 
 from neurosim._version import __version__
 from neurosim.analysis._reasons import mergeable
-from neurosim.analysis._responses import Responses, gather, labels_cells
+from neurosim.analysis._responses import Responses, gather
 from neurosim.analysis._samples import UndefinedError
-from neurosim.analysis.populations._ensemble import require_same_stimuli
+from neurosim.analysis.populations._ensemble import (
+    holds_neurons,
+    refuse_spike_times,
+    require_same_stimuli,
+)
 from neurosim.analysis.populations._fisher import squared_d_prime_of_trials
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, brief, unknown_name
@@ -92,13 +96,13 @@ def d_prime(
         gain = required_gain(gain, (second.attrs | first.attrs).get("units", "spikes/s"))
     repeats = ["trial"] if from_trials else sample_dims(samples, {**first.sizes, **second.sizes})
     second = _paired_with(first, second, repeats)
-    neurons = [dim for dim in first.dims if _holds_neurons(dim)]
-    kept = {
-        d: n for d, n in {**first.sizes, **second.sizes}.items() if d not in (*repeats, *neurons)
-    }
+    neurons = [dim for dim in first.dims if holds_neurons(dim)]
+    sizes = {**first.sizes, **second.sizes}
+    kept = {dim: size for dim, size in sizes.items() if dim not in (*repeats, *neurons)}
     is_real = _real_neurons(first, neurons)
 
-    values, errors = (np.full(list(kept.values()), np.nan) for _ in range(2))
+    values = np.full(list(kept.values()), np.nan)
+    errors = values.copy()
     reasons = np.full(values.shape, "", object)
     for index in np.ndindex(values.shape):
         place, pair = dict(zip(kept, index, strict=True)), []
@@ -129,7 +133,10 @@ def d_prime(
 
 
 def d_prime_of_counts(first: Sequence[Array], second: Sequence[Array]) -> tuple[float, float]:
-    """Return d' and its standard error, from the (sample, neuron) mean counts of some groups."""
+    """Return d' and its standard error, from the (sample, neuron) mean counts of some groups.
+
+    The readout is cross-validated: each sample is read with weights learnt from all the others.
+    """
     count = len(first[0])
     signal, poisson = np.zeros((2, count))
     in_sample_signal = 0.0  # the signal in the samples that the weights were learnt from
@@ -188,10 +195,11 @@ def sample_dims(
         named = [samples] if isinstance(samples, str) else samples
         dims = list(dict.fromkeys(Rule(tuple[str, ...]).check(f"{owner}.samples", named)))
     for dim in dims:
-        if dim not in sizes or _holds_neurons(dim):
-            known = [str(each) for each in sizes if not _holds_neurons(each)]
+        if dim not in sizes or holds_neurons(dim):
+            known = [str(each) for each in sizes if not holds_neurons(each)]
             raise ValueError(unknown_name(f"{owner}.samples", "dim", str(dim), known))
-    if 1 < (count := math.prod(sizes[dim] for dim in dims)) < _FEWEST_SAMPLES:
+    count = math.prod(sizes[dim] for dim in dims)
+    if 1 < count < _FEWEST_SAMPLES:
         raise ValueError(
             f"{owner} takes {dims[0]!r} for samples of noise, and their variance needs at least "
             f"{_FEWEST_SAMPLES} (got {count}); give more, or samples=() for a result with each"
@@ -234,14 +242,9 @@ def in_order_of(first: xr.DataArray, second: xr.DataArray, names: str) -> xr.Dat
     return second
 
 
-def _holds_neurons(dim: Hashable) -> bool:
-    return labels_cells(dim) or dim in ("y", "x")
-
-
 def _labelled(responses: Responses) -> xr.DataArray:
     """Return one side's responses, with the dim ``trial`` only if they are trials."""
-    if "spike" in getattr(responses, "dims", ()):
-        raise ValueError("these are spike times; count them first, with spike_responses")
+    refuse_spike_times(responses)
     if isinstance(responses, xr.Dataset):
         recorded, has_trials = gather(responses, blank=False), "trial" in responses.dims
         responses = recorded["trials"].assign_attrs(recorded.attrs)
@@ -271,7 +274,7 @@ def _labelled(responses: Responses) -> xr.DataArray:
 def _paired_with(first: xr.DataArray, second: xr.DataArray, repeats: list[Any]) -> xr.DataArray:
     """Return the second side with its neurons, samples and stimuli in the order of the first."""
     for dim in set(first.dims) ^ set(second.dims):
-        if _holds_neurons(dim) or dim in repeats:
+        if holds_neurons(dim) or dim in repeats:
             advice = "; to keep it in the result, give samples=()" if dim in repeats else ""
             raise ValueError(f"both responses must have the dim {dim!r}, and one lacks it{advice}")
     units = [each.attrs["units"] for each in (first, second) if "units" in each.attrs]

@@ -111,9 +111,12 @@ def decode(
     described = [
         ("accuracy", {"long_name": "accuracy", "units": "1"}),
         ("chance", {"long_name": "accuracy by chance", "units": "1"}),
-        ("error", {"long_name": "RMS error"} | own),
-        ("chance_error", {"long_name": "RMS error of the best constant guess"} | own),
-    ][: 4 if ensemble.is_metric else 2]
+    ]
+    if ensemble.is_metric:
+        described += [
+            ("error", {"long_name": "RMS error"} | own),
+            ("chance_error", {"long_name": "RMS error of the best constant guess"} | own),
+        ]
     variables: dict[Hashable, Any] = {}
     known = find_second_units(ensemble.recorded, [dim]) if ensemble.is_metric else {}
     for (name, attrs), values in zip(described, scores, strict=False):
@@ -145,8 +148,11 @@ def _checked(estimator: Any, ensemble: Ensemble, seed: int) -> Any:
         )
     if base.is_regressor(estimator) and not ensemble.is_metric:
         raise ValueError(f"{ensemble.dim} only names the stimuli, so it needs a classifier")
-    unseeded = (n for n, v in estimator.get_params().items() if v is None and "random_state" in n)
-    return base.clone(estimator).set_params(**dict.fromkeys(unseeded, seed))
+    seeds = {}
+    for name, value in estimator.get_params().items():
+        if value is None and "random_state" in name:
+            seeds[name] = seed
+    return base.clone(estimator).set_params(**seeds)
 
 
 def _held_out(
@@ -177,11 +183,14 @@ def _shuffled_accuracies(
     accuracies = []
     for _ in progress(range(count), "permuting", "permutation"):
         shuffled = np.split(random.permutation(rates), cuts)
-        accuracies.append(_scores(ensemble, *_held_out(template, ensemble, shuffled, folds))[0][0])
+        shown, guessed = _held_out(template, ensemble, shuffled, folds)
+        scores, _confusion = _scores(ensemble, shown, guessed)
+        accuracies.append(scores[0])
     return np.array(accuracies)
 
 
 def _guess(template: Any, ensemble: Ensemble, rates: Array, shown: Array, test: Array) -> Array:
+    """Train a decoder on ``rates`` and the stimuli ``shown``, and decode the ``test`` trials."""
     from sklearn.base import clone, is_regressor
 
     def learn(target: Array) -> Array:
@@ -237,7 +246,9 @@ def _scores(ensemble: Ensemble, shown: Array, guessed: Array) -> tuple[list[floa
     stimuli, period = ensemble.stimuli, ensemble.period
 
     def squared(apart: Array) -> Array:
-        return ((apart + period / 2) % period - period / 2 if period else apart) ** 2
+        if period:  # the short way round the circle
+            apart = (apart + period / 2) % period - period / 2
+        return apart**2
 
     present, repeats = np.unique(shown, return_counts=True)
     weights = np.repeat(1 / repeats, repeats)

@@ -44,14 +44,14 @@ class Ensemble(NamedTuple):
 
     @classmethod
     def of(cls, responses: Responses, along: Along, period: float | None) -> "Ensemble":
-        if "spike" in getattr(responses, "dims", ()):
-            raise ValueError("these are spike times; count them first, with spike_responses")
+        """Find the neurons and the stimulus among the dims of some responses."""
+        refuse_spike_times(responses)
         if isinstance(responses, xr.DataArray) and isinstance(along, str):
             condition = responses.coords.get(along)
             if condition is not None and condition.dims == ("trial",) and along != "trial":
                 responses = by_condition(responses, along).assign_attrs(responses.attrs)
         recorded = gather(responses, blank=False)[["trials"]]
-        neurons = [dim for dim in curve_dims(recorded) if labels_cells(dim) or dim in ("y", "x")]
+        neurons = [dim for dim in curve_dims(recorded) if holds_neurons(dim)]
         if not isinstance(along, str):
             recorded = recorded.transpose(*neurons, ...)
         require_same_stimuli(recorded)
@@ -72,11 +72,10 @@ class Ensemble(NamedTuple):
             raise ValueError(f"along must name a stimulus, and {dim} tells neurons apart")
         period = period_of(recorded[dim], period, oriented=False) if is_metric else None
         values = recorded[dim].values
-        stimuli, place = (
-            arranged(values.astype(float), period)
-            if is_metric
-            else np.unique(values, return_inverse=True)
-        )
+        if is_metric:
+            stimuli, place = arranged(values.astype(float), period)
+        else:
+            stimuli, place = np.unique(values, return_inverse=True)
         if len(stimuli) < 2:
             raise ValueError(f"responses must vary along {dim} (got the one value)")
         return cls(recorded, dim, neurons, stimuli, place, period, is_metric)
@@ -103,23 +102,34 @@ class Ensemble(NamedTuple):
         values = values.reshape(*values.shape[:2], -1)
         recorded = ~np.isnan(values).all((0, 1))
         values = values[..., recorded] if recorded.any() and not recorded.all() else values
-        groups = (
-            values[:, self.place == number].reshape(-1, values.shape[-1])
-            for number in range(len(self.stimuli))
-        )
-        return [each[~np.isnan(each).any(1)] for each in groups]
+        complete = []
+        for number in range(len(self.stimuli)):
+            rows = values[:, self.place == number].reshape(-1, values.shape[-1])
+            complete.append(rows[~np.isnan(rows).any(1)])
+        return complete
+
+
+def holds_neurons(dim: Hashable) -> bool:
+    """Say whether a dim lists neurons, by their labels or by their places in a map."""
+    return labels_cells(dim) or dim in ("y", "x")
+
+
+def refuse_spike_times(responses: Responses) -> None:
+    """Refuse spike times that were given in place of rates or counts."""
+    if "spike" in getattr(responses, "dims", ()):
+        raise ValueError("these are spike times; count them first, with spike_responses")
 
 
 def require_same_stimuli(recorded: xr.Dataset | xr.DataArray) -> None:
     """Refuse neurons that were each recorded at their own place or optimum."""
-    parameters = {name for each in GENERATORS.values() for name in each.drawing.rules}  # type: ignore[attr-defined]
-    differ = [
-        str(name)
-        for name, each in recorded.coords.items()
-        if name in parameters
-        and any(str(dim).startswith(PREFIX) for dim in each.dims)
-        and len(np.unique(each.values)) > 1
-    ]
+    parameters: set[str] = set()
+    for generator in GENERATORS.values():
+        parameters.update(generator.drawing.rules)  # type: ignore[attr-defined]
+    differ = []
+    for name, coordinate in recorded.coords.items():
+        is_per_neuron = any(str(dim).startswith(PREFIX) for dim in coordinate.dims)
+        if name in parameters and is_per_neuron and len(np.unique(coordinate.values)) > 1:
+            differ.append(str(name))
     if differ:
         raise ValueError(
             f"each neuron saw its own stimuli, which differ in {', '.join(differ)}, so together "

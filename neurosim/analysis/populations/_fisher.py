@@ -78,7 +78,8 @@ def fisher_information(
     Rule(float | None, above=0).check("fisher_information.duration", duration)
     Rule(float | None, at_least=0).check("fisher_information.shared_gain", shared_gain)
     ensemble = Ensemble.of(responses, along, period)
-    ensemble = ensemble if period else _without_guessed_period(ensemble)
+    if not period:
+        ensemble = _without_guessed_period(ensemble)
     dim, kept, attrs = ensemble.dim, ensemble.kept, ensemble.recorded.attrs
     if not ensemble.is_metric:
         raise ValueError(f"{dim} only names the stimuli, so responses have no slope; use decode")
@@ -116,8 +117,8 @@ def fisher_information(
     if from_trials:
         coords["standard_error"] = (dims, errors, {"long_name": "standard error"} | units)
     settings = {} if from_trials else {"trial_duration": duration, "shared_gain": spread}
-    labels = {"long_name": "linear " * from_trials + "Fisher information"} | units
-    attrs = labels | ensemble.attrs | settings
+    long_name = "linear Fisher information" if from_trials else "Fisher information"
+    attrs = {"long_name": long_name} | units | ensemble.attrs | settings
     return mergeable(xr.DataArray(values, coords, dims, "fisher_information", attrs))
 
 

@@ -6,7 +6,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 
-_SHIFTS = 20
+_SHIFTS = 20  # circular shifts of the responses in time, which give the null distribution
 #: Standard deviations of the shifts' extreme eigenvalue that one more passes 1 time in 40. It is
 #: Student's 2.1 for 20 of them, widened for the skew of an extreme value.
 _MARGIN = 2.5

@@ -19,7 +19,7 @@ _LEAST_FRAMES = 32
 
 
 class LaggedSums:
-    """The triggered average of some cells, and their covariance if there are ``components``.
+    """The spike-triggered average of some cells, and its covariance if there are ``components``.
 
     Call `add` with consecutive blocks of any length, and then `result`. The blocks are regrouped
     into segments, so the result does not depend on them. Chance is judged by shifting the responses
@@ -74,7 +74,8 @@ class LaggedSums:
 
         Frames last ``step`` seconds, and the responses are in ``units``.
         """
-        if self._held < (least := self._lags * 4 + _LEAST_FRAMES):
+        least = self._lags * 4 + _LEAST_FRAMES
+        if self._held < least:
             raise ValueError(
                 f"{self._lags} lags need at least {least} frames (got {self._held}); "
                 "lower max_lag, or give a longer stimulus"
@@ -120,6 +121,7 @@ class LaggedSums:
         return 2 * self._length + self._lags
 
     def _count(self, frames: Array, responses: Array) -> None:
+        """Add one segment to the totals. Its first ``lags - 1`` frames are only its past."""
         from scipy.fft import rfft
 
         past = self._lags - 1
@@ -147,6 +149,7 @@ class LaggedSums:
         self._chance += of_weights.T @ of_frames / count**2
 
     def _average(self, alpha: float) -> tuple[Array, Array, Array, Array]:
+        """Return the average, its z-scores, where it is significant, and which cells vary."""
         from scipy.special import ndtri
 
         count = sum(length for length, _, _ in self._segments)

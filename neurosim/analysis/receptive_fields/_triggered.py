@@ -21,7 +21,9 @@ from neurosim.numerics._luminance import to_float
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 
+#: The most values, and the most frames, that are read from the stimulus at a time.
 _BLOCK_VALUES, _BLOCK_FRAMES = 2**22, 4096
+#: The results that are means over frames, and so must be rescaled when some are left out.
 _AVERAGES = {"receptive_field", "eigenvalue", "spectrum", "null_bounds"}
 
 

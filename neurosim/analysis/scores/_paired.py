@@ -11,6 +11,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _RESAMPLES = 10_000
+_BATCH = 100  # resamples that are held in memory at a time
 
 
 def paired_test(
@@ -64,10 +65,10 @@ def paired_test(
     improvement = (ours - theirs) / (np.where(theirs > 0, theirs, np.nan) if relative else 1)
     known = improvement[np.isfinite(improvement)]
     if len(known) < 2:
-        raise ValueError(
-            f"a paired test needs an improvement on at least 2 images (got {len(known)})"
-            + "; a relative one needs a baseline above 0" * bool(relative and (theirs <= 0).any())
-        )
+        message = f"a paired test needs an improvement on at least 2 images (got {len(known)})"
+        if relative and (theirs <= 0).any():
+            message += "; a relative one needs a baseline above 0"
+        raise ValueError(message)
     mean, sd = known.mean(), known.std(ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = mean / (sd / np.sqrt(len(known)))
@@ -77,34 +78,28 @@ def paired_test(
         p, sides = min(above, below), "two"
     else:
         p, sides = above, "one"
-    random = np.random.default_rng(seed)
-    means = [random.choice(known, (100, len(known))).mean(1) for _ in range(_RESAMPLES // 100)]
+    if above < alpha:
+        verdict = "confirmed"
+    elif below < alpha:
+        verdict = "rejected"
+    else:
+        verdict = "inconclusive"
+    interval = _bootstrap_interval(known, seed)
     kind = "relative improvement" if relative else "improvement"
+    score_name = getattr(scores, "attrs", {}).get("long_name", "score")
     figures: dict[str, Any] = {
-        "score": (
-            ("model", "image"),
-            [ours, theirs],
-            getattr(scores, "attrs", {}).get("long_name", "score"),
-        ),
+        "score": (("model", "image"), [ours, theirs], score_name),
         "improvement": ("image", improvement, kind),
         "mean": ((), mean, f"mean {kind}"),
         "sd": ((), sd, f"standard deviation of the {kind}"),
-        "interval": (
-            "bound",
-            np.quantile(means, [0.025, 0.975]),
-            "bootstrap 95% interval of the mean",
-        ),
+        "interval": ("bound", interval, "bootstrap 95% interval of the mean"),
         "t": ((), t, "t statistic"),
         "p": ((), p, f"{sides}-sided p-value"),
         "wins": ((), np.sum(ours > theirs), "images improved"),
         "losses": ((), np.sum(ours < theirs), "images made worse"),
         "ties": ((), np.sum(ours == theirs), "images unchanged"),
         "undefined": ((), len(improvement) - len(known), "images left out of the test"),
-        "verdict": (
-            (),
-            "confirmed" if above < alpha else "rejected" if below < alpha else "inconclusive",
-            "verdict",
-        ),
+        "verdict": ((), verdict, "verdict"),
     }
     return xr.Dataset(
         {
@@ -122,11 +117,18 @@ def paired_test(
     )
 
 
+def _bootstrap_interval(values: Array, seed: int) -> Array:
+    """Return the percentile bootstrap's 95% confidence interval of the mean."""
+    random = np.random.default_rng(seed)
+    means = []
+    for _ in range(_RESAMPLES // _BATCH):
+        means.append(random.choice(values, (_BATCH, len(values))).mean(1))
+    return np.quantile(means, [0.025, 0.975])
+
+
 def _paired(scores: ArrayLike, baseline: ArrayLike) -> tuple[Array, Array, Array]:
-    ours, theirs = (
-        each if isinstance(each, xr.DataArray) else xr.DataArray(each)
-        for each in (scores, baseline)
-    )
+    """Return both sets of scores in the same order, and the names of their images."""
+    ours, theirs = xr.DataArray(scores), xr.DataArray(baseline)
     if ours.ndim != 1 or ours.shape != theirs.shape:
         raise ValueError(
             "scores and baseline must be one number per image "

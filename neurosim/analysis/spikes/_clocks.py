@@ -97,8 +97,10 @@ def excluded(exclude: Any) -> Array:
 
 def fit_when_rescaled(times: Array, first: float, last: float) -> bool:
     """Say whether spikes would just span the stimuli, were either in milliseconds."""
-    return times.size >= _ENOUGH_TO_JUDGE and any(
-        np.ptp(times) * scale > 0.8 * (last - first)
-        and np.mean((times >= first / scale) & (times < last / scale)) > 0.8
-        for scale in (1e-3, 1e3)
-    )
+    if times.size < _ENOUGH_TO_JUDGE:
+        return False
+    for scale in (1e-3, 1e3):
+        spans_stimuli = np.ptp(times) * scale > 0.8 * (last - first)
+        if spans_stimuli and np.mean((times >= first / scale) & (times < last / scale)) > 0.8:
+            return True
+    return False

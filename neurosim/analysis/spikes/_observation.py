@@ -60,7 +60,9 @@ def overlaps(gaps: Array, starts: Array, stops: Array) -> Array:
 
 def gap_coordinate(gaps: Sequence[Array], dim: str) -> dict[str, Any]:
     """Return the coordinate for one set of gaps for each train, or nothing if none has any."""
-    texts = ["; ".join(f"{start} to {stop}" for start, stop in each.tolist()) for each in gaps]
+    texts = []
+    for each in gaps:
+        texts.append("; ".join(f"{start} to {stop}" for start, stop in each.tolist()))
     if not any(texts):
         return {}
     attrs = {"long_name": "seconds that were not observed"}

@@ -73,6 +73,7 @@ def psth_of(trains: Trains, bin_width: float, window: Window, by: By) -> xr.Data
 
 
 def _noise(trains: Trains, start: float, stop: float, by: By) -> dict[str, Any]:
+    """Return the Fano factors and any baseline, under their names in `PSTH_COORDS`."""
     onset = 0.0 if start < 0 < stop else start
     pieces = max(round((stop - start) / SHORT_WINDOW), 1)
     short = count_between(trains, np.linspace(start, stop, pieces + 1))

@@ -86,7 +86,8 @@ class Schedule(NamedTuple):
 
     def coords(self, recording: xr.DataArray) -> dict[Hashable, Any]:
         """Return the coordinates along ``trial``, to go with a recording's own."""
-        if taken := self.conditions.keys() & set(recording.dims):
+        taken = self.conditions.keys() & set(recording.dims)
+        if taken:
             raise ValueError(f"{taken.pop()} labels both the recording and the trials; rename one")
         coords: dict[Hashable, Any] = {"trial": range(len(self.onsets))}
         coords["onset"] = ("trial", self.onsets, {"units": "s"})
@@ -121,7 +122,8 @@ def length_column(columns: Mapping[Any, Any], onset: str) -> str | None:
     if onset.endswith(STARTED):
         # PsychoPy logs no stop for a component that lasts until the end of its routine.
         for name in (onset.replace(STARTED, STOPPED), f"trial{STOPPED}"):
-            names += [name] if name in columns and pd.notna(np.asarray(columns[name])).any() else []
+            if name in columns and pd.notna(np.asarray(columns[name])).any():
+                names.append(name)
     return names[0] if names else None
 
 
@@ -133,7 +135,8 @@ def _logged_onsets(columns: Mapping[Any, Any]) -> list[str]:
     frequent = [name for name, count in counts.items() if count > max(counts.values()) / 2]
     frequent = [name for name in frequent if not _NO_STIMULUS.search(name)]
     for pattern in _COMPONENTS:
-        if names := [name for name in frequent if re.search(pattern, name)]:
+        names = [name for name in frequent if re.search(pattern, name)]
+        if names:
             if any((abs(times[name] - times[names[0]]) > _TWO_FRAMES).any() for name in names):
                 raise ValueError(f"the stimulus may start at any of {', '.join(names)}")
             # A routine starts a little before the frame that shows its stimulus.
@@ -174,7 +177,8 @@ def labelled_columns(table: Mapping[Any, Any]) -> dict[str, xr.DataArray]:
         if name in columns:
             raise ValueError(f"the trials have {name} twice")
         own_name = getattr(column, "name", None)
-        if units := attrs.get("units") or units_in(heading) or units_in(own_name):
+        units = attrs.get("units") or units_in(heading) or units_in(own_name)
+        if units:
             attrs["units"] = units
         columns[name] = xr.DataArray(values, dims="trial", attrs=attrs)
     return columns
@@ -209,6 +213,7 @@ def _lengths(columns: Mapping[str, xr.DataArray], onset_name: str) -> Array | No
 
 
 def _duration(owner: str, lengths: Array | None, onsets: Array) -> float:
+    """Return the shortest trial's seconds, if the lengths agree and are plausible."""
     if lengths is None:
         raise ValueError(f"{owner} needs the duration of a trial, in seconds")
     slack = max(_JITTER * abs(lengths.max()), _TWO_FRAMES if lengths.min() > _SHORT_TRIAL else 0)

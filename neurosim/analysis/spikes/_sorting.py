@@ -68,7 +68,8 @@ def blank_trials(trials: xr.DataArray, blank: Mapping[str, Any]) -> Array:
     chosen = np.ones(trials.sizes["trial"], bool)
     for name in condition_names(trials, list(blank)):
         value, column = blank[name], trials[name]
-        chosen &= (column.isnull() if value != value else column == value).values
+        is_nan = value != value  # unlike np.isnan, this also takes text
+        chosen &= (column.isnull() if is_nan else column == value).values
     if chosen.all() or not chosen.any():
         raise ValueError(f"blank={blank} must match some of the trials, and not all")
     return chosen
@@ -132,7 +133,8 @@ def as_result(
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Label (values, long name, units) by the conditions."""
-    if taken := variables.keys() & found.values.coords.keys():
+    taken = variables.keys() & found.values.coords.keys()
+    if taken:
         raise ValueError(f"a condition cannot be called {taken.pop()}; rename it, or give by=")
     labelled = {
         name: (array.dims, array.values, {"long_name": long_name, "units": units})

@@ -163,6 +163,7 @@ def fano_factor(
 def _harmonics(
     trains: Trains, window: tuple[float, float], frequency: float | str, by: By, found: SortedTrials
 ) -> list[xr.DataArray]:
+    """Return F0, F1 and F2 for each condition, from the Fourier sums of the spike times."""
     counts = count_in(trains, window)
     shown = of_stimuli(counts, found.shown)
     hertz, length = (

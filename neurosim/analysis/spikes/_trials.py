@@ -102,8 +102,10 @@ def observed_trials(trains: Trains, schedule: Schedule, exclude: Any) -> Array:
     since = _observed_from([merged(each, asked) for each in stated], schedule)
     observed = observed_by_any(since)
     _require_one_clock(trains, times, schedule, observed)
-    if (lost := np.isnan(since) & ~overlaps(asked, schedule.onsets, schedule.stops)).any():
-        units = f" for {lost.any(1).sum():,} of the {len(lost):,} units" * (not lost.any(1).all())
+    lost = np.isnan(since) & ~overlaps(asked, schedule.onsets, schedule.stops)
+    if lost.any():
+        affected = lost.any(1)
+        units = "" if affected.all() else f" for {affected.sum():,} of the {len(lost):,} units"
         warnings.warn(
             f"{lost.any(0).sum():,} of the {len(observed):,} trials were not observed throughout"
             f"{units}, and are left out",

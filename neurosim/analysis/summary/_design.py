@@ -153,6 +153,7 @@ def _showed_nothing(trials: xr.DataArray, stimuli: list[str], has_other_blank: b
 
 
 def _may_be_state(column: xr.DataArray) -> bool:
+    """Say whether a column could be a state, as opposed to a stimulus or a counter."""
     if is_incidental(column) or stimulus_kind(column):
         return False
     counts_up = column.dtype.kind in "iuf" and set(np.diff(column.values)) <= {0, 1}
@@ -185,6 +186,7 @@ def _crossed_stimuli(
 
 
 def _crossed_states(shown: xr.DataArray, stimuli: list[str], others: list[str]) -> list[str]:
+    """Return the conditions among ``others`` whose values should each have their own row."""
     states: list[str] = []
     for name in others:
         if _follows(shown, name, [*stimuli, *states]) or level_count(shown[name]) > _MOST_STATES:
@@ -228,6 +230,7 @@ def _warn_of_pooling(name: str, argument: str) -> None:
 def _states(
     trials: xr.DataArray, names: list[str], shown: Array, holds_blank: Array
 ) -> list[State]:
+    """Return the trials, and the blank trials, of each combination of the states."""
     numbers = combined_levels(trials, names)
     table = pd.DataFrame({name: trials[name].values for name in names}, index=range(len(shown)))
     # The first trial of each combination stands for it.
@@ -247,6 +250,7 @@ def _states(
 
 
 def _frequencies(shown: xr.DataArray, given: float | str | None, nearest: Array) -> Array | None:
+    """Return each trial's temporal frequency in hertz, if it was given or is a condition."""
     if given is None:
         names = [n for n, c in shown.coords.items() if stimulus_kind(c) == "temporal frequency"]
         names = [name for name in names if shown[name].dtype.kind in "iuf"]

@@ -151,6 +151,7 @@ def _p_values(
     stimuli: Array,
     blanks: xr.DataArray | None,
 ) -> dict[str, Array]:
+    """Test whether each unit responds at all, and whether it is tuned."""
     tuned = np.array([tuning_p_value(row, stimuli) for row in values])
     if blanks is None or design.blank_window is None:
         return {"p_responsive": np.full(len(values), np.nan), "p_tuned": tuned}

@@ -124,9 +124,11 @@ def _by_unit_and_trial(array: xr.DataArray) -> xr.DataArray:
     if not cells:
         array = array.expand_dims("unit")
     elif len(cells) == 1 and NEURON.fullmatch(str(cells[0])):
-        array = array.rename({cells[0]: "unit"} if cells != ["unit"] else {})
+        if cells != ["unit"]:
+            array = array.rename({cells[0]: "unit"})
     else:
-        array = array.rename({"unit": "unit_label"} if "unit" in array.coords else {})
+        if "unit" in array.coords:
+            array = array.rename(unit="unit_label")
         cells = ["unit_label" if dim == "unit" else dim for dim in cells]
         array = array.stack(unit=cells).reset_index("unit")
     labels: dict[str, Array] = {dim: array[dim].values for dim in ("unit", "trial")}

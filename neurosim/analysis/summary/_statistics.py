@@ -1,4 +1,4 @@
-"""What one unit's trials say of it: whether it responds, how reliably, and how well it was held."""
+"""Statistics of one unit's trials: responsiveness, reliability and recording quality."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from neurosim.numerics._arrays import Array
 
 #: Seconds. A shorter interval cannot be one neuron's; it is SpikeInterface's default too.
 REFRACTORY_PERIOD = 0.0015
-#: Into which a session is cut for the presence ratio.
+#: The number of runs of trials into which a recording is cut for the presence ratio.
 STRETCHES = 10
 
 

@@ -169,6 +169,7 @@ def _reasons(found: Findings, unit: int) -> str:
     if "blank" not in found.responses:
         causes["there is no blank; align the trials with before="].append("p_responsive")
     for name, measure in found.measures.items():
-        if reason := str(measure.reasons[unit]):
+        reason = str(measure.reasons[unit])
+        if reason:
             causes[reason].append(name)
     return " | ".join(f"{', '.join(names)}: {reason}" for reason, names in causes.items())

@@ -10,7 +10,7 @@ from neurosim.analysis._curves import Curve, harmonic
 from neurosim.analysis._responses import Blank, gather, select
 from neurosim.analysis._samples import UNTUNED
 from neurosim.analysis._significance import CHANCE
-from neurosim.analysis._units import degrees_in, period_of, stimulus_kind, units_of
+from neurosim.analysis._units import MOST_RADIANS, degrees_in, period_of, stimulus_kind, units_of
 from neurosim.analysis.fits._naka_rushton import fit_naka_rushton
 from neurosim.analysis.fits._surround import fit_size_tuning
 from neurosim.analysis.fits._von_mises import fit_von_mises, lobe
@@ -135,7 +135,7 @@ def _of_nominal(
 
 
 def _orientation_index(curves: xr.Dataset, name: str) -> MeasureColumn:
-    """Measure ``(preferred − orthogonal) / (preferred + orthogonal)``, above the blank."""
+    """Measure the OSI, ``(preferred − orthogonal) / (preferred + orthogonal)``, above the blank."""
     ratio = MeasureColumn.of(orthogonal_ratio(curves, name, blank=None))
     return ratio.reversed_by(lambda each: (1 - each.clip(0)) / (1 + each.clip(0)))
 
@@ -143,9 +143,10 @@ def _orientation_index(curves: xr.Dataset, name: str) -> MeasureColumn:
 def _of_angles(
     curves: xr.Dataset, tuned: xr.Dataset, name: str, vector_blank: Blank
 ) -> tuple[dict[str, MeasureColumn], xr.Dataset]:
+    """Measure orientation tuning, and direction tuning if the angles go round the whole turn."""
     degrees = degrees_in(curves[name])
     units = units_of(curves[name]) or "deg"
-    if not units_of(curves[name]) and np.abs(curves[name].values).max() < 6.3:
+    if not units_of(curves[name]) and np.abs(curves[name].values).max() < MOST_RADIANS:
         raise ValueError(f"{name} looks like radians; label it so, as in '{name} (rad)'")
     # Gratings that drift are often listed by an "orientation" that goes round the whole turn.
     is_whole_turn = degrees * (period_of(curves[name], None, oriented=True) or 0) > 270
@@ -200,7 +201,7 @@ def _half_widths(fit: xr.Dataset, kappa: Array) -> Array:
 
 
 def _direction_vector(curves: xr.Dataset, name: str, blank: Blank) -> xr.DataArray:
-    """Measure ``|Σ r e^{iθ}| / Σ r``."""
+    """Measure the vector direction selectivity index, ``|Σ r e^{iθ}| / Σ r``."""
     recorded, dim = select(gather(curves, blank), name)
     turn = 360 / degrees_in(recorded[dim])
 

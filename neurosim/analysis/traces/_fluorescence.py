@@ -46,16 +46,19 @@ def delta_f_over_f(raw: xr.DataArray, neuropil: Array | None, window: float) -> 
         else:
             faint.append(raw["unit"].values[number].item())
     if faint:
-        warnings.warn(
+        message = (
             f"the resting fluorescence of unit {brief(faint)} is near 0 or below, so its ΔF/F is "
-            "NaN" + "; try a smaller neuropil" * (neuropil is not None),
-            stacklevel=3,
+            "NaN"
         )
+        if neuropil is not None:
+            message += "; try a smaller neuropil"
+        warnings.warn(message, stacklevel=3)
     attrs = {"long_name": DELTA_F, "units": DELTA_F, "baseline_window": window}
     return raw.copy(data=result).assign_attrs(attrs)
 
 
 def _resting_level(times: Array, trace: Array, window: float) -> Array:
+    """Return F₀ at each time: a running low percentile of the means of short blocks."""
     from scipy.ndimage import percentile_filter
 
     known = ~np.isnan(trace)

@@ -11,8 +11,8 @@ from neurosim.analysis.traces._traces import as_traces, on_frames
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import brief
 
-_SAME = 0.01  # of a frame
-_FAR = 0.5  # of a movie's length
+_SAME = 0.01  # of a frame; times that are closer than this count as equal
+_FAR = 0.5  # of a movie's length; a longer offset is not taken for a crop
 _COUNT_UNITS = ("1", "count", "counts", "spike", "spikes")
 
 

@@ -107,6 +107,7 @@ def mean_in(traces: xr.DataArray, window: tuple[float, float]) -> xr.DataArray:
 def _harmonics(
     traces: xr.DataArray, start: float, stop: float, frequency: float | str, by: By
 ) -> list[xr.DataArray]:
+    """Return F0, F1 and F2 for each condition, over whole cycles of the stimulus."""
     hertz, length = whole_cycles(traces, stop - start, frequency, by)
     since = _middles(traces) - start
     inside = traces.where((since >= 0) & (since < length))

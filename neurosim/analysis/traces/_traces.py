@@ -101,7 +101,8 @@ def align_traces(
     kept = (sampled >= LEAST_SAMPLED).any(0) & ~is_asked
     if not kept.any():
         raise _apart(traces, "trials", schedule.starts.min(), schedule.stops.max())
-    if lost := np.sum(~kept & ~is_asked):
+    lost = np.sum(~kept & ~is_asked)
+    if lost:
         warnings.warn(
             f"{lost:,} of the {len(kept):,} trials were not observed throughout, and are left out",
             stacklevel=2,
