@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.analysis._pairing import matching_order
 from neurosim.analysis._reasons import mergeable
 from neurosim.analysis._responses import Responses, gather
 from neurosim.analysis._samples import UndefinedError
@@ -233,12 +234,13 @@ def in_order_of(first: xr.DataArray, second: xr.DataArray, names: str) -> xr.Dat
             )
         if wanted is None or own is None or own.equals(wanted):
             continue
-        if not (own.is_unique and set(own) == set(wanted)):
+        order = matching_order(own, wanted)
+        if order is None:
             raise ValueError(
                 f"{names} must have the same {dim} (got {brief(wanted.tolist())} and "
                 f"{brief(own.tolist())}); to pair them in the order given, use .drop_vars({dim!r})"
             )
-        second = second.isel({dim: own.get_indexer(wanted)})
+        second = second.isel({dim: order})
     return second
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from neurosim.analysis._pairing import matching_order
 from neurosim.analysis._units import quantity, seconds_per, units_in
 from neurosim.analysis.spikes._clocks import in_seconds, is_labelled, is_pynapple, time_units
 from neurosim.numerics._arrays import Array
@@ -189,10 +190,11 @@ def _paired_by_index(table: Mapping[Any, Any]) -> dict[Any, Any]:
     indexes = [each.index for each in table.values() if isinstance(each, pd.Series)]
     paired = dict(table)
     for heading, column in table.items():
-        if not (isinstance(column, pd.Series) and column.index.is_unique):
+        if not isinstance(column, pd.Series):
             continue
-        if len(column) == len(indexes[0]) and set(column.index) == set(indexes[0]):
-            paired[heading] = column.loc[indexes[0]]
+        order = matching_order(column.index, indexes[0])
+        if order is not None:
+            paired[heading] = column.iloc[order]
     return paired
 
 
