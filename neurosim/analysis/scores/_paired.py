@@ -3,10 +3,12 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim._version import __version__
+from neurosim.analysis._pairing import matching_order
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
@@ -136,7 +138,8 @@ def _paired(scores: ArrayLike, baseline: ArrayLike) -> tuple[Array, Array, Array
         )
     names, others = ours[ours.dims[0]].values, theirs[theirs.dims[0]].values
     if ours.dims[0] in ours.coords and theirs.dims[0] in theirs.coords:
-        if set(names) != set(others):
+        order = matching_order(pd.Index(others), pd.Index(names))
+        if order is None:
             raise ValueError("scores and baseline must be of the same images")
-        theirs = theirs.sel({theirs.dims[0]: names})
+        theirs = theirs[order]
     return ours.values.astype(float), theirs.values.astype(float), names
