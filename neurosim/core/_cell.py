@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from neurosim.core._hooks import is_redefined_after, is_wiring, read_hook, read_memory, wire
 from neurosim.core._recording import record_maps
-from neurosim.core._source import Source, nodes_of
+from neurosim.core._source import Source, all_nodes
 from neurosim.core._spelling import spell
 from neurosim.core._value import Value, parameter
 from neurosim.engine._moving import extra_reach
@@ -51,6 +51,14 @@ class Cell(Value, Source):
         If true, cells of this type at one depth of a network go to `respond_together`, so
         `respond` must be safe to run on several threads at once.
 
+    See Also
+    --------
+    Population : Many cells that differ in some parameters.
+    Network : Several cells or populations that run together.
+    Circuit : The base class for cells that act on one another.
+    parameter : Declare a parameter's range and units.
+    neurosim.testing.check_cell : Test a new type of cell.
+
     Examples
     --------
     >>> class OnOffCell(ns.Cell):
@@ -62,8 +70,11 @@ class Cell(Value, Source):
     ...
     ...     def respond(self, on, off):
     ...         return on + off
-    >>> OnOffCell()(np.eye(16)).dims
-    ('y', 'x')
+    >>> response = OnOffCell(sigma=1.5)(np.eye(16))
+    >>> response.dims, response.shape
+    (('y', 'x'), (16, 16))
+    >>> OnOffCell(sigma_deg=0.1, ppd=32).sigma
+    3.2
     """
 
     units: ClassVar[str] = "a.u."
@@ -90,6 +101,15 @@ class Cell(Value, Source):
         -------
         xarray.DataArray
             Dims: the stimulus's leading ones, then ``y`` and ``x``.
+
+        Examples
+        --------
+        >>> gratings = ns.stimuli.sine_grating(ns.Grid((33, 33)), 0.18, orientation=[0, 45, 90])
+        >>> response = ns.GaborEnergyCell(orientation=45)(gratings)
+        >>> response.dims
+        ('orientation', 'y', 'x')
+        >>> float(response.sel(x=0, y=0).idxmax())
+        45.0
         """
         return record_maps({"response": self}, stimulus)["response"]
 
@@ -99,8 +119,7 @@ class Cell(Value, Source):
 
         By default, the parameters that are cells or populations, or else the stimulus.
         """
-        wired = tuple(each for each in self.parameters.values() if isinstance(each, Source))
-        return wired or (STIMULUS,)
+        return default_inputs(self)
 
     @property
     def reach(self) -> float:
@@ -173,8 +192,25 @@ class Cell(Value, Source):
     def shifted(self, x: float = 0, y: float = 0, **degrees: float) -> Cell:
         """Return the same cell with its receptive field ``x`` pixels right and ``y`` pixels up.
 
-        A fraction of a pixel leaves the cell as it is: it is computed on a stimulus that is moved
-        the other way, by band-limited interpolation. In degrees, give ``x_deg`` and ``y_deg``.
+        A shift by a fraction of a pixel does not blur the response. The cell is computed on a
+        stimulus that is moved the other way, by band-limited interpolation.
+
+        Parameters
+        ----------
+        x, y : float
+            The shift, in pixels.
+        **degrees : float
+            The shift as ``x_deg`` and ``y_deg``, with a ``ppd`` unless the cell has one.
+
+        Examples
+        --------
+        The receptive field lies 3 pixels to the right, so it is on a central spot at x = -3.
+
+        >>> spot = np.zeros((33, 33))
+        >>> spot[16, 16] = 1
+        >>> response = ns.LGNCell().shifted(x=3)(spot)
+        >>> int(response.sel(y=0).idxmax())
+        -3
         """
         pixels = {name: each for name, each in (("x", x), ("y", y)) if each != 0}
         return Shifted(self, **pixels, **degrees)
@@ -183,6 +219,16 @@ class Cell(Value, Source):
         """Return the same cell on a grid with ``stride`` pixels between samples.
 
         A coarser grid picks samples, without smoothing; a finer one interpolates linearly.
+
+        Parameters
+        ----------
+        stride : int
+            A power of 2.
+
+        Examples
+        --------
+        >>> ns.LGNCell().resampled(4)(np.eye(16)).x.values.tolist()
+        [-8, -4, 0, 4]
         """
         return Resampled(self, stride)
 
@@ -205,7 +251,8 @@ class Cell(Value, Source):
         return None
 
     def _fused_node(self) -> Node | None:
-        return None if (fused := self._fused) is None else fused._node
+        fused = self._fused
+        return None if fused is None else fused._node
 
     @functools.cached_property
     def _inputs(self) -> tuple[Source, ...]:
@@ -213,22 +260,28 @@ class Cell(Value, Source):
 
     @functools.cached_property
     def _finest_input(self) -> int:
-        return min((node.stride for each in self._inputs for node in nodes_of(each)), default=1)
+        return min((node.stride for node in all_nodes(self._inputs)), default=1)
 
     @property
     def _node(self) -> Node:
         return vars(self).get("_wiring") or wire(self)
 
     def _role(self, stride: int) -> dict[str, Any]:
-        """Return what sets this kind of node apart, after checking that the cell can play it."""
+        """Check the cell, and return the fields of `Node` that are special to its kind."""
         kind: Any = type(self)
         if kind.respond is Cell.respond:
             raise TypeError(f"{kind.__name__} must define respond()")
         return {"memory": read_memory(self), "shares_work": _shares_work(kind)}
 
     def _shortcuts(self) -> dict[str, Any]:
-        """Return what is known of `respond` that spares the engine work; see `Node`."""
+        """Return the fields of `Node` that let the engine take a quicker path than `respond`."""
         return {}
+
+
+def default_inputs(owner: Value) -> tuple[Source, ...]:
+    """Return the parameters that are cells or populations, or else the stimulus."""
+    sources = tuple(each for each in owner.parameters.values() if isinstance(each, Source))
+    return sources or (STIMULUS,)
 
 
 def read_inputs(owner: Value) -> tuple[Source, ...]:
@@ -253,8 +306,8 @@ def stand_in(cell: Any, values: Mapping[str, Any]) -> Any:
 
 def _shares_work(kind: type[Cell]) -> bool:
     """Say whether a type's ``respond_together`` is its own, and not the one that uses threads."""
-    in_threads = vars(Cell)["respond_together"].__func__
-    return getattr(kind.respond_together, "__func__", None) is not in_threads
+    default = vars(Cell)["respond_together"].__func__
+    return getattr(kind.respond_together, "__func__", None) is not default
 
 
 class Input(Cell):
@@ -265,6 +318,24 @@ class Input(Cell):
     channel : {"luminance", "red", "green", "blue"}
         What to read from a stimulus that has a ``channel`` dim. A grey stimulus gives the same in
         every channel.
+
+    See Also
+    --------
+    Cell : Any cell reads ``Input()`` unless it names other inputs.
+
+    Examples
+    --------
+    >>> class RedMinusGreen(ns.Cell):
+    ...     @property
+    ...     def inputs(self):
+    ...         return ns.Input("red"), ns.Input("green")
+    ...
+    ...     def respond(self, red, green):
+    ...         return red - green
+    >>> import xarray as xr
+    >>> orange = xr.DataArray(np.full((8, 8, 3), [1.0, 0.25, 0.0]), dims=("y", "x", "channel"))
+    >>> float(RedMinusGreen()(orange).sel(x=0, y=0))
+    0.75
     """
 
     channel: Literal["luminance", "red", "green", "blue"] = "luminance"
@@ -282,6 +353,22 @@ class Relay(Cell):
 
     Subclasses define `offset` in place of `respond`. The engine reads the input there, bilinearly
     between samples, so a relay costs no map of its own.
+
+    See Also
+    --------
+    Cell.shifted : Move any cell, without a new class and without blurring it.
+
+    Examples
+    --------
+    >>> class RightNeighbour(ns.Relay):
+    ...     distance: float = ns.parameter(2.0, units="px")
+    ...
+    ...     @property
+    ...     def offset(self):
+    ...         return self.distance, 0.0
+    >>> ramp = np.tile(np.arange(-8.0, 9.0), (17, 1))  # each pixel holds its own x
+    >>> float(RightNeighbour(2.5)(ramp).sel(x=0, y=0))
+    2.5
     """
 
     @property

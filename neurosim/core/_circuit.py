@@ -11,11 +11,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from neurosim.core._cell import STIMULUS, Cell, read_inputs, stand_in
+from neurosim.core._cell import STIMULUS, Cell, default_inputs, read_inputs, stand_in
 from neurosim.core._hooks import overridden, read_hook
 from neurosim.core._layer import Layer
 from neurosim.core._population import Population, require_room, with_labels_of
-from neurosim.core._source import Source, nodes_of, own_shape
+from neurosim.core._source import Source, all_nodes, nodes_of, own_shape
 from neurosim.core._spelling import spell
 from neurosim.core._value import parameter
 from neurosim.engine._circuits import Equations, Solver
@@ -60,6 +60,7 @@ class Circuit(Layer):
     See Also
     --------
     Recurrent : The usual network of rates, which needs only its weights.
+    Cell : The base class for a feedforward cell.
 
     Examples
     --------
@@ -93,13 +94,12 @@ class Circuit(Layer):
 
         By default, the parameters that are cells or populations, or else the stimulus.
         """
-        wired = tuple(each for each in self.parameters.values() if isinstance(each, Source))
-        return wired or (STIMULUS,)
+        return default_inputs(self)
 
     @property
     def stride(self) -> int:
         """Pixels between samples of the state and the response, which are the finest input's."""
-        return min(node.stride for each in self._inputs for node in nodes_of(each))
+        return min(node.stride for node in all_nodes(self._inputs))
 
     def rate_of_change(self, *arrays: Any) -> Any:
         """Compute how fast each variable of the state changes, per second.

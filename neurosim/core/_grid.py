@@ -22,11 +22,17 @@ class Grid(Value):
         Pixels per degree of visual angle. With it, stimuli accept degrees, and results carry the
         coordinates ``x_deg`` and ``y_deg``.
 
+    See Also
+    --------
+    neurosim.stimuli.sine_grating : One of the stimuli that are drawn on a grid.
+
     Examples
     --------
     >>> grid = ns.Grid((3, 4))
     >>> grid.y, grid.x
     (array([ 1,  0, -1]), array([-2, -1,  0,  1]))
+    >>> ns.Grid(shape_deg=(2, 4), ppd=32).shape
+    (64, 128)
     """
 
     shape: tuple[int, int] = parameter(at_least=1, units="px")

@@ -30,6 +30,11 @@ class Network(Immutable):
     **outputs : Cell, Population or sequence of Cell
         What `run` records by default, by name.
 
+    See Also
+    --------
+    Population : Many cells under one name.
+    Recording : What `run` returns.
+
     Examples
     --------
     >>> net = ns.Network(v1=ns.Population(ns.CORFCell(), orientation=range(0, 360, 30)))
@@ -73,6 +78,14 @@ class Network(Immutable):
         -------
         Recording
             A DataArray for each name.
+
+        Examples
+        --------
+        >>> net = ns.Network(lgn=ns.LGNCell(), v1=ns.CORFCell())
+        >>> list(net.run(np.eye(32)))
+        ['lgn', 'v1']
+        >>> net.run(np.eye(32), record="v1")["v1"].shape
+        (32, 32)
         """
         names = self._outputs if record is None else [record] if isinstance(record, str) else record
         sources = {name: self[name] for name in names}

@@ -53,6 +53,12 @@ class Population(Immutable, Source):
         population given for an input brings its own dims, with one new cell for each of its
         members. A single value just sets the parameter. Lengths may be in degrees, as for a `Cell`.
 
+    See Also
+    --------
+    Population.from_cells : Gather cells that are already made, of any types.
+    Population.from_table : Make individual neurons, one for each row of a table.
+    Network : Run several populations together.
+
     Examples
     --------
     >>> v1 = ns.Population(ns.GaborCell(sigma=2.2), orientation=range(0, 180, 30))
@@ -95,6 +101,12 @@ class Population(Immutable, Source):
         **coords : sequence
             The labels of each dim. By default there is one: ``cell_name`` for a dict, and
             ``cell_index`` for a sequence.
+
+        Examples
+        --------
+        >>> rivals = ns.Population.from_cells({"gabor": ns.GaborCell(), "corf": ns.CORFCell()})
+        >>> rivals.coords
+        {'cell_name': ('gabor', 'corf')}
         """
         if isinstance(cells, Mapping):
             cells, coords = cells.values(), coords or {"name": list(cells)}
@@ -177,7 +189,17 @@ class Population(Immutable, Source):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each member, with its labels and any other columns."""
+        """A row for each member, with its labels and any other columns.
+
+        Examples
+        --------
+        >>> ns.Population(ns.GaborCell(), sigma=[2, 3], orientation=[0, 90]).table
+           sigma  orientation
+        0    2.0          0.0
+        1    2.0         90.0
+        2    3.0          0.0
+        3    3.0         90.0
+        """
         import pandas as pd
 
         places = np.unravel_index(range(len(self)), self.shape)
@@ -191,8 +213,26 @@ class Population(Immutable, Source):
     def sel(self, where: ArrayLike | None = None, /, **labels: Any) -> Any:
         """Select by label. A single label drops its dim, and dropping all of them gives a cell.
 
-        Individual neurons can also be selected by the value in a column, or by a condition with
-        one truth value for each, as in ``neurons.sel(neurons.table.sigma > 2)``.
+        Parameters
+        ----------
+        where : array_like of bool, optional
+            For a population with one dim, True for each member to keep.
+        **labels
+            For each dim, a label or a sequence of labels. The prefix ``cell_`` may be left out.
+            Individual neurons can also be selected by the value in a column.
+
+        Returns
+        -------
+        Population or Cell
+
+        Examples
+        --------
+        >>> v1 = ns.Population(ns.GaborCell(), sigma=[2, 3], orientation=[0, 45, 90])
+        >>> v1.sel(sigma=2, orientation=[0, 90]).coords
+        {'cell_orientation': (0.0, 90.0)}
+        >>> neurons = ns.Population.from_table(ns.GaborCell(), sigma=[2, 3, 4])
+        >>> neurons.sel(neurons.table.sigma > 2).coords
+        {'cell_index': (1, 2)}
         """
         if where is not None or labels.keys() & self._column_names:
             return self._rows(where, labels)
@@ -209,14 +249,46 @@ class Population(Immutable, Source):
         return _gather(list(cells.flat), kept.values())
 
     def map(self, build: Callable[[Cell], Cell]) -> Population:
-        """Return the population of ``build(cell)`` for each member, with the same labels."""
+        """Return the population of ``build(cell)`` for each member, with the same labels.
+
+        Parameters
+        ----------
+        build : callable
+            Makes a cell from one member.
+
+        Examples
+        --------
+        >>> v1 = ns.Population(ns.GaborCell(), orientation=[0, 90])
+        >>> v1.map(lambda cell: cell.resampled(2))(np.eye(32)).shape
+        (2, 16, 16)
+        """
         return _gather([build(cell) for cell in self._cells], self._axes)
 
     def reduce(self, build: Callable[[Population], Cell], dim: str | None = None) -> Any:
         """Pool across a dim: ``build`` makes one cell from each run of members along it.
 
-        Returns a population over the other dims, or a cell if there are none. Without ``dim``,
-        the whole population is pooled.
+        Parameters
+        ----------
+        build : callable
+            Makes one cell from a population.
+        dim : str, optional
+            The dim to pool across. By default the whole population is pooled.
+
+        Returns
+        -------
+        Population or Cell
+            A population over the other dims, or a cell if there are none.
+
+        Examples
+        --------
+        >>> class Energy(ns.Cell):
+        ...     simple_cells: ns.Population
+        ...
+        ...     def respond(self, responses):
+        ...         return (responses**2).sum(axis=0)
+        >>> simple = ns.Population(ns.GaborCell(), orientation=[0, 90], phase=[0, 90, 180, 270])
+        >>> simple.reduce(Energy, "phase").coords
+        {'cell_orientation': (0.0, 90.0)}
         """
         if dim is None:
             return build(self)
@@ -226,7 +298,21 @@ class Population(Immutable, Source):
         return _gather(pooled, self._axes[:number] + self._axes[number + 1 :])
 
     def max(self, dim: str | None = None) -> Any:
-        """Take the strongest response across a dim, or across all; `idxmax` says whose it is."""
+        """Take the strongest response across a dim, or across all; `idxmax` says whose it is.
+
+        Parameters
+        ----------
+        dim : str, optional
+            The dim to pool across, as for `reduce`.
+
+        Examples
+        --------
+        >>> v1 = ns.Population(ns.GaborCell(), sigma=[2, 3], orientation=[0, 45, 90])
+        >>> v1.max("orientation")(np.eye(32)).dims
+        ('cell_sigma', 'y', 'x')
+        >>> v1.max()(np.eye(32)).dims
+        ('y', 'x')
+        """
         return self.reduce(Maximum, dim)
 
     def idxmax(self, dim: str) -> Any:

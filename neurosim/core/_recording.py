@@ -45,13 +45,35 @@ class Recording(Mapping[str, xr.DataArray]):
     Parameters
     ----------
     responses : dict of str to xarray.DataArray
+
+    See Also
+    --------
+    Network.run : Make a recording.
+
+    Examples
+    --------
+    >>> net = ns.Network(on=ns.LGNCell(polarity="on"), off=ns.LGNCell(polarity="off"))
+    >>> recording = net.run(np.eye(16))
+    >>> recording
+    Recording
+      on: (y: 16, x: 16)
+      off: (y: 16, x: 16)
+    >>> float(recording["off"].sel(x=0, y=0))  # a bright line silences an off-centre cell
+    0.0
     """
 
     def __init__(self, responses: Mapping[str, xr.DataArray]) -> None:
         self._responses = dict(responses)
 
     def to_dataset(self) -> xr.Dataset:
-        """Join the responses, which must agree on every coordinate that they share."""
+        """Join the responses, which must agree on every coordinate that they share.
+
+        Examples
+        --------
+        >>> recording = ns.Network(lgn=ns.LGNCell(), v1=ns.GaborCell()).run(np.eye(16))
+        >>> list(recording.to_dataset().data_vars)
+        ['lgn', 'v1']
+        """
         try:
             xr.align(*self.values(), join="exact")
         except ValueError as error:

@@ -1,6 +1,6 @@
 """What cells and populations have in common, and what other folders may ask of either."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from neurosim.engine._graph import depth_first
@@ -20,8 +20,17 @@ class Axis(NamedTuple):
 
     def taken(self, places: Sequence[int]) -> "Axis":
         """Return the axis of some of the members."""
-        columns = tuple((name, tuple(each[n] for n in places)) for name, each in self.columns)
-        return Axis(self.name, tuple(self.labels[n] for n in places), columns)
+
+        def take(values: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(values[place] for place in places)
+
+        columns = tuple((name, take(values)) for name, values in self.columns)
+        return Axis(self.name, take(self.labels), columns)
+
+    @property
+    def all_columns(self) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+        """The axis's own name and labels, and then those of each column."""
+        return ((self.name, self.labels), *self.columns)
 
 
 class Source:
@@ -41,7 +50,10 @@ class Source:
 
     @property
     def total_reach(self) -> float:
-        """How far from its position a response depends on the stimulus, in pixels along x or y."""
+        """How far from its position a response depends on the stimulus, in pixels along x or y.
+
+        It adds up the ``reach`` of each cell on the longest path from the stimulus.
+        """
         return max(node.total_reach for node in nodes_of(self))
 
     @property
@@ -62,6 +74,14 @@ def nodes_of(source: Source) -> tuple[Node, ...]:
     return vars(source)["_nodes"]
 
 
+def all_nodes(sources: Iterable[Source]) -> list[Node]:
+    """Return the nodes of several sources, in one list."""
+    nodes: list[Node] = []
+    for source in sources:
+        nodes += nodes_of(source)
+    return nodes
+
+
 def response_units(source: Source) -> str:
     """Return the units of a response, which are arbitrary if the members differ in theirs."""
     if "_response_units" not in vars(source):
@@ -69,8 +89,9 @@ def response_units(source: Source) -> str:
         for node in depth_first(nodes_of(source), _inputs_without_units):
             cell: Any = node.cell
             vars(cell)["_response_units"] = cell.units
-        first, *others = (cell.units for cell in source._members)
-        vars(source)["_response_units"] = "a.u." if any(u != first for u in others) else first
+        units = [cell.units for cell in source._members]
+        are_alike = all(each == units[0] for each in units)
+        vars(source)["_response_units"] = units[0] if are_alike else "a.u."
     return vars(source)["_response_units"]
 
 

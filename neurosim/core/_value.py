@@ -44,7 +44,12 @@ def parameter(
     above, at_least, at_most : float, optional
         Bounds on the value, or on each number in it if it is a sequence.
     units : str, optional
-        Labels the coordinate when a population sweeps the parameter.
+        Labels the coordinate when a population sweeps the parameter. A parameter in ``"px"``,
+        ``"px/s"`` or ``"cycles/px"`` can also be given in degrees.
+
+    See Also
+    --------
+    Cell : The base class whose parameters these are.
 
     Examples
     --------
@@ -90,7 +95,13 @@ class Value(Immutable):
         return given | {"ppd": vars(self)["_ppd"]} if "_ppd" in vars(self) else given
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some parameters changed."""
+        """Return a copy with some parameters changed.
+
+        Examples
+        --------
+        >>> ns.GaborCell(sigma=2.2).replace(orientation=45).orientation
+        45.0
+        """
         known = rules(type(self))
         replaced = {aliases(known).get(name) for name in changes.keys() - known.keys()}
         kept = {name: each for name, each in self.parameters.items() if name not in replaced}
