@@ -104,7 +104,8 @@ class Cell(Value, Source):
 
         Examples
         --------
-        >>> gratings = ns.stimuli.sine_grating(ns.Grid((33, 33)), 0.18, orientation=[0, 45, 90])
+        >>> grid = ns.Grid((33, 33))
+        >>> gratings = ns.stimuli.sine_grating(grid, frequency=0.18, orientation=[0, 45, 90])
         >>> response = ns.GaborEnergyCell(orientation=45)(gratings)
         >>> response.dims
         ('orientation', 'y', 'x')

@@ -15,7 +15,7 @@ from neurosim.core._cell import STIMULUS, Cell, default_inputs, read_inputs, sta
 from neurosim.core._hooks import overridden, read_hook
 from neurosim.core._layer import Layer
 from neurosim.core._population import Population, require_room, with_labels_of
-from neurosim.core._source import Source, all_nodes, nodes_of, own_shape
+from neurosim.core._source import Axis, Source, all_nodes, nodes_of, own_shape
 from neurosim.core._spelling import spell
 from neurosim.core._value import parameter
 from neurosim.engine._circuits import Equations, Solver
@@ -131,29 +131,32 @@ class Circuit(Layer):
         _try_equations(self)
 
     def _build(self) -> Population:
+        vars(self)["_axes"] = self._read_axes()
+        return with_labels_of(self, [CircuitMember(self, n) for n in range(math.prod(self.shape))])
+
+    def _read_axes(self) -> tuple[Axis, ...]:
+        """Return the members' axes: from ``labels``, or else from the first input population."""
         name, labels = type(self).__name__, read_hook(self, "labels")
         populations = [each for each in self._inputs if isinstance(each, Population)]
-        if labels is None and populations:
-            vars(self)["_axes"] = populations[0]._axes
-        elif labels is None or (
-            isinstance(labels, Mapping) and all(map(is_sequence, labels.values()))
-        ):
-            count = math.prod(map(length, (labels or {}).values()))
-            require_room(count, f"give {name} fewer labels")
-            vars(self)["_axes"] = Population.from_cells([STIMULUS] * count, **labels or {})._axes
-        else:
+        if labels is None:
+            if populations:
+                return populations[0]._axes
+            labels = {}
+        if not isinstance(labels, Mapping) or not all(map(is_sequence, labels.values())):
             raise TypeError(
                 f"{name}.labels must give the labels of each dim, as in "
                 f"{{'orientation': range(0, 180, 15)}} (got {brief(labels)})"
             )
-        return with_labels_of(self, [CircuitMember(self, n) for n in range(math.prod(self.shape))])
+        count = math.prod(map(length, labels.values()))
+        require_room(count, f"give {name} fewer labels")
+        return Population.from_cells([STIMULUS] * count, **labels)._axes
 
     @functools.cached_property
     def _inputs(self) -> tuple[Source, ...]:
         return read_inputs(self)
 
     @functools.cached_property
-    def _loop(self) -> Node:
+    def _solver_node(self) -> Node:
         """The one node that solves the circuit. Its maps are (member, frame, y, x)."""
         equations = equations_of(self)
         reach = read_hook(self, "reach")
@@ -182,12 +185,16 @@ class CircuitMember(Cell):
     together = True
 
     def validate(self) -> None:
-        loop = self.circuit._loop
-        if self.index >= loop.outputs:
-            raise ValueError(f"the circuit has {loop.outputs} members (got index {self.index})")
+        solver_node = self.circuit._solver_node
+        if self.index >= solver_node.outputs:
+            raise ValueError(
+                f"the circuit has {solver_node.outputs} members (got index {self.index})"
+            )
         # It reads the circuit's one node, where any other cell would read a population's members.
-        given = (Bundle((loop,)),)
-        vars(self)["_wiring"] = Node(self, self._identity, given, loop.stride, 0, member=self.index)
+        given = (Bundle((solver_node,)),)
+        vars(self)["_wiring"] = Node(
+            self, self._identity, given, solver_node.stride, 0, member=self.index
+        )
 
     @property
     def units(self) -> str:  # type: ignore[override]
@@ -237,7 +244,7 @@ def equations_of(circuit: Circuit, values: Mapping[str, Any] | None = None) -> E
         results = given if isinstance(given, tuple | list) else [given]
         if len(results) != count:
             raise TypeError(f"{name}.{hook} must return {count} array(s) (got {len(results)})")
-        arrays = [_fitted(f"{name}.{hook}", each, variables[0]) for each in results]
+        arrays = [_in_shape_of_variable(f"{name}.{hook}", each, variables[0]) for each in results]
         stacked = arrays[0] if count == 1 else np.stack(arrays)
         return stacked.reshape(count, *state.shape[1:])
 
@@ -254,11 +261,13 @@ def _as_arrays(parameters: Mapping[str, Any]) -> dict[str, Array]:
     """Convert tables of real numbers once, and not at each of thousands of steps."""
     arrays = {}
     for name, value in parameters.items():
+        if type(value) is not tuple or not _starts_with_float(value):
+            continue
         try:
-            array = np.array(value) if type(value) is tuple and _starts_with_float(value) else None
+            array = np.array(value)
         except ValueError:  # its rows differ in length
             continue
-        if array is not None and array.dtype == float:
+        if array.dtype == float:
             arrays[name] = read_only(array)
     return arrays
 
@@ -273,10 +282,8 @@ def _read_rest(circuit: Circuit) -> Array:
     """Return the (variable, member) state at rest."""
     rest: Any = read_hook(circuit, "rest")
     try:
-        values = [
-            as_array(each) + np.zeros(circuit.shape)
-            for each in (rest if is_sequence(rest) else [rest])
-        ]
+        variables = rest if is_sequence(rest) else [rest]
+        values = [as_array(each) + np.zeros(circuit.shape) for each in variables]
         return np.stack([each.reshape(math.prod(circuit.shape)) for each in values])
     except (TypeError, ValueError):
         raise TypeError(
@@ -297,7 +304,7 @@ def _check_arguments(circuit: Circuit, hook: str, variables: int) -> None:
         ) from None
 
 
-def _fitted(hook: str, result: Any, variable: Array) -> Array:
+def _in_shape_of_variable(hook: str, result: Any, variable: Array) -> Array:
     """Return what a hook gave in the shape of a variable. All members may share one value."""
     array = as_array(result)
     if array.dtype.kind not in "biuf":
@@ -318,7 +325,7 @@ def _fitted(hook: str, result: Any, variable: Array) -> Array:
 
 def _try_equations(circuit: Circuit) -> None:
     """Refuse equations that would be solved without an error, and wrongly."""
-    name, solver = type(circuit).__name__, circuit._loop.solver
+    name, solver = type(circuit).__name__, circuit._solver_node.solver
     assert solver
     if solver.equations.is_spatial or not overridden(type(circuit)):
         return

@@ -30,7 +30,10 @@ def edited(model: Any, edits: Mapping[Path, Edit]) -> Any:
         return edits[()].new
     branches = _by_first_key(edits)
     if type(model) is tuple:
-        return tuple(edited(v, branches[n]) if n in branches else v for n, v in enumerate(model))
+        items = list(model)
+        for index in sorted(branches):
+            items[index] = edited(items[index], branches[index])
+        return tuple(items)
     if isinstance(model, Value):
         return model.replace(**{n: edited(getattr(model, n), own) for n, own in branches.items()})
     if isinstance(model, Network):
@@ -44,6 +47,7 @@ def edited(model: Any, edits: Mapping[Path, Edit]) -> Any:
 
 
 def _by_first_key(edits: Mapping[Path, Edit]) -> dict[Any, dict[Path, Edit]]:
+    """Group edits by the first key of their paths, and drop that key from each path."""
     branches: dict[Any, dict[Path, Edit]] = collections.defaultdict(dict)
     for path, edit in edits.items():
         branches[path[0]][path[1:]] = edit
@@ -72,11 +76,11 @@ def _with_readers_following(network: Network, branches: Mapping[str, Any]) -> Ne
 
 
 def _relabelled(population: Population, edits: Mapping[int, Mapping[Path, Edit]]) -> list[Axis]:
-    """Keep true the labels and columns that give a parameter, since measures rely on them."""
+    """Update the labels and columns that state an edited parameter, since measures read them."""
     axes = []
     for dim, axis in enumerate(population._axes):
         columns = []
-        for name, labels in ((axis.name, axis.labels), *axis.columns):
+        for name, labels in axis.all_columns:
             columns.append((name, _new_labels(name, labels, population.shape, dim, edits)))
         (_, labels), *others = columns
         are_distinct = len(set(labels)) == len(labels)
@@ -93,7 +97,7 @@ def _new_labels(
 ) -> tuple[Any, ...]:
     """Return for each label the mean new value of the members that have it."""
     parameters = {name, *(name.removesuffix(suffix) for suffix, _, _ in IN_DEGREES.values())}
-    values = np.full((2, *shape), np.nan)
+    values = np.full((2, *shape), np.nan)  # each member's old value, and its new one
     for member, own in edits.items():
         for path, edit in own.items():
             if path[-1] in parameters:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,11 +28,14 @@ class Free(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest value that is allowed. An open bound is moved just inside."""
         rule, low = self.rule, -math.inf
         if rule.above is not None:
             low = rule.above + 1e-6 * (abs(np.nan_to_num(self.start) - rule.above) or 1)
-        low = low if rule.at_least is None else max(low, rule.at_least)
-        return low, math.inf if rule.at_most is None else rule.at_most
+        if rule.at_least is not None:
+            low = max(low, rule.at_least)
+        high = math.inf if rule.at_most is None else rule.at_most
+        return low, high
 
     @property
     def is_angle(self) -> bool:
@@ -43,8 +46,12 @@ class Free(NamedTuple):
         if self.is_angle:
             return 30.0
         span = self.bounds[1] - self.bounds[0]
-        usual = span / 10 if span < math.inf else 0.01 if self.rule.units == "s" else 1.0
-        return max(abs(value), abs(np.nan_to_num(self.start)) / 10) or usual
+        size = max(abs(value), abs(np.nan_to_num(self.start)) / 10)
+        if size:
+            return size
+        if span < math.inf:
+            return span / 10
+        return 0.01 if self.rule.units == "s" else 1.0
 
     def others(self, value: float) -> list[float]:
         """Return values that are worth trying, far from this one."""
@@ -62,19 +69,25 @@ class Free(NamedTuple):
         return [float(each) for each in tried if low <= each <= high]
 
 
+#: A cell's index along each dim of the populations that it was found in.
+_Place: TypeAlias = tuple[tuple[str, int], ...]
+
+
 class _Found(NamedTuple):
     """A parameter of one cell."""
 
     path: Path
-    #: The cell's place along each dim of the populations that it was found in.
-    place: tuple[tuple[str, int], ...]
+    place: _Place
     rule: Rule
     value: Any
 
 
 def free_numbers(cell: Cell, names: Sequence[str]) -> list[Free]:
     """Look up parameters by name. A dot leads to an input, as in ``source.sigma``."""
-    return [number for name in names for number in free_parameter(cell, name)[0]]
+    numbers = []
+    for name in names:
+        numbers += free_parameter(cell, name)[0]
+    return numbers
 
 
 def free_parameter(
@@ -91,7 +104,8 @@ def free_parameter(
         rule, value = group[0].rule, group[0].value
         if any(each.value != value for each in group):
             raise ValueError(f"the cells that are to share {name} must start with one value of it")
-        items = dict(numbers_in(math.nan if value is None and rule.fits(0.5) else value))
+        is_unset_number = value is None and rule.fits(0.5)  # any float would do for this test
+        items = dict(numbers_in(math.nan if is_unset_number else value))
         if not items or any(type(each) is not float for each in items.values()):
             raise TypeError(
                 f"only real numbers can be free, and {name} is {brief(value)}; to choose among "
@@ -126,9 +140,7 @@ def numbers_in(value: Any) -> Iterator[tuple[tuple[int, ...], Any]]:
             yield (index, *indices), item
 
 
-def _find(
-    owner: Any, steps: list[str], path: Path, place: tuple[tuple[str, int], ...]
-) -> Iterator[_Found]:
+def _find(owner: Any, steps: list[str], path: Path, place: _Place) -> Iterator[_Found]:
     """Follow the steps of a name from a part of the model, to every cell that they lead to."""
     step, rest = steps[0], steps[1:]
     known = rules(type(owner)) if isinstance(owner, Value) else {}
@@ -142,7 +154,10 @@ def _find(
         yield from _find(owner.source, steps, (*path, "source"), place)
     elif isinstance(owner, CircuitMember):
         yield from _find(owner.circuit, steps, (*path, "circuit"), place)
-    elif not isinstance(owner, Value) and (parts := _members(owner)):
+    else:
+        parts = [] if isinstance(owner, Value) else _members(owner)
+        if not parts:
+            raise ValueError(unknown_name(type(owner).__name__, "parameter", step, known))
         found: list[_Found] = []
         errors = []
         for keys, own_place, member in parts:
@@ -153,11 +168,9 @@ def _find(
         if not found:
             raise errors[0]
         yield from found
-    else:
-        raise ValueError(unknown_name(type(owner).__name__, "parameter", step, known))
 
 
-def _members(owner: Any) -> list[tuple[Path, tuple[tuple[str, int], ...], Any]]:
+def _members(owner: Any) -> list[tuple[Path, _Place, Any]]:
     """List the keys that lead to each member of a group, its place, and the member."""
     if isinstance(owner, Network):
         return [((name,), (), each) for name, each in owner.outputs.items()]

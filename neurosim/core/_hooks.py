@@ -1,4 +1,8 @@
-"""Reading and checking a cell's hooks, to give it the node that the engine runs."""
+"""Reading and checking a cell's hooks, to give it the node that the engine runs.
+
+A hook is a property or a method that a type of cell overrides, such as ``inputs``, ``reach`` or
+``respond``. To wire a cell is to make its `Node`, which it then keeps as ``_wiring``.
+"""
 
 import contextlib
 import contextvars
@@ -33,15 +37,21 @@ def is_wiring() -> bool:
 
 def wire(cell: Any) -> Node:
     """Give a node to a cell and to all that its hooks make, without recursion or repeated work."""
-    wired = {} if (outer := _wired.get()) is None else outer
-    token, pending = _wired.set(wired), [cell]
-    path = set()
+    wired = _wired.get()
+    if wired is None:
+        wired = {}
+    token = _wired.set(wired)
+    pending = [cell]
+    path = set()  # the cells that are waiting for their inputs; meeting one again is a cycle
     try:
         while pending:
+            # A cell comes to the top twice: to queue its inputs, and then to get its node.
             top = pending[-1]
             if "_wiring" not in vars(top) and top not in wired and top not in path:
                 path.add(top)
-                feeding = [each for source in top._inputs for each in source._members]
+                feeding = []
+                for source in top._inputs:
+                    feeding += source._members
                 if len(path) > _DEEPEST or not path.isdisjoint(feeding):
                     raise RecursionError
                 pending += [each for each in feeding if "_wiring" not in vars(each)]
@@ -109,7 +119,7 @@ def is_redefined_after(kind: type, name: str, other: str) -> bool:
 
 
 def overridden(kind: type) -> set[str]:
-    """Return what a user's class has replaced, of all that its built-in parent responds with."""
+    """Return the names that a user's class overrides, of those that can change its response."""
     if is_built_in(kind):
         return set()
     parent = next(base for base in kind.__mro__ if is_built_in(base))
@@ -138,8 +148,10 @@ def _make_node(cell: Any) -> Node:
     replaced = overridden(type(cell))
     if replaced <= {"inputs"}:  # it does to its inputs what the built-in type does
         role |= {"symmetric": True} | cell._shortcuts()
-    elif (kernel := read_kernel(cell)) is not None:
-        role |= {"linear": lambda: (kernel, None), "affine": True}
+    else:
+        kernel = read_kernel(cell)
+        if kernel is not None:
+            role |= {"linear": lambda: (kernel, None), "affine": True}
     if not replaced:
         role["fuse"] = cell._fused_node
     return Node(cell, cell._identity, inputs, int(stride), float(reach), **role)
@@ -149,7 +161,8 @@ def _make_node(cell: Any) -> Node:
 def _takes_dt(kind: Any, inputs: int) -> bool:
     """Say whether `respond` takes ``dt``, and refuse one that does not fit the inputs."""
     signature = inspect.signature(kind.respond)
-    for keywords in ({"dt": 0}, {}) if "dt" in signature.parameters else ({},):
+    ways_to_call = [{"dt": 0}, {}] if "dt" in signature.parameters else [{}]
+    for keywords in ways_to_call:
         with contextlib.suppress(TypeError):
             signature.bind(kind, *range(inputs), **keywords)
             return bool(keywords)

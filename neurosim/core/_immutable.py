@@ -1,4 +1,8 @@
-"""Objects that are made of others like them, and are compared and sent as the graphs they are."""
+"""Equality, hashing and pickling for cells, populations and networks.
+
+A model is a graph that may be thousands of cells deep, so none of these may recurse through it.
+Instead, equal objects are interned: they share one `_Identity`, and are compared by it.
+"""
 
 import functools
 import math
@@ -45,7 +49,8 @@ class Immutable(Spelled):
 
     @functools.cached_property
     def _identity(self) -> _Identity:
-        key, _ = (type(self), self._key()), self._scales
+        key = (type(self), self._key())
+        _ = self._scales  # cached now, while its parts have theirs, so that it never recurses
         with _lock:
             return _identities.setdefault(key, _Identity())
 
@@ -53,7 +58,7 @@ class Immutable(Spelled):
     def _scales(self) -> frozenset[float]:
         """The pixels per degree that it and its parts were made for."""
         scales = frozenset([vars(self)["_ppd"]]) if "_ppd" in vars(self) else _NO_SCALE
-        for part in _parts(tuple(self._contents().values())):
+        for part in _direct_parts(self):
             if not part._scales <= scales:
                 scales |= part._scales
         return scales
@@ -73,12 +78,13 @@ class Immutable(Spelled):
         def refer(value: Any) -> Any:
             return rows[value] if isinstance(value, Immutable) else value
 
-        return _rebuild, ([(type(each), _changed(refer, each._contents())) for each in rows],)
+        table = [(type(each), _changed(refer, each._contents())) for each in rows]
+        return _rebuild, (table,)
 
 
 def ingredients(model: Immutable) -> list[Any]:
     """List a model and everything that it was given, each once and after its own parts."""
-    return depth_first([model], lambda each: list(_parts(tuple(each._contents().values()))))
+    return depth_first([model], _direct_parts)
 
 
 def with_parts(model: Immutable, replaced: Mapping[Immutable, Immutable]) -> Any:
@@ -87,14 +93,17 @@ def with_parts(model: Immutable, replaced: Mapping[Immutable, Immutable]) -> Any
     def follow(value: Any) -> Any:
         return replaced[value] if isinstance(value, Immutable) else value
 
-    if all(replaced[part] == part for part in _parts(tuple(model._contents().values()))):
+    if all(replaced[part] == part for part in _direct_parts(model)):
         return model
     return type(model)._from_contents(_changed(follow, model._contents()))
 
 
 def common_ppd(models: Any, shown: float | None = None) -> float | None:
     """Return the pixels per degree that some models were made for, or else those of a stimulus."""
-    made = sorted({scale for each in _parts(models) for scale in each._scales})
+    scales: set[float] = set()
+    for model in _parts(models):
+        scales |= model._scales
+    made = sorted(scales)
     if len(made) > 1:
         raise ValueError(
             f"the cells were made for different scales: ppd {made[0]:g} and {made[1]:g}"
@@ -108,6 +117,8 @@ def common_ppd(models: Any, shown: float | None = None) -> float | None:
 
 
 class _Row(NamedTuple):
+    """A reference to an earlier row of a pickled table."""
+
     number: int
 
 
@@ -122,7 +133,12 @@ def _rebuild(table: list[tuple[Any, dict[str, Any]]]) -> Any:
     return built[-1]
 
 
+def _direct_parts(model: Immutable) -> list[Immutable]:
+    return list(_parts(tuple(model._contents().values())))
+
+
 def _parts(value: Any) -> Iterator[Immutable]:
+    """Yield the models in a value, looking inside nested tuples."""
     if isinstance(value, Immutable):
         yield value
     elif type(value) is tuple:
@@ -132,6 +148,7 @@ def _parts(value: Any) -> Iterator[Immutable]:
 
 
 def _mark(value: Any) -> Any:
+    """Return what stands for a value in a key."""
     if isinstance(value, Immutable):
         return value._identity.mark
     # A wrapped model may have no hash. Whatever it holds, it is then equal only to itself.
@@ -139,6 +156,7 @@ def _mark(value: Any) -> Any:
 
 
 def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
+    """Apply a change to a value, or to each item of nested tuples that is not plain."""
     if type(value) is not tuple:
         return change(value)
     return tuple([each if type(each) in _PLAIN else _mapped(change, each) for each in value])

@@ -59,9 +59,11 @@ def check_axes(axes: Sequence[Axis], cells: int) -> None:
 
 def find_labels(axis: Axis, wanted: Iterable[Any]) -> list[int]:
     """Return the place of each label along an axis."""
-    places, found = {label: place for place, label in enumerate(axis.labels)}, []
+    places = {label: place for place, label in enumerate(axis.labels)}
+    found = []
     for label in Rule(tuple).check(f"Population.{axis.name}", wanted):
-        if (place := places.get(label, places.get(str(label)))) is None:
+        place = places.get(label, places.get(str(label)))  # mixed labels are kept as text
+        if place is None:
             known = brief(axis.labels)
             raise ValueError(f"Population.{axis.name} has no label {label!r}; it has {known}")
         found.append(place)
@@ -71,11 +73,10 @@ def find_labels(axis: Axis, wanted: Iterable[Any]) -> list[int]:
 def coordinates(population: Source) -> dict[Hashable, Any]:
     """Return a population's coordinates. A bare list of cells is labelled by parameter too."""
     cells, dims = members(population), own_dims(population)
-    labels = {
-        name: (PREFIX + axis.name, [np.nan if each is None else each for each in values])
-        for axis in population._axes
-        for name, values in ((axis.name, axis.labels), *axis.columns)
-    }
+    labels = {}
+    for axis, dim in zip(population._axes, dims, strict=True):
+        for name, column in axis.all_columns:
+            labels[name] = (dim, [np.nan if each is None else each for each in column])
     if labels.keys() == {"index"} and len(set(map(type, cells))) == 1:
         for name in rules(type(cells[0])):
             values = [getattr(cell, name) for cell in cells]
@@ -85,7 +86,9 @@ def coordinates(population: Source) -> dict[Hashable, Any]:
     for name, (dim, values) in labels.items():
         units, shared = parameter_units(population, name), np.array(values)
         shared.flags.writeable = False  # every result holds this one array
-        attrs = {"long_name": f"cell {name}"} | ({"units": units} if units else {})
+        attrs = {"long_name": f"cell {name}"}
+        if units:
+            attrs["units"] = units
         coords[PREFIX + name] = (dim, shared, attrs)
     strides = np.reshape([node.stride for node in nodes_of(population)], own_shape(population))
     if np.ptp(strides):

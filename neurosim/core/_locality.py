@@ -35,10 +35,10 @@ def driving(model: Source, image: xr.DataArray) -> xr.DataArray:
     if not memory:
         return image
     # A filter that does not state its weights may be unsound at frames as long as its memory.
-    nodes = with_afferents(nodes_of(model))
-    shortest = min(
-        [memory, *(n.memory for n in nodes if n.memory and not (n.time_weights or n.solver))]
-    )
+    shortest = memory
+    for node in with_afferents(nodes_of(model)):
+        if node.memory and not (node.time_weights or node.solver):
+            shortest = min(shortest, node.memory)
     count = min(round(_TURN * _FRAMES_IN_MEMORY * memory / shortest), _MOST_FRAMES)
     frames = []
     for angle in 2 * np.pi * np.arange(count) / count:
@@ -61,7 +61,8 @@ def maps_of(model: Source, stimulus: xr.DataArray, window: Box | None = None) ->
 
 def reach_faults(cells: Iterable[Any], stimulus: Any, tolerance: float) -> Iterator[str]:
     """Try the first cell of each type, and say what to fix. ``tolerance`` is of the peak."""
-    for cell in {type(each): each for each in list(cells)[::-1]}.values():
+    first_of_type = {type(each): each for each in reversed(list(cells))}
+    for cell in first_of_type.values():
         if _is_local(cell, stimulus, tolerance):
             continue
         if all(_is_local(each, stimulus, tolerance) for each in afferents(cell)):
@@ -78,7 +79,8 @@ def _is_local(cell: Any, stimulus: xr.DataArray, tolerance: float) -> bool:
     tolerance = max(tolerance, CIRCUIT_TOLERANCE) if has_state(cell) else tolerance
     first = Box.of_image(*stimulus.shape[-2:]).sampled(cell.stride)
     strength = np.nan_to_num(np.abs(whole)).max(0)
-    for flat in np.argsort(-strength, axis=None)[[0, strength.size // 50]]:
+    ranked = np.argsort(-strength, axis=None)
+    for flat in (ranked[0], ranked[strength.size // 50]):  # the peak, and the 98th percentile
         row, column = divmod(int(flat), whole.shape[-1])
         place = Box(row, row + 1, column, column + 1).moved(first.top, first.left)
         alone = np.concatenate(maps_of(cell, stimulus, place.refined(cell.stride)))[:, 0, 0]

@@ -41,7 +41,9 @@ def to_json(model: Model) -> str:
             coords = {name: list(labels) for name, labels, _ in node._axes}
             columns = {axis.name: dict(axis.columns) for axis in node._axes if axis.columns}
             described = {"population": encode(node.cells, "Population"), "coords": coords}
-            return described | ({"columns": columns} if columns else {})
+            if columns:
+                described["columns"] = columns
+            return described
         if isinstance(node, Network):
             return {"network": {name: encode(out, name) for name, out in node.outputs.items()}}
         kind = type(node).__name__

@@ -13,7 +13,7 @@ from neurosim.core._cell import Cell
 from neurosim.core._immutable import Immutable
 from neurosim.core._population import Population
 from neurosim.core._recording import Recording, record_maps
-from neurosim.core._source import members, nodes_of
+from neurosim.core._source import all_nodes, members
 from neurosim.core._spelling import spell, spell_each
 from neurosim.core._stages import stage_graph
 from neurosim.engine._graph import with_afferents
@@ -58,7 +58,7 @@ class Network(Immutable):
     def graph(self) -> nx.DiGraph:
         """Every distinct cell as a node, with an edge to each cell that it feeds. Read-only."""
         graph = nx.DiGraph()
-        for node in with_afferents(n for each in self._outputs.values() for n in nodes_of(each)):
+        for node in with_afferents(all_nodes(self._outputs.values())):
             graph.add_node(node.cell)
             graph.add_edges_from((afferent.cell, node.cell) for afferent in node.afferents)
         return nx.freeze(graph)
@@ -87,8 +87,11 @@ class Network(Immutable):
         >>> net.run(np.eye(32), record="v1")["v1"].shape
         (32, 32)
         """
-        names = self._outputs if record is None else [record] if isinstance(record, str) else record
-        sources = {name: self[name] for name in names}
+        if record is None:
+            record = self._outputs
+        elif isinstance(record, str):
+            record = [record]
+        sources = {name: self[name] for name in record}
         if not sources:
             raise ValueError("Network.run must record something (got no names)")
         return record_maps(sources, stimulus)
@@ -131,12 +134,9 @@ class Network(Immutable):
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>' for text in row)
-            for number, row in enumerate(self._table())
-            for tag in ["td" if number else "th"]
-        )
-        return f"<b>{self._headline()}</b><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+        header, *body = self._table()
+        rows = [_html_row(header, "th"), *(_html_row(row, "td") for row in body)]
+        return f"<b>{self._headline()}</b><table>{''.join(rows)}</table>"
 
     def _headline(self) -> str:
         reach = max(output.total_reach for output in self._outputs.values())
@@ -145,19 +145,22 @@ class Network(Immutable):
         return f"Network of {len(self.graph)} cells, reaching {reach:g} px{back}"
 
     def _table(self) -> list[tuple[str, ...]]:
+        """Return a header, and a row of text for each stage."""
         stages = stage_graph(self.graph, self._outputs)
-        rows: list[tuple[str, ...]] = [
-            (
-                stage.title,
-                textwrap.shorten(", ".join(stage.names), 60, placeholder=" …"),
-                ", ".join(dict.fromkeys(each.kind for each in stages.predecessors(stage))),
-                "; ".join(stage.settings),
-            )
-            for stage in stages
-        ]
-        if (hidden := len(rows) - _MOST_ROWS) > 1:
+        rows: list[tuple[str, ...]] = []
+        for stage in stages:
+            outputs = textwrap.shorten(", ".join(stage.names), 60, placeholder=" …")
+            fed_by = ", ".join(dict.fromkeys(each.kind for each in stages.predecessors(stage)))
+            rows.append((stage.title, outputs, fed_by, "; ".join(stage.settings)))
+        hidden = len(rows) - _MOST_ROWS
+        if hidden > 1:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [(f"… {hidden:,} more", "", "", "")]
         return [("stage", "output", "fed by", "parameters"), *rows]
+
+
+def _html_row(texts: Sequence[str], tag: str) -> str:
+    entries = (f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>' for text in texts)
+    return f"<tr>{''.join(entries)}</tr>"
 
 
 def _as_source(name: str, output: object) -> Cell | Population:

@@ -48,9 +48,15 @@ def _in_order(given: Any, labels: Mapping[Any, Any], what: str) -> Any:
         own, wanted = given.indexes[dim], pd.Index(labels[dim])
         if len(own) != len(wanted) or own.equals(wanted):
             continue
-        if own.is_unique and (places := own.get_indexer(wanted)).min() >= 0:
-            given = given.isel({dim: places})
-        elif not (own.is_monotonic_increasing if dim == "time" else _are_alike(own, wanted)):
+        if own.is_unique:
+            places = own.get_indexer(wanted)  # -1 for a label that is missing
+            if places.min() >= 0:
+                given = given.isel({dim: places})
+                continue
+        pairs_by_position = (
+            own.is_monotonic_increasing if dim == "time" else _are_alike(own, wanted)
+        )
+        if not pairs_by_position:
             raise ValueError(
                 f"{what} must have {dim} = {brief(wanted.tolist())} (got {brief(own.tolist())}); "
                 f"to pair them in the order given, use .drop_vars({dim!r})"

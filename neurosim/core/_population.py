@@ -203,11 +203,10 @@ class Population(Immutable, Source):
         import pandas as pd
 
         places = np.unravel_index(range(len(self)), self.shape)
-        columns = {
-            name: [each[n] for n in place]
-            for axis, place in zip(self._axes, places, strict=True)
-            for name, each in ((axis.name, axis.labels), *axis.columns)
-        }
+        columns = {}
+        for axis, along_axis in zip(self._axes, places, strict=True):
+            for name, values in axis.all_columns:
+                columns[name] = [values[place] for place in along_axis]
         return pd.DataFrame(columns)
 
     def sel(self, where: ArrayLike | None = None, /, **labels: Any) -> Any:
@@ -235,7 +234,7 @@ class Population(Immutable, Source):
         {'cell_index': (1, 2)}
         """
         if where is not None or labels.keys() & self._column_names:
-            return self._rows(where, labels)
+            return self._select_rows(where, labels)
         cells, kept = self._as_array(), dict(enumerate(self._axes))
         for dim, wanted in labels.items():
             number = self._axis_number(dim)
@@ -345,9 +344,18 @@ class Population(Immutable, Source):
 
     @property
     def _column_names(self) -> set[str]:
-        return {start + n for axis in self._axes for n, _ in axis.columns for start in ("", PREFIX)}
+        """The name of each column, with and without the prefix."""
+        return {*self._table_columns, *(PREFIX + name for name in self._table_columns)}
 
-    def _rows(self, where: ArrayLike | None, labels: dict[str, Any]) -> Any:
+    @property
+    def _table_columns(self) -> list[str]:
+        names = []
+        for axis in self._axes:
+            names += [name for name, _ in axis.columns]
+        return names
+
+    def _select_rows(self, where: ArrayLike | None, labels: dict[str, Any]) -> Any:
+        """Do `sel` by a condition or by columns, and then by any labels that remain."""
         where = paired(where, self.dims, self.coords, "the condition")
         keep = np.ones(len(self), bool) if where is None else np.asarray(where)
         if keep.dtype != bool or keep.shape != self.shape or len(self.shape) > 1:
@@ -359,7 +367,8 @@ class Population(Immutable, Source):
         for name in labels.keys() & self._column_names:
             wanted = labels.pop(name)
             wanted = set(Rule(tuple).check(name, wanted if is_sequence(wanted) else [wanted]))
-            keep = keep & [each in wanted for each in dict(axis.columns)[name.removeprefix(PREFIX)]]
+            column = dict(axis.columns)[name.removeprefix(PREFIX)]
+            keep = keep & [each in wanted for each in column]
         places = np.flatnonzero(keep).tolist()
         if not places:
             raise ValueError("no member of the population meets the condition")
@@ -375,10 +384,10 @@ class Population(Immutable, Source):
         return self.map(lambda cell: cell._on_grid(stride))
 
     def _coords(self) -> dict[Hashable, Any]:
-        return dict(self._labels)
+        return dict(self._cached_coords)
 
     @functools.cached_property
-    def _labels(self) -> dict[Hashable, Any]:
+    def _cached_coords(self) -> dict[Hashable, Any]:
         return coordinates(self)
 
     def _fill(self, cells: Sequence[Cell], axes: Sequence[Axis]) -> None:
@@ -417,8 +426,8 @@ class Population(Immutable, Source):
         )
 
     def _spell(self) -> str:
-        if names := [name for axis in self._axes for name, _ in axis.columns]:
-            return f"Population({len(self):,} × {self._kinds}; columns {', '.join(names)})"
+        if self._table_columns:
+            return f"Population({len(self):,} × {self._kinds}; columns {', '.join(self._table_columns)})"
         coords = ", ".join(f"{name}={spell(list(labels))}" for name, labels, _ in self._axes)
         if self._is_plain_sweep:
             return f"Population({spell(self._cells[0])}, {coords})"
@@ -447,7 +456,9 @@ def require_room(cells: int, advice: str) -> None:
 
 
 def _gather(cells: Sequence[Cell], axes: Iterable[Axis]) -> Any:
-    if not (axes := list(axes)):
+    """Return the population with these axes, or without any, the one cell."""
+    axes = list(axes)
+    if not axes:
         return cells[0]
     checked = [Rule(Cell).check("Population.cells", cell) for cell in cells]
     return Population._from_contents({"cells": checked, "axes": axes})

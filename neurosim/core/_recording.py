@@ -12,6 +12,7 @@ from neurosim._version import __version__
 from neurosim.core._immutable import common_ppd
 from neurosim.core._source import (
     Source,
+    finest_stride,
     nodes_of,
     on_grid,
     own_coords,
@@ -99,11 +100,11 @@ class Recording(Mapping[str, xr.DataArray]):
         return self.keys() == other.keys() and all(self[n].identical(other[n]) for n in self)
 
     def __repr__(self) -> str:
-        lines = [
-            f"  {name}: ({', '.join(f'{dim}: {size}' for dim, size in response.sizes.items())})"
-            for name, response in self.items()
-        ]
-        return "\n".join(["Recording", *lines])
+        lines = ["Recording"]
+        for name, response in self.items():
+            sizes = ", ".join(f"{dim}: {size}" for dim, size in response.sizes.items())
+            lines.append(f"  {name}: ({sizes})")
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return "<b>Recording</b>" + "".join(
@@ -117,7 +118,7 @@ def record_maps(sources: Mapping[str, Source], stimulus: Any) -> Recording:
     shown = as_labelled(stimulus)
     whole, box = without_channels(shown), Box.of_image(*shown.shape[-2:])
     check_dims(sources, whole)
-    strides = [min(node.stride for node in nodes_of(source)) for source in sources.values()]
+    strides = [finest_stride(source) for source in sources.values()]
     results = compute(list(map(on_grid, sources.values(), strides)), shown)
     responses = {}
     for (name, source), stride, values in zip(sources.items(), strides, results, strict=True):
@@ -138,11 +139,13 @@ def compute(sources: list[Source], stimulus: xr.DataArray, window: Box | None = 
     if stimulus.chunks is None:
         results = respond(sources, frames_of(stimulus, interval), window)
     else:
-        groups, planes = list(map(nodes_of, sources)), [p.data for p in colour_planes(stimulus)]
+        groups = list(map(nodes_of, sources))
+        planes = [plane.data for plane in colour_planes(stimulus)]
         work = functools.partial(respond, sources)
         results = lazy_responses(groups, work, planes, window, interval)
     if not interval or order[-1] == "time":
         return results
+    # Time was moved next to y for the engine, so put it back where the stimulus had it.
     leading = without_channels(stimulus).shape[:-2]
     shaped = (each.reshape(*leading, *each.shape[-3:]) for each in results)
     return [np.moveaxis(each, len(leading) - 1, order.index("time")) for each in shaped]

@@ -82,6 +82,11 @@ def all_nodes(sources: Iterable[Source]) -> list[Node]:
     return nodes
 
 
+def finest_stride(source: Source) -> int:
+    """Return the smallest stride of any member."""
+    return min(node.stride for node in nodes_of(source))
+
+
 def response_units(source: Source) -> str:
     """Return the units of a response, which are arbitrary if the members differ in theirs."""
     if "_response_units" not in vars(source):

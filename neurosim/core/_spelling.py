@@ -1,4 +1,8 @@
-"""Writing a model as the code that makes it, or in outline if that would be long."""
+"""The repr of a model: the code that makes it, or an outline if that would be long.
+
+The exact text is tried first, and then ever shorter outlines. Each attempt has a `_Budget`, which
+is held in a context variable because ``__repr__`` takes no arguments.
+"""
 
 import contextlib
 import contextvars
@@ -57,7 +61,8 @@ class Spelled:
             return _within(Spelled.__repr__, self, LONGEST_REPR)[0]
         if not budget.levels:
             if budget.names is not None:
-                budget.names[name := f"_{len(budget.names)}"] = self
+                name = f"_{len(budget.names)}"
+                budget.names[name] = self
                 return name
             if budget.items is None:
                 raise _TooLongError
@@ -71,13 +76,15 @@ class Spelled:
 
 def spell(value: Any) -> str:
     """Return the repr of a part of a model."""
-    if budget := _budget.get():
+    budget = _budget.get()
+    if budget:
         budget.spend()
         budget.lasting = budget.lasting and _is_lasting(value)
     if type(value) is list:
         return f"[{spell_each(value)}]"
     if type(value) is tuple:
-        return f"({spell_each(value)}{',' * (len(value) == 1)})"
+        comma = "," if len(value) == 1 else ""
+        return f"({spell_each(value)}{comma})"
     return repr(value)
 
 
@@ -121,7 +128,8 @@ def _within(show: Any, model: Any, longest: int) -> tuple[str, bool]:
     for levels, items in ((_DEEPEST, None), *_OUTLINES):
         tried.append(_Budget(levels, items, longest))
         with contextlib.suppress(_TooLongError):
-            if len(text := _attempt(show, model, tried[-1])) <= longest:
+            text = _attempt(show, model, tried[-1])
+            if len(text) <= longest:
                 break
     else:
         tried.append(_Budget(1, 2, float("inf")))

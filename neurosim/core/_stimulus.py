@@ -36,13 +36,19 @@ def as_labelled(stimulus: Any, name: str = "stimulus") -> xr.DataArray:
 
 
 def ppd_of(stimulus: xr.DataArray) -> float | None:
-    """Return a stimulus's pixels per degree, which its attribute overstates once it is shrunk."""
+    """Return a stimulus's pixels per degree.
+
+    Its coordinates in degrees overrule its attribute, which is stale once pixels have been skipped.
+    """
     ppd, variables = stimulus.attrs.get("ppd"), stimulus.coords.variables
-    for name in ("x_deg", "y_deg") if ppd else ():
+    if not ppd:
+        return ppd
+    for name in ("x_deg", "y_deg"):
         degrees = variables[name].values if name in variables else np.empty(0)
-        if degrees.ndim == 1 and len(degrees) > 1 and (span := abs(degrees[-1] - degrees[0])):
+        if degrees.ndim == 1 and len(degrees) > 1 and degrees[-1] != degrees[0]:
+            span = abs(degrees[-1] - degrees[0])
             found = float(f"{(len(degrees) - 1) / span:.10g}")
-            return ppd if math.isclose(found, ppd or 0, rel_tol=1e-4) else found
+            return ppd if math.isclose(found, ppd, rel_tol=1e-4) else found
     return ppd
 
 

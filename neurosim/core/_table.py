@@ -27,10 +27,9 @@ def as_columns(
     """Return the columns, of one length, and the single values that every row shares."""
     if table is not None and not hasattr(table, "items"):
         raise TypeError(f"from_table takes a DataFrame or a dict of columns (got {brief(table)})")
-    given = {
-        str(name).removeprefix(PREFIX): each
-        for name, each in ({} if table is None else table).items()
-    }
+    given = {}
+    if table is not None:
+        given = {str(name).removeprefix(PREFIX): each for name, each in table.items()}
     for name in given.keys() & more.keys():
         raise TypeError(f"from_table has the column {name} twice")
     given = _in_one_order(_with_parameter_names(template, given | dict(more)))
@@ -38,13 +37,14 @@ def as_columns(
     if len(set(lengths.values())) != 1 or not all(lengths.values()):
         sizes = ", ".join(f"{name}: {size}" for name, size in lengths.items()) or "no column"
         raise ValueError(f"from_table needs columns with one value for each neuron (got {sizes})")
-    columns = {
-        name: tuple(
-            map(_plain, given[name].tolist() if hasattr(given[name], "tolist") else given[name])
-        )
-        for name in lengths
-    }
-    return columns, {name: each for name, each in given.items() if name not in columns}
+    columns, shared = {}, {}
+    for name, each in given.items():
+        if name in lengths:
+            values = each.tolist() if hasattr(each, "tolist") else each
+            columns[name] = tuple(map(_plain, values))
+        else:
+            shared[name] = each
+    return columns, shared
 
 
 def build_rows(
@@ -59,14 +59,12 @@ def build_rows(
         if name not in (*known, *_PLACE, "ppd") and (close or name in shared):
             raise TypeError(unknown_name("the cell", "parameter", name, sorted(known)))
     cells = []
-    for number, values in enumerate(
-        progress(list(zip(*columns.values(), strict=True)), "building", "cell")
-    ):
+    rows = list(zip(*columns.values(), strict=True))
+    for number, values in enumerate(progress(rows, "building", "cell")):
         row = shared | dict(zip(columns, values, strict=True))
         try:
-            cell = Rule(Cell).check(
-                "its cell", build(**{n: v for n, v in row.items() if n in known})
-            )
+            parameters = {name: value for name, value in row.items() if name in known}
+            cell = Rule(Cell).check("its cell", build(**parameters))
             place = {n: v for n, v in row.items() if n in _PLACE and not _is_own(n, template)}
             scale = {"ppd": row["ppd"]} if "ppd" in row else {}
             cells.append(Shifted(cell, **place, **scale) if place else cell)
@@ -111,7 +109,8 @@ def _with_parameter_names(
 def _split_heading(heading: str, parameters: Collection[str]) -> tuple[str, str | None]:
     """Return what a heading names, in lower case, and any units that it ends in."""
     text = heading.strip().lower()
-    if parts := re.fullmatch(r"(.+?)[ _]*[(\[](.+)[)\]]", text):
+    parts = re.fullmatch(r"(.+?)[ _]*[(\[](.+)[)\]]", text)  # "name (units)" or "name [units]"
+    if parts:
         return parts[1].replace(" ", "_"), parts[2].strip()
     text = text.replace(" ", "_")
     quantity, _, ending = text.rpartition("_")

@@ -6,8 +6,10 @@ import xarray as xr
 from neurosim.plumbing._rules import brief
 from neurosim.plumbing._units import seconds_or_none
 
-EVEN = 0.01  # of a frame
-JITTER = 0.25  # of a frame
+#: How far a frame of an evenly timed movie may be from its place, as a share of a frame.
+EVEN = 0.01
+#: How far the length of a rig's frame may be from the usual one, as a share of that.
+JITTER = 0.25
 _MOST_IRREGULAR = 0.05  # of the frames; with more, the gaps would spoil most responses
 _ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) / frame_rate)"
 
@@ -15,7 +17,8 @@ _ADVICE = "give it one, in seconds, as in movie.assign_coords(time=np.arange(n) 
 def frame_interval(stimulus: xr.DataArray) -> float | None:
     """Return the seconds between frames, or None for still images."""
     if "time" not in stimulus.dims:
-        if unnamed := [dim for dim in stimulus.dims if dim == "frame" or str(dim)[:4] == "dim_"]:
+        unnamed = [dim for dim in stimulus.dims if dim == "frame" or str(dim).startswith("dim_")]
+        if unnamed:
             raise ValueError(
                 f"a cell with memory needs to know when each frame is shown, and {unnamed[-1]!r} "
                 "does not say; for a movie, give xarray.DataArray(frames, {'time': seconds}, "
@@ -27,8 +30,9 @@ def frame_interval(stimulus: xr.DataArray) -> float | None:
         return None
     interval = (times[-1] - times[0]) / (len(times) - 1)
     errors = np.abs(times - times[0] - interval * np.arange(len(times)))
-    # Single precision cannot place a late frame exactly.
-    slack = np.abs(times).max() * 2e-7 * (stimulus["time"].dtype == np.float32)
+    slack = 0.0
+    if stimulus["time"].dtype == np.float32:  # which cannot place a late frame exactly
+        slack = np.abs(times).max() * 2e-7
     if not (interval > 0 and errors.max() <= EVEN * interval + slack):
         steps = np.diff(times)
         raise ValueError(
@@ -64,7 +68,8 @@ def _in_seconds(movie: xr.DataArray) -> np.ndarray:
     time = movie["time"]
     if time.dtype.kind in "mM":
         return (time.values - time.values[0]) / np.timedelta64(1, "s")
-    scale = seconds_or_none(units := time.attrs.get("units", "s"))
+    units = time.attrs.get("units", "s")
+    scale = seconds_or_none(units)
     if time.dtype.kind not in "iuf" or scale is None:
         got = repr(units) if scale is None else brief(time.values)
         raise ValueError(f"the movie's time must be numbers in s or ms (got {got}); {_ADVICE}")

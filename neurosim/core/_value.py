@@ -92,7 +92,9 @@ class Value(Immutable):
     def parameters(self) -> dict[str, Any]:
         """Every parameter by name, with any ``ppd`` that was given. Lengths are in pixels."""
         given = {name: getattr(self, name) for name in rules(type(self))}
-        return given | {"ppd": vars(self)["_ppd"]} if "_ppd" in vars(self) else given
+        if "_ppd" in vars(self):
+            given["ppd"] = vars(self)["_ppd"]
+        return given
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed.
@@ -103,6 +105,7 @@ class Value(Immutable):
         45.0
         """
         known = rules(type(self))
+        # A length that is given in degrees takes the place of the old one in pixels.
         replaced = {aliases(known).get(name) for name in changes.keys() - known.keys()}
         kept = {name: each for name, each in self.parameters.items() if name not in replaced}
         return type(self)(**kept | changes)
@@ -115,13 +118,11 @@ class Value(Immutable):
         return cls(**contents)
 
     def _spell(self) -> str:
-        shown = (
-            f"{name}={spell(value)}"
-            for name, value in self.parameters.items()
-            if name not in self.__dataclass_fields__
-            or value != self.__dataclass_fields__[name].default
-            or (isinstance(value, float) and value != 0)
-        )
+        fields, shown = self.__dataclass_fields__, []
+        for name, value in self.parameters.items():
+            is_changed = name not in fields or value != fields[name].default
+            if is_changed or (isinstance(value, float) and value != 0):
+                shown.append(f"{name}={spell(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -167,14 +168,12 @@ def rules(cls: type) -> dict[str, Rule]:
 def rules_with_degrees(cls: type) -> dict[str, Rule]:
     """Return those rules, and the type and units of each name in degrees."""
     known = rules(cls)
-    twins = {
-        alias: Rule(
-            float if known[name].kind is int else known[name].kind,
-            units=IN_DEGREES[known[name].units or ""][1],
-        )
-        for alias, name in aliases(known).items()
-    }
-    return {"ppd": Rule(float | None)} | twins | known
+    in_degrees = {}
+    for alias, name in aliases(known).items():
+        rule = known[name]
+        _, units, _ = IN_DEGREES[rule.units or ""]
+        in_degrees[alias] = Rule(float if rule.kind is int else rule.kind, units=units)
+    return {"ppd": Rule(float | None)} | in_degrees | known
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._hooks import overridden
-from neurosim.core._source import Source, members, nodes_of, own_dims, response_units
+from neurosim.core._source import Source, all_nodes, members, nodes_of, own_dims, response_units
 from neurosim.core._value import Value, rules, rules_with_degrees
 from neurosim.engine._graph import with_afferents
 from neurosim.engine._node import Node
@@ -20,7 +20,7 @@ _FAR = 100  # pixels; a shorter reach is not what fills the memory
 
 def upstream(sources: Iterable[Source]) -> list[Any]:
     """List the cells of some sources and all that feed them, each once and after its inputs."""
-    return [node.cell for node in with_afferents(n for each in sources for n in nodes_of(each))]
+    return [node.cell for node in with_afferents(all_nodes(sources))]
 
 
 def afferents(cell: Source) -> list[Any]:
@@ -79,7 +79,8 @@ def parameter_units(source: Source, name: str) -> str | None:
     """Return the units of the first member's parameter, looking upstream if need be."""
     node: Node | None = nodes_of(members(source)[0])[0]
     while node is not None:
-        if rule := rules_with_degrees(type(node.cell)).get(name):
+        rule = rules_with_degrees(type(node.cell)).get(name)
+        if rule:
             return rule.units
         node = next(iter(node.afferents), None)
     return None
@@ -90,15 +91,18 @@ def reach_advice(sources: Sequence[Source]) -> str:
     spans = _spans(sources)
     path = [max(reversed(spans), key=spans.__getitem__)]
     span = spans[path[0]]
-    if span < _FAR and (memory := max(each.total_memory for each in sources)) > 1:
-        return f"the model remembers {memory:g} s, so lower its tau or delay, or the frame rate"
     if span < _FAR:
+        memory = max(each.total_memory for each in sources)
+        if memory > 1:
+            return f"the model remembers {memory:g} s, so lower its tau or delay, or the frame rate"
         return "use a smaller stimulus, or fewer cells"
+    # Walk toward the stimulus along the widest inputs, until half of the span is accounted for.
     while path[-1].afferents and spans[path[-1]] > span / 2:
         path.append(max(path[-1].afferents, key=spans.__getitem__))
     layers = [each for each in sources if isinstance(each, Value) and own_dims(each)]
     for suspect in [*layers, *(node.cell for node in path)]:
-        if name := _blame(suspect, span):
+        name = _parameter_behind_span(suspect, span)
+        if name:
             cause = f"{type(suspect).__name__}.{name} = {brief(getattr(suspect, name))}"
             return f"the model reaches {span:,.6g} px because of {cause}"
     return f"the model reaches {span:,.6g} px, so make its cells smaller"
@@ -107,13 +111,13 @@ def reach_advice(sources: Sequence[Source]) -> str:
 def _spans(sources: Iterable[Source]) -> dict[Node, float]:
     """Return each node's total reach, leaving out what takes the whole image."""
     spans: dict[Node, float] = {}
-    for node in with_afferents(node for source in sources for node in nodes_of(source)):
+    for node in with_afferents(all_nodes(sources)):
         onward = max((spans[each] for each in node.afferents), default=0)
         spans[node] = (node.margin - 1) * node.input_stride + node.stride + onward
     return spans
 
 
-def _blame(cell: Any, span: float) -> str | None:
+def _parameter_behind_span(cell: Any, span: float) -> str | None:
     """Find a setting that, put back to its default, would halve the span; else a long length."""
     lengths = {}
     for field in dataclasses.fields(cell):
