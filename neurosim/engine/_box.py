@@ -48,7 +48,7 @@ class Box(NamedTuple):
 
     def sampled(self, factor: int) -> Box:
         """Return the samples inside this box of a grid that is ``factor`` times as coarse."""
-        return Box(*(-(-edge // factor) for edge in self))
+        return Box(*(-(-edge // factor) for edge in self))  # division that rounds up
 
     def covered(self, factor: int) -> Box:
         """Return the samples of a coarser grid that, once `refined`, cover this box."""

@@ -15,11 +15,14 @@ _FIRST_STEP = 3e-3  # of the settling time
 #: A state is steady if its present rate of change would move it by less than this share of its
 #: peak, in as long again as it has been given to settle. The second will do to rule out a runaway.
 _STEADY, _NEARLY_STEADY = 1e-5, 1e-2
-#: A circuit is given twice as long again and again. From this many settling times on, each span
-#: must be slower than the last by the factor below, and it gets no more than the longest.
-_PATIENCE, _SLOWER, _LONGEST = 32, 0.9, 2**15
+#: A circuit settles in spans of time that keep doubling. After this many settling times, its
+#: fastest change in each span must be less than `_SLOWER` times that in the span before.
+_PATIENCE = 32
+_SLOWER = 0.9
+_LONGEST = 2**15  # settling times, after which it is given up in any case
 #: After a movie, a state that speeds up by this factor from span to span is followed further.
-_QUICKER, _LONGEST_AFTER = 1.1, 2**8
+_QUICKER = 1.1
+_LONGEST_AFTER = 2**8  # settling times, for which it is followed at most
 _INPUT_ROUNDING = 2.5e-7  # two units of single precision
 #: A cycle repeats if its change, kept up for as many cycles again, is under this share of the peak.
 _REPEATS = 1e-3
@@ -85,11 +88,12 @@ class Solver:
 
         If that list is empty, the movies start, in the steady state of their first frames.
         """
-        inputs, parts = [side_by_side(each, movies) for each in inputs], []
+        inputs = [side_by_side(each, movies) for each in inputs]
+        parts = []
         for number, block in enumerate(progress(self._blocks(inputs), "integrating", "block")):
             if number == len(states):
                 states.append(self._settled(_frame(block, 0)))
-            responses, states[number], _ = self._through(block, interval, states[number])
+            responses, states[number], _ = self._through_frames(block, interval, states[number])
             parts.append(responses)
             if is_last:
                 self._require_bounded(states[number], _frame(block, -1))
@@ -100,9 +104,8 @@ class Solver:
         """Return the responses to cycles of frames, once they are the same each time round."""
         inputs = [side_by_side(each, movies) for each in inputs]
         blocks = progress(self._blocks(inputs), "integrating", "block")
-        return _end_to_end(
-            _joined([self._cycle(each, interval) for each in blocks], inputs[0].shape[-4:])
-        )
+        parts = [self._cycle(block, interval) for block in blocks]
+        return _end_to_end(_joined(parts, inputs[0].shape[-4:]))
 
     def _blocks(self, inputs: Sequence[Array]) -> list[list[Array]]:
         """Lay out the independent systems along the axis before ``y``, a few at a time."""
@@ -111,7 +114,11 @@ class Solver:
         count, height, width = inputs[0].shape[-3:]
         blocks = min(round(count * height * width * self.equations.rest.size / _BLOCK), count)
         size = math.ceil(count / max(blocks, 1))
-        return [[each[..., n : n + size, :, :] for each in inputs] for n in range(0, count, size)]
+
+        def block(first: int) -> list[Array]:
+            return [each[..., first : first + size, :, :] for each in inputs]
+
+        return [block(first) for first in range(0, count, size)]
 
     def _at_rest(self, inputs: Sequence[Array]) -> State:
         shape, equations = inputs[0].shape[-3:], self.equations
@@ -128,7 +135,8 @@ class Solver:
         systems.is_steady |= (integrator.largest(systems.slope) <= rounding).all(0)
         waited = 0
         while not systems.is_steady.all():
-            before, waited = systems.fastest, self._wait_longer(systems, waited, _STEADY)
+            before = systems.fastest
+            waited = self._wait_longer(systems, waited, _STEADY)
             is_stuck = ~systems.is_steady & (systems.fastest > _SLOWER * before)
             if (waited >= _PATIENCE and is_stuck.any()) or waited > _LONGEST:
                 self._require_bounded(State(systems.state, systems.step), inputs)
@@ -151,11 +159,12 @@ class Solver:
         """Follow a state for as long as it speeds up, so that a slow runaway gets its error too."""
         systems, waited = self._integrator.start(state.values, inputs, state.step), 0
         while not systems.is_steady.all() and waited < _LONGEST_AFTER:
-            before, waited = systems.fastest, self._wait_longer(systems, waited, _NEARLY_STEADY)
+            before = systems.fastest
+            waited = self._wait_longer(systems, waited, _NEARLY_STEADY)
             if waited > 2:  # the first span holds the response to the last change of the inputs
                 systems.is_steady |= systems.fastest < _QUICKER * before
 
-    def _through(
+    def _through_frames(
         self, inputs: Sequence[Array], interval: float, state: State
     ) -> tuple[Array, State, Array]:
         """Return the mean response in each frame, the last state, and each variable's peak."""
@@ -168,7 +177,8 @@ class Solver:
             return np.concatenate([equations.derivative(own, given), mean])
 
         integrator = self._method(with_mean, equations.name)
-        (values, step), means, peak = state, [], np.zeros(1)
+        values, step = state
+        means, peak = [], np.zeros(1)
         for number in progress(range(inputs[0].shape[-4]), "integrating", "frame"):
             both = np.concatenate([values, np.zeros_like(values[:1])])
             systems = integrator.start(both, _frame(inputs, number), step)
@@ -187,14 +197,14 @@ class Solver:
         fastest, before = np.zeros(count), np.zeros(count)
         for cycles in range(1, _MOST_CYCLES + 1):
             given = [each.take(active, -3) for each in inputs]
-            responses[:, :, active], after, peak = self._through(given, interval, state)
+            responses[:, :, active], after, peak = self._through_frames(given, interval, state)
             change = self._integrator.largest(after.values - state.values)
             fastest[active] = np.maximum(fastest[active], change.max(0))
             goes_on = (change * max(cycles, settling) > _REPEATS * floored(peak)).any(0)
             if not goes_on.any():
                 return responses
             state, active = State(after.values[:, :, goes_on], after.step[goes_on]), active[goes_on]
-            if cycles.bit_count() == 1:
+            if cycles.bit_count() == 1:  # a power of 2 ends a span
                 is_stuck = fastest[active] > _SLOWER * before[active]
                 if cycles >= max(_LEAST_CYCLES, _PATIENCE * settling) and is_stuck.any():
                     break
@@ -213,6 +223,7 @@ def side_by_side(maps: Array, movies: int) -> Array:
 
 
 def _end_to_end(responses: Array) -> Array:
+    """Undo `side_by_side` for (member, frame, movie, y, x) responses."""
     return responses.swapaxes(1, 2).reshape(len(responses), -1, *responses.shape[-2:])
 
 

@@ -22,7 +22,7 @@ from neurosim.engine._plan import Plan, Step, plan
 from neurosim.engine._points import program
 from neurosim.engine._program import Program
 from neurosim.engine._run import BATCH_BYTES, CIRCUIT_BATCH_BYTES, TILE_BYTES, circuit_bytes, run
-from neurosim.engine._steps import fitted, read_only, respond_as_team
+from neurosim.engine._steps import read_only, respond_as_team, trimmed
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
 
@@ -72,12 +72,12 @@ class Clips:
         """Turn the maps of one stage, which run clip after clip, into those of a later one."""
         rows = maps.reshape(len(self), self.size(have), -1)
         if have < Stage.STILL <= want and self.mixing is not None:
-            rows = _weighed(self.mixing, 1, rows)
+            rows = _apply_matrix(self.mixing, 1, rows)
         if have < Stage.TIMED <= want:
             rows = _in_order(rows, self.order)
         return rows.reshape(-1, *maps.shape[1:])
 
-    def is_one_product(self, node: Node) -> bool:
+    def filters_by_matrix(self, node: Node) -> bool:
         """Say whether a filter in time is quicker as a matrix over the frames than lag by lag."""
         longest = min(_LONGEST_MATRIX, _FRAMES_PER_LAG * node.lag(self.interval))
         return node.time_weights is not None and len(self.order) <= longest
@@ -89,12 +89,12 @@ class Clips:
             return node.solver.repeating(inputs, len(self), self.interval)
         if node.solver:
             return node.solver.follow(inputs, len(self), self.interval, [], is_last=True)
-        if self.is_one_product(node):
+        if self.filters_by_matrix(node):
             assert node.time_weights
             assert node.steady
             matrix = self._filter_matrix(node.time_weights(self.interval))
             rows = inputs[0].reshape(len(self), count, -1)
-            return _weighed(matrix, node.steady(1.0), rows).reshape(inputs[0].shape)
+            return _apply_matrix(matrix, node.steady(1.0), rows).reshape(inputs[0].shape)
         frames = self._with_past(lag)
         movies = [side_by_side(each, len(self)).take(frames, -4) for each in inputs]
 
@@ -103,8 +103,10 @@ class Clips:
             return without_lag(node, response, count, lag)
 
         if node.reach:
-            clips = range(len(self))
-            return np.concatenate([respond([m[..., n, :, :] for m in movies]) for n in clips])
+            responses = []
+            for clip in range(len(self)):
+                responses.append(respond([each[..., clip, :, :] for each in movies]))
+            return np.concatenate(responses)
         # With no reach it cannot tell that the clips lie side by side, so one call serves for all.
         together = respond([each.reshape(*each.shape[:-3], -1, each.shape[-1]) for each in movies])
         height, width = inputs[0].shape[-2:]
@@ -135,10 +137,10 @@ class Clips:
         count = len(self.order)
         if self.repeats:  # lags that are whole cycles apart fall on one frame
             folded = np.bincount(np.arange(len(weights)) % count, weights, count)
-            return folded[_lags(count)]
+            return folded[_lag_matrix(count)]
         causal = np.zeros(2 * count)  # negative lags index its second half
         causal[: min(count, len(weights))] = weights[:count]
-        return causal[_lags(count)]
+        return causal[_lag_matrix(count)]
 
 
 def play(targets: tuple[Node, ...], clips: Clips, window: Box, advice: Callable[[], str]) -> Array:
@@ -170,10 +172,11 @@ def play_frame_by_frame(
 ) -> Array:
     """Do as `play` does, by the plain path: each clip is a movie, long enough for all to settle."""
     lag = total_lag(targets, clips.interval) if clips.repeats else 0
-    movies = (clips.movie(number, lag) for number in range(len(clips)))
-    return np.array(
-        [run([targets], each, window, None, advice)[0][lag:, :, 0, 0] for each in movies]
-    )
+    responses = []
+    for number in range(len(clips)):
+        (maps,) = run([targets], clips.movie(number, lag), window, None, advice)
+        responses.append(maps[lag:, :, 0, 0])
+    return np.array(responses)
 
 
 def _by_plan(planned: Plan, clips: Clips) -> Array:
@@ -189,13 +192,16 @@ def _by_plan(planned: Plan, clips: Clips) -> Array:
     for call in planned.calls:
         team = [planned.steps[number] for number in call]
         stage = team[0].node.stage
-        for feeder in {each for step in team for each in step.feeders} - held[stage].keys():
+        feeders: set[int] = set()
+        for step in team:
+            feeders.update(step.feeders)
+        for feeder in feeders - held[stage].keys():
             have = planned.steps[feeder].node.stage
             held[stage][feeder] = read_only(clips.advanced(held[have][feeder], have, stage))
         count = len(clips) * clips.size(stage)
         responses = respond_as_team(team, held[stage], stills, slice(0, count), in_time)
         for number, step, response in zip(call, team, responses, strict=True):
-            maps = held[stage][number] = read_only(fitted(step, response, count, stills.dtype))
+            maps = held[stage][number] = read_only(trimmed(step, response, count, stills.dtype))
             for target, tap in step.outputs:
                 at_electrode = np.asarray(tap.read(maps))[:, 0, 0]
                 table[:, target] = clips.advanced(at_electrode, stage, Stage.TIMED)
@@ -227,8 +233,8 @@ def _samples_held(planned: Plan, clips: Clips) -> int:
         advanced |= {
             (n, node.stage) for n in step.feeders if planned.steps[n].node.stage < node.stage
         }
-        if node.memory and not node.solver and not clips.is_one_product(node):
-            given = len(step.feeders) * step.computed.grown(node.margin).area
+        if node.memory and not node.solver and not clips.filters_by_matrix(node):
+            given = len(step.feeders) * step.given_area
             longest_past = max(longest_past, given * (node.lag(clips.interval) + len(clips.order)))
     total += sum(planned.steps[n].box.area * clips.size(stage) for n, stage in advanced)
     most_maps = max(map(clips.size, Stage))
@@ -236,12 +242,12 @@ def _samples_held(planned: Plan, clips: Clips) -> int:
 
 
 @functools.lru_cache(maxsize=16)
-def _lags(count: int) -> Array:
+def _lag_matrix(count: int) -> Array:
     """Return how many frames each frame, down the rows, comes after each along the columns."""
     return np.subtract.outer(np.arange(count), np.arange(count))
 
 
-def _weighed(matrix: Array, gain: Array | float, values: Array) -> Array:
+def _apply_matrix(matrix: Array, gain: Array | float, values: Array) -> Array:
     """Apply a matrix whose rows stand for a total weight of ``gain`` to (clip, map, sample) values.
 
     The sum is of changes from the first map, so that equal maps are scaled exactly by ``gain``.

@@ -55,7 +55,7 @@ class Frames:
         self.dtype = to_float(np.empty(0, planes[0].dtype)).dtype
 
     def stretch(self, chunk: int, has_state: bool) -> int:
-        """Return the frames that share a `Past`: a movie, or for a circuit, all that fit."""
+        """Return how many frames share a `Past`: one movie's, or for a circuit, several movies'."""
         may_join = has_state and not self.history
         return self.length * (max(chunk // self.length, 1) if may_join else 1)
 
@@ -63,11 +63,9 @@ class Frames:
         """Return what the movies in a stretch have left so far, for one way of computing them."""
         assert self.interval
         past = Past(self.interval, (stop - start) // self.length)
-        return (
-            self.history.pasts.setdefault((way, start // self.length), past)
-            if self.history
-            else past
-        )
+        if not self.history:
+            return past
+        return self.history.pasts.setdefault((way, start // self.length), past)
 
     def is_end(self, stop: int) -> bool:
         """Say whether a movie ends for good just before the frame of this number."""

@@ -42,9 +42,10 @@ def lazy_responses(
     # A coarse cell is handed whole strides of its input, a little more than it depends on.
     reach += 2 * max(node.stride - 1 for node in with_afferents(targets))
     leading = [_spans(sizes, 0) for sizes in data.chunks[:-2]]
-    whole = window or (image if math.isinf(reach) else None)
-    rows = [whole[:2]] if whole else _spans(data.chunks[-2], image.top)
-    columns = [whole[2:]] if whole else _spans(data.chunks[-1], image.left)
+    rows, columns = _spans(data.chunks[-2], image.top), _spans(data.chunks[-1], image.left)
+    if window or math.isinf(reach):  # one tile
+        only = window or image
+        rows, columns = [(only.top, only.bottom)], [(only.left, only.right)]
     in_turn = bool(interval) and any(node.has_state for node in targets)
     lag = total_lag(targets, interval) if interval and not in_turn else 0
     parcel = Parcel(respond)
@@ -53,6 +54,7 @@ def lazy_responses(
     hides = in_turn and not _is_on_cluster(planes)
     hidden = dask.delayed(Parcel(planes), traverse=False, pure=False) if hides else None
     histories: dict[tuple[int, ...], Any] = {}
+    # The Dask arrays for (group, leading dims, member, y, x). The members are never split.
     blocks = np.empty((len(groups), *map(len, leading), 1, len(rows), len(columns)), object)
     for index in np.ndindex(blocks.shape[1:]):
         frames = [slice(*spans[i]) for spans, i in zip(leading, index, strict=False)]
@@ -60,11 +62,13 @@ def lazy_responses(
         needed = image if math.isinf(reach) else tile.grown(int(reach)).mirrored_into(image)
         early = min(lag, frames[-1].start) if lag else 0
         read = [*frames[:-1], slice(frames[-1].start - early, frames[-1].stop)] if lag else frames
-        where, boxes = (*read, *needed.within(image)), list(map(list, (tile, needed, image)))
+        where = (*read, *needed.within(image))
+        boxes = [list(tile), list(needed), list(image)]
         pieces = hidden if hides else [plane[where] for plane in planes]
         if in_turn:
-            movie, is_last = index[:-4] + index[-2:], frames[-1].stop == data.shape[-3]
-            results, histories[movie] = dask.delayed(_go_on, pure=False, nout=2)(
+            movie = index[:-4] + index[-2:]  # the block's place, apart from time and member
+            is_last = frames[-1].stop == data.shape[-3]
+            results, histories[movie] = dask.delayed(_respond_after, pure=False, nout=2)(
                 parcel, pieces, where, boxes, interval, histories.get(movie), is_last
             )
         else:
@@ -82,10 +86,11 @@ def _is_on_cluster(planes: Sequence[Any]) -> bool:
 
 
 def _spans(sizes: tuple[int, ...], start: int) -> list[tuple[int, ...]]:
+    """Return the start and the stop of each chunk, from their sizes."""
     return list(itertools.pairwise(itertools.accumulate(sizes, initial=start)))
 
 
-def _go_on(
+def _respond_after(
     respond: Parcel,
     pieces: Parcel | list[Array],
     where: tuple[slice, ...],
@@ -114,4 +119,6 @@ def _respond(
     with one_thread():  # Dask has its own threads
         results = respond.content(Frames(pieces, held, image, interval, history), tile)
     shaped = [each.reshape(*pieces[0].shape[:-2], *each.shape[1:]) for each in results]
-    return [each[..., early:, :, :, :] for each in shaped] if early else shaped
+    if not early:
+        return shaped
+    return [each[..., early:, :, :, :] for each in shaped]  # those frames were only the past

@@ -77,12 +77,19 @@ class Field(NamedTuple):
         if len(fields) == 1:
             return fields[0]
         xs, ys = {each.x for each in fields}, {each.y for each in fields}
-        x, y = (min(v) if len(v) == 1 else float(round((min(v) + max(v)) / 2)) for v in (xs, ys))
+        x, y = _middle(xs), _middle(ys)
         radius = max(f.radius + math.ceil(max(abs(f.x - x), abs(f.y - y))) for f in fields)
         return cls(x, y, radius, len(xs) == len(ys) == 1 and all(f.centred for f in fields))
 
     def grown(self, margin: int) -> Field:
         return Field(self.x, self.y, self.radius + margin, self.centred)
+
+
+def _middle(positions: set[float]) -> float:
+    """Return the only position, or else the whole pixel that is midway between the extremes."""
+    if len(positions) == 1:
+        return min(positions)
+    return float(round((min(positions) + max(positions)) / 2))
 
 
 @dataclass(eq=False, repr=False)
@@ -101,7 +108,7 @@ class Node:
     memory: float | None = None
     #: For a circuit, which has a state, and whose maps are (member, frame, y, x).
     solver: Solver | None = None
-    #: Which of those it passes on, if its one input is a circuit.
+    #: Which member's maps it passes on, if its one input is a circuit.
     member: int | None = None
     #: Gives its steady response to inputs that never change, if that is known outright.
     steady: Callable[..., Array] | None = None
@@ -164,7 +171,8 @@ class Node:
             # Interpolating a coarser input reads its next sample too.
             onward = max(onward, node.total_reach + node.stride)
         self.total_memory += self.memory or 0
-        self.moves += self.is_between_samples and not self.afferents[0].is_between_samples
+        if self.is_between_samples and not self.afferents[0].is_between_samples:
+            self.moves += 1
 
         is_local = not math.isinf(self.reach)
         #: The samples by which the arrays that it is given extend beyond its response.
@@ -194,7 +202,8 @@ class Node:
         if math.isinf(self.reach):
             return Field(0.0, 0.0, math.inf, centred=False)
         if self.offset is not None:
-            (x, y, radius, centred), (right, up) = self.afferents[0].field, self.offset
+            x, y, radius, centred = self.afferents[0].field
+            right, up = self.offset
             return Field(round(x + right, 9), round(y + up, 9), radius, centred)
         # Interpolating a coarser input reads its next sample too.
         x, y, radius, centred = Field.around([n.field.grown(n.stride) for n in self.afferents])

@@ -41,7 +41,9 @@ class Past:
 
     def __init__(self, interval: float, movies: int = 1) -> None:
         self.interval, self.movies = interval, movies
+        #: For each input, a buffer of its recent frames, and where they end in it.
         self._buffers: dict[Hashable, tuple[Array, int]] = {}
+        #: The inputs that have been extended in this chunk, for other cells that read them.
         self._current: dict[Hashable, Array] = {}
         self._states: dict[Hashable, list[State]] = {}
         self._is_last = True
@@ -86,9 +88,11 @@ class Past:
             shape = (*maps.shape[:-3], lag + max(count, lag), *maps.shape[-2:])
             require_room_for_past(math.prod(shape) * maps.itemsize, lag * self.interval)
             buffer = np.empty_like(maps, shape=shape, order="C")
-            buffer[..., :lag, :, :], end = earlier, lag
-        if end + count > buffer.shape[-3]:
-            buffer[..., :lag, :, :], end = buffer[..., end - lag : end, :, :], lag
+            buffer[..., :lag, :, :] = earlier
+            end = lag
+        if end + count > buffer.shape[-3]:  # it is full, so the past moves back to its start
+            buffer[..., :lag, :, :] = buffer[..., end - lag : end, :, :]
+            end = lag
         buffer[..., end : end + count, :, :] = maps
         self._buffers[key] = buffer, end + count
         window = self._current[key] = buffer[..., end - lag : end + count, :, :]

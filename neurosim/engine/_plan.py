@@ -23,7 +23,8 @@ from neurosim.numerics._sampling import ShiftedMaps, interpolate
 LARGEST_TEAM = 256
 _SPARE_AREA = 2  # how much more a cell may compute, to share its work with others
 #: With this many inputs, reading them costs more than the arithmetic, so more may be computed.
-_WIDE, _WIDE_SPARE_AREA = 64, 6
+_WIDE = 64
+_WIDE_SPARE_AREA = 6
 _KEPT_STEPS = 50_000  # over all the plans that are kept for another call
 
 #: Where the first sample lies, the step between samples, and their number.
@@ -70,11 +71,17 @@ class Step:
 
     @property
     def samples(self) -> int:
-        """Those that it leaves for later steps, in each frame."""
+        """The samples that it leaves for later steps, in each frame."""
         return self.node.outputs * self.box.area
 
     @property
+    def given_area(self) -> int:
+        """The samples in each frame that it computes, with the margin of its reach."""
+        return self.computed.grown(self.node.margin).area
+
+    @property
     def feeders(self) -> list[int]:
+        """The numbers of the steps that it reads."""
         return [tap.step for taps in self.taps for tap in taps]
 
 
@@ -115,46 +122,63 @@ def plan(targets: tuple[Node, ...], window: Box, image: Box) -> Plan:
     nodes = list(dict.fromkeys(fused.get(node, node) for node in needed if node.offset is None))
     numbers = {node: number for number, node in enumerate(nodes)}
     boxes: dict[Node, Box] = {}
-    origins: dict[Node, tuple[Node, float, float]] = {}
-    for node in needed:
-        origins[node] = (fused.get(node, node), 0.0, 0.0)
-        if node.offset is not None:
-            origin, down, right = origins[node.afferents[0]]
-            origins[node] = (origin, down - node.offset[1], right + node.offset[0])
+    origins = _origins(needed, fused)
 
     def request(node: Node, box: Box, stride: int) -> _Request:
+        """Ask for a box of a node's map, and grow what is to be computed so as to cover it."""
         wanted = _samples_for(*origins[node], box, stride)
         boxes[wanted.node] = wanted.box.joined(boxes.get(wanted.node, wanted.box))
         return wanted
 
     def tap(wanted: _Request) -> Tap:
+        """Turn a request into a tap, once every box has its final size."""
         rows, columns = wanted.box.within(boxes[wanted.node])
         height, width = wanted.box.shape
         window = (rows.start, columns.start, height - bool(wanted.down), width - bool(wanted.right))
         return Tap(numbers[wanted.node], window, wanted.down, wanted.right, wanted.positions)
 
+    # Work back from the targets, with each node asking its inputs for the samples that it needs.
     outputs = [request(node, window.sampled(node.stride), node.stride) for node in targets]
     computed, inputs = {}, []
-    for twins in _in_step(needed, fused, boxes):
-        node = twins[0]
+    for sharers in _readers_first(needed, fused, boxes):
+        node = sharers[0]
         box = image.covered(node.stride) if math.isinf(node.reach) else boxes[node]
-        computed.update(dict.fromkeys(twins, box))
+        computed.update(dict.fromkeys(sharers, box))
         given = box.refined(node.stride // node.input_stride).grown(node.margin)
-        bundles = (bundle.nodes for bundle in node.inputs)
-        inputs.append((twins, [[request(n, given, node.input_stride) for n in b] for b in bundles]))
+        requests = []
+        for bundle in node.inputs:
+            requests.append([request(each, given, node.input_stride) for each in bundle.nodes])
+        inputs.append((sharers, requests))
 
     taps: dict[Node, list[list[Tap]]] = {}
-    for twins, requests in inputs:
+    for sharers, requests in inputs:
         shared = [list(map(tap, each)) for each in requests]
-        taps.update(dict.fromkeys(twins, shared))
+        taps.update(dict.fromkeys(sharers, shared))
     steps = [Step(numbers[n], n, boxes[n], computed[n], taps[n], [], []) for n in nodes]
     for target, wanted in enumerate(outputs):
         steps[numbers[wanted.node]].outputs.append((target, tap(wanted)))
-    calls, widest = _calls(steps), (2 * max(node.margin for node in nodes) + 1) ** 2
-    return Plan(asked, steps, calls, _schedule_releases(steps, calls), widest)
+    calls = _calls(steps)
+    peak_samples = _schedule_releases(steps, calls)
+    widest_kernel = (2 * max(node.margin for node in nodes) + 1) ** 2
+    return Plan(asked, steps, calls, peak_samples, widest_kernel)
 
 
-def _in_step(
+def _origins(needed: list[Node], fused: dict[Node, Node]) -> dict[Node, tuple[Node, float, float]]:
+    """Return the computed node that each one is read from, and how many pixels down and right.
+
+    A node with an offset is never computed: its readers go straight to the maps behind it.
+    """
+    origins: dict[Node, tuple[Node, float, float]] = {}
+    for node in needed:
+        if node.offset is None:
+            origins[node] = (fused.get(node, node), 0.0, 0.0)
+        else:
+            origin, down, right = origins[node.afferents[0]]
+            origins[node] = (origin, down - node.offset[1], right + node.offset[0])
+    return origins
+
+
+def _readers_first(
     needed: Iterable[Node], fused: dict[Node, Node], boxes: dict[Node, Box]
 ) -> Iterator[list[Node]]:
     """Yield the nodes to compute, each after its readers, who by then have put it in ``boxes``.
@@ -187,8 +211,11 @@ def _fusions(targets: tuple[Node, ...]) -> dict[Node, Node]:
     """Return the fused form of each node that has one and is the only reader of its inputs."""
     nodes = with_afferents(targets)
     readers = collections.Counter(itertools.chain(targets, *(set(n.afferents) for n in nodes)))
-    alone = (node for node in nodes if all(readers[each] == 1 for each in node.afferents))
-    return {node: node.fused for node in alone if node.fused is not None}
+    fused = {}
+    for node in nodes:
+        if all(readers[each] == 1 for each in node.afferents) and node.fused is not None:
+            fused[node] = node.fused
+    return fused
 
 
 def _samples_for(node: Node, down: float, right: float, box: Box, stride: int) -> _Request:
@@ -198,13 +225,13 @@ def _samples_for(node: Node, down: float, right: float, box: Box, stride: int) -
     if node.stride == stride:
         top, bottom, left, far = box.moved(math.floor(down), math.floor(right))
         down, right = down % 1, right % 1
-        return _Request(
-            node, Box(top, bottom + bool(down), left, far + bool(right)), down, right, None
-        )
-    step, edges, positions = stride / node.stride, [], []
-    for first, count in zip(
-        (box.top * step + down, box.left * step + right), box.shape, strict=True
-    ):
+        # Reading between samples takes one more row, or one more column.
+        covering = Box(top, bottom + bool(down), left, far + bool(right))
+        return _Request(node, covering, down, right, None)
+    step = stride / node.stride
+    corner = (box.top * step + down, box.left * step + right)
+    edges, positions = [], []
+    for first, count in zip(corner, box.shape, strict=True):
         start = math.floor(first)
         edges += [start, start + math.ceil(first - start + step * (count - 1)) + 1]
         positions.append((first - start, step, count))
@@ -214,7 +241,7 @@ def _samples_for(node: Node, down: float, right: float, box: Box, stride: int) -
 def _calls(steps: list[Step]) -> list[list[int]]:
     """Gather the cells that respond together, and put each call after those that feed it."""
     teams: list[list[int]] = []
-    newest: dict[object, int] = {}
+    newest: dict[object, int] = {}  # for each key, the team that is being filled
     team_of: list[int] = []
     depths: list[int] = []
     for number, step in enumerate(steps):
@@ -231,7 +258,10 @@ def _calls(steps: list[Step]) -> list[list[int]]:
         team_of.append(newest[key])
 
     def feeding(team: int) -> list[int]:
-        return list(dict.fromkeys(team_of[f] for each in teams[team] for f in steps[each].feeders))
+        earlier = []
+        for number in teams[team]:
+            earlier += [team_of[feeder] for feeder in steps[number].feeders]
+        return list(dict.fromkeys(earlier))
 
     return [teams[team] for team in depth_first(range(len(teams)), feeding)]
 
@@ -244,14 +274,16 @@ def _schedule_releases(steps: list[Step], calls: list[list[int]]) -> int:
     for number, reader in last_reader.items():
         steps[reader].finished.append(number)
     held = peak = 0
-    for team in ([steps[number] for number in call] for call in calls):
+    for call in calls:
+        team = [steps[number] for number in call]
         held += sum(step.samples for step in team)
         # Allow for a copy of each input that is stacked or interpolated.
         copies = sum(
-            sum(map(len, step.taps)) * step.computed.grown(step.node.margin).area
+            sum(map(len, step.taps)) * step.given_area
             for step in team
             if not step.node.cell.defers_shifts
         )
         peak = max(peak, held + copies)
-        held -= sum(steps[number].samples for step in team for number in step.finished)
+        for step in team:
+            held -= sum(steps[number].samples for number in step.finished)
     return peak

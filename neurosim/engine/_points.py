@@ -26,7 +26,8 @@ from neurosim.plumbing._progress import progress
 #: The fewest linear stages for which a matrix pays.
 LEAST_KERNELS = 16
 
-_KEPT_BYTES = 512 * 2**20
+_KEPT_BYTES = 512 * 2**20  # over all the programs that are kept for another call
+_BYTES_PER_PROGRAM = 2**23  # what each counts for in that cache, beside its kernels
 _AS_IT_IS = Applied(np.asarray)
 
 
@@ -38,25 +39,26 @@ class _Point(NamedTuple):
     y: float
 
 
+def _cached_bytes(entry: tuple[tuple[Node, ...], Program | None]) -> int:
+    _, compiled = entry
+    if compiled is None:
+        return _BYTES_PER_PROGRAM
+    return _BYTES_PER_PROGRAM + sum(bank.nbytes for _, bank in compiled.banks.values())
+
+
 @cachetools.cached(
-    cachetools.LRUCache(
-        _KEPT_BYTES,
-        lambda kept: 2**23 + (sum(b.nbytes for _, b in kept[1].banks.values()) if kept[1] else 0),
-    ),
+    cachetools.LRUCache(_KEPT_BYTES, _cached_bytes),
     key=lambda targets, *rest: (*map(id, targets), *rest),
     lock=threading.Lock(),
 )
 def _compiled(
     targets: tuple[Node, ...], window: Box, image: Box, dtype: np.dtype[Any]
 ) -> tuple[tuple[Node, ...], Program | None]:
-    """Return the targets too, which keeps their ids in use."""
-    quick: set[Node] = set()
-    for node in with_afferents(targets):
-        passes = node.exact or (_is_pointwise(node) and node.moves <= MOST_MOVES)
-        if node.stride == 1 and (
-            _is_kernel(node) or (passes and not quick.isdisjoint(node.afferents))
-        ):
-            quick.add(node)
+    """Return the targets, and their program or None if it would not pay.
+
+    The cache is keyed by the targets' ids, so it must hold the targets to keep those in use.
+    """
+    quick = _quick_nodes(targets)
 
     def feeding(point: _Point) -> list[_Point]:
         if point.node not in quick or _is_kernel(point.node):
@@ -86,6 +88,17 @@ def program(targets: tuple[Node, ...], window: Box, stimulus: Frames) -> Program
     if window.area > 1 or len(targets) < LEAST_KERNELS // 2:
         return None
     return _compiled(targets, window, stimulus.box, stimulus.dtype)[1]
+
+
+def _quick_nodes(targets: tuple[Node, ...]) -> set[Node]:
+    """Return the kernels on the stimulus, and all that follows them one position at a time."""
+    quick: set[Node] = set()
+    for node in with_afferents(targets):
+        works_on_rows = node.exact or (_is_pointwise(node) and node.moves <= MOST_MOVES)
+        follows_quick = works_on_rows and not quick.isdisjoint(node.afferents)
+        if node.stride == 1 and (_is_kernel(node) or follows_quick):
+            quick.add(node)
+    return quick
 
 
 def _rows(points: list[_Point], quick: set[Node]) -> tuple[dict[_Point, int], int]:
@@ -137,14 +150,19 @@ def _as_node(point: _Point) -> Node:
 def _banks(
     kernels: list[_Point], rows: dict[_Point, int], at: Box, image: Box, dtype: np.dtype[Any]
 ) -> tuple[dict[str, tuple[Array, KernelBank]], list[tuple[int, Any]]]:
-    by_channel, finishes = collections.defaultdict(dict), []  # type: ignore[var-annotated]
+    """Return each channel's rows and kernels, and what is done to a row after its weighted sum."""
+    by_channel: dict[Any, dict[int, Any]] = collections.defaultdict(dict)
+    finishes = []
     for point in progress(kernels, "weighing", "cell"):
         assert point.node.linear
         weights, finish = point.node.linear()
         own = placed(weights, at.top - point.y, at.left + point.x, image.shape, dtype)
         by_channel[point.node.afferents[0].channel][rows[point]] = own
-        finishes += [(rows[point], finish)] if finish else []
-    banks = {c: (np.array(list(each)), KernelBank(each.values())) for c, each in by_channel.items()}
+        if finish:
+            finishes.append((rows[point], finish))
+    banks = {}
+    for channel, by_row in by_channel.items():
+        banks[channel] = (np.array(list(by_row)), KernelBank(by_row.values()))
     return banks, finishes
 
 
@@ -161,11 +179,15 @@ def _calls(
             teams[depths[point], type(node.cell), node.batch_key or node].append(point)
     calls = []
     for _, team in sorted(teams.items(), key=lambda pair: pair[0][0]):
+        node = team[0].node
+        # The row of each (point, afferent), which is then split among the node's inputs.
         fed = np.array([[rows[each] for each in feeding(point)] for point in team])
-        bundles = team[0].node.inputs
-        parts = np.split(fed, np.cumsum([len(each.nodes) for each in bundles])[:-1], 1)
-        inputs = [part.reshape(len(team), *b.shape) for part, b in zip(parts, bundles, strict=True)]
-        node, filled = team[0].node, np.array([rows[point] for point in team])
+        inputs, first = [], 0
+        for bundle in node.inputs:
+            stop = first + len(bundle.nodes)
+            inputs.append(fed[:, first:stop].reshape(len(team), *bundle.shape))
+            first = stop
+        filled = np.array([rows[point] for point in team])
         if node.solver:
             filled = filled + np.arange(node.outputs)[:, None]
         calls.append(Call(node, filled, inputs))

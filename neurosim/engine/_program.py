@@ -35,13 +35,16 @@ class Call(NamedTuple):
 class Program:
     """How to fill a table that has a row for each point, and a column for each frame."""
 
+    #: The number of rows.
     size: int
     #: For each channel of the stimulus, the rows that its kernels fill.
     banks: dict[str, tuple[Array, KernelBank]]
+    #: What is done to a row after its weighted sum, such as rectifying it.
     finishes: list[tuple[int, Callable[[Array], Array]]]
     #: The rows that the ordinary plan fills, and from what.
     others: dict[int, Node]
     calls: list[Call]
+    #: The row of each target.
     outputs: Array
 
     def run(self, stimulus: Frames, ordinary: Callable[[Sequence[Node]], Array]) -> Array:
@@ -66,7 +69,7 @@ class Program:
                 table[rows] = sums
             if past:
                 past.next_chunk(stimulus.is_end(frames.stop))
-            result[frames] = self.finish(table, functools.partial(_after, past))
+            result[frames] = self.finish(table, functools.partial(_respond_in_time, past))
         return result
 
     def sums(self, stimulus: Frames, frames: slice) -> Iterator[tuple[Array, Array]]:
@@ -99,7 +102,7 @@ class Program:
         return table[self.outputs].T
 
 
-def _after(past: Past | None, call: int, node: Node, inputs: list[Array]) -> Array:
+def _respond_in_time(past: Past | None, call: int, node: Node, inputs: list[Array]) -> Array:
     """Respond to the next frames of a movie, or without a ``past``, to still images."""
     if past:
         return past.respond(node, call, inputs, [(call, number) for number in range(len(inputs))])

@@ -52,36 +52,47 @@ def run(
 
     ``advice`` says what to change if even the smallest tile does not fit in memory.
     """
-    targets, item = tuple(itertools.chain(*groups)), stimulus.dtype.itemsize
+    targets = tuple(itertools.chain(*groups))
+    itemsize = stimulus.dtype.itemsize
     shapes = [(stimulus.count, len(g), *window.sampled(g[0].stride).shape) for g in groups]
-    kept = item * sum(map(math.prod, shapes))
+    kept = itemsize * sum(map(math.prod, shapes))
     less = "record less with population.max() or electrode(), or stream it with stimulus.chunk()"
     require_memory(kept, "the response", less)
-    if not batch and (quick := program(targets, window, stimulus)):
+
+    quick = None if batch else program(targets, window, stimulus)
+    if quick:
         table = quick.run(stimulus, lambda rest: run([rest], stimulus, window, None, advice)[0])
-        return np.split(table[..., None, None], np.cumsum(list(map(len, groups)))[:-1], 1)
+        group_ends = np.cumsum([len(group) for group in groups])
+        return np.split(table[..., None, None], group_ends[:-1], 1)
+
     whole = plan(targets, window, stimulus.box)
     interval = stimulus.interval if any(s.node.memory is not None for s in whole.steps) else None
     has_state = any(node.has_state for node in targets)
-    size = min(batch or _batch_size(whole, item, interval, kept), stimulus.count)
-    stretch = stimulus.stretch(size, has_state) if interval else size  # its chunks come in order
-    size, movies = min(size, stretch), stretch // stimulus.length
+    size = min(batch or _batch_size(whole, itemsize, interval, kept), stimulus.count)
+    # A job is one tile of one stretch of frames. It takes ``size`` frames at a time, in order.
+    stretch = stimulus.stretch(size, has_state) if interval else size
+    size = min(size, stretch)
+    movies = stretch // stimulus.length
 
     def load(planned: Plan) -> int:
         """Return the bytes that are in use at once."""
         past = movies * _past_samples(planned, interval, size // movies) if interval else 0
-        return item * (_SCRATCH * size * planned.peak_samples + past) + circuit_bytes(planned)
+        return itemsize * (_SCRATCH * size * planned.peak_samples + past) + circuit_bytes(planned)
 
     share = affordable(min(_SCRATCH * TILE_BYTES, load(whole)), kept) / load(whole)
     # Tiles follow the free memory, so a later part of the movie could not count on the same ones.
     tiles = [window] if stimulus.history else _tiles(whole, window, share)
-    one = whole if len(tiles) == 1 else plan(targets, tiles[-1], stimulus.box)
-    working = load(one) + _KERNEL_BYTES * one.widest_kernel
+    one_tile = whole if len(tiles) == 1 else plan(targets, tiles[-1], stimulus.box)
+    working = load(one_tile) + _KERNEL_BYTES * one_tile.widest_kernel
     require_memory(kept + working, "computing the response", advice)
     results = [np.empty(shape, stimulus.dtype) for shape in shapes]
-    destinations = [result[:, i] for result in results for i in range(result.shape[1])]
+    destinations: list[Array] = []  # for each target, its (frame, y, x) view of the results
+    for result in results:
+        destinations.extend(result.swapaxes(0, 1))
+    jobs = list(itertools.product(tiles, range(0, stimulus.count, stretch)))
 
     def fill(tile: Box, frames: slice, past: Past | None) -> None:
+        """Compute some frames of one tile, and put them in the results."""
         planned = whole if tile == window else plan(targets, tile, stimulus.box)
 
         def keep(output: tuple[int, ShiftedMaps]) -> None:
@@ -100,15 +111,14 @@ def run(
         tile, start = job
         stop = min(start + stretch, stimulus.count)
         if not interval:
-            return fill(tile, slice(start, stop), None)
+            fill(tile, slice(start, stop), None)
+            return
         past, chunks = stimulus.past("plan", start, stop), range(start, stop, size)
         for first in progress(chunks, "responding", "chunk") if len(jobs) == 1 else chunks:
             frames = slice(first, min(first + size, stop))
             past.next_chunk(stimulus.is_end(frames.stop))
             fill(tile, frames, past)
-        return None
 
-    jobs = list(itertools.product(tiles, range(0, stimulus.count, stretch)))
     # Tiles take turns, to bound memory; their cells use the threads.
     threads = thread_count() if len(tiles) == 1 and len(jobs) > 1 else 1
     shared = (
@@ -122,14 +132,14 @@ def run(
     return results
 
 
-def _batch_size(planned: Plan, item: int, interval: float | None, kept: int) -> int:
+def _batch_size(planned: Plan, itemsize: int, interval: float | None, kept: int) -> int:
     """Return how many frames to take at once, beside the bytes that are ``kept`` as the result."""
     most = min(TILE_BYTES, _ALL_BATCHES_BYTES // thread_count())
     wanted = min(BATCH_BYTES * len(planned.steps) // _STEPS_PER_BATCH, most)
     if any(step.node.solver for step in planned.steps):
         wanted = max(wanted, CIRCUIT_BATCH_BYTES)
     budget = max(BATCH_BYTES, affordable(_SCRATCH * wanted, kept) // _SCRATCH)
-    size = max(1, budget // (item * planned.peak_samples))
+    size = max(1, budget // (itemsize * planned.peak_samples))
     if interval:  # a very short chunk would spend its time on moving the past
         lags = (step.node.lag(interval) for step in planned.steps if not step.node.solver)
         return max(size, _LEAST_CHUNK, max(lags) // 3)
@@ -140,9 +150,10 @@ def _past_samples(planned: Plan, interval: float, size: int) -> int:
     """Return the samples that cells with memory keep of their inputs."""
     kept: dict[object, int] = {}
     for step in planned.steps:
-        if not step.node.solver and (lag := step.node.lag(interval)):
-            samples = (lag + max(lag, size)) * step.computed.grown(step.node.margin).area
-            kept |= {(tap, lag): samples for taps in step.taps for tap in taps}
+        lag = 0 if step.node.solver else step.node.lag(interval)
+        if lag:
+            for tap in itertools.chain(*step.taps):
+                kept[tap, lag] = (lag + max(lag, size)) * step.given_area
     return sum(kept.values())
 
 
@@ -150,8 +161,8 @@ def circuit_bytes(planned: Plan) -> int:
     """Return the bytes that circuits take for one frame, apart from their responses."""
     total = 0
     for step in planned.steps:
-        if solver := step.node.solver:
-            state = solver.equations.rest.nbytes * step.computed.grown(step.node.margin).area
+        if step.node.solver:
+            state = step.node.solver.equations.rest.nbytes * step.given_area
             total += state * (_WHOLE_STATES if step.node.reach else _KEPT_STATES)
     return total
 
@@ -183,9 +194,8 @@ def _tiles(whole: Plan, window: Box, share: float) -> list[Box]:
 
     def cuts(start: int, stop: int) -> list[tuple[int, int]]:
         count = max(1, min(math.ceil((stop - start) / side), (stop - start) // stride))
-        return list(
-            itertools.pairwise(start + (stop - start) * i // count for i in range(count + 1))
-        )
+        edges = [start + (stop - start) * i // count for i in range(count + 1)]
+        return list(itertools.pairwise(edges))
 
     rows, columns = cuts(window.top, window.bottom), cuts(window.left, window.right)
-    return [Box(*row, *column) for row in rows for column in columns]
+    return [Box(*row, *column) for row, column in itertools.product(rows, columns)]

@@ -14,7 +14,7 @@ import numpy as np
 from neurosim.numerics._arrays import Array
 
 #: The weights of the earlier slopes in each stage. The last stage is the new state.
-_STAGES = (
+_BUTCHER_TABLEAU = (
     (1 / 5,),
     (3 / 40, 9 / 40),
     (44 / 45, -56 / 15, 32 / 9),
@@ -22,8 +22,8 @@ _STAGES = (
     (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
-#: Those of the difference between the solutions of the fifth order and of the fourth.
-_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+#: The weights that give the difference between the solutions of the fifth order and of the fourth.
+_ERROR_WEIGHTS = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 
 #: The error that a step may make, as a share of the state: in a movie, where errors add up, and
 #: on the way to a steady state, which forgets them.
@@ -125,7 +125,7 @@ class RungeKutta:
                 return
             # Even steps leave no sliver at the end. A system that has finished takes one of 0.
             step = left / np.maximum(np.ceil(left / systems.step), 1)
-            left = left - step * self._try(systems, step, bool(steady_rate))
+            left = left - step * self._attempt_step(systems, step, bool(steady_rate))
         raise CircuitError(
             f"{self.name} cannot be solved in {_MOST_STEPS:,} steps; replace any jump in its rate "
             "of change with a smooth function, and any very quick variable with its steady value"
@@ -144,10 +144,10 @@ class RungeKutta:
     ) -> tuple[Array, Array, Array]:
         """Return the state a step later, its slope, and the `largest` of its error."""
         slopes, seconds = [slope], step[:, None, None]
-        for weights in _STAGES:
+        for weights in _BUTCHER_TABLEAU:
             stage = self.moved(state, seconds, weights, slopes)
             slopes.append(self.derivative(stage, inputs))
-        error = self.largest(_weighted_sum(_ERROR, list(map(self.values, slopes))))
+        error = self.largest(_weighted_sum(_ERROR_WEIGHTS, list(map(self.values, slopes))))
         return stage, slopes[-1], step * error
 
     def moved(
@@ -156,7 +156,7 @@ class RungeKutta:
         """Return a state after some seconds along a weighted sum of slopes."""
         return state + seconds * _weighted_sum(weights, slopes)
 
-    def _try(self, systems: Systems, step: Array, is_settling: bool) -> Array:
+    def _attempt_step(self, systems: Systems, step: Array, is_settling: bool) -> Array:
         """Take a step where it is accurate enough, say where that is, and choose the next."""
         state, slope, error = self.one_step(systems.state, systems.slope, systems.inputs, step)
         size = self.largest(state)

@@ -30,12 +30,13 @@ def execute(
     """
     respond = respond or respond_as_team
     held: dict[int, Array] = {}
-    in_time = functools.partial(_after, past) if past else _steady
+    in_time = functools.partial(_respond_in_movie, past) if past else _respond_to_stills
     for call in planned.calls:
-        team, outputs = [planned.steps[number] for number in call], []
+        team = [planned.steps[number] for number in call]
+        outputs = []
         responses = respond(team, held, stimulus, frames, in_time)
         for number, step, response in zip(call, team, responses, strict=True):
-            maps = fitted(step, response, frames.stop - frames.start, stimulus.dtype)
+            maps = trimmed(step, response, frames.stop - frames.start, stimulus.dtype)
             held[number] = read_only(maps)
             outputs += [(target, tap.read(maps)) for target, tap in step.outputs]
             for finished in step.finished:
@@ -62,6 +63,7 @@ def respond_as_team(
     first, channel = team[0].node.cell, team[0].node.channel
     if channel:
         return [stimulus.read(frames, team[0].box, channel)]
+    # Steps that hold the same list of taps have the same inputs, which are gathered only once.
     readers = {id(step.taps): step for step in team}
     gathered = {taps: tuple(_gather_inputs(step, held)) for taps, step in readers.items()}
     inputs = [gathered[id(step.taps)] for step in team]
@@ -80,11 +82,12 @@ def respond_as_team(
         ) from error
 
 
-def _after(past: Past, step: Step, inputs: list[Array]) -> Array:
+def _respond_in_movie(past: Past, step: Step, inputs: list[Array]) -> Array:
+    """Respond to the next frames of a movie."""
     return past.respond(step.node, step.number, inputs, list(map(tuple, step.taps)))
 
 
-def _steady(step: Step, inputs: list[Array]) -> Array:
+def _respond_to_stills(step: Step, inputs: list[Array]) -> Array:
     """Respond to still images, by holding each for as long as the cell remembers."""
     node = step.node
     if node.solver:
@@ -100,6 +103,7 @@ def _steady(step: Step, inputs: list[Array]) -> Array:
 
 
 def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
+    """Yield the arguments of a step's ``respond``."""
     for bundle, taps in zip(step.node.inputs, step.taps, strict=True):
         if bundle.shape:
             stacked = np.stack([tap.read(held[tap.step]).cut_out() for tap in taps])
@@ -109,7 +113,7 @@ def _gather_inputs(step: Step, held: dict[int, Array]) -> Iterator[Any]:
             yield part if step.node.cell.defers_shifts else part.cut_out()
 
 
-def fitted(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
+def trimmed(step: Step, response: Any, frames: int, dtype: np.dtype[Any]) -> Array:
     """Trim what a cell returned to the samples that later steps read."""
     cell, factor = step.node.cell, step.node.stride // step.node.input_stride
     maps = as_array(response)
