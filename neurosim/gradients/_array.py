@@ -259,9 +259,11 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         name = f"{'numpy.' if hasattr(np, ufunc.__name__) else ''}{ufunc.__name__}"
-        (out, *_), where = options.pop("out", (None,)), True
+        out = options.pop("out", (None,))[0]
+        where = True
         if method == "__call__":
-            where, _ = options.pop("where", True), options.pop("dtype", None)
+            where = options.pop("where", True)
+            options.pop("dtype", None)  # the computation has one precision
             version = _version(ufunc, name, inputs, options)
         else:
             version = _version((ufunc, method), f"{name}.{method}", inputs, options)
@@ -279,6 +281,7 @@ class TensorArray(NDArrayOperatorsMixin, DuckArray):
         return TensorArray(pick(self.tensor), self, pick)
 
     def _become(self, tensor: torch.Tensor) -> None:
+        """Take on other values, as NumPy would in place. A view passes them on to its base."""
         if not self._is_writeable:
             raise ValueError("output array is read-only")
         if self._base is None or self._pick is None:
@@ -342,6 +345,7 @@ def _stored(result: Any, out: Any) -> Any:
 
 
 def _is_basic(index: Any) -> bool:
+    """Say whether an index is what NumPy calls basic, and so gives a view."""
     parts = index if isinstance(index, tuple) else (index,)
     return all(isinstance(each, int | np.integer | slice | None | type(...)) for each in parts)
 

@@ -24,6 +24,8 @@ _LARGE_STATE = 2**12  # numbers; a smaller one costs more time to compute again 
 
 
 class _TensorSteps(RungeKutta):
+    """The same Runge-Kutta method, for a state that holds a tensor."""
+
     def values(self, array: Any) -> Array:
         return _plain(array)
 
@@ -75,7 +77,7 @@ class TensorSolver(Solver):
     def _settled(self, inputs: Sequence[Array]) -> State:
         try:
             return super()._settled(inputs)
-        except CircuitError:  # perhaps only the twin has none, as an integrator's has not
+        except CircuitError:  # perhaps only the twin has no steady state, as for an integrator
             values, step = self._alone._settled(inputs[: len(inputs) // 2])
             return State(np.concatenate([values, values]), step)
 

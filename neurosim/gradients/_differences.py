@@ -55,7 +55,10 @@ class Differences:
         return slopes[self.wanted]
 
     def _rounds(self) -> list[tuple[list[int], list[int] | None]]:
-        """Gather numbers that can be stepped at once, because each has a member to itself."""
+        """Gather numbers that can be stepped at once, because each has a member to itself.
+
+        A round is the places of its numbers, and the member of each, or None if it acts on all.
+        """
         rounds: list[tuple[list[int], list[int] | None]] = []
         by_member = collections.defaultdict(list)
         for place in self.wanted.tolist():
@@ -78,13 +81,16 @@ class Differences:
         four slopes between five points, the median leaves out the one that has the jump.
         """
         numbers = [self.numbers[place] for place in places]
-        values, (low, high) = self.values[places], np.transpose([each.bounds for each in numbers])
+        values = self.values[places]
+        low, high = np.transpose([each.bounds for each in numbers])
         step = STEP * np.array([each.scale(v) for each, v in zip(numbers, values, strict=True)])
+        # Both are keyed by the number of steps from the present values.
         points, sums = {0: values}, {0: here}
 
         def slopes_within(steps: int) -> Array:
             for count in (-steps, steps):
-                points[count], moved = (values + count * step).clip(low, high), self.values.copy()
+                points[count] = (values + count * step).clip(low, high)
+                moved = self.values.copy()
                 moved[places] = points[count]
                 try:
                     sums[count] = self._sums(self.build(moved), weights)

@@ -46,8 +46,7 @@ def explained(cell: Any, error: Exception) -> TypeError:
     # NumPy's own functions convert only what they are given in a list.
     if not name or (name.startswith("numpy.") and not cause.args[0]):
         return TypeError(f"{start}{_CONVERSION}, cuts the gradient{line}; {_CONVERSION_ADVICE}")
-    fitting = [text for words, text in _ADVICE.items() if any(word in name for word in words)]
-    return TypeError(f"{start}{name} has no gradient here{line}; {(*fitting, _USUAL_ADVICE)[0]}")
+    return TypeError(f"{start}{name} has no gradient here{line}; {_advice_for(name)}")
 
 
 def no_gradient(cell: Any) -> TypeError:
@@ -65,6 +64,13 @@ def spoilt_array(cell: Any) -> TypeError:
         f"{_code_of(cell)} cannot run on tensors: it writes into a NumPy array, with "
         "out= or +=, which cuts the gradient; start from np.zeros_like(an input)"
     )
+
+
+def _advice_for(function: str) -> str:
+    for words, advice in _ADVICE.items():
+        if any(word in function for word in words):
+            return advice
+    return _USUAL_ADVICE
 
 
 def _code_of(cell: Any) -> str:

@@ -22,7 +22,7 @@ from neurosim.gradients._array import (
 from neurosim.gradients._ufuncs import guarded, square_root
 
 
-def _alike(*values: Any) -> list[Tensor]:
+def _promoted(*values: Any) -> list[Tensor]:
     """Return tensors of one type, as NumPy would promote them to."""
     tensors = [as_tensor(each) for each in values]
     common = functools.reduce(torch.promote_types, (each.dtype for each in tensors))
@@ -37,7 +37,7 @@ def _axes(a: Tensor, axis: Any) -> tuple[int, ...]:
     return normalize_axis_tuple(range(a.ndim) if axis is None else axis, a.ndim)
 
 
-def _stand_in(a: Any) -> Any:
+def _numpy_placeholder(a: Any) -> Any:
     """Return a NumPy array of the same shape and type, which takes no memory."""
     return np.broadcast_to(np.zeros((), TensorArray(a).dtype), a.shape) if torch.is_tensor(a) else a
 
@@ -48,7 +48,7 @@ _function: Any
 
 
 def _of_shape_and_type(function: Callable[..., Any], *arrays: Any, **options: Any) -> Any:
-    return function(*map(_stand_in, arrays), **options)
+    return function(*map(_numpy_placeholder, arrays), **options)
 
 
 for _function in (np.shape, np.ndim, np.size, np.result_type, np.iscomplexobj, np.isrealobj):
@@ -94,7 +94,7 @@ def _reshape(a: Tensor, shape: Any) -> Tensor:
 def _reshaped_by(
     function: Callable[..., Any], a: Tensor, *arguments: Any, **options: Any
 ) -> Tensor:
-    return a.reshape(function(_stand_in(a), *arguments, **options).shape)
+    return a.reshape(function(_numpy_placeholder(a), *arguments, **options).shape)
 
 
 for _function in (np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.atleast_3d):
@@ -147,7 +147,10 @@ def _roll(a: Tensor, shift: Any, axis: Any = None) -> Tensor:
 @version_of(np.take)
 def _take(a: Any, indices: Any, axis: int | None = None) -> Tensor:
     a, places = as_tensor(a), as_tensor(indices)
-    a, (dim,) = (a.flatten(), (0,)) if axis is None else (a, _axes(a, axis))
+    if axis is None:
+        a, dim = a.flatten(), 0
+    else:
+        (dim,) = _axes(a, axis)
     taken = a.index_select(dim, torch.where(places < 0, places + a.shape[dim], places).flatten())
     return taken.reshape(*a.shape[:dim], *places.shape, *a.shape[dim + 1 :])
 
@@ -196,23 +199,25 @@ for _function in (np.rot90, np.fliplr, np.flipud, np.diagonal):
 
 @version_of(np.stack)
 def _stack(arrays: Any, axis: int = 0) -> Tensor:
-    return torch.stack(_alike(*arrays), axis)
+    return torch.stack(_promoted(*arrays), axis)
 
 
 @version_of(np.concatenate)
 def _concatenate(arrays: Any, axis: int = 0) -> Tensor:
-    return torch.cat(_alike(*arrays), axis)
+    return torch.cat(_promoted(*arrays), axis)
 
 
-VERSIONS[np.vstack] = lambda tup: torch.vstack(_alike(*tup))
-VERSIONS[np.hstack] = lambda tup: torch.hstack(_alike(*tup))
-VERSIONS[np.dstack] = lambda tup: torch.dstack(_alike(*tup))
+VERSIONS[np.vstack] = lambda tup: torch.vstack(_promoted(*tup))
+VERSIONS[np.hstack] = lambda tup: torch.hstack(_promoted(*tup))
+VERSIONS[np.dstack] = lambda tup: torch.dstack(_promoted(*tup))
 
 
 @version_of(np.append)
 def _append(arr: Any, values: Any, axis: int | None = None) -> Tensor:
-    parts = _alike(arr, values)
-    return torch.cat([each.flatten() for each in parts]) if axis is None else torch.cat(parts, axis)
+    parts = _promoted(arr, values)
+    if axis is None:
+        return torch.cat([each.flatten() for each in parts])
+    return torch.cat(parts, axis)
 
 
 @version_of(np.split, np.array_split)
@@ -224,6 +229,8 @@ def _split(ary: Tensor, indices_or_sections: Any, axis: int = 0) -> list[Tensor]
 
 
 def _reduction(function: Callable[..., Tensor], usual_axis: int | None = None) -> Any:
+    """Give NumPy's arguments to a function of a tensor, a tuple of axes, and ``keepdims``."""
+
     def reduce(
         a: Tensor, axis: Any = usual_axis, dtype: Any = None, *, keepdims: bool = False
     ) -> Tensor:
@@ -329,7 +336,7 @@ for _key, _version, _axis in (
 
 @version_of(np.diff)
 def _diff(a: Tensor, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Tensor:
-    parts = _alike(*(each for each in (prepend, a, append) if each is not None))
+    parts = _promoted(*(each for each in (prepend, a, append) if each is not None))
     edge = a.narrow(axis, 0, 1)
     return torch.cat([p if p.ndim else p.expand_as(edge) for p in parts], axis).diff(n, axis)
 
@@ -345,7 +352,7 @@ def _gradient(f: Tensor, spacing: float = 1.0, *, axis: Any = None, edge_order: 
 
 @version_of(np.where)
 def _where(condition: Any, x: Any, y: Any) -> Tensor:
-    return torch.where(as_tensor(condition, bool), *_alike(x, y))
+    return torch.where(as_tensor(condition, bool), *_promoted(x, y))
 
 
 @version_of(np.select)
@@ -357,10 +364,11 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Tensor:
 
 @version_of(np.clip)
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    low = min if a_min is None else a_min
+    high = max if a_max is None else a_max
     if torch.is_tensor(a) and all(isinstance(each, int | float | None) for each in (low, high)):
         return a.clamp(low, high)
-    a, *bounds = _alike(a, -np.inf if low is None else low, np.inf if high is None else high)
+    a, *bounds = _promoted(a, -np.inf if low is None else low, np.inf if high is None else high)
     return a.clamp(*bounds)
 
 
@@ -376,7 +384,7 @@ def _round(a: Tensor, decimals: int = 0) -> Tensor:
 
 @version_of(np.isclose)
 def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Tensor:
-    return torch.isclose(*_alike(a, b), rtol, atol)
+    return torch.isclose(*_promoted(a, b), rtol, atol)
 
 
 VERSIONS[np.allclose] = lambda *given, **options: bool(_isclose(*given, **options).all())
@@ -384,7 +392,7 @@ VERSIONS[np.allclose] = lambda *given, **options: bool(_isclose(*given, **option
 
 @version_of(np.polyval)
 def _polyval(p: Any, x: Any) -> Tensor:
-    coefficients, x = _alike(p, x)
+    coefficients, x = _promoted(p, x)
     total = torch.zeros_like(x)
     for each in coefficients:
         total = total * x + each
@@ -405,18 +413,18 @@ def _interp(x: Any, xp: Any, fp: Any) -> Tensor:
 @version_of(np.tensordot)
 def _tensordot(a: Any, b: Any, axes: Any = 2) -> Tensor:
     dims = axes if isinstance(axes, int) else [np.ravel(each).tolist() for each in axes]
-    return torch.tensordot(*_alike(a, b), dims)
+    return torch.tensordot(*_promoted(a, b), dims)
 
 
 @version_of(np.dot)
 def _dot(a: Any, b: Any) -> Tensor:
-    a, b = _alike(a, b)
+    a, b = _promoted(a, b)
     return _tensordot(a, b, (-1, max(b.ndim - 2, 0))) if a.ndim and b.ndim else a * b
 
 
 @version_of(np.outer)
 def _outer(a: Any, b: Any) -> Tensor:
-    return torch.outer(*(each.flatten() for each in _alike(a, b)))
+    return torch.outer(*(each.flatten() for each in _promoted(a, b)))
 
 
 VERSIONS[np.multiply, "outer"] = lambda a, b: _tensordot(a, b, 0)
@@ -424,7 +432,7 @@ VERSIONS[np.multiply, "outer"] = lambda a, b: _tensordot(a, b, 0)
 
 @version_of(np.convolve)
 def _convolve(a: Any, v: Any, mode: str = "full") -> Tensor:
-    shorter, longer = sorted(_alike(a, v), key=len)
+    shorter, longer = sorted(_promoted(a, v), key=len)
     spare = len(shorter) - 1
     ends = {"full": (spare, spare), "same": (spare - spare // 2, spare // 2), "valid": (0, 0)}[mode]
     return torch.nn.functional.pad(longer, ends).unfold(0, len(shorter), 1) @ shorter.flip(0)
@@ -445,7 +453,7 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Tensor, *more: Any, **options
 def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Tensor:
     if not isinstance(subscripts, str):
         raise NoGradientError("numpy.einsum with these arguments (lists of axes)")
-    return torch.einsum(subscripts, *_alike(*operands))
+    return torch.einsum(subscripts, *_promoted(*operands))
 
 
 def _one_dimensional(transform: Callable[..., Tensor]) -> Any:

@@ -1,5 +1,7 @@
 """Handing a free parameter to the cells' ``respond`` as a tensor, where that is all that uses it.
 
+Such a parameter is called a leaf, as it is a leaf of PyTorch's graph.
+
 A cell's own parameters must stay plain numbers, since they decide its identity and its wiring. So
 the model is built once with a unique marker in place of each such number. Wherever a marker turns
 up in a cell, a stand-in of that cell responds, which holds the tensor there.
@@ -52,8 +54,11 @@ class Leaves:
         """Return for each node that has markers a cell with these values in their place."""
         if not self._count:
             return {}
-        sites = [(s.node, site) for s in planned.steps for site in self._sites_in(s.node)]
-        places = [place for _, site in sites for place in site.places]
+        sites, places = [], []
+        for step in planned.steps:
+            for site in self._sites_in(step.node):
+                sites.append((step.node, site))
+                places += site.places
         # One gather and one split keep PyTorch's graph small, however many cells there are.
         table = torch.cat([values, as_tensor(self._fixed, float)])[as_tensor(places, int)]
         own: dict[Any, dict[str, Any]] = {}

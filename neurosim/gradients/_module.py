@@ -7,11 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from neurosim.core._editing import Path
 from neurosim.core._free_parameters import free_parameter
 from neurosim.core._network import Network
 from neurosim.core._population import Population, is_table
 from neurosim.core._recording import require_in_view
-from neurosim.core._source import Source, members, nodes_of, on_grid
+from neurosim.core._source import Source, finest_stride, members, on_grid
 from neurosim.core._spelling import described
 from neurosim.engine._box import Box
 from neurosim.gradients._parameters import Trainable
@@ -79,7 +80,10 @@ class ModelModule(torch.nn.Module):
 
     def _set_free(self, free: Mapping[str, str | None]) -> None:
         trainables = [Trainable(n, *free_parameter(self._model, n, free[n])) for n in free]
-        paths = [path for each in trainables for number in each.numbers for path in number.paths]
+        paths: list[Path] = []
+        for trainable in trainables:
+            for number in trainable.numbers:
+                paths += number.paths
         if len(set(paths)) < len(paths):
             raise ValueError(f"to_torch.free names one parameter twice (got {list(free)})")
         for each in trainables:
@@ -101,10 +105,12 @@ class ModelModule(torch.nn.Module):
             raise TypeError(f"the module takes a tensor of real numbers (got {brief(images)})")
         dims = "(N, C, T, H, W)" if self._interval else "(N, C, H, W)"
         if images.ndim != len(dims.split()) or images.shape[1] not in (1, 3) or not images.numel():
-            advice = "; for movies, give to_torch a frame_rate" if images.ndim == 5 else ""
+            advice = ""
+            if images.ndim == 5 and not self._interval:
+                advice = "; for movies, give to_torch a frame_rate"
             raise ValueError(
                 f"the module takes {dims} luminance, with 1 channel or with red, green and blue "
-                f"(got shape {tuple(images.shape)}){'' if self._interval else advice}"
+                f"(got shape {tuple(images.shape)}){advice}"
             )
         if images.dtype in (torch.uint8, torch.uint16):
             images = images.float() / torch.iinfo(images.dtype).max
@@ -136,7 +142,7 @@ def _recorded(model: Source | Network, position: tuple[float, float] | None) -> 
     """Return each output with its members on one grid, and with any position at the origin."""
     sources = []
     for output in _outputs(model):
-        source = on_grid(output, min(node.stride for node in nodes_of(output)))
+        source = on_grid(output, finest_stride(output))
         if position is not None and any(position):
             source = Population.from_cells(cell.shifted(*position) for cell in members(source))
         sources.append(source)

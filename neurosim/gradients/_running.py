@@ -66,7 +66,7 @@ def on_tensors(
     images, groups = shown.images, list(map(nodes_of, sources))
     planned = plan(tuple(itertools.chain(*groups)), shown.window, Box.of_image(*images.shape[-2:]))
     interval = shown.interval_for(sources)
-    frames, batches = images.transpose(1, 2).flatten(0, 1), []
+    frames = images.transpose(1, 2).flatten(0, 1)
     size = len(frames)
     if images.is_cpu:
         _require_room(sources, planned, frames)
@@ -74,13 +74,13 @@ def on_tensors(
     length = images.shape[2]
     if interval:  # whole movies, and one at a time unless they can share the steps of a circuit
         size = length * max(size // length, 1) if any(map(has_state, sources)) else length
+    batches = []
     # PyTorch has threads of its own, and whether it follows gradients is set for each thread.
     with computing(images.dtype, images.device) as computation, one_thread():
         run = _Run(planned, stand_ins(planned), computation)
         for batch in frames.split(size):
-            batches.append(
-                run.responses(batch, Past(interval, len(batch) // length) if interval else None)
-            )
+            past = Past(interval, len(batch) // length) if interval else None
+            batches.append(run.responses(batch, past))
 
     causes = [run.lost.get(node) for node in run.read_from]
     if images.requires_grad and torch.is_grad_enabled() and all(causes):
@@ -102,7 +102,10 @@ class _Run:
         self.planned, self.stand_ins, self.computation = planned, stand_ins, computation
         #: For each node that the stimulus's gradient does not reach, the cell at which it ends.
         self.lost: dict[Node, Any] = {}
-        outputs = {target: step.node for step in planned.steps for target, _ in step.outputs}
+        outputs = {}
+        for step in planned.steps:
+            for target, _ in step.outputs:
+                outputs[target] = step.node
         #: For each target, the node whose maps it reads.
         self.read_from = [outputs[target] for target in sorted(outputs)]
         #: Where the frames enter PyTorch's graph, if their gradient is wanted.
@@ -177,7 +180,7 @@ def _reaches(response: Tensor, start: Any) -> bool:
 
 
 def _refusing(maps: Tensor, cause: Any, images: Tensor) -> Tensor:
-    """Make maps raise an error in place of a gradient of 0, if some cell has been its cause."""
+    """Make maps raise an error in place of a gradient of 0, if the cell ``cause`` has cut it."""
     if cause is None:
         return maps
 
@@ -185,7 +188,7 @@ def _refusing(maps: Tensor, cause: Any, images: Tensor) -> Tensor:
         if gradient is not None and gradient.any():
             raise no_gradient(cause)
 
-    linked = maps + images[:0].sum()
+    linked = maps + images[:0].sum()  # adds 0, but puts the maps in PyTorch's graph
     linked.register_hook(refuse)
     return linked
 
@@ -195,11 +198,9 @@ def _require_room(sources: Sequence[Source], planned: Plan, frames: Tensor) -> N
     circuits = circuit_bytes(planned)
     if frames.requires_grad and torch.is_grad_enabled():
         samples += _KEPT * len(frames) * sum(step.computed.area for step in planned.steps)
-        states = (
-            s.node.solver.equations.rest.nbytes * s.computed.area
-            for s in planned.steps
-            if s.node.solver
-        )
-        circuits += _KEPT_STATES * len(frames) * sum(states)
+        for step in planned.steps:
+            if step.node.solver:
+                state = step.node.solver.equations.rest.nbytes * step.computed.area
+                circuits += _KEPT_STATES * len(frames) * state
     size = samples * frames.element_size() + circuits
     require_memory(size, "the gradient of this batch", lambda: reach_advice(sources))

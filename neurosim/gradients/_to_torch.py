@@ -73,7 +73,9 @@ def to_torch(
     Rule(Cell | Population | Network).check("to_torch.model", model)
     frame_rate = Rule(float | None, above=0).check("to_torch.frame_rate", frame_rate)
     position = Rule(tuple[float, float] | None).check("to_torch.position", position)
-    given = list(free) if isinstance(free, Mapping) else [free] if isinstance(free, str) else free
+    if isinstance(free, str):
+        free = [free]
+    given = list(free) if isinstance(free, Mapping) else free
     names = Rule(tuple[str, ...]).check("to_torch.free", given)
     if names:
         require_distinct("to_torch.free", names)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from neurosim import stimuli
 from neurosim.core._editing import is_plain_population
-from neurosim.core._free_parameters import with_values
+from neurosim.core._free_parameters import Free, with_values
 from neurosim.core._grid import Grid
 from neurosim.core._locality import BLANK
 from neurosim.core._source import Source
@@ -44,7 +44,9 @@ class Training:
         interval: float | None,
     ) -> None:
         self.model, self.trainables, self.recorded = model, trainables, recorded
-        self.numbers = [number for each in trainables for number in each.numbers]
+        self.numbers: list[Free] = []
+        for trainable in trainables:
+            self.numbers += trainable.numbers
         self.start = np.array([number.start for number in self.numbers])
         #: For each number, which of the trainables it belongs to.
         self._owners = np.repeat(range(len(trainables)), [len(each.start) for each in trainables])
@@ -122,6 +124,8 @@ class Training:
         return is_leaf
 
     def _leaves_among(self, tried: Array, shown: Shown) -> Array:
+        """Try some numbers as leaves, all at once, and return which numbers prove to be."""
+
         def build(values: Array) -> list[Source]:
             changed = self.start.copy()
             changed[tried] = values
@@ -137,6 +141,7 @@ class Training:
         return np.isin(self._owners, self._owners[tried][gradients != 0])
 
     def _changes_response(self, own: Array, before: list[Array], shown: Shown) -> bool:
+        """Say whether a small step in the numbers ``own`` changes the responses from ``before``."""
         stepped = nudged(self.numbers, np.random.default_rng(0), STEP)
         refusal = None
         for values in (stepped, 2 * self.start - stepped):

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from neurosim.gradients._array import VERSIONS, TensorArray, as_tensor, version_of
 
-#: Those that have the same name and meaning in PyTorch.
+#: The ufuncs that have the same name and meaning in PyTorch.
 _SAME_NAME = """
     add subtract multiply negative positive absolute square maximum minimum fmax fmin remainder
     fmod copysign matmul sin cos tan arctan tanh sinh cosh arcsinh exp2 expm1 logaddexp logaddexp2
@@ -36,7 +36,7 @@ _RENAMED = {
     special.erfc: torch.erfc,
     special.ndtr: torch.special.ndtr,
 }
-#: Steps. PyTorch would give them a gradient of 0, which would hide that they have none.
+#: Step functions. PyTorch would give them a gradient of 0, which would hide that they have none.
 _STEPS = {
     np.sign: torch.sign,
     np.floor: torch.floor,
@@ -70,7 +70,7 @@ def _is_not_positive(values: Tensor) -> Tensor:
     return _is_zero(values) if values.is_complex() else values < torch.finfo(values.dtype).tiny
 
 
-#: Each function that has no finite slope somewhere, and what says where.
+#: Each function that has no finite slope somewhere, and a test for where that is.
 _SINGULAR: dict[Any, tuple[Callable[..., Tensor], Callable[..., Tensor]]] = {
     np.sqrt: (torch.sqrt, _is_not_positive),
     np.cbrt: (lambda x: x.sign() * x.abs() ** (1 / 3), _is_zero),
@@ -105,7 +105,8 @@ def _step(ufunc: np.ufunc, *inputs: Any) -> Tensor:
 
 
 def _singular(ufunc: np.ufunc, *inputs: Any) -> Tensor:
-    (function, is_singular), operands = _SINGULAR[ufunc], _operands(ufunc, inputs)
+    function, is_singular = _SINGULAR[ufunc]
+    operands = _operands(ufunc, inputs)
     if ufunc is np.divide and isinstance(inputs[1], numbers.Real) and inputs[1]:
         return function(*operands)  # the usual case, which needs no guard
     return guarded(function, is_singular(*operands), *operands)

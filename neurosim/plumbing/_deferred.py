@@ -38,7 +38,7 @@ class Deferred(Mapping[str, T]):
 
 
 def deferred(things: Mapping[str, T], name: str) -> Callable[[], T]:
-    """Return what gives one item, so that a worker can do the reading."""
+    """Return a function that gives one item, so that a worker can do the reading."""
     if isinstance(things, Deferred):
         return things.readers[name]
     return functools.partial(_itself, things[name])
@@ -54,11 +54,14 @@ def require_same_names(
         f"no {what}": truths.keys() - things.keys(),
         "no ground truth": things.keys() - truths.keys(),
     }
-    problems = [
-        f"{gap} for {', '.join(sorted(map(str, names)))}" for gap, names in gaps.items() if names
-    ]
-    if problems or not things:
-        raise ValueError(f"there is {'; and '.join(problems) or f'no {what} at all'}")
+    problems = []
+    for gap, names in gaps.items():
+        if names:
+            problems.append(f"{gap} for {', '.join(sorted(map(str, names)))}")
+    if problems:
+        raise ValueError(f"there is {'; and '.join(problems)}")
+    if not things:
+        raise ValueError(f"there is no {what} at all")
     return sorted(things)
 
 

@@ -17,8 +17,13 @@ IN_DEGREES = {
 
 def aliases(rules: Mapping[str, Rule]) -> dict[str, str]:
     """Return, for each name in degrees, the parameter in pixels."""
-    found = {n + IN_DEGREES[r.units][0]: n for n, r in rules.items() if r.units in IN_DEGREES}
-    return {alias: name for alias, name in found.items() if alias not in rules}
+    found = {}
+    for name, rule in rules.items():
+        if rule.units in IN_DEGREES:
+            suffix, _, _ = IN_DEGREES[rule.units]
+            if name + suffix not in rules:
+                found[name + suffix] = name
+    return found
 
 
 def in_pixels(
@@ -34,7 +39,8 @@ def in_pixels(
             raise TypeError(f"{owner} takes {name} or {alias}, not both")
         if ppd is None:
             raise ValueError(f"{owner}.{alias} needs degrees; give a ppd, the pixels per degree")
-        scale = Rule(float, above=0).check(f"{owner}.ppd", ppd) ** IN_DEGREES[rule.units or ""][2]
+        _, _, power = IN_DEGREES[rule.units or ""]
+        scale = Rule(float, above=0).check(f"{owner}.ppd", ppd) ** power
         value = Rule(float | tuple[float, ...] | None).check(
             f"{owner}.{alias}", converted.pop(alias)
         )
@@ -47,7 +53,10 @@ def in_pixels(
 def in_degrees(
     name: str, labelled: tuple[Any, Any, dict[str, Any]], ppd: float | None
 ) -> dict[Hashable, Any]:
-    """Return the twin of xarray's (dims, values, attrs) under its own name, if they have one."""
+    """Convert a coordinate's (dims, values, attrs) from pixels, as ``{name in degrees: those}``.
+
+    The result is empty without a ``ppd``, or if the coordinate is not in pixels.
+    """
     dims, pixels, attrs = labelled
     if not ppd or attrs.get("units") not in IN_DEGREES or np.asarray(pixels).dtype.kind == "U":
         return {}

@@ -1,8 +1,8 @@
-"""The one account of what a piece of work depends on, for the workers and for the cache.
+"""Finding and hashing all that a piece of work depends on, for the workers and for the cache.
 
-The user's code counts as it is in memory, with all that it refers to, and a module that it names
-or imports counts whole. A library counts by its name and the state of its files. Any other object
-counts as what pickle would store. Whatever cannot be followed puts the account in doubt.
+The user's code is hashed as it is in memory, with all that it refers to. A module of theirs that
+it names or imports is hashed whole. A library is hashed by its name and the state of its files,
+and any other object by what pickle would store. If anything cannot be followed, there is no hash.
 """
 
 import copyreg
@@ -11,6 +11,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import itertools
 import sys
 import types
 from collections.abc import Iterable, Iterator
@@ -34,8 +35,8 @@ _HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 class Account:
     """Everything that an object depends on.
 
-    Without ``data``, arrays and files are not read for the `digest`. With ``sealed``,
-    parcels are not looked into.
+    Without ``data``, arrays and files are not read for the `digest`. With ``sealed``, the content
+    of a `Parcel` is left out.
     """
 
     def __init__(self, thing: Any, data: bool = True, sealed: bool = False) -> None:
@@ -44,23 +45,30 @@ class Account:
         #: The user's modules that the code imports as it runs.
         self.imports: dict[str, types.ModuleType] = {}
         self._libraries = {"neurosim", "numpy", "scipy"}
-        self._data, self._sealed, self._followed = data, sealed, True
+        self._data, self._sealed = data, sealed
+        self._followed = True  # until something is met whose dependencies cannot be found
         self._is_library = functools.cache(is_library)
         self._text = hashlib.sha256()
         self._walk(thing)
 
     def digest(self, known: dict[str, str | None] | None = None) -> str | None:
-        """Return what changes whenever the work might, or None if the account is in doubt.
+        """Return what changes whenever the work might, or None if that cannot be known.
 
-        ``known`` keeps the states of libraries, among accounts that are drawn up together.
+        ``known`` caches the state of each library, for several digests that are taken together.
         """
-        known, text = {} if known is None else known, self._text.copy()
-        for name in sorted(self._libraries) if self._followed else ():
-            state = known[name] = known[name] if name in known else library_state(name)
+        if not self._followed:
+            return None
+        if known is None:
+            known = {}
+        text = self._text.copy()
+        for name in sorted(self._libraries):
+            if name not in known:
+                known[name] = library_state(name)
+            state = known[name]
             if state is None:
                 return None
             text.update(state.encode(errors="backslashreplace"))
-        return text.hexdigest() if self._followed else None
+        return text.hexdigest()
 
     def _walk(self, thing: Any) -> None:
         seen: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id from being reused
@@ -84,11 +92,12 @@ class Account:
                 pending += reversed(parts)
 
     def _parts(self, thing: Any) -> Iterable[Any]:
+        """Return the objects that one depends on directly."""
         kind = type(thing)
         if kind in (tuple, list):
             return thing
         if kind in (dict, types.MappingProxyType):
-            return [part for pair in thing.items() for part in pair]
+            return itertools.chain.from_iterable(thing.items())
         if kind in (set, frozenset):
             return sorted(thing, key=repr)
         if hasattr(kind, "_accounted"):  # a wrapper that pickles as bytes says what it holds
@@ -106,6 +115,7 @@ class Account:
         return self._stored(thing)
 
     def _stored(self, thing: Any) -> Iterable[Any]:
+        """Return the data of a file or an array, or what pickle would store of another object."""
         if isinstance(thing, Path):
             if not self._data or not thing.exists():
                 return [str(thing)]
@@ -153,6 +163,7 @@ class Account:
                 if step.opcode in dis.hasname and step.argval in _RUN_TIME_LOOK_UPS:
                     self._followed = False
                 if step.opname == "IMPORT_NAME":
+                    # The two instructions before it load the number of dots, and the names.
                     level, names = (each.argval for each in steps[number - 2 : number])
                     name = importlib.util.resolve_name(
                         "." * level + step.argval, scope.get("__package__")
@@ -174,7 +185,8 @@ class Account:
         if module and self._is_library(module):
             self._libraries.add(module.partition(".")[0])
             return True
-        self.homes |= {module or ""} & sys.modules.keys()
+        if module and module in sys.modules:
+            self.homes.add(module)
         return False
 
 

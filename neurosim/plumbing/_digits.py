@@ -37,7 +37,8 @@ def _spelled(value: float, margin: float) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if not 0 < margin < math.inf or math.isnan(value):
-        return f"{float(f'{value:.{_WITHOUT_INTERVAL}g}'):g}"
+        shortened = float(f"{value:.{_WITHOUT_INTERVAL}g}")
+        return f"{shortened:g}"  # 12300, where the first format gives 1.23e+04
     decimals = 1 - math.floor(math.log10(margin))
     if margin < 1000:  # rounding an angle of 15° to 20° would only mislead
         decimals = max(decimals, 0)

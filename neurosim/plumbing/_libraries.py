@@ -33,7 +33,10 @@ def library_state(package: str) -> str | None:
 
     if package in sys.stdlib_module_names:
         return sys.version
-    files = sorted(file for place in _places(package) for file in _files(place))
+    files: list[tuple[str, int, float]] = []
+    for place in _places(package):
+        files += _files(place)
+    files.sort()
     if max((changed for *_, changed in files), default=0) > psutil.Process().create_time():
         return None
     return repr(files)
@@ -41,17 +44,22 @@ def library_state(package: str) -> str | None:
 
 def _places(package: str) -> list[Path]:
     """Return the folders of a package, or the file of a plain module."""
-    if (module := sys.modules.get(package)) is not None:
+    module = sys.modules.get(package)
+    if module is not None:
         found = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
-    elif package.isidentifier() and (spec := find_spec(package)):
-        found = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
     else:
-        found = []
+        spec = find_spec(package) if package.isidentifier() else None
+        if spec is None:
+            return []
+        found = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
     return [Path(each) for each in found if each]
 
 
 def _files(place: Path) -> Iterator[tuple[str, int, float]]:
-    within = (Path(top, n) for top, _, names in os.walk(place) for n in names if n.endswith(_CODE))
-    for path in [place] if place.is_file() else within:
+    """Yield the name, the size and the time of change of each file of code."""
+    paths = [place] if place.is_file() else []
+    for folder, _, names in os.walk(place):
+        paths += [Path(folder, name) for name in names if name.endswith(_CODE)]
+    for path in paths:
         status = path.stat()
         yield str(path.relative_to(place)), status.st_size, status.st_mtime

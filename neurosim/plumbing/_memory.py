@@ -17,7 +17,10 @@ _GROUP_FILES = {
 
 def require_memory(size: float, what: str, advice: str | Callable[[], str]) -> None:
     """Raise a MemoryError if ``size`` bytes are more than this process may still take."""
-    if size > _ALWAYS_FITS and size > (free := free_memory()):
+    if size <= _ALWAYS_FITS:
+        return
+    free = free_memory()
+    if size > free:
         advice = advice if isinstance(advice, str) else advice()
         raise MemoryError(
             f"{what} needs {_in_units(size)}, and {_in_units(free)} is free; {advice}"
@@ -41,7 +44,8 @@ def free_memory() -> int:
 
         used = psutil.Process().memory_info()
         for kind, size in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
                 left.append(limit - size)
     return max(min(left), 0)
 

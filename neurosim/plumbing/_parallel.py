@@ -41,7 +41,7 @@ def _work(function: Parcel, number: int, job: bytes) -> tuple[int, Any]:
         return number, function.content(unpack(job))
 
 
-def _can_leave(function: Any, jobs: Sequence[Any]) -> bool:
+def _can_send_to_workers(function: Any, jobs: Sequence[Any]) -> bool:
     """Say whether a worker is sure to do just what this process would."""
     if Account((function, list(jobs)), data=False).digest() is None:
         return False
@@ -59,18 +59,27 @@ def _locally(function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[tuple[in
         left = len(jobs) - number
         # The first job may have paid for compilation, so two are timed.
         is_long = min(thread_count(), left) > 1 and quickest * left > WORTH_PROCESSES
-        if number > 1 and is_long and portable and (portable := _can_leave(function, jobs)):
-            import joblib
-
-            parcel = Parcel(function)
-            workers = joblib.Parallel(thread_count(), "loky", return_as="generator_unordered")
-            rest = range(number, len(jobs))
-            yield from workers(joblib.delayed(_work)(parcel, n, pack(jobs[n])) for n in rest)
-            return
+        if number > 1 and is_long and portable:
+            portable = _can_send_to_workers(function, jobs)
+            if portable:
+                yield from _in_processes(function, jobs, number)
+                return
         started = time.perf_counter()
         result = function(job)
         quickest = min(quickest, time.perf_counter() - started)
         yield number, result
+
+
+def _in_processes(
+    function: Callable[[T], R], jobs: Sequence[T], first: int
+) -> Iterator[tuple[int, R]]:
+    """Run the jobs from number ``first`` on in local worker processes."""
+    import joblib
+
+    parcel = Parcel(function)
+    workers = joblib.Parallel(thread_count(), "loky", return_as="generator_unordered")
+    rest = range(first, len(jobs))
+    yield from workers(joblib.delayed(_work)(parcel, n, pack(jobs[n])) for n in rest)
 
 
 def _on_cluster(
@@ -83,9 +92,9 @@ def _on_cluster(
     parcel = Parcel(function)
     # Jobs carry their own data, so the scheduler can run one again if its worker dies.
     futures = (client.submit(_work, parcel, n, pack(job), pure=False) for n, job in enumerate(jobs))
-    running = as_completed(
-        itertools.islice(futures, 16 + 4 * sum(client.nthreads().values())), loop=client.loop
-    )
+    # Only so many are submitted at first, and then one more as each finishes.
+    at_once = 16 + 4 * sum(client.nthreads().values())
+    running = as_completed(itertools.islice(futures, at_once), loop=client.loop)
     for future in running:
         running.update(list(itertools.islice(futures, 1)))
         yield future.result()

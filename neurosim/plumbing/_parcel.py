@@ -40,7 +40,8 @@ class Parcel:
 
     @functools.cached_property
     def _packed(self) -> tuple[str, bytes]:
-        _sent[label := uuid.uuid4().hex] = self
+        label = uuid.uuid4().hex
+        _sent[label] = self
         return label, pack(self.content)
 
     def __reduce__(self) -> tuple[Any, ...]:

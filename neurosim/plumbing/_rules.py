@@ -70,6 +70,7 @@ class Rule:
         return Rule(self.kind, above, at_least, at_most, units, self.limit)
 
     def _broken_by(self, value: Any) -> str | None:
+        """Return the requirement that a value breaks, such as "above 0", or None."""
         if isinstance(value, tuple):
             return next(filter(None, map(self._broken_by, value)), None)
         if not isinstance(value, (int, float)):
@@ -117,7 +118,7 @@ def unknown_name(owner: str, what: str, name: str, known: Iterable[str]) -> str:
     return f"{owner} has no {what} {name!r}; it has {', '.join(known) or 'none'}"
 
 
-#: Those that commands have options for. Any other word before = may be part of a file's name.
+#: The arguments that have command options. Any other word before = may be part of a file's name.
 _ARGUMENTS = (
     r"\b(before|by|decimal|duration|exclude|frame_rate|label|onset|sample_rate|sheet|states|table"
     r"|time_units|variable)="
@@ -134,6 +135,7 @@ def _unwrap(value: Any) -> Any:
 
 
 def _convert(kind: Any, value: Any) -> Any:
+    """Return a value as the plain, hashable form of a type, or raise `_WrongKindError`."""
     if kind is float and type(value) is float:
         return value
     value = _unwrap(value)
@@ -175,6 +177,7 @@ def _convert(kind: Any, value: Any) -> Any:
 
 
 def _describe(kind: Any) -> str:
+    """Name a type in words that follow "must be"."""
     origin, options = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return " or ".join(map(_describe, options))
@@ -206,7 +209,7 @@ def _advice(kind: Any, value: Any) -> str:
 
 
 def require_distinct(name: str, values: Sequence[Any]) -> None:
-    """Refuse values that are none, or that repeat."""
+    """Refuse a sequence that is empty, or that repeats a value."""
     if not values or len(set(values)) < len(values):
         raise ValueError(f"{name} must be one or more different values (got {values})")
 

@@ -137,22 +137,27 @@ def _options(kind: Any) -> list[str]:
     if origin in (np.ndarray, NDArray):
         return ["ndarray"]
     if isinstance(origin or kind, type) and not _is_public(origin or kind):
-        return _stand_ins(origin or kind, parts)
+        return _public_names(origin or kind, parts)
     if parts:
         return [f"{_words(origin)}[{', '.join(map(_words, parts))}]"]
     if isinstance(kind, list):  # the arguments of a Callable
         return [f"[{', '.join(map(_words, kind))}]"]
     if isinstance(kind, TypeVar):
         return _options(kind.__bound__ or Any)
-    if kind is None or kind is types.NoneType or kind is ...:
-        return ["..." if kind is ... else "None"]
+    if kind is ...:
+        return ["..."]
+    if kind is None or kind is types.NoneType:
+        return ["None"]
     return [getattr(kind, "__name__", None) or getattr(kind, "__forward_arg__", str(kind))]
 
 
 def _union(parts: tuple[Any, ...], array_like: tuple[Any, ...]) -> list[str]:
     """Name a union's types, gathering again those that ``ArrayLike`` was dissolved into."""
     if not array_like or not all(each in parts for each in array_like):
-        return [name for each in parts for name in _options(each)]
+        names = []
+        for part in parts:
+            names += _options(part)
+        return names
     first = parts.index(array_like[0])
     # A number or a text that was named before it is meant in its own right.
     before = [each for each in parts[:first] if each not in array_like or each in (str, float, int)]
@@ -160,7 +165,7 @@ def _union(parts: tuple[Any, ...], array_like: tuple[Any, ...]) -> list[str]:
     return [*_union(tuple(before), ()), "ArrayLike", *_union(tuple(after), ())]
 
 
-def _stand_ins(cls: Any, parts: tuple[Any, ...]) -> list[str]:
+def _public_names(cls: Any, parts: tuple[Any, ...]) -> list[str]:
     """Name a class that users cannot import by what it is to them."""
     if hasattr(cls, "__array__"):
         return ["ArrayLike"]
@@ -172,5 +177,5 @@ def _stand_ins(cls: Any, parts: tuple[Any, ...]) -> list[str]:
         if origin not in (object, typing.Generic, typing.Protocol) and _is_public(origin):
             return _options(base[parts] if parts else base)
     folder = cls.__module__.split(".")[:2]
-    heirs = [each for each in cls.__subclasses__() if each.__module__.split(".")[:2] == folder]
-    return [each.__name__ for each in heirs if _is_public(each)] or ["Any"]
+    subclasses = [each for each in cls.__subclasses__() if each.__module__.split(".")[:2] == folder]
+    return [each.__name__ for each in subclasses if _is_public(each)] or ["Any"]

@@ -61,8 +61,8 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], pixels: float) ->
     def work() -> None:
         with one_thread():
             try:
-                while taken := _take(waiting):
-                    results[taken[0]] = function(taken[1])
+                for number, item in _popped(waiting):
+                    results[number] = function(item)
             finally:
                 waiting.clear()  # after an error, the others stop too
 
@@ -92,11 +92,14 @@ def in_shares(
     in_threads(function, list(cuts), pixels)
 
 
-def _take(waiting: list[T]) -> T | None:
-    try:
-        return waiting.pop()
-    except IndexError:
-        return None
+def _popped(waiting: list[T]) -> Iterator[T]:
+    """Yield items from a list until it is empty. Other threads may be popping from it too."""
+    while True:
+        try:
+            item = waiting.pop()
+        except IndexError:
+            return
+        yield item
 
 
 @functools.cache
