@@ -427,7 +427,8 @@ class Population(Immutable, Source):
 
     def _spell(self) -> str:
         if self._table_columns:
-            return f"Population({len(self):,} × {self._kinds}; columns {', '.join(self._table_columns)})"
+            columns = ", ".join(self._table_columns)
+            return f"Population({len(self):,} × {self._kinds}; columns {columns})"
         coords = ", ".join(f"{name}={spell(list(labels))}" for name, labels, _ in self._axes)
         if self._is_plain_sweep:
             return f"Population({spell(self._cells[0])}, {coords})"
