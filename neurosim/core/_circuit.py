@@ -185,16 +185,12 @@ class CircuitMember(Cell):
     together = True
 
     def validate(self) -> None:
-        solver_node = self.circuit._solver_node
-        if self.index >= solver_node.outputs:
-            raise ValueError(
-                f"the circuit has {solver_node.outputs} members (got index {self.index})"
-            )
+        node = self.circuit._solver_node
+        if self.index >= node.outputs:
+            raise ValueError(f"the circuit has {node.outputs} members (got index {self.index})")
         # It reads the circuit's one node, where any other cell would read a population's members.
-        given = (Bundle((solver_node,)),)
-        vars(self)["_wiring"] = Node(
-            self, self._identity, given, solver_node.stride, 0, member=self.index
-        )
+        given = (Bundle((node,)),)
+        vars(self)["_wiring"] = Node(self, self._identity, given, node.stride, 0, member=self.index)
 
     @property
     def units(self) -> str:  # type: ignore[override]
