@@ -119,7 +119,7 @@ class AnyCell(Model):
             return False
         self.add("cell", start, Unknown(start, 30 * family.scales(start), family.low, family.high))
         self._mean, self._spread = response.mean(), response.std()
-        by_lag = data.triggered(response, used)[: len(self._basis)]
+        by_lag = data.reverse_correlation(response, used)[: len(self._basis)]
         is_rate = data.noise == "poisson" and family.given.units == data.units
         self.has_output = not (is_rate and np.abs(by_lag).argmax() == 0)
         if self.has_output:

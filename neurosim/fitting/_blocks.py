@@ -13,7 +13,8 @@ from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 
 DEFAULT_SHARE = 0.2
 _BLOCKS = 50
-_FEWEST_FRAMES = 10
+#: A fold of fewer frames is not scored, and twice as many must be left to fit.
+FEWEST_HELD_OUT_FRAMES = 10
 #: Fewer groups than this are too few to choose a model's form on, or to give its intervals.
 _FEWEST_GROUPS = 10
 
@@ -78,7 +79,10 @@ def held_folds(shown: Shown, groups: Array | None, held_out: Any, folds: Any) ->
 def held_frames(data: Data, held: Array) -> Array:
     """Return the frames of a fold that a neuron is scored on, if enough are left on each side."""
     held = held & data.usable
-    if 0 < held.sum() < _FEWEST_FRAMES or (data.usable & ~held).sum() < 2 * _FEWEST_FRAMES:
+    if (
+        0 < held.sum() < FEWEST_HELD_OUT_FRAMES
+        or (data.usable & ~held).sum() < 2 * FEWEST_HELD_OUT_FRAMES
+    ):
         raise ValueError(
             f"fit.held_out leaves too few frames: {held.sum()} of {len(held)} held out"
         )

@@ -10,9 +10,9 @@ import xarray as xr
 from scipy import stats
 
 from neurosim._version import __version__
+from neurosim.fitting._held_out_scores import SCORE_FUNCTIONS, jackknife_error, jackknife_parts
 from neurosim.fitting._likelihood import floored
 from neurosim.fitting._result import Fit, Fits
-from neurosim.fitting._scores import MEASURES, jackknife_error, jackknife_parts
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, brief
 
@@ -143,7 +143,11 @@ def _with_parts_left_out(results: xr.Dataset, score: str, parts: Array) -> list[
     for number in range(-1, parts.max() + 1):
         kept = held.astype(bool) & (parts != number)
         with np.errstate(all="ignore"):
-            found = MEASURES[score](response[None, kept], predicted[kept]) if kept.any() else np.nan
+            found = (
+                SCORE_FUNCTIONS[score](response[None, kept], predicted[kept])
+                if kept.any()
+                else np.nan
+            )
         # If all of a neuron's spikes fell in that part, it has no score without it.
         scores.append(found if math.isfinite(found) else float(results[score]))
     return scores

@@ -22,8 +22,8 @@ NoiseName: TypeAlias = Literal["poisson", "gaussian"]
 #: What a dim of repeats may be called.
 REPEATS = ("trial", "repeat")
 
-_FEWEST_SPIKES, _FEWEST_FRAMES = 50, 50
-_MEMORY, _FEWEST_LAGS, _MOST_KNOTS = 0.25, 6, 16
+_FEWEST_SPIKES, _FEWEST_RECORDED_FRAMES = 50, 50
+_MEMORY, _FEWEST_LAGS, _MOST_TIME_KNOTS = 0.25, 6, 16
 
 
 class TooLittleError(ValueError):
@@ -178,7 +178,9 @@ class Data:
         self.note = left_out_note(missing, self.shown.irregular, self.lags)
         #: What was shown before the movie is not known, so its first frames are not fitted.
         self.usable = (np.arange(len(means)) >= self.lags - 1) & ~left_out
-        if (frames := np.sum(~left_out)) < (fewest := _FEWEST_FRAMES + 10 * (self.lags - 1)):
+        if (frames := np.sum(~left_out)) < (
+            fewest := _FEWEST_RECORDED_FRAMES + 10 * (self.lags - 1)
+        ):
             raise TooLittleError(
                 f"there are too few frames to fit: {frames}, and it takes {fewest}"
             )
@@ -226,20 +228,20 @@ class Data:
     @functools.cached_property
     def basis(self) -> Array:
         """The (lag, knot) weights that join the knots of a time course, closest at short lags."""
-        steps = np.linspace(0, 1, min(self.lags, _MOST_KNOTS))
+        steps = np.linspace(0, 1, min(self.lags, _MOST_TIME_KNOTS))
         spread = np.rint((self.lags - 1) * (0.6 * steps + 0.4 * steps**3))
         knots = np.maximum(spread, np.arange(len(steps)))
         lags = np.arange(self.lags)
         return np.stack([np.interp(lags, knots, each) for each in np.eye(len(knots))], 1)
 
-    def surprises(self, used: Array) -> Array:
+    def normalised_response(self, used: Array) -> Array:
         """Return the responses less their mean, with unit length, and 0 where not ``used``."""
         centred = np.where(used, self.response - self.response[used].mean(), 0)
         return (centred / (np.linalg.norm(centred) or math.inf)).astype(np.float32)
 
-    def triggered(self, signals: Array, used: Array) -> Array:
+    def reverse_correlation(self, signals: Array, used: Array) -> Array:
         """Correlate the response with (frame, ...) signals at each lag; chance gives their SD."""
         count = len(signals)
-        later = np.pad(self.surprises(used)[:count], (0, self.lags - 1))
+        later = np.pad(self.normalised_response(used)[:count], (0, self.lags - 1))
         ahead = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(later, count))
         return np.tensordot(ahead, signals - signals.mean(0), 1)

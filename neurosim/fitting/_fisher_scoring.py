@@ -30,14 +30,14 @@ def jacobian(model: Model, used: Array) -> tuple[Array, Misfit]:
 
 def descend(model: Model, used: Array, settled: float = SETTLED, steps: int | None = None) -> bool:
     """Move a model's values to the most probable, and say whether the search converged."""
-    usual, precision = model.flat("usual"), model.flat("spread") ** -2.0
+    prior_mean, precision = model.flat("prior_mean"), model.flat("prior_sd") ** -2.0
 
     # The solver takes rows of points, and there is only one here.
     def cost(points: Array) -> Array:
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             expected = model.expected(model.grouped(points[0].copy())).value
             loss = misfit(model.data, expected, used).loss
-        return np.array([loss + precision @ (points[0] - usual) ** 2 / 2])
+        return np.array([loss + precision @ (points[0] - prior_mean) ** 2 / 2])
 
     def derivatives(points: Array) -> tuple[Array, Array]:
         model.values = model.grouped(points[0].copy())
@@ -72,8 +72,8 @@ def score_test(model: Model, used: Array, extras: list[str]) -> dict[str, float]
 def _gradient_and_curvature(model: Model, used: Array) -> tuple[Array, Array]:
     """Return those of the negative log posterior, at the model's values."""
     slopes, found = jacobian(model, used)
-    precision = model.flat("spread") ** -2.0
-    from_prior = precision * (model.flat() - model.flat("usual"))
+    precision = model.flat("prior_sd") ** -2.0
+    from_prior = precision * (model.flat() - model.flat("prior_mean"))
     gradient = slopes @ found.slope.astype(np.float32) + from_prior
     scaled = slopes * np.sqrt(found.curvature).astype(np.float32)
     fisher_information = (scaled @ scaled.T).astype(float)

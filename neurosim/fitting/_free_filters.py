@@ -158,7 +158,7 @@ class Linear(Model):
         power = fft.dctn(self.data.frames[:2000, *self.window], **_COSINES).var(0)
         self._frequencies = (power + 0.05 * power.mean()) ** -0.5  # which whitens the stimulus
         self._places = np.sqrt(by_place + 0.02)
-        surprises = self.data.surprises(used)
+        surprises = self.data.normalised_response(used)
         filters = self._maps(self._transposed(self._correlated(surprises[None])))
         self._signs, sizes = np.zeros(0), np.ones(1)
         if self.has_subunits:
@@ -210,7 +210,7 @@ class Linear(Model):
         chance = np.sqrt(evidence) * (np.sqrt(len(self._pixels)) + np.sqrt(data.basis.shape[1]))
         for name in ("time", "space"):
             self.unknowns[name] = Unknown(0, (strength * chance) ** -0.5)
-        precision, usual = self.flat("spread") ** -2.0, self.flat("usual")
+        precision, usual = self.flat("prior_sd") ** -2.0, self.flat("prior_mean")
         flat = misfit(data, np.full(len(used), data.response[used].mean()), used).loss
 
         def objective(vector: Array) -> tuple[float, Array]:

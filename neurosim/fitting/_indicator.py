@@ -18,7 +18,7 @@ from neurosim.numerics._arrays import Array
 
 _QUICKEST = 2  # frames; a quicker decay is left to the time course
 _TAUS = 7  # that the kernel spans
-_CLEAR = 6  # standard errors of an autocorrelation
+_CLEAR_AUTOCORRELATION = 6  # standard errors of an autocorrelation
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ def apparent_decay(data: Data, used: Array) -> Decay | None:
     longest = len(used) // (10 * _TAUS)
     if data.noise == "poisson" or not data.shown.interval or longest <= _QUICKEST:
         return None
-    surprises, weights = data.surprises(used).astype(float), used.astype(float)
-    sums, pairs = (fftconvolve(each, each[::-1])[len(used) :] for each in (surprises, weights))
+    response, weights = data.normalised_response(used).astype(float), used.astype(float)
+    sums, pairs = (fftconvolve(each, each[::-1])[len(used) :] for each in (response, weights))
     # It starts at lag 1, since lag 0 alone holds the noise of the measurement.
-    likeness = (used.sum() * sums / np.maximum(pairs, 1))[: longest + 1]
-    span = np.append(np.flatnonzero(likeness < likeness[0] / 2), longest)[0]
-    if likeness[0] < _CLEAR / np.sqrt(used.sum()) or span < _QUICKEST:
+    autocorrelation = (used.sum() * sums / np.maximum(pairs, 1))[: longest + 1]
+    span = np.append(np.flatnonzero(autocorrelation < autocorrelation[0] / 2), longest)[0]
+    if autocorrelation[0] < _CLEAR_AUTOCORRELATION / np.sqrt(used.sum()) or span < _QUICKEST:
         return None
-    kept = likeness[1 : span + 1].sum() / likeness[:span].sum()
+    kept = autocorrelation[1 : span + 1].sum() / autocorrelation[:span].sum()
     return Decay(-1 / math.log(np.clip(kept, math.exp(-1 / _QUICKEST), math.exp(-1 / longest))))

@@ -92,7 +92,7 @@ def _standard_errors(model: Model, measures: dict[str, ReportedValue]) -> tuple[
         variance = np.maximum((gradients * moved).sum(0), ((pulls.T @ moved) ** 2).sum(0))
         return np.sqrt(inflation * variance)
 
-    precision = model.flat("spread")[movable] ** -2.0
+    precision = model.flat("prior_sd")[movable] ** -2.0
     return errors(precision), errors(_WEAKER * precision)
 
 

@@ -10,18 +10,18 @@ from neurosim.fitting._blocks import every_fifth
 from neurosim.fitting._data import Data
 from neurosim.numerics._arrays import Array
 
-_CLEAR = 5  # standard errors of a correlation
+_CLEAR_RESIDUAL = 5  # standard errors of a correlation
 
 
 def influence(data: Data, used: Array, products: bool) -> Array:
-    """Return the (lag, y, x) power of the triggered average, beyond what chance gives.
+    """Return the (lag, y, x) power of the spike-triggered average (STA), beyond what chance gives.
 
     With ``products`` of neighbouring pixels it also finds a complex cell, whose average is flat.
     """
     power = np.zeros((data.lags, *data.frames.shape[1:]))
     for signals in _signals(data.frames, products):
         spread = signals.std(0)
-        z = data.triggered(signals, used) / np.where(spread > 1e-3, spread, np.inf)
+        z = data.reverse_correlation(signals, used) / np.where(spread > 1e-3, spread, np.inf)
         power += z**2 - (spread > 1e-3)
     return ndimage.gaussian_filter(power, (0.5, 1, 1))
 
@@ -48,14 +48,14 @@ def missed_share(data: Data, expected: Array) -> float:
     left.response, predicted = data.response - expected, np.zeros(len(used))
     pixels = data.frames.reshape(len(used), -1)
     for fifth in (every_fifth(data, first) for first in range(5)):
-        average = left.triggered(pixels, used & ~fifth)
+        average = left.reverse_correlation(pixels, used & ~fifth)
         average *= np.maximum(1 - 2 / np.maximum(average**2, 1), 0)  # most weights are only noise
         for lag, seen in enumerate(average @ (pixels - pixels.mean(0)).T):
             predicted[fifth] += np.roll(seen, lag)[fifth]
     if not np.ptp(predicted[used]):
         return 0.0
     found = np.corrcoef(predicted[used], left.response[used])[0, 1]
-    if not found * np.sqrt(used.sum()) > _CLEAR:
+    if not found * np.sqrt(used.sum()) > _CLEAR_RESIDUAL:
         return 0.0
     return float(found**2 * left.response[used].var() / expected[used].var())
 

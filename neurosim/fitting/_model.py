@@ -22,8 +22,8 @@ Window: TypeAlias = tuple[slice, slice]
 class Unknown(NamedTuple):
     """A group of numbers to fit: their bounds, and the mean and SD of a Gaussian prior."""
 
-    usual: Any = 0.0
-    spread: Any = math.inf
+    prior_mean: Any = 0.0
+    prior_sd: Any = math.inf
     low: Any = -math.inf
     high: Any = math.inf
 

@@ -18,11 +18,11 @@ from neurosim.fitting._data import Data, NoiseName, Shown, noise_of
 from neurosim.fitting._family import Family
 from neurosim.fitting._free_filters import Linear, Subunits
 from neurosim.fitting._gabor import Gabor
+from neurosim.fitting._held_out_scores import held_out_scores
 from neurosim.fitting._indicator import Decay, apparent_decay
 from neurosim.fitting._intervals import parameter_table
 from neurosim.fitting._model import Model
 from neurosim.fitting._result import Fit, label_order
-from neurosim.fitting._scores import held_out_scores
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 
@@ -34,7 +34,7 @@ MODELS: dict[str, type[Model]] = {
 }
 
 _BINS = 24
-_CLEAR = 2.5  # standard errors, by which a held-out correlation shows that there is a field
+_ABOVE_CHANCE = 2.5  # standard errors, by which a held-out correlation shows that there is a field
 
 
 #: Makes a model for some data, to be trained without the fold of this number.
@@ -146,7 +146,7 @@ def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _is_chance(scores: xr.Dataset) -> bool:
-    return bool(scores["correlation"] <= _CLEAR * scores["correlation_error"].fillna(0))
+    return bool(scores["correlation"] <= _ABOVE_CHANCE * scores["correlation_error"].fillna(0))
 
 
 def _doubt(scores: xr.Dataset, converged: bool) -> str:

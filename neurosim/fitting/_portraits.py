@@ -11,14 +11,13 @@ from neurosim.core import Cell, Grid, Population
 from neurosim.core._cell import Shifted
 from neurosim.fitting._data import electrode_index
 from neurosim.fitting._result import Fit
+from neurosim.fitting._v1_bank import MOST_SAMPLES, SHORTEST_WAVELENGTH
 from neurosim.numerics._arrays import Array
 from neurosim.protocols import electrode
 from neurosim.protocols._most_exciting import ascend_together
 
 _SPOTS = 17  # along each side, at most
-_ORIENTATIONS, _PHASES, _FREQUENCIES = 12, 6, 8
-_FINEST = 3  # samples in a cycle, when the stimulus has at most ``_SAMPLES`` a side
-_SAMPLES = 64
+_PROBE_ORIENTATIONS, _PROBE_PHASES, _PROBE_FREQUENCIES = 12, 6, 8
 _STEPS = 24  # of the ascent, which starts from each neuron's best grating, under its pool
 #: The most exciting image has this share of the RMS contrast of the stimuli, since a field covers
 #: only a part of them.
@@ -77,15 +76,17 @@ def _drive(cell: Cell) -> Cell:
 
 def _gratings(shape: tuple[int, ...]) -> xr.DataArray:
     """Return gratings of unit amplitude, over orientation, frequency and phase."""
-    orientations = np.arange(_ORIENTATIONS) * 180 / _ORIENTATIONS
+    orientations = np.arange(_PROBE_ORIENTATIONS) * 180 / _PROBE_ORIENTATIONS
     if min(shape) == 1:
         orientations = np.array([0.0 if shape[0] == 1 else 90.0])
-    side = max(*shape, 2 * _FINEST)
+    side = max(*shape, 2 * SHORTEST_WAVELENGTH)
+    # The finest grating has the bank's shortest wavelength, which grows with a large stimulus.
+    highest_frequency = min(MOST_SAMPLES / side, 1) / SHORTEST_WAVELENGTH
     gratings = stimuli.sine_grating(
         Grid((shape[0], shape[1])),
         orientation=orientations,
-        frequency=np.geomspace(1 / side, min(_SAMPLES / side, 1) / _FINEST, _FREQUENCIES),
-        phase=np.arange(_PHASES) * 360 / _PHASES,
+        frequency=np.geomspace(1 / side, highest_frequency, _PROBE_FREQUENCIES),
+        phase=np.arange(_PROBE_PHASES) * 360 / _PROBE_PHASES,
     )
     return 2 * gratings.transpose("orientation", "frequency", "phase", "y", "x") - 1
 

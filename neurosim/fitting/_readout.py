@@ -16,7 +16,7 @@ from neurosim.fitting._bank_maps import BankMaps, support
 from neurosim.fitting._data import Data
 from neurosim.fitting._fisher_scoring import descend
 from neurosim.fitting._model import Model, ReportedValue, Values, summed_cell
-from neurosim.fitting._readout_search import CLEAR_EVIDENCE, Start, stabilised
+from neurosim.fitting._readout_search import CLEAR_EVIDENCE, SearchResult, stabilised
 from neurosim.fitting._ridge import Ridge
 from neurosim.fitting._signal import Signal, convolved, lagged
 from neurosim.numerics._arrays import Array
@@ -31,7 +31,9 @@ class Readout(Model):
     has_intervals = False
     advice = ", so it is given none"
 
-    def __init__(self, data: Data, maps: BankMaps, start: Start, last_start: Start) -> None:
+    def __init__(
+        self, data: Data, maps: BankMaps, start: SearchResult, last_start: SearchResult
+    ) -> None:
         super().__init__(data)
         self.maps, self.start, self._last_start = maps, start, last_start
         self._beat_chance = True

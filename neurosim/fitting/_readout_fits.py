@@ -16,7 +16,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
 V1_BANK = "v1-bank"
-_FEWEST_FRAMES = 20  # that are left to fit once a fold is held out
+_FEWEST_TRAINING_FRAMES = 20  # that are left to fit once a fold is held out
 
 
 def require_frames(task: Task, trials: Array) -> None:
@@ -24,7 +24,7 @@ def require_frames(task: Task, trials: Array) -> None:
     if np.isnan(trials).all():
         raise TooLittleError("the responses must be finite in some frames (got NaN in all)")
     usable = task.data(trials, "gaussian").usable
-    if (left := min(np.sum(usable & ~held) for held in task.folds)) < _FEWEST_FRAMES:
+    if (left := min(np.sum(usable & ~held) for held in task.folds)) < _FEWEST_TRAINING_FRAMES:
         raise TooLittleError(f"there are too few frames to fit: {left} are not held out")
 
 

@@ -18,7 +18,7 @@ _SMALLEST, _SIZE_STEP = 0.315, 1.9
 #: The prior odds of that size. It suits a neuron that is itself a member, but also noise.
 _SMALLEST_ODDS = 0.01
 _WIDEST = 1 / 3  # of the stimulus
-_MOST_TEAMS = 12  # sets of frames that get a search of their own
+_MOST_COHORTS = 12  # sets of frames that get a search of their own
 _LAG_FEATURES = 20  # the strongest, whose correlations with the response give a first time course
 #: The part of the prior's variance that follows the other neurons' weights, once there is a neuron
 #: for every so many members.
@@ -75,7 +75,7 @@ def priors(weights: Array) -> list[Prior]:
     return found
 
 
-class Start(NamedTuple):
+class SearchResult(NamedTuple):
     """What the search found for one neuron."""
 
     pool: Pool
@@ -92,7 +92,7 @@ def stabilised(data: Data, used: Array) -> Array:
     return np.sqrt(data.response.clip(0)) if is_rate else data.response
 
 
-def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start]:
+def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[SearchResult]:
     """Try every pool on every neuron's ``used`` frames, with one decomposition for each pool."""
     courses, targets = [], np.zeros((maps.values.shape[2], len(neurons)), np.float32)
     for number, (data, frames) in enumerate(zip(neurons, used, strict=True)):
@@ -108,17 +108,17 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start
             target = courses[-1] @ ahead
         targets[:, number] = target
 
-    teams = []
-    for frames, members in _teams(used):
+    cohorts = []
+    for frames, members in _cohorts(used):
         own = targets[np.ix_(frames, members)]
-        teams.append((frames, members, own - own.mean(0)))
+        cohorts.append((frames, members, own - own.mean(0)))
     lines = list(_lines(maps))
     pools = np.array([(row, each, sigma) for row, columns, sigma in lines for each in columns])
     evidence = np.full((len(pools), len(neurons)), -np.inf)
     weights, tried = np.zeros((len(neurons), len(maps.scales))), 0
     for line in progress(lines, "placing", "row"):
         for features in maps.pooled_along(*line):
-            for frames, members, own in teams:
+            for frames, members, own in cohorts:
                 seen = features[frames]
                 found, _, likely = Ridge(seen - seen.mean(0)).solve(own)
                 is_best = likely > evidence[:, members].max(0)
@@ -131,7 +131,7 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Start
     overall = evidence.max(0) + np.log(chances.sum(0))
     places = [_posterior_mean(pools, each) for each in chances.T]
     learned = priors(weights * (overall >= CLEAR_EVIDENCE)[:, None])
-    return list(map(Start, places, overall.tolist(), courses, learned))
+    return list(map(SearchResult, places, overall.tolist(), courses, learned))
 
 
 def _lines(maps: BankMaps) -> Iterator[tuple[float, Array, float]]:
@@ -159,20 +159,20 @@ def _posterior_mean(pools: Array, chances: Array) -> Pool:
     return Pool(float(row), float(column), math.exp(np.average(np.log(pools[:, 2]), 0, near)))
 
 
-def _teams(used: list[Array]) -> list[tuple[Array, Array]]:
+def _cohorts(used: list[Array]) -> list[tuple[Array, Array]]:
     """Gather the neurons that saw much the same frames, as those of one recording do.
 
-    Within a team, a response that is missing counts as the neuron's mean. That only blunts the
+    Within a cohort, a response that is missing counts as the neuron's mean. That only blunts the
     search for a place; the weights are then fitted to the frames that were observed.
     """
-    teams: list[tuple[Array, list[int]]] = [(np.any(used, 0), [])]
+    cohorts: list[tuple[Array, list[int]]] = [(np.any(used, 0), [])]
     for number, own in enumerate(used):
-        overlaps = [np.sum(frames & own) / np.sum(frames | own) for frames, _ in teams]
-        if max(overlaps) < 0.6 and len(teams) < _MOST_TEAMS:
-            teams.append((own, [number]))
+        overlaps = [np.sum(frames & own) / np.sum(frames | own) for frames, _ in cohorts]
+        if max(overlaps) < 0.6 and len(cohorts) < _MOST_COHORTS:
+            cohorts.append((own, [number]))
         else:
-            teams[int(np.argmax(overlaps))][1].append(number)
-    return [(frames, np.array(members)) for frames, members in teams if members]
+            cohorts[int(np.argmax(overlaps))][1].append(number)
+    return [(frames, np.array(members)) for frames, members in cohorts if members]
 
 
 def _first_course(maps: BankMaps, ahead: Array) -> Array:

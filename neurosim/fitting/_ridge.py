@@ -7,7 +7,7 @@ from neurosim.numerics._arrays import Array
 #: The ridges that are tried. Each is a variance of the noise over that which the prior gives the
 #: prediction, and they run from an almost exact fit to none at all.
 _RIDGES = 10 ** np.arange(-3, 3.1, 0.5)
-_ROUNDING = 1e-6  # of the responses' variance, which is the least noise that is believed
+_LEAST_UNEXPLAINED = 1e-6  # of the responses' variance, which is the least noise that is believed
 
 
 class Ridge:
@@ -41,7 +41,9 @@ class Ridge:
         total = np.einsum("ij,ij->j", responses, responses, dtype=float)
         explained = (values / (values + self._ridges)).T @ along**2 / np.where(total, total, 1)
         complexity = np.log1p(values / self._ridges).sum(0)[:, None]
-        likelihoods = -(complexity + (frames - 1) * np.log((1 - explained).clip(_ROUNDING))) / 2
+        likelihoods = (
+            -(complexity + (frames - 1) * np.log((1 - explained).clip(_LEAST_UNEXPLAINED))) / 2
+        )
         chances = np.exp(likelihoods - likelihoods.max(0))
         evidence = likelihoods.max(0) + np.log(chances.mean(0))
         ridges = np.exp(np.log(self._ridges) @ chances / chances.sum(0))

@@ -69,7 +69,7 @@ class Shaped(Model):
         design = np.concatenate([slopes[part] for part in self.parts])[:, used].astype(float)
         design -= design.mean(1, keepdims=True)
         gram = design @ design.T + 1e-2 * used.sum() * np.eye(len(design))
-        knots = np.linalg.solve(gram, design @ data.surprises(used)[used])
+        knots = np.linalg.solve(gram, design @ data.normalised_response(used)[used])
         knots *= 1.5 / ((knots @ design).std() or 1)
         self.values |= dict(zip(self.parts, np.split(knots, len(self.parts)), strict=True))
         self.add_output(used, self.drive(self.values).value)
@@ -137,7 +137,10 @@ class Shaped(Model):
     def _best_candidate(self, used: Array) -> Array:
         """Slide each shape over the triggered average, and take the one that explains most."""
         frames = self.data.frames
-        average, sample = self.data.triggered(frames, used), frames[:: -(-len(frames) // _SAMPLE)]
+        average, sample = (
+            self.data.reverse_correlation(frames, used),
+            frames[:: -(-len(frames) // _SAMPLE)],
+        )
         strongest = np.argsort(-(average**2).sum((1, 2)))[:3]
         average = average[np.union1d(strongest, np.abs(average).max((1, 2)).argmax())]
         height, width = frames.shape[1:]

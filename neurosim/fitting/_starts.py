@@ -82,7 +82,7 @@ class Starts:
     def _matches(self, responses: Array) -> Array:
         """Correlate (frame, ...) responses with the neuron's, at each lag. NaN if they are flat."""
         spread = responses.std(0)
-        by_lag = self._data.triggered(responses, self._used)[: self._lags]
+        by_lag = self._data.reverse_correlation(responses, self._used)[: self._lags]
         return by_lag / np.where(spread > 0, spread, np.nan)
 
     def _places(self, numbers: Array) -> list[Array]:

@@ -21,8 +21,8 @@ from neurosim.core._population import with_columns
 from neurosim.fitting._data import as_shown, grey_frames
 from neurosim.plumbing._rules import Rule
 
-_MOST_SAMPLES = 64  # along the stimulus, on the finest grid
-_SHORTEST = 3  # samples in the finest wavelength
+MOST_SAMPLES = 64  # along the stimulus, on the finest grid
+SHORTEST_WAVELENGTH = 3  # samples in the finest wavelength
 _SAMPLES_PER_CYCLE = 6  # of the longer wavelengths, which lie on coarser grids
 _BLUR = 0.4  # samples of σ, which keep 70% of the finest wavelength and 25% of its alias
 _ORIENTATIONS = 8
@@ -95,8 +95,8 @@ def v1_bank(
     orientations = [180 * n / _ORIENTATIONS for n in range(_ORIENTATIONS)]
     if min(height, width) == 1:  # bars have one orientation
         orientations = [0.0 if height == 1 else 90.0]
-    finest = 2 ** max(math.ceil(math.log2(max(height, width) / _MOST_SAMPLES)), 0)
-    wavelengths = [_SHORTEST * finest]
+    finest = 2 ** max(math.ceil(math.log2(max(height, width) / MOST_SAMPLES)), 0)
+    wavelengths = [SHORTEST_WAVELENGTH * finest]
     while wavelengths[-1] < max(height, width) / 2:
         wavelengths.append(2 * wavelengths[-1])
 

@@ -8,13 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurosim.analysis._responses import mean_of
+from neurosim.fitting._blocks import FEWEST_HELD_OUT_FRAMES
 from neurosim.fitting._data import Data
 from neurosim.fitting._likelihood import floored
 from neurosim.numerics._arrays import Array
 
 #: The held-out frames are cut into parts, which are left out in turn for the standard error.
-_PARTS, _MOST_PARTS, _FEWEST_GROUPS = 10, 20, 5
-_FEWEST_FRAMES = 10
+_PARTS, _MOST_PARTS, _FEWEST_JACKKNIFE_GROUPS = 10, 20, 5
 
 
 def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
@@ -23,7 +23,7 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
     common = ""
     if not held.any():
         common = "no frames were held out"
-    elif held.sum() < _FEWEST_FRAMES:
+    elif held.sum() < FEWEST_HELD_OUT_FRAMES:
         common = "too few of the held-out frames have a response"
     elif not np.ptp(mean_of(trials.T)):
         common = "the held-out responses are all the same"
@@ -49,7 +49,7 @@ def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
         result[name] = (), value, attrs | ({"reason": reason} if reason else {})
         attrs |= {"long_name": "standard error"}
         if not reason and not parts.any():
-            attrs["reason"] = f"it takes {_FEWEST_GROUPS} held-out groups"
+            attrs["reason"] = f"it takes {_FEWEST_JACKKNIFE_GROUPS} held-out groups"
         result[f"{name}_error"] = (), error, attrs
     return xr.Dataset(result)
 
@@ -59,7 +59,7 @@ def jackknife_parts(held: Array, groups: Array | None, is_movie: bool) -> Array:
     parts, ranks, count = np.zeros(len(held), int), np.arange(held.sum()), _PARTS
     if groups is not None:
         labels, of_groups = np.unique(groups[held], return_inverse=True)
-        if len(labels) >= _FEWEST_GROUPS:
+        if len(labels) >= _FEWEST_JACKKNIFE_GROUPS:
             ranks, count = of_groups, min(len(labels), _MOST_PARTS)
         elif not is_movie:
             return parts
@@ -88,7 +88,11 @@ def _bits(trials: Array, predicted: Array) -> float:
 
 
 #: The scores by which models can be compared, from (trial, frame) responses and the predictions.
-MEASURES = {"correlation": _correlation, "explained_variance": _explained, "bits_per_spike": _bits}
+SCORE_FUNCTIONS = {
+    "correlation": _correlation,
+    "explained_variance": _explained,
+    "bits_per_spike": _bits,
+}
 
 
 def _ceiling(trials: Array, _predicted: Array) -> float:
