@@ -1,172 +1,177 @@
-"""Fitting any cell, by finite differences at the electrode and from several starts."""
+"""Fitting any cell that a user gives, by descending from several starts and keeping the best.
 
-import copy
-from typing import Self
+The likelihood of a cell's parameters has local optima: a Gabor cell that lies half a wavelength
+away, for example, fits nearly as well. So one candidate is fitted first, and others then challenge
+it. Those that lose narrowly are kept as rivals, since they show which parameters are in doubt.
+"""
 
 import numpy as np
 
 from neurosim.core import Cell
+from neurosim.fitting._cell_candidate import Candidate
 from neurosim.fitting._family import Family
 from neurosim.fitting._fisher_scoring import MOST_STEPS, descend
 from neurosim.fitting._likelihood import misfit
 from neurosim.fitting._locating import missed_share
-from neurosim.fitting._model import Model, ReportedValue, Unknown, Values, summed_cell
+from neurosim.fitting._model import Model, ReportedValue, Values
 from neurosim.fitting._signal import Signal
 from neurosim.fitting._starts import Starts
 from neurosim.numerics._arrays import Array
 
-_MOST_MOVES = 4
-_TIE = 4.0  # of log likelihood, within which the data do not choose between two optima
-_SAME = 1.0  # of expected log likelihood, within which two cells are one
-_MOST_MISSED = 0.5  # of the variance that the cell explains
+#: If a lookalike of the best candidate still wins after so many rounds, the fit has not converged.
+_MOST_ROUNDS = 4
+#: The data do not choose between two optima whose log likelihoods are this close.
+_TIE = 4.0
+#: A rival that is further behind is forgotten. A nearer one may tie once all frames are fitted.
+_FAR_BEHIND = 3 * _TIE
+#: Two candidates within this log likelihood of each other count as the same cell.
+_SAME = 1.0
+#: A challenger descends a few steps at a time. It is dropped once a few more such spurts, at its
+#: latest pace, would not bring it to a tie.
+_STEPS_PER_SPURT, _SPURTS_AHEAD = 2, 3
+#: The variance that a linear filter may find in the residuals, over that which the cell explains.
+_MOST_MISSED = 0.5
 
 
 class AnyCell(Model):
-    """A cell at some position, then a time course if it has none, and then a nonlinearity.
+    """The search among candidates. As a model, it answers for the best one so far."""
 
-    Its unknowns ``cell`` are the numbers of its family.
-    """
+    _best: Candidate
 
     def __init__(self, family: Family) -> None:
         super().__init__(family.data)
         self._family = family
-        self._basis = np.ones((1, 1)) if family.given.total_memory else self.data.basis
-        self._converged = False
-        #: The other optima that came close to this one.
-        self._rivals: list[Self] = []
+        self._rivals: list[Candidate] = []
 
     def train(self, used: Array) -> bool:
-        starts = Starts(self._family, len(self._basis), used)
-        if not self._begin(starts.first(), used):
+        self._best = first = Candidate(self._family)
+        starts = Starts(self._family, len(first.basis), used)
+        if not first.begin(starts.first(), used):
             raise ValueError(
                 f"{type(self._family.given).__name__} responds alike to every frame, or with NaN, "
                 "at every start that was tried; give it parameters at which the stimulus drives it"
             )
-        self._converged = descend(self, used)
-        for start in starts.scattered(self.values["cell"]):
+        first.converged = descend(first, used)
+        for start in starts.scattered(first.values["cell"]):
             self._challenge(start, used)
-        for _ in range(_MOST_MOVES):
-            # Each is tried, even after one has won.
-            if not sum(self._challenge(s, used) for s in starts.lookalikes(self.values["cell"])):
-                break
-        else:
-            self._converged = False
+        is_settled = self._try_lookalikes(starts, used)
         self._family.is_two_sided = True  # the search could be rough, but not the intervals
-        return self._converged
+        self._expose_best()
+        return is_settled and self._best.converged
 
     def refine(self, used: Array) -> bool:
-        self._converged = descend(self, used)
+        self._best.converged = descend(self._best, used)
         rivals, self._rivals = self._rivals, []
         for rival in rivals:
-            rival._converged = descend(rival, used)
+            rival.converged = descend(rival, used)
             self._keep_better(rival, used)
-        return self._converged
+        self._expose_best()
+        return self._best.converged
 
     def rivals(self) -> list[dict[str, ReportedValue]]:
-        used = self.data.usable
-        tied = (each for each in self._rivals if self._lead(each, used) < _TIE)
-        return [each.measures(each.values) for each in tied if self._differs(each, used)]
+        used, tied = self.data.usable, []
+        for rival in self._rivals:
+            if _lead(self._best, rival, used) < _TIE and _are_distinct(self._best, rival, used):
+                tied.append(rival.measures(rival.values))
+        return tied
 
     def doubt(self) -> str:
         if self._family.is_placed and not self._family.free:
-            return ""
-        missed = missed_share(self.data, self.expected(self.values).value)
-        return "the cell misses much of the receptive field" * (missed > _MOST_MISSED)
+            return ""  # there was no search, so no optimum can have been missed
+        if missed_share(self.data, self.expected(self.values).value) > _MOST_MISSED:
+            return "the cell misses much of the receptive field"
+        return ""
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
-        response = self._family.response(values["cell"], with_slopes)
-        scaled = response.through((response.value - self._mean) / self._spread, 1 / self._spread)
-        return scaled.filtered("course", values["course"], self._basis, with_slopes)
+        return self._best.drive(values, with_slopes)
+
+    def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
+        return self._best.output(values, drive, with_slopes)
 
     def expected(self, values: Values, with_slopes: bool = False) -> Signal:
-        if self.has_output:
-            return super().expected(values, with_slopes)
-        rate = self._family.response(values["cell"], with_slopes)
-        return rate.through(rate.value * self.data.exposure, np.array(self.data.exposure))
+        return self._best.expected(values, with_slopes)
 
     def cell(self) -> Cell:
-        placed = self._family.placed(self.values["cell"])
-        if not self.has_output:
-            return placed
-        course = self._basis @ self.values["course"] / self._spread
-        return self.output_cell(
-            summed_cell(self.data, [placed], [course], -course.sum() * self._mean)
-        )
+        return self._best.cell()
 
     def measures(self, values: Values) -> dict[str, ReportedValue]:
-        *numbers, x, y = values["cell"]
-        own = {
-            f.name: ReportedValue(value % 360, "deg", period=360)
-            if f.is_angle
-            else ReportedValue(value, f.rule.units or "1", *f.bounds)
-            for f, value in zip(self._family.free, numbers, strict=True)
-        }
-        row, column = self.data.origin
-        added = {} if self._family.is_placed else self.position(row - y, column + x)
-        added |= self.output_measures(values) if self.has_output else {}
-        return own | {f"fitted_{n}" if n in own else n: each for n, each in added.items()}
+        return self._best.measures(values)
 
     def time_courses(self) -> dict[str, Array]:
-        if len(self._basis) == 1 or not self.has_output:
-            return {}
-        return {"cell": self._basis @ self.values["course"] / self._spread}
+        return self._best.time_courses()
 
-    def _begin(self, start: Array, used: Array) -> bool:
-        """Set every unknown for one cell, unless the stimulus does not drive it."""
-        data, family = self.data, self._family
-        response = family.record(start)
-        if not response.std() > 0:
-            return False
-        self.add("cell", start, Unknown(start, 30 * family.scales(start), family.low, family.high))
-        self._mean, self._spread = response.mean(), response.std()
-        by_lag = data.reverse_correlation(response, used)[: len(self._basis)]
-        is_rate = data.noise == "poisson" and family.given.units == data.units
-        self.has_output = not (is_rate and np.abs(by_lag).argmax() == 0)
-        if self.has_output:
-            self.add("course", np.linalg.pinv(self._basis) @ by_lag, Unknown(0, 10))
-            self.values["course"] *= 1.5 / (self.drive(self.values).value.std() or 1)
-            self.add_output(used, self.drive(self.values).value)
-        return True
+    def _expose_best(self) -> None:
+        """Put the best candidate's unknowns where the scores and the intervals read them."""
+        self.values, self.unknowns = self._best.values, self._best.unknowns
+        self.has_output = self._best.has_output
+
+    def _try_lookalikes(self, starts: Starts, used: Array) -> bool:
+        """Challenge the best with its lookalikes. Return whether a round came that none won."""
+        for _ in range(_MOST_ROUNDS):
+            lookalikes = starts.lookalikes(self._best.values["cell"])
+            wins = [self._challenge(start, used) for start in lookalikes]  # all are tried
+            if not any(wins):
+                return True
+        return False
 
     def _challenge(self, start: Array, used: Array) -> bool:
-        """Descend from another start for as long as it may catch up. Say whether it won."""
-        rival = type(self)(self._family)
-        if not rival._begin(start, used) or rival.has_output != self.has_output:
+        """Fit a candidate from another start, and return whether it clearly won."""
+        challenger = Candidate(self._family)
+        if not challenger.begin(start, used) or challenger.has_output != self._best.has_output:
             return False
-        lead = self._lead(rival, used)
-        for _ in range(MOST_STEPS // 2):
-            rival._converged = descend(rival, used, steps=2)
-            before, lead = lead, self._lead(rival, used)
-            if not lead < _TIE + 3 * (before - lead):
-                return False
-            if rival._converged or (abs(lead) < _SAME and not self._differs(rival, used)):
-                break
-        return self._keep_better(rival, used)
+        if not _catches_up(challenger, self._best, used):
+            return False
+        return self._keep_better(challenger, used)
 
-    def _keep_better(self, rival: Self, used: Array) -> bool:
-        """Become the better of two optima, remember the other, and say whether that was a move."""
-        if not self._differs(rival, used):
+    def _keep_better(self, challenger: Candidate, used: Array) -> bool:
+        """Keep the loser as a rival of the winner. Return whether the challenger clearly won."""
+        if not _are_distinct(self._best, challenger, used):
             return False
-        if (lead := self._lead(rival, used)) < 0:
-            rivals, loser = self._rivals, copy.copy(self)
-            vars(self).update(vars(rival), _rivals=rivals)
-            rival, loser._rivals = loser, []
-        self._rivals = [r for r in (*self._rivals, rival) if self._lead(r, used) < 3 * _TIE]
+        lead = _lead(self._best, challenger, used)
+        if lead < 0:
+            self._rivals.append(self._best)
+            self._best = challenger
+        else:
+            self._rivals.append(challenger)
+        self._rivals = [r for r in self._rivals if _lead(self._best, r, used) < _FAR_BEHIND]
         return lead < -_SAME
 
-    def _lead(self, rival: Self, used: Array) -> float:
-        """Return by how much this fit is the likelier, allowing for noise beyond Poisson's."""
-        own, other = (misfit(self.data, m.expected(m.values).value, used) for m in (self, rival))
-        better = min(own, other, key=lambda each: each.loss)
-        dispersion = np.mean(better.slope[used] ** 2 / better.curvature[used])
-        return float((other.loss - own.loss) / max(dispersion, 1))
 
-    def _differs(self, rival: Self, used: Array) -> bool:
-        """Say whether two fits lie apart or respond differently.
+def _catches_up(challenger: Candidate, best: Candidate, used: Array) -> bool:
+    """Let a challenger descend, and return False as soon as it is too slow to reach the best."""
+    lead = _lead(best, challenger, used)
+    for _ in range(MOST_STEPS // _STEPS_PER_SPURT):
+        challenger.converged = descend(challenger, used, steps=_STEPS_PER_SPURT)
+        earlier_lead, lead = lead, _lead(best, challenger, used)
+        may_tie = lead < _TIE + _SPURTS_AHEAD * (earlier_lead - lead)
+        if not may_tie:
+            return False
+        if challenger.converged:
+            break
+        if abs(lead) < _SAME and not _are_distinct(best, challenger, used):
+            break  # it has found the same optimum
+    return True
 
-        Their other numbers cannot tell, since turned half round, many a cell is the same.
-        """
-        if np.abs(self.values["cell"] - rival.values["cell"])[-2:].max() > 1:
-            return True
-        own, other = (each.expected(each.values).value for each in (self, rival))
-        return bool(misfit(self.data, own, used).curvature @ (own - other) ** 2 / 2 > _SAME)
+
+def _lead(one: Candidate, other: Candidate, used: Array) -> float:
+    """Return one candidate's log likelihood less another's, allowing for overdispersion."""
+    own = misfit(one.data, one.expected(one.values).value, used)
+    theirs = misfit(one.data, other.expected(other.values).value, used)
+    better = theirs if theirs.loss < own.loss else own
+    # Pearson's estimate, which is 1 if the noise is as the likelihood says.
+    dispersion = np.mean(better.slope[used] ** 2 / better.curvature[used])
+    return float((theirs.loss - own.loss) / max(dispersion, 1))
+
+
+def _are_distinct(one: Candidate, other: Candidate, used: Array) -> bool:
+    """Return whether two candidates lie over a pixel apart, or respond differently.
+
+    Their other parameters cannot tell, since many cells are the same when turned by 180°.
+    """
+    offset = one.values["cell"][-2:] - other.values["cell"][-2:]
+    if np.abs(offset).max() > 1:
+        return True
+    own, theirs = one.expected(one.values).value, other.expected(other.values).value
+    # The log likelihood that the other would lose on average, if this one were the truth.
+    divergence = misfit(one.data, own, used).curvature @ (own - theirs) ** 2 / 2
+    return bool(divergence > _SAME)

@@ -22,8 +22,15 @@ NoiseName: TypeAlias = Literal["poisson", "gaussian"]
 #: What a dim of repeats may be called.
 REPEATS = ("trial", "repeat")
 
-_FEWEST_SPIKES, _FEWEST_RECORDED_FRAMES = 50, 50
-_MEMORY, _FEWEST_LAGS, _MOST_TIME_KNOTS = 0.25, 6, 16
+#: So many frames are enough to tell how much the stimulus, or a filter's output, varies.
+SAMPLE_FRAMES = 2000
+
+#: A neuron with less than this is not fitted. Each lag after the first calls for more frames.
+_FEWEST_SPIKES, _FEWEST_RECORDED_FRAMES, _FRAMES_PER_LAG = 50, 50, 10
+#: By default a time course lasts so many seconds, or so many frames if that is longer.
+_MEMORY, _FEWEST_LAGS = 0.25, 6
+#: A time course with more lags is interpolated between so many knots.
+_MOST_TIME_KNOTS = 16
 
 
 class TooLittleError(ValueError):
@@ -178,9 +185,9 @@ class Data:
         self.note = left_out_note(missing, self.shown.irregular, self.lags)
         #: What was shown before the movie is not known, so its first frames are not fitted.
         self.usable = (np.arange(len(means)) >= self.lags - 1) & ~left_out
-        if (frames := np.sum(~left_out)) < (
-            fewest := _FEWEST_RECORDED_FRAMES + 10 * (self.lags - 1)
-        ):
+        frames = np.sum(~left_out)
+        fewest = _FEWEST_RECORDED_FRAMES + _FRAMES_PER_LAG * (self.lags - 1)
+        if frames < fewest:
             raise TooLittleError(
                 f"there are too few frames to fit: {frames}, and it takes {fewest}"
             )

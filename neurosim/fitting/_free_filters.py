@@ -1,8 +1,16 @@
 """The models ``linear`` and ``subunits``, whose filters may have any shape.
 
-A filter is a sum of a few maps, each with a time course. A ridge on both factors favours few of
-them. The maps are also drawn to the places and spatial frequencies at which a first fit found
-power. The strength of it all is chosen on blocks that are kept out of the training frames.
+The drive is ``k₀·s + Σᵢ signᵢ (kᵢ·s)²``, where ``s`` is the recent stimulus. ``linear`` has only
+the filter ``k₀``. The filters have many weights, so they are regularised in two ways:
+
+* Each is a sum of a few spatial maps, each with a time course. These are the unknowns ``space`` and
+  ``time``. A ridge penalty on both favours a low rank.
+* A map is ``place envelope × inverse DCT(frequency envelope × space)``, where DCT is the discrete
+  cosine transform. So the ridge is weakest at the places and spatial frequencies at which a pilot
+  fit found power.
+
+The search starts from the spike-triggered average (STA) and covariance (STC). The strength of the
+ridge is chosen on validation blocks, which are kept out of the training frames.
 """
 
 from typing import ClassVar
@@ -14,11 +22,13 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from neurosim.cells.filters._nonlinearity import Squared
 from neurosim.core import Cell
 from neurosim.fitting._blocks import checking_frames
-from neurosim.fitting._data import Data
+from neurosim.fitting._data import SAMPLE_FRAMES, Data
 from neurosim.fitting._fisher_scoring import descend
 from neurosim.fitting._likelihood import misfit
 from neurosim.fitting._locating import influence, profiles
 from neurosim.fitting._model import (
+    OUTPUT_UNKNOWNS,
+    START_DRIVE_SD,
     Model,
     ReportedValue,
     Unknown,
@@ -34,23 +44,45 @@ from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
-MOST_STEPS = 1500
-_RANK = 4
-_STRENGTHS = (
-    1.4,
-    0.7,
-    0.35,
-    0.15,
-    0.05,
-    0.01,
-)  # 1 would just silence a filter that fits only noise
-_WHOLE = 1024  # pixels; a larger stimulus is cropped to the field
-_MOST_SUBUNITS = 8
-_COSINES = {"axes": (-2, -1), "norm": "ortho"}
+_MOST_ITERATIONS = 1500
+_RANK = 4  # the most maps in one filter
+_FEWEST_SUBUNITS, _MOST_SUBUNITS = 2, 8
+_MOST_UNCROPPED_PIXELS = 1024  # a larger stimulus is cropped to the receptive field
+_LEAST_MARGIN = 8  # pixels around that field
+
+#: The strengths of the ridge, in the order in which they are tried. A strength of 1 would just
+#: silence a filter that fits only noise.
+_STRENGTHS = (1.4, 0.7, 0.35, 0.15, 0.05, 0.01)
+_PILOT_STRENGTH = 0.5
+#: A descent ends when a step gains less than a tenth of this, in log likelihood per observation.
+#: The fits that only guide a later one may be rougher.
+_PILOT_TOLERANCE, _VALIDATION_TOLERANCE, _FINAL_TOLERANCE = 1e-4, 3e-5, 1e-5
+
+#: The SD of each kind of filter's output at the start, when there are subunits.
+_START_SD_LINEAR, _START_SD_EXCITATORY, _START_SD_SUPPRESSIVE = 0.3, 0.5, 0.25
+#: A subunit whose output has a smaller SD was silenced by the ridge, and is dropped.
+_SILENT_SD = 0.02
+#: Shares of the starting filters that are added to the pilot fit's. Without them a silenced filter
+#: would shape no envelope, and could never revive, since its gradient is 0 at 0.
+_START_IN_ENVELOPES, _START_IN_WEIGHTS = 1e-3, 0.3
+#: Added to the profiles of influence, whose peak is 1, so that no place or lag is ruled out.
+_PROFILE_FLOOR = 0.02
+#: Of the stimulus's mean power, added so that whitening does not blow up what the stimulus lacks.
+_WHITENING_FLOOR = 0.05
+#: An eigenvalue of the STC counts if it is this many times the largest that chance gave.
+_STC_MARGIN = 1.1
+#: The position is the centroid of the power that exceeds the peak divided by this.
+_PEAK_OVER_BACKGROUND = 5
+
+_DCT = {"axes": (-2, -1), "norm": "ortho"}
 
 
 class Linear(Model):
-    """One filter, and the output nonlinearity."""
+    """One filter, and the output nonlinearity.
+
+    The unknowns ``output`` serve only while the filters move. The nonlinearity that predicts and is
+    reported is fitted afresh after each descent, as `_OutputStage`.
+    """
 
     has_subunits: ClassVar[bool] = False
     has_intervals = False
@@ -58,93 +90,237 @@ class Linear(Model):
     _signs: Array
 
     def train(self, used: Array) -> bool:
-        data = self.data
-        by_lag, by_place = profiles(influence(data, used, self.has_subunits))
+        by_lag, by_place = profiles(influence(self.data, used, self.has_subunits))
         self.window = _window(by_place)
-        self._pixels = np.ascontiguousarray(pixels_of(data, self.window).T)
-        checking = checking_frames(data, used, 0)
-        inner = used & ~checking
-        first = self._start(inner, by_lag, by_place[self.window])
-        self._reshape(first, first)
-        self.add_output(inner, self._pooled(self._filtered(first)))
-        # While the filters move, the gain and the exponent are held: they could undo the ridge.
-        output, plain = self.unknowns["output"], self.values["output"]
-        held = np.array([False, True, True, False, False])
-        low, high = (np.where(held, plain, each) for each in (output.low, output.high))
-        self.unknowns["output"] = output._replace(low=low, high=high)
-        self._descend(inner, 0.5, 1e-4)
-        fitted = self.weights(self.values) + 1e-3 * first
-        self._reshape(fitted, fitted + 0.3 * first)  # a filter at exactly 0 could never revive
-        start, tried = self.values, []
-        for strength in progress(_STRENGTHS, "regularising", "fit"):
-            self.values = dict(start)
-            self._descend(inner, strength, 3e-5)
-            loss = misfit(data, self.expected(self.values).value, checking).loss
-            tried.append((loss, strength, self.values))
-            if loss > min(each[0] for each in tried):
-                break
-        _, self._strength, self.values = min(tried, key=lambda each: each[0])
-        spreads = self._filtered(self.weights(self.values)).std(1)
-        alive = np.append(True, spreads[1:] > 0.02)
-        self.values |= {name: self.values[name][alive] for name in ("time", "space")}
-        self._signs = self._signs[alive[1:]]
+        self._pixels = np.ascontiguousarray(pixels_of(self.data, self.window).T)
+        validation = checking_frames(self.data, used, 0)
+        training = used & ~validation
+        start = self._starting_filters(training, by_lag, by_place[self.window])
+        self._fit_pilot(start, training)
+        self._choose_strength(training, validation)
+        self._drop_silent_subunits()
         return self.refine(used)
 
     def refine(self, used: Array) -> bool:
-        return self._descend(used, self._strength, 1e-5)
+        return self._descend(used, self._strength, _FINAL_TOLERANCE)
 
     def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
-        return self._last.output(self._last.values, drive)
+        return self._output_stage.output(self._output_stage.values, drive)
 
     def output_measures(self, values: Values) -> dict[str, ReportedValue]:
-        return self._last.output_measures(self._last.values)
+        return self._output_stage.output_measures(self._output_stage.values)
 
     def weights(self, values: Values) -> Array:
         """Return the (filter, lag, pixel) weights. The first filter is the linear one."""
         return self.data.basis @ values["time"] @ self._maps(values["space"])
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
-        return Signal(self._last.gain * self._pooled(self._filtered(self.weights(values))))
+        return Signal(self._output_stage.gain * self._pooled(self._filtered(self.weights(values))))
 
     def cell(self) -> Cell:
-        linear, *others = map(self._filter_cell, self.weights(self.values))
-        gains = self._last.gain * np.append(1, self._signs)
-        return self.output_cell(weighted([linear, *map(Squared, others)], gains))
+        linear, *subunits = map(self._filter_cell, self.weights(self.values))
+        gains = self._output_stage.gain * np.append(1, self._signs)
+        return self.output_cell(weighted([linear, *map(Squared, subunits)], gains))
 
     def measures(self, values: Values) -> dict[str, ReportedValue]:
         power = (self.weights(values) ** 2).sum((0, 1))
-        strong = np.maximum(power - power.max() / 5, 0) + 1e-300
-        middle = (np.average(each.ravel(), weights=strong) for each in np.mgrid[self.window])
-        return self.position(*middle) | self.output_measures(values)
+        strong = np.maximum(power - power.max() / _PEAK_OVER_BACKGROUND, 0) + 1e-300
+        rows, columns = np.mgrid[self.window]
+        row = np.average(rows.ravel(), weights=strong)
+        column = np.average(columns.ravel(), weights=strong)
+        return self.position(row, column) | self.output_measures(values)
 
     def filters(self) -> dict[str, Array]:
-        kinds = ["excitatory" if sign > 0 else "suppressive" for sign in self._signs]
-        names = ["linear", *(f"{k} {kinds[: n + 1].count(k)}" for n, k in enumerate(kinds))]
-        laid = (over_stimulus(self.data, self.window, each) for each in self.weights(self.values))
-        return dict(zip(names, laid, strict=True))
+        names, counts = ["linear"], {"excitatory": 0, "suppressive": 0}
+        for sign in self._signs:
+            kind = "excitatory" if sign > 0 else "suppressive"
+            counts[kind] += 1
+            names.append(f"{kind} {counts[kind]}")
+        whole = [over_stimulus(self.data, self.window, each) for each in self.weights(self.values)]
+        return dict(zip(names, whole, strict=True))
+
+    # The stages of training, in their order.
+
+    def _starting_filters(self, used: Array, by_lag: Array, by_place: Array) -> Array:
+        """Return the whitened STA, followed by any leading eigenvectors of the STC."""
+        power = fft.dctn(self.data.frames[:SAMPLE_FRAMES, *self.window], **_DCT).var(0)
+        self._frequency_envelope = (power + _WHITENING_FLOOR * power.mean()) ** -0.5
+        self._place_envelope = np.sqrt(by_place + _PROFILE_FLOOR)
+        response = self.data.normalised_response(used)
+        filters = self._maps(self._maps_transposed(self._filtered_transposed(response[None])))
+        self._signs, wanted_sds = np.zeros(0), np.ones(1)
+        if self.has_subunits:
+            lag_envelope = np.sqrt(by_lag + _PROFILE_FLOOR)[:, None]
+            self._signs, subunits = self._stc_filters(response, lag_envelope)
+            filters = np.concatenate([filters, subunits])
+            subunit_sds = np.where(self._signs > 0, _START_SD_EXCITATORY, _START_SD_SUPPRESSIVE)
+            wanted_sds = np.append(_START_SD_LINEAR, subunit_sds)
+        scales = wanted_sds / (self._filtered(filters).std(1) + 1e-30)
+        return filters * scales[:, None, None]
+
+    def _stc_filters(self, response: Array, lag_envelope: Array) -> tuple[Array, Array]:
+        """Return the signs and filters of the STC's significant eigenvectors, excitatory first."""
+        values, vectors = self._stc_eigenvectors(response, lag_envelope, _MOST_SUBUNITS)
+        # A response that is shifted in time keeps its statistics, but not its tie to the stimulus.
+        shifted = np.roll(response, len(response) // 2) * self.data.usable
+        chance_values, _ = self._stc_eigenvectors(shifted, lag_envelope, 1)
+        is_significant = np.abs(values) > _STC_MARGIN * np.abs(chance_values).max()
+        count = np.clip(is_significant.sum(), _FEWEST_SUBUNITS, _MOST_SUBUNITS)
+        kept = np.argsort(-np.abs(values))[:count]
+        kept = kept[np.argsort(values[kept] < 0, kind="stable")]
+        coefficients = vectors.T[kept].reshape(-1, self.data.lags, len(self._pixels))
+        return np.sign(values[kept]), lag_envelope * self._maps(coefficients)
+
+    def _stc_eigenvectors(
+        self, response: Array, lag_envelope: Array, count: int
+    ) -> tuple[Array, Array]:
+        """Return the STC's largest eigenvalues and their vectors, or all if there are few."""
+        lags, pixels = self.data.lags, len(self._pixels)
+        size = lags * pixels
+
+        # The matrix can be huge, so only its product with a vector is computed.
+        def stc_times(vector: Array) -> Array:
+            outputs = self._filtered(lag_envelope * self._maps(vector.reshape(-1, lags, pixels)))
+            correlations = self._filtered_transposed(outputs * response)
+            return self._maps_transposed(lag_envelope * correlations).ravel()
+
+        if size <= 2 * _MOST_SUBUNITS:
+            return np.linalg.eigh([stc_times(each) for each in np.eye(size)])
+        matrix = LinearOperator((size, size), stc_times, dtype=float)
+        start = np.cos(np.arange(size) ** 2)  # like noise, but the same in every run
+        return eigsh(matrix, count, v0=start, tol=0.02)
+
+    def _fit_pilot(self, start: Array, training: Array) -> None:
+        """Fit the filters roughly, and take the envelopes from the result."""
+        self._set_filters(start, guide=start)
+        self.add_output(training, self._pooled(self._filtered(start)))
+        # While the filters move, the gain and the exponent are held: they could undo the ridge.
+        output, first = self.unknowns["output"], self.values["output"]
+        is_held = np.isin(OUTPUT_UNKNOWNS, ["log_gain", "log_exponent"])
+        self.unknowns["output"] = output._replace(
+            low=np.where(is_held, first, output.low), high=np.where(is_held, first, output.high)
+        )
+        self._descend(training, _PILOT_STRENGTH, _PILOT_TOLERANCE)
+        pilot = self.weights(self.values) + _START_IN_ENVELOPES * start
+        self._set_filters(pilot + _START_IN_WEIGHTS * start, guide=pilot)
+
+    def _choose_strength(self, training: Array, validation: Array) -> None:
+        """Weaken the ridge until the validation frames are predicted worse, and keep the best."""
+        start = self.values
+        losses, fitted = [], []
+        for strength in progress(_STRENGTHS, "regularising", "fit"):
+            self.values = dict(start)
+            self._descend(training, strength, _VALIDATION_TOLERANCE)
+            losses.append(misfit(self.data, self.expected(self.values).value, validation).loss)
+            fitted.append(self.values)
+            if losses[-1] > min(losses):
+                break
+        best = losses.index(min(losses))
+        self._strength, self.values = _STRENGTHS[best], fitted[best]
+
+    def _drop_silent_subunits(self) -> None:
+        is_active = self._filtered(self.weights(self.values)).std(1) > _SILENT_SD
+        is_active[0] = True  # the linear filter always stays
+        for name in ("time", "space"):
+            self.values[name] = self.values[name][is_active]
+        self._signs = self._signs[is_active[1:]]
+
+    def _set_filters(self, weights: Array, guide: Array) -> None:
+        """Take the envelopes from the ``guide`` filters, and factor ``weights`` into unknowns."""
+        shape = (*weights.shape[:2], *self._place_envelope.shape)  # filter, lag, y, x
+        self._place_envelope = _envelope(guide.reshape(shape))
+        self._frequency_envelope = _envelope(fft.dctn(guide.reshape(shape), **_DCT))
+        spectra = fft.dctn(weights.reshape(shape) / self._place_envelope, **_DCT)
+        spectra = spectra / self._frequency_envelope
+        # Each frame of the stimulus then gives an output of variance 1, on average, per unknown.
+        size = np.sqrt(np.mean(self._place_envelope**2) * np.mean(self._frequency_envelope**2))
+        self._place_envelope /= size
+        by_knot = np.linalg.pinv(self.data.basis) @ (size * spectra).reshape(weights.shape)
+        time, singular_values, space = np.linalg.svd(by_knot, full_matrices=False)
+        # An even split between the two factors has the least ridge penalty.
+        roots = np.sqrt(singular_values[:, :_RANK])
+        self.add("time", time[..., :_RANK] * roots[:, None], Unknown())
+        self.add("space", space[:, :_RANK] * roots[..., None], Unknown())
+
+    def _descend(self, used: Array, strength: float, tolerance: float) -> bool:
+        """Fit the filters under a ridge, and then the nonlinearity. Say whether both converged."""
+        data = self.data
+        observations = np.nansum(data.trials[:, used]) if data.noise == "poisson" else used.sum()
+        # About the largest singular value of a (knot, pixel) gradient that is only noise.
+        pixels, knots = len(self._pixels), data.basis.shape[1]
+        noise_level = np.sqrt(observations) * (np.sqrt(pixels) + np.sqrt(knots))
+        for name in ("time", "space"):
+            self.unknowns[name] = Unknown(0, (strength * noise_level) ** -0.5)
+        precision, prior_mean = self.flat("prior_sd") ** -2.0, self.flat("prior_mean")
+        null_loss = misfit(data, np.full(len(used), data.response[used].mean()), used).loss
+
+        # Measured from a constant rate and per observation, so that one tolerance suits all data.
+        def objective(vector: Array) -> tuple[float, Array]:
+            loss, slopes = self._loss_and_gradient(self.grouped(vector), used)
+            gradient = np.concatenate([slopes[name] for name in self.values], axis=None)
+            from_prior = precision * (vector - prior_mean)
+            penalty = from_prior @ (vector - prior_mean) / 2
+            cost = (loss - null_loss + penalty) / observations
+            return cost, (gradient + from_prior) / observations
+
+        found = optimize.minimize(
+            objective,
+            self.flat(),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(self.flat("low"), self.flat("high")),
+            options={"maxiter": _MOST_ITERATIONS, "ftol": tolerance / 10, "gtol": 0, "maxcor": 20},
+        )
+        self.values = self.grouped(found.x)
+        filters_converged = found.nit < _MOST_ITERATIONS
+        drive = self._pooled(self._filtered(self.weights(self.values)))
+        self._output_stage = _OutputStage(data, drive, used)
+        output_converged = descend(self._output_stage, used)
+        return filters_converged and output_converged
+
+    def _loss_and_gradient(self, values: Values, used: Array) -> tuple[float, Values]:
+        """Return the misfit and its gradient, by the chain rule from the output back."""
+        outputs = self._filtered(self.weights(values))
+        drive = Signal(self._pooled(outputs), {"drive": np.ones((1, len(used)), np.float32)})
+        expected = super().output(values, drive, with_slopes=True)
+        found = misfit(self.data, expected.value, used)
+        # In place, each output becomes the drive's slope by that output, and then the loss's.
+        outputs[0] = 1
+        outputs[1:] *= 2 * self._signs[:, None]
+        outputs *= found.slope * expected.slopes["drive"][0]
+        by_knot = self.data.basis.T @ self._filtered_transposed(outputs)
+        return found.loss, {
+            "time": by_knot @ self._maps(values["space"]).mT,
+            "space": self._maps_transposed(values["time"].mT @ by_knot),
+            "output": expected.slopes["output"] @ found.slope,
+        }
+
+    # The steps from the unknowns to the drive. Their transposes carry a gradient back.
 
     def _maps(self, space: Array) -> Array:
-        spectra = space.reshape(*space.shape[:-1], *self._places.shape) * self._frequencies
-        return (self._places * fft.idctn(spectra, **_COSINES)).reshape(space.shape)
+        """Turn the unknowns ``space`` into (..., pixel) maps."""
+        shape = (*space.shape[:-1], *self._place_envelope.shape)
+        spectra = space.reshape(shape) * self._frequency_envelope
+        return (self._place_envelope * fft.idctn(spectra, **_DCT)).reshape(space.shape)
 
-    def _transposed(self, maps: Array) -> Array:
-        """Apply the transpose of `_maps`."""
-        laid = maps.reshape(*maps.shape[:-1], *self._places.shape) * self._places
-        return (self._frequencies * fft.dctn(laid, **_COSINES)).reshape(maps.shape)
+    def _maps_transposed(self, maps: Array) -> Array:
+        shape = (*maps.shape[:-1], *self._place_envelope.shape)
+        images = maps.reshape(shape) * self._place_envelope
+        return (self._frequency_envelope * fft.dctn(images, **_DCT)).reshape(maps.shape)
 
     def _filtered(self, weights: Array) -> Array:
-        """Return each filter's (filter, frame) output."""
+        """Return the (filter, frame) outputs of (filter, lag, pixel) weights."""
         count, lags, _ = weights.shape
         seen = weights.reshape(count * lags, -1).astype(np.float32) @ self._pixels
         seen = seen.reshape(count, lags, -1)
         total = seen[:, 0].copy()
         for lag in range(1, lags):
             total[:, lag:] += seen[:, lag, :-lag]
-            total[:, :lag] += seen[:, lag, :1]
+            total[:, :lag] += seen[:, lag, :1]  # the first frame stands for those before it
         return total
 
-    def _correlated(self, signals: Array) -> Array:
-        """Apply the transpose of `_filtered`, to signals that are 0 in the first frames."""
+    def _filtered_transposed(self, signals: Array) -> Array:
+        """Correlate the stimulus with (filter, frame) signals that are 0 in the first frames."""
         later = np.pad(signals.astype(np.float32), ((0, 0), (0, self.data.lags - 1)))
         ahead = np.lib.stride_tricks.sliding_window_view(later, signals.shape[1], axis=1)
         flat = np.ascontiguousarray(ahead).reshape(-1, signals.shape[1])
@@ -153,112 +329,13 @@ class Linear(Model):
     def _pooled(self, outputs: Array) -> Array:
         return outputs[0] + self._signs @ outputs[1:] ** 2
 
-    def _start(self, used: Array, by_lag: Array, by_place: Array) -> Array:
-        """Return the triggered average, and the leading axes of the triggered covariance."""
-        power = fft.dctn(self.data.frames[:2000, *self.window], **_COSINES).var(0)
-        self._frequencies = (power + 0.05 * power.mean()) ** -0.5  # which whitens the stimulus
-        self._places = np.sqrt(by_place + 0.02)
-        surprises = self.data.normalised_response(used)
-        filters = self._maps(self._transposed(self._correlated(surprises[None])))
-        self._signs, sizes = np.zeros(0), np.ones(1)
-        if self.has_subunits:
-            self._signs, axes = self._covariance_axes(surprises, np.sqrt(by_lag + 0.02)[:, None])
-            filters = np.concatenate([filters, axes])
-            sizes = np.array([0.3, *np.where(self._signs > 0, 0.5, 0.25)])
-        return filters * (sizes / (self._filtered(filters).std(1) + 1e-30))[:, None, None]
-
-    def _covariance_axes(self, surprises: Array, by_lag: Array) -> tuple[Array, Array]:
-        """Return the signs and filters of the axes that stand out from those of shifted spikes."""
-        shape = (-1, self.data.lags, len(self._pixels))
-        size = shape[1] * shape[2]
-
-        def leading(weights: Array, count: int) -> tuple[Array, Array]:
-            def times(vector: Array) -> Array:
-                outputs = self._filtered(by_lag * self._maps(vector.reshape(shape)))
-                return self._transposed(by_lag * self._correlated(outputs * weights)).ravel()
-
-            if size <= 2 * _MOST_SUBUNITS:
-                return np.linalg.eigh([times(each) for each in np.eye(size)])
-            matrix = LinearOperator((size, size), times, dtype=float)
-            return eigsh(matrix, count, v0=np.cos(np.arange(size) ** 2), tol=0.02)
-
-        values, vectors = leading(surprises, _MOST_SUBUNITS)
-        shifted = np.roll(surprises, len(surprises) // 2) * self.data.usable
-        chance = 1.1 * np.abs(leading(shifted, 1)[0]).max()
-        count = np.clip((np.abs(values) > chance).sum(), 2, _MOST_SUBUNITS)
-        kept = np.argsort(-np.abs(values))[:count]
-        kept = kept[np.argsort(values[kept] < 0, kind="stable")]
-        return np.sign(values[kept]), by_lag * self._maps(vectors.T[kept].reshape(shape))
-
-    def _reshape(self, guide: Array, weights: Array) -> None:
-        """Draw the maps to where a guide has power, and start from some weights."""
-        like, maps = (w.reshape(*w.shape[:2], *self._places.shape) for w in (guide, weights))
-        self._places, self._frequencies = map(_envelope, (like, fft.dctn(like, **_COSINES)))
-        spectra = fft.dctn(maps / self._places, **_COSINES) / self._frequencies
-        # Each frame of the stimulus then gives an output of variance 1, on average, per unknown.
-        size = np.sqrt(np.mean(self._places**2) * np.mean(self._frequencies**2))
-        self._places /= size
-        knots = np.linalg.pinv(self.data.basis) @ (size * spectra).reshape(weights.shape)
-        time, strengths, space = np.linalg.svd(knots, full_matrices=False)
-        roots = np.sqrt(strengths[:, :_RANK])
-        self.add("time", time[..., :_RANK] * roots[:, None], Unknown())
-        self.add("space", space[:, :_RANK] * roots[..., None], Unknown())
-
-    def _descend(self, used: Array, strength: float, tolerance: float) -> bool:
-        data = self.data
-        evidence = np.nansum(data.trials[:, used]) if data.noise == "poisson" else used.sum()
-        chance = np.sqrt(evidence) * (np.sqrt(len(self._pixels)) + np.sqrt(data.basis.shape[1]))
-        for name in ("time", "space"):
-            self.unknowns[name] = Unknown(0, (strength * chance) ** -0.5)
-        precision, usual = self.flat("prior_sd") ** -2.0, self.flat("prior_mean")
-        flat = misfit(data, np.full(len(used), data.response[used].mean()), used).loss
-
-        def objective(vector: Array) -> tuple[float, Array]:
-            loss, slopes = self._loss(self.grouped(vector), used)
-            gradient = np.concatenate([slopes[name] for name in self.values], axis=None)
-            pull = precision * (vector - usual)
-            return (loss - flat + pull @ (vector - usual) / 2) / evidence, (
-                gradient + pull
-            ) / evidence
-
-        found = optimize.minimize(
-            objective,
-            self.flat(),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(self.flat("low"), self.flat("high")),
-            options={"maxiter": MOST_STEPS, "ftol": tolerance / 10, "gtol": 0, "maxcor": 20},
-        )
-        self.values = self.grouped(found.x)
-        return self._settle(used) and found.nit < MOST_STEPS
-
-    def _settle(self, used: Array) -> bool:
-        """Fit the whole nonlinearity to the filters as they are."""
-        drive = self._pooled(self._filtered(self.weights(self.values)))
-        self._last = _LastStage(self.data, drive, used)
-        return descend(self._last, used)
-
-    def _loss(self, values: Values, used: Array) -> tuple[float, Values]:
-        """Return the misfit and its gradient, by the chain rule from the output back."""
-        outputs = self._filtered(self.weights(values))
-        drive = Signal(self._pooled(outputs), {"drive": np.ones((1, len(used)), np.float32)})
-        expected = super().output(values, drive, with_slopes=True)
-        found = misfit(self.data, expected.value, used)
-        outputs[0] = 1
-        outputs[1:] *= 2 * self._signs[:, None]
-        outputs *= found.slope * expected.slopes["drive"][0]
-        by_knot = self.data.basis.T @ self._correlated(outputs)
-        return found.loss, {
-            "time": by_knot @ self._maps(values["space"]).mT,
-            "space": self._transposed(values["time"].mT @ by_knot),
-            "output": expected.slopes["output"] @ found.slope,
-        }
-
     def _filter_cell(self, weights: Array) -> Cell:
-        courses, strengths, maps = np.linalg.svd(weights, full_matrices=False)
-        count = max(int((strengths[:_RANK] > 1e-6 * strengths[0]).sum()), 1)
-        fields = [field_cell(self.data, self.window, each) for each in maps[:count]]
-        return summed_cell(self.data, fields, (courses * strengths).T[:count])
+        """Wire one (lag, pixel) filter as a sum of maps, each with its time course."""
+        courses, singular_values, maps = np.linalg.svd(weights, full_matrices=False)
+        is_above_rounding = singular_values[:_RANK] > 1e-6 * singular_values[0]
+        rank = max(int(is_above_rounding.sum()), 1)
+        fields = [field_cell(self.data, self.window, each) for each in maps[:rank]]
+        return summed_cell(self.data, fields, (courses * singular_values).T[:rank])
 
 
 class Subunits(Linear):
@@ -267,40 +344,42 @@ class Subunits(Linear):
     has_subunits = True
 
 
-class _LastStage(Model):
-    """The output nonlinearity of a drive that is settled, but for its size."""
+class _OutputStage(Model):
+    """The output nonlinearity of a given drive. Of that drive, only the size is fitted."""
 
     def __init__(self, data: Data, drive: Array, used: Array) -> None:
         super().__init__(data)
-        self._spread = float(drive[used].std()) or 1.0
-        self._drive = drive / self._spread
-        self.add("size", 1.5, Unknown(0, 10, low=0))
-        self.add_output(used, 1.5 * self._drive)
+        self._drive_sd = float(drive[used].std()) or 1.0
+        self._drive = drive / self._drive_sd
+        self.add("size", START_DRIVE_SD, Unknown(0, 10, low=0))
+        self.add_output(used, START_DRIVE_SD * self._drive)
 
     @property
     def gain(self) -> float:
-        return float(self.values["size"][0] / self._spread)
+        return float(self.values["size"][0] / self._drive_sd)
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
         return Signal(values["size"] * self._drive, {"size": self._drive[None]})
 
 
 def _envelope(maps: Array) -> Array:
-    """Return the smoothed amplitude of (filter, lag, y, x) maps, from a floor up to about 1."""
-    power = ndimage.gaussian_filter((maps**2).sum((0, 1)), 0.8)
+    """Return the root of the smoothed amplitude of (filter, lag, y, x) maps, from 0.1 to 1."""
+    power = ndimage.gaussian_filter((maps**2).sum((0, 1)), sigma=0.8)
     return (power / (power.max() or 1) + 1e-4) ** 0.25
 
 
 def _window(by_place: Array) -> Window:
     """Return a box around the strongest patch of influence, with as much again as a margin."""
-    if by_place.size <= _WHOLE:
-        return slice(0, by_place.shape[0]), slice(0, by_place.shape[1])
-    smooth = ndimage.gaussian_filter(by_place, 2)
-    patches, _ = ndimage.label(smooth > smooth.min() + 0.25 * np.ptp(smooth))
-    box = ndimage.find_objects(patches)[patches.flat[smooth.argmax()] - 1]
-    margins = [max((each.stop - each.start) // 2, 8) for each in box]
-    rows, columns = (
-        slice(max(each.start - margin, 0), min(each.stop + margin, size))
-        for each, margin, size in zip(box, margins, by_place.shape, strict=True)
-    )
-    return rows, columns
+    height, width = by_place.shape
+    if by_place.size <= _MOST_UNCROPPED_PIXELS:
+        return slice(0, height), slice(0, width)
+    smooth = ndimage.gaussian_filter(by_place, sigma=2)
+    patches, _ = ndimage.label(smooth > smooth.min() + np.ptp(smooth) / 4)
+    strongest = patches.flat[smooth.argmax()]  # the labels start at 1
+    rows, columns = ndimage.find_objects(patches)[strongest - 1]
+    return _with_margin(rows, height), _with_margin(columns, width)
+
+
+def _with_margin(span: slice, size: int) -> slice:
+    margin = max((span.stop - span.start) // 2, _LEAST_MARGIN)
+    return slice(max(span.start - margin, 0), min(span.stop + margin, size))

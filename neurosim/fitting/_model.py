@@ -18,6 +18,13 @@ from neurosim.numerics._arrays import Array
 Values: TypeAlias = dict[str, Array]
 Window: TypeAlias = tuple[slice, slice]
 
+#: The unknowns ``output``, which shape the nonlinearity, in their order.
+OUTPUT_UNKNOWNS = ("threshold", "log_gain", "log_exponent", "saturation", "baseline")
+#: A drive is scaled to this SD before it is fitted, so that it spans the bend of the nonlinearity.
+START_DRIVE_SD = 1.5
+_START_BASELINE = 0.05  # of the mean count; the evoked response starts as the rest of it
+_LEAST_DRIVE = -30  # from the threshold; the softplus stays above 0, so it has a logarithm
+
 
 class Unknown(NamedTuple):
     """A group of numbers to fit: their bounds, and the mean and SD of a Gaussian prior."""
@@ -44,7 +51,11 @@ class ReportedValue(NamedTuple):
 
 
 class Model:
-    """A family of cells, in a form that is quick to evaluate. It holds its latest ``values``."""
+    """A family of cells, in a form that is quick to evaluate. It holds its latest ``values``.
+
+    The stimulus gives a `drive`, which the `output` nonlinearity makes the `expected` response.
+    Throughout, ``used`` is a mask of the frames to fit, and "slopes" are derivatives.
+    """
 
     has_intervals = True
     has_output = True
@@ -101,21 +112,20 @@ class Model:
         return xr.Dataset()
 
     def add(self, name: str, start: Any, unknown: Unknown) -> None:
+        """Declare a group of unknowns, and start it within its bounds."""
         self.values[name] = np.clip(np.array(start, float, ndmin=1), unknown.low, unknown.high)
         self.unknowns[name] = unknown
 
     def flat(self, part: str | None = None) -> Array:
-        """Return the values, or one part of what is known of them, as a vector."""
-        return np.concatenate(
-            [
-                np.broadcast_to(getattr(self.unknowns[name], part) if part else each, each.shape)
-                for name, each in self.values.items()
-            ],
-            axis=None,
-            dtype=float,
-        )
+        """Return all the values as one vector, or in their place one field of `Unknown`."""
+        groups = []
+        for name, values in self.values.items():
+            group = getattr(self.unknowns[name], part) if part else values
+            groups.append(np.broadcast_to(group, values.shape))
+        return np.concatenate(groups, axis=None, dtype=float)
 
     def grouped(self, vector: Array) -> Values:
+        """Undo `flat`: cut a vector into the named groups of unknowns."""
         ends = np.cumsum([each.size for each in self.values.values()])
         parts = zip(self.values.items(), np.split(vector, ends[:-1]), strict=True)
         return {name: part.reshape(like.shape) for (name, like), part in parts}
@@ -125,29 +135,37 @@ class Model:
         response, is_count = self.data.response[used], self.data.noise == "poisson"
         self._floor = 0.0 if is_count else float(response.mean() - response.std())
         self._scale = float(response.mean() if is_count else response.std())
-        gain = 0.95 / softplus(drive[used]).mean()
-        # The threshold, log gain, log exponent, saturation and baseline.
+        gain = (1 - _START_BASELINE) / softplus(drive[used]).mean()
+        # In the order of OUTPUT_UNKNOWNS. The exponent stays between 0.3 and 3.3.
+        start = [0, np.log(gain), 0, 0.01, _START_BASELINE]
+        prior_sd = [10, 3, 0.5, 1, 10]
         low = [-np.inf, -20, -1.2, 0, 1e-3 if is_count else -np.inf]
-        prior = Unknown(0, [10, 3, 0.5, 1, 10], low, [np.inf, 20, 1.2, np.inf, np.inf])
-        self.add("output", [0, np.log(gain), 0, 0.01, 0.05], prior)
+        high = [np.inf, 20, 1.2, np.inf, np.inf]
+        self.add("output", start, Unknown(0, prior_sd, low, high))
 
     def expected(self, values: Values, with_slopes: bool = False) -> Signal:
         """Return the expected response in each frame."""
         return self.output(values, self.drive(values, with_slopes), with_slopes)
 
     def output(self, values: Values, drive: Signal, with_slopes: bool = False) -> Signal:
+        """Apply ``baseline + gain × r / (1 + saturation × r)``.
+
+        Here ``r = softplus(drive − threshold) ** exponent``, as in `~neurosim.Nonlinearity`.
+        """
         threshold, log_gain, log_exponent, saturation, baseline = values["output"]
         gain, exponent = self._scale * np.exp(log_gain), np.exp(log_exponent)
-        above = np.maximum(drive.value - threshold, -30)
+        above = np.maximum(drive.value - threshold, _LEAST_DRIVE)
         soft = softplus(above)
-        rising = np.exp(exponent * (log_soft := np.log(soft)))
-        evoked = gain * rising / (divisor := 1 + saturation * rising)
+        log_soft = np.log(soft)
+        rising = np.exp(exponent * log_soft)
+        divisor = 1 + saturation * rising
+        evoked = gain * rising / divisor
         expected = self._floor + self._scale * baseline + evoked
         if not with_slopes:
             return Signal(expected)
         by_log = exponent * evoked / divisor
         slope = by_log * expit(above) / soft
-        own = [
+        own = [  # the slopes by each of OUTPUT_UNKNOWNS
             -slope,
             evoked,
             by_log * log_soft,
@@ -213,7 +231,8 @@ def field_cell(data: Data, window: Window, weights: Array) -> Cell:
     kernel = weights.reshape(height, -1) / data.contrast
     x, y = data.place(rows.start + height // 2, columns.start + kernel.shape[1] // 2)
     field = SpatialFilter(kernel.tolist(), data.background)
-    if ppd := ppd_of(data.shown.stimulus):
+    ppd = ppd_of(data.shown.stimulus)
+    if ppd:
         field = field.replace(ppd=ppd)
     return field.shifted(x, y) if x or y else field
 

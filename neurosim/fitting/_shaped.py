@@ -1,6 +1,7 @@
 """Models whose receptive field is a few maps of a set shape, each with a free time course."""
 
 import functools
+import math
 import operator
 from collections.abc import Iterator
 from typing import ClassVar
@@ -9,8 +10,10 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from neurosim.core import Cell
+from neurosim.fitting._data import SAMPLE_FRAMES
 from neurosim.fitting._fisher_scoring import descend
 from neurosim.fitting._model import (
+    START_DRIVE_SD,
     Model,
     Unknown,
     Values,
@@ -23,12 +26,15 @@ from neurosim.fitting._model import (
 from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 
-_SAMPLE = 2000  # frames that tell how much a map's output varies
 _SMALLEST_WINDOW = 16  # pixels from the middle of the field
 
 
 class Shaped(Model):
-    """Its ``shape`` starts with a row, a column and the logarithm of a width."""
+    """A model whose maps follow a formula, with the unknowns ``shape`` as its parameters.
+
+    The ``shape`` starts with a row, a column and the logarithm of a width. Each of the ``parts``
+    is one map, and names the unknowns of that map's time course.
+    """
 
     parts: ClassVar[tuple[str, ...]]
     #: The radius that holds the field, in those widths.
@@ -70,7 +76,7 @@ class Shaped(Model):
         design -= design.mean(1, keepdims=True)
         gram = design @ design.T + 1e-2 * used.sum() * np.eye(len(design))
         knots = np.linalg.solve(gram, design @ data.normalised_response(used)[used])
-        knots *= 1.5 / ((knots @ design).std() or 1)
+        knots *= START_DRIVE_SD / ((knots @ design).std() or 1)
         self.values |= dict(zip(self.parts, np.split(knots, len(self.parts)), strict=True))
         self.add_output(used, self.drive(self.values).value)
 
@@ -103,10 +109,9 @@ class Shaped(Model):
 
     def pathway(self, values: Values, seen: list[Signal], with_slopes: bool) -> Signal:
         """Add the parts, each under its time course."""
-        timed = (
-            each.filtered(part, values[part], self.data.basis, with_slopes)
-            for part, each in zip(self.parts, seen, strict=True)
-        )
+        timed = []
+        for part, signal in zip(self.parts, seen, strict=True):
+            timed.append(signal.filtered(part, values[part], self.data.basis, with_slopes))
         return functools.reduce(operator.add, timed)
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
@@ -135,21 +140,19 @@ class Shaped(Model):
         return self.courses(values) * self._sizes[:, None] / self.data.contrast
 
     def _best_candidate(self, used: Array) -> Array:
-        """Slide each shape over the triggered average, and take the one that explains most."""
+        """Slide each shape over the spike-triggered average, and take the best match."""
         frames = self.data.frames
-        average, sample = (
-            self.data.reverse_correlation(frames, used),
-            frames[:: -(-len(frames) // _SAMPLE)],
-        )
+        average = self.data.reverse_correlation(frames, used)
+        sample = frames[:: math.ceil(len(frames) / SAMPLE_FRAMES)]
+        # Only the three lags with most power are searched, and that with the highest peak.
         strongest = np.argsort(-(average**2).sum((1, 2)))[:3]
         average = average[np.union1d(strongest, np.abs(average).max((1, 2)).argmax())]
         height, width = frames.shape[1:]
-        offsets, places = (
-            np.ogrid[1 - height : height, 1 - width : width],
-            np.ogrid[:height, :width],
-        )
+        offsets = np.ogrid[1 - height : height, 1 - width : width]
+        places = np.ogrid[:height, :width]
 
         def placed(shape: Array) -> tuple[float, Array]:
+            """Move a shape to its best place, and return about how much it explains there."""
             kernel = self.template(shape, *offsets)[None, ::-1, ::-1]
             power = (np.abs(fftconvolve(average, kernel, "same", (1, 2))) ** 2).sum(0)
             shape[:2] = np.unravel_index(power.argmax(), power.shape)

@@ -124,8 +124,8 @@ def test_the_cell_and_the_gradient_are_those_of_the_fast_model(name):
         ahead, behind = (model.expected(each).value for each in sides)
         slope = step @ _fisher_scoring.jacobian(model, data.usable)[0]
     else:
-        ahead, behind = (model._loss(each, data.usable)[0] for each in sides)
-        gradient = model._loss(model.values, data.usable)[1]
+        ahead, behind = (model._loss_and_gradient(each, data.usable)[0] for each in sides)
+        gradient = model._loss_and_gradient(model.values, data.usable)[1]
         slope = step @ np.concatenate([gradient[each] for each in model.values], axis=None)
     assert np.linalg.norm((ahead - behind) / 2 - slope) < 0.02 * np.linalg.norm(slope)
 
