@@ -112,7 +112,8 @@ class BankMaps:
             first = max(start - lag, 0)
             (maps,) = compute([self.on_one_grid], stimulus[first : start + size])
             maps = maps[start - first :]
-            if not (is_finite := np.isfinite(maps).all((0, 2, 3))).all():
+            is_finite = np.isfinite(maps).all((0, 2, 3))
+            if not is_finite.all():
                 cell = self.population.cells[is_finite.argmin()]
                 raise ValueError(
                     f"a readout needs finite responses, and member {is_finite.argmin()}, a "

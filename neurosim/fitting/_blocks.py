@@ -70,7 +70,8 @@ def held_folds(shown: Shown, groups: Array | None, held_out: Any, folds: Any) ->
             raise ValueError(f"fit.folds must name 2 to {_BLOCKS} folds (got {numbers.max() + 1})")
         masks = [numbers == fold for fold in range(numbers.max() + 1)]
     for held in masks:
-        if divided := np.intersect1d(own[held], own[~held]).size:
+        divided = np.intersect1d(own[held], own[~held]).size
+        if divided:
             name = "held_out" if folds is None else "folds"
             raise ValueError(f"fit.{name} divides {divided} of the groups, which must stay whole")
     return masks
@@ -113,7 +114,10 @@ def _held_once(shown: Shown, numbers: Array, held_out: Any) -> Array:
         return held
     fraction = Rule(float, at_least=0, at_most=0.5).check("fit.held_out", held_out)
     total = numbers.max() + 1
-    count = max(round(fraction * total), fraction > 0)
+    count = round(fraction * total)
+    if fraction > 0:
+        count = max(count, 1)
+    # The middle block of each of so many equal stretches.
     return np.isin(numbers, (np.arange(count) + 0.5) * total // max(count, 1))
 
 

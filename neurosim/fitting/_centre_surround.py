@@ -34,9 +34,10 @@ _ROUGH = 0.5  # a gain in log likelihood that does not matter while the form is 
 
 
 class CentreSurround(Shaped):
-    """Its shape is the centre's five numbers for `_gaussian`, then the surround's.
+    """A difference of Gaussians, whose ``shape`` has ten numbers.
 
-    The surround's place and log width are measured from those of the centre.
+    The first five are the centre's row, column, log width and two stretches, as for `_gaussian`.
+    The rest are the surround's, whose place and log width are measured from those of the centre.
     """
 
     parts = ("centre", "surround")
@@ -56,11 +57,13 @@ class CentreSurround(Shaped):
         return centre - 0.8 * surround
 
     def prior(self, start: Array) -> Unknown:
-        (low, high), width = self.bounds_of_place(), np.exp(start[2])
-        sizes = self.data.frames.shape[1:]
-        stretch, offset = [5.0 * (not self.is_line)] * 2, np.subtract(sizes, 1)
-        low = [*low, -1.4, *np.negative([*stretch, *offset]), 0.15, *np.negative(stretch)]
-        high = [*high, math.log(max(sizes)), *stretch, *offset, 3, *stretch]
+        width, sizes = np.exp(start[2]), self.data.frames.shape[1:]
+        place_low, place_high = self.bounds_of_place()
+        stretch = np.full(2, 0.0 if self.is_line else 5.0)
+        offset = np.subtract(sizes, 1)
+        # The centre's σ is at least 0.25 pixels, and the surround is 1.16 to 20 times as wide.
+        low = [*place_low, -1.4, *-stretch, *-offset, 0.15, *-stretch]
+        high = [*place_high, math.log(max(sizes)), *stretch, *offset, 3, *stretch]
         spread = [5 * width, 5 * width, 2, 1, 1, width, width, 0.7, 0.5, 0.5]
         return Unknown(start, spread, low, high)
 
@@ -92,12 +95,12 @@ class CentreSurround(Shaped):
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
         seen, basis = self.projections(values, with_slopes), self.data.basis
         drive = self.pathway(values, seen, with_slopes)
-        if (name := "rectification") in values:
+        if "rectification" in values:
             even = seen[0].softplus(_SHARP) + seen[0].softplus(-_SHARP)
-            drive += even.filtered(name, values[name], basis, with_slopes)
-        if (name := "adaptation") in values:
+            drive += even.filtered("rectification", values["rectification"], basis, with_slopes)
+        if "adaptation" in values:
             recent = drive.softplus(threshold=self._onset)
-            drive += recent.filtered(name, values[name], basis, with_slopes)
+            drive += recent.filtered("adaptation", values["adaptation"], basis, with_slopes)
         return drive
 
     def final_fields(self) -> Array:

@@ -36,8 +36,8 @@ def compare(
 
     The test is paired by neuron and by stimulus. Its error has two parts, which are added as
     variances: the scatter of the difference among the neurons, and its change when each group or
-    block of held-out stimuli is left out in turn. So it speaks of other neurons under other
-    stimuli, and errs a little on the safe side.
+    block of held-out stimuli is left out in turn. So the result generalises to other neurons and
+    other stimuli, and is slightly conservative.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def compare(
 
     See Also
     --------
-    neurosim.fit
+    neurosim.fit : Fit the models that are to be compared.
 
     Examples
     --------
@@ -76,16 +76,16 @@ def compare(
     first = next(iter(by_model.values()))
     held = np.any([each["held_out"].values.ravel() for each in first], 0)
     groups = None
-    for results, *_ in by_model.values():
-        groups = results["group_number"].values.ravel() if "group_number" in results else groups
+    for neurons in by_model.values():
+        if "group_number" in neurons[0]:
+            groups = neurons[0]["group_number"].values.ravel()
     parts = jackknife_parts(held, groups, "time" in first[0]["response"].dims)
     if not parts.any():
         raise ValueError("too few groups were held out for a test; fit with folds=, or more groups")
     # (neuron, the score with no part left out and then with each)
-    scores = {
-        name: np.array([_with_parts_left_out(each, score, parts) for each in results])
-        for name, results in by_model.items()
-    }
+    scores = {}
+    for name, neurons in by_model.items():
+        scores[name] = np.array([_with_parts_left_out(each, score, parts) for each in neurons])
     names = list(scores)
     table = np.full((len(_NAMES), len(names), len(names)), np.nan)
     for one, other in itertools.permutations(range(len(names)), 2):
@@ -140,7 +140,7 @@ def _with_parts_left_out(results: xr.Dataset, score: str, parts: Array) -> list[
     if results.attrs["noise"] == "poisson":
         predicted = floored(response[~np.isnan(response)], predicted)
     scores = []
-    for number in range(-1, parts.max() + 1):
+    for number in range(-1, parts.max() + 1):  # no part is numbered −1, so that leaves none out
         kept = held.astype(bool) & (parts != number)
         with np.errstate(all="ignore"):
             found = (

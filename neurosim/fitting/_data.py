@@ -93,15 +93,24 @@ def grey_frames(shown: Shown) -> Array:
 
 def electrode_index(labels: Array) -> int:
     """Return where an electrode lies by default along y or x: at 0, or else in the middle."""
-    return int(np.append(np.flatnonzero(labels == 0), len(labels) // 2)[0])
+    zeros = np.flatnonzero(labels == 0)
+    return int(zeros[0]) if zeros.size else len(labels) // 2
 
 
 def lag_count(shown: Shown, memory: float | None) -> int:
     """Return the frames that a time course spans; for still images, that is 1."""
     if not shown.interval:
         return 1
-    wanted = frames_in(_MEMORY if memory is None else memory, shown.interval)
-    return max(wanted, _FEWEST_LAGS if memory is None else 1)
+    if memory is None:
+        return max(frames_in(_MEMORY, shown.interval), _FEWEST_LAGS)
+    return max(frames_in(memory, shown.interval), 1)
+
+
+def unmasked(responses: Any) -> Array:
+    """Return a plain array, with NaN for any values that were masked."""
+    if np.ma.isMA(responses):
+        responses = np.ma.filled(responses.astype(float), np.nan)
+    return np.asarray(responses)
 
 
 def as_trials(responses: Any, template: xr.DataArray) -> Array:
@@ -113,10 +122,7 @@ def as_trials(responses: Any, template: xr.DataArray) -> Array:
         values = responses.transpose(*repeats, *order).values
         shape = values.shape[len(repeats) :]
     else:
-        values = (
-            np.ma.filled(responses.astype(float), np.nan) if np.ma.isMA(responses) else responses
-        )
-        values = np.asarray(values)
+        values = unmasked(responses)
         shape = values.shape
     if values.dtype.kind not in "biuf":
         raise TypeError(f"the responses must be numbers (got {values.dtype})")
@@ -131,7 +137,8 @@ def as_trials(responses: Any, template: xr.DataArray) -> Array:
             f"(got {' × '.join(map(str, shape)) or 'one'}); {advice}"
         )
     trials = values.reshape(-1, template.size).astype(float)
-    if (infinite := np.isinf(trials).any(0)).any():
+    infinite = np.isinf(trials).any(0)
+    if infinite.any():
         raise ValueError(
             f"the responses must be finite (got infinity in {infinite.sum()} frames, first in "
             f"frame {infinite.argmax()}); mark a missing response as NaN"
@@ -162,7 +169,7 @@ def noise_of(trials: Array, noise: NoiseName | None, units: str | None) -> Noise
 
 @dataclass
 class Data:
-    """What one fit is given."""
+    """The stimulus and one neuron's responses, as one fit is given them."""
 
     shown: Shown
     #: (trial, frame), with NaN for what was not observed.
@@ -211,14 +218,14 @@ class Data:
 
     @property
     def exposure(self) -> float:
-        """What turns a cell's response into a prediction."""
+        """The seconds that turn a rate into a count in one frame; 1 for least squares."""
         return (self.shown.interval or self.duration) if self.noise == "poisson" else 1.0
 
     @functools.cached_property
     def origin(self) -> tuple[int, int]:
         """The row and column at which an electrode lies by default."""
-        row, column = (electrode_index(self.shown.stimulus[dim].values) for dim in ("y", "x"))
-        return row, column
+        stimulus = self.shown.stimulus
+        return electrode_index(stimulus["y"].values), electrode_index(stimulus["x"].values)
 
     def place(self, row: float, column: float) -> tuple[float, float]:
         """Return the pixels right of the electrode, and above it."""
@@ -247,7 +254,11 @@ class Data:
         return (centred / (np.linalg.norm(centred) or math.inf)).astype(np.float32)
 
     def reverse_correlation(self, signals: Array, used: Array) -> Array:
-        """Correlate the response with (frame, ...) signals at each lag; chance gives their SD."""
+        """Correlate the response with (frame, ...) signals, at each lag.
+
+        For the stimulus, this is the spike-triggered average (STA) up to a factor. If a signal is
+        unrelated to the response, the result has about that signal's SD.
+        """
         count = len(signals)
         later = np.pad(self.normalised_response(used)[:count], (0, self.lags - 1))
         ahead = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(later, count))

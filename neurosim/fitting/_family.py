@@ -14,10 +14,14 @@ from neurosim.numerics._arrays import Array
 from neurosim.protocols import electrode
 
 _STEP = 0.005  # of a parameter's scale; well above the rounding of single precision
+_POSITION_SCALE = 4  # pixels
 
 
 class Family:
-    """A cell for each list of ``numbers``: the free ones, and then x and y from the electrode."""
+    """All the cells that differ from a given one only in its free parameters and its position.
+
+    A vector of ``numbers`` picks one: the free parameters, and then x and y from the electrode.
+    """
 
     def __init__(
         self, data: Data, cell: Cell, free: Sequence[str], position: tuple[float, float] | None
@@ -43,32 +47,38 @@ class Family:
 
     def record(self, numbers: Array) -> Array:
         """Return the response in each frame, or NaN for numbers that the cell refuses."""
-        if (key := numbers.tobytes()) not in self._recorded:
-            try:
-                cell = self.placed(numbers)
-                # A wild step could ask for a field so large that it takes hours.
-                limit = 4 * (self.given.total_reach + max(self.data.frames.shape[1:])) + 16
-                is_valid = cell.total_reach <= limit
-            except ValueError:
-                is_valid = False
-            self._recorded[key] = (
-                electrode(cell, self.data.shown.stimulus).values.astype(float)
-                if is_valid
-                else np.full(len(self.data.frames), np.nan)
-            )
+        key = numbers.tobytes()
+        if key not in self._recorded:
+            self._recorded[key] = self._run(numbers)
         return self._recorded[key]
 
+    def _run(self, numbers: Array) -> Array:
+        try:
+            cell = self.placed(numbers)
+            # A wild step could ask for a field so large that it takes hours.
+            limit = 4 * (self.given.total_reach + max(self.data.frames.shape[1:])) + 16
+            is_valid = cell.total_reach <= limit
+        except ValueError:
+            is_valid = False
+        if not is_valid:
+            return np.full(len(self.data.frames), np.nan)
+        return electrode(cell, self.data.shown.stimulus).values.astype(float)
+
     def scales(self, numbers: Array) -> Array:
-        return np.array([*(f.scale(v) for f, v in zip(self.free, numbers, strict=False)), 4, 4])
+        """Return the size of a substantial change in each number."""
+        own = [free.scale(value) for free, value in zip(self.free, numbers[:-2], strict=True)]
+        return np.array([*own, _POSITION_SCALE, _POSITION_SCALE])
 
     def response(self, numbers: Array, with_slopes: bool) -> Signal:
+        """Return the response, and if asked its slopes by finite differences."""
         here = self.record(numbers)
         if not with_slopes:
             return Signal(here)
         slopes = np.zeros((len(numbers), len(here)), np.float32)
         for index, size in enumerate(_STEP * self.scales(numbers)):
-            sides = islice(self._differences(numbers, index, size), 1 + self.is_two_sided)
-            if found := list(sides):
+            sides = 2 if self.is_two_sided else 1
+            found = list(islice(self._differences(numbers, index, size), sides))
+            if found:
                 # A response may jump, as a product does when one input falls silent. The gentler
                 # side is then the slope; the other would pass for a great deal of evidence.
                 slopes[index] = np.where(abs(found[0]) <= abs(found[-1]), found[0], found[-1])
@@ -79,6 +89,8 @@ class Family:
         for step in (size, -size):
             moved = numbers.copy()
             moved[index] += step
-            is_within = self.low[index] <= moved[index] <= self.high[index]
-            if is_within and np.isfinite(there := self.record(moved)).all():
+            if not self.low[index] <= moved[index] <= self.high[index]:
+                continue
+            there = self.record(moved)
+            if np.isfinite(there).all():
                 yield (there - self.record(numbers)) / step

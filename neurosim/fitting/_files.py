@@ -87,7 +87,8 @@ def _onsets(path: Path, units: str | None) -> Array:
         return read_spikes(path, time_units=units).values.squeeze()
     except ValueError:
         onsets = _times(path, time_units=units).values.squeeze()
-    if onsets.size > 1 and (step := np.median(np.diff(onsets))) > _LONGEST_FRAME:
+    step = np.median(np.diff(onsets)) if onsets.size > 1 else 0
+    if step > _LONGEST_FRAME:
         raise ValueError(
             f"in seconds, the onsets in {path} would make each frame last {step:g} s; are they in "
             "milliseconds? Say with --onset-units ms or --onset-units s"

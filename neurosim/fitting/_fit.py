@@ -175,14 +175,19 @@ def fit(
     leakage = leakage_note(shown, task.folds, lag_count(shown, task.memory))
     if leakage:
         warnings.warn(leakage, RuntimeWarning, stacklevel=2)
-    jobs = [(kind, each) for each in neurons for kind in others.values()]
+    jobs = []
+    for trials in neurons:
+        jobs += [(kind, trials) for kind in others.values()]
     alone = _run(task, jobs, client, cache)
     by_model = {name: alone[number :: len(others)] for number, name in enumerate(others)}
     for name, kind in readouts.items():
         by_model[name] = fit_readouts(task, kind, neurons, are_counted=duration is not None)
-    found = [by_model[name][number] for number in range(len(neurons)) for name in kinds]
-    for each in found if leakage else ():
-        each.results.attrs["leakage"] = leakage
+    found = []
+    for number in range(len(neurons)):
+        found += [by_model[name][number] for name in kinds]
+    if leakage:
+        for each in found:
+            each.results.attrs["leakage"] = leakage
     if isinstance(model, list | tuple | Mapping):
         labels["model"] = list(kinds)
     fits = Fits(found, labels) if labels else {None: found[0]}
@@ -195,7 +200,10 @@ def _kinds(model: Any, readout: bool) -> dict[str, Any]:
     if not isinstance(model, Mapping):
         taken: set[str] = set()
         listed = model if isinstance(model, list | tuple) else [model]
-        model = {claim(m if isinstance(m, str) else type(m).__name__, taken): m for m in listed}
+        model = {}
+        for each in listed:
+            label = each if isinstance(each, str) else type(each).__name__
+            model[claim(label, taken)] = each
     if not model:
         raise ValueError("fit needs at least one model")
     kinds = {}
@@ -229,11 +237,12 @@ def _free_names(free: Any, position: Any, kinds: dict[str, Kind]) -> tuple[str, 
             "readout"
         )
     for cell in cells:
-        for name in {"x", "y"}.intersection(free) - cell.parameters.keys():
-            raise ValueError(
-                f"{type(cell).__name__} has no parameter {name!r}; the position is fitted unless "
-                "you give position="
-            )
+        for name in ("x", "y"):
+            if name in free and name not in cell.parameters:
+                raise ValueError(
+                    f"{type(cell).__name__} has no parameter {name!r}; the position is fitted "
+                    "unless you give position="
+                )
         free_numbers(cell, free)
     return free
 
@@ -257,23 +266,39 @@ def _warn_of_notes(fits: Mapping[Any, Fit]) -> None:
 
 def _run(task: Task, jobs: list[Any], client: Any, cache: Any) -> list[Fit]:
     """Make each fit that the cache lacks, and keep it there as soon as it is done."""
-    paths: dict[int, Path] = {}
-    if cache is not None and jobs:
-        libraries: dict[str, str | None] = {}
-        # Plain contents, since a labelled array's own state changes as it is used.
-        shown = [each.to_dict("array") for each in (task.shown.stimulus, task.shown.template)]
-        shared = Account(vars(task) | {"shown": shown}).digest(libraries)
-        keys = [Account([shared, job]).digest(libraries) if shared else None for job in jobs]
-        paths = {n: Path(cache) / f"fit-{key[:32]}" for n, key in enumerate(keys) if key}
-    done = {number: kept for number, path in paths.items() if (kept := _recall(path))}
+    paths = {} if cache is None else _cache_paths(task, jobs, Path(cache))
+    done = {}
+    for number, path in paths.items():
+        recalled = _recall(path)
+        if recalled is not None:
+            done[number] = recalled
     left = [number for number in range(len(jobs)) if number not in done]
     for index, result in each_result(task, [jobs[n] for n in left], client, "fitting", "fit"):
-        done[left[index]] = result
-        if path := paths.get(left[index]):
-            save(result.results, path.with_suffix(".nc"))
+        number = left[index]
+        done[number] = result
+        if number in paths:
+            save(result.results, paths[number].with_suffix(".nc"))
             with contextlib.suppress(TypeError, ValueError):  # a wrapped function cannot be saved
-                save(result.cell, path.with_suffix(".json"))
+                save(result.cell, paths[number].with_suffix(".json"))
     return [done[number] for number in range(len(jobs))]
+
+
+def _cache_paths(task: Task, jobs: list[Any], folder: Path) -> dict[int, Path]:
+    """Name each job's files by a hash of all that it depends on. One without a hash gets none."""
+    if not jobs:
+        return {}
+    libraries: dict[str, str | None] = {}
+    # Plain contents, since a labelled array's own state changes as it is used.
+    shown = [each.to_dict("array") for each in (task.shown.stimulus, task.shown.template)]
+    shared = Account(vars(task) | {"shown": shown}).digest(libraries)
+    if not shared:
+        return {}
+    paths = {}
+    for number, job in enumerate(jobs):
+        key = Account([shared, job]).digest(libraries)
+        if key:
+            paths[number] = folder / f"fit-{key[:32]}"
+    return paths
 
 
 def _recall(path: Path) -> Fit | None:

@@ -32,16 +32,26 @@ class Gabor(Shaped):
 
     def candidates(self) -> Iterator[Array]:
         height, width = self.data.frames.shape[1:]
-        angles = [0] if height == 1 else [np.pi / 2] if width == 1 else np.arange(8) * np.pi / 8
+        if height == 1:
+            angles = [0.0]
+        elif width == 1:
+            angles = [np.pi / 2]
+        else:
+            angles = list(np.arange(8) * np.pi / 8)
+        # The wavelengths rise in half octaves from 3 pixels.
         for wavelength in 3 * 2 ** np.arange(0, math.log2(max(height, width, 4) / 2), 0.5):
             for angle in angles:
                 yield np.array([0, 0, np.log(0.4 * wavelength), angle, np.log(wavelength), -0.3])
 
     def prior(self, start: Array) -> Unknown:
-        (low, high), widest = self.bounds_of_place(), math.log(4 * max(self.data.frames.shape[1:]))
-        low, high = [*low, -0.7, -np.inf, math.log(2), -2.5], [*high, widest, np.inf, widest, 1.5]
-        if self.is_line:
-            low[3], low[5] = high[3], high[5] = start[3], start[5]
+        place_low, place_high = self.bounds_of_place()
+        widest = math.log(4 * max(self.data.frames.shape[1:]))
+        # σ is at least half a pixel, and the wavelength at least the Nyquist limit of 2.
+        low = [*place_low, -0.7, -np.inf, math.log(2), -2.5]
+        high = [*place_high, widest, np.inf, widest, 1.5]
+        if self.is_line:  # bars tell neither the orientation nor γ, so those are held
+            low[3] = high[3] = start[3]
+            low[5] = high[5] = start[5]
         width = np.exp(start[2])
         return Unknown(start, [5 * width, 5 * width, 1.5, 3, 1.5, 1.5], low, high)
 

@@ -1,7 +1,6 @@
 """How well a model predicts frames that it was not fitted to."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -9,49 +8,60 @@ from numpy.typing import ArrayLike
 
 from neurosim.analysis._responses import mean_of
 from neurosim.fitting._blocks import FEWEST_HELD_OUT_FRAMES
-from neurosim.fitting._data import Data
+from neurosim.fitting._data import Data, NoiseName
 from neurosim.fitting._likelihood import floored
 from neurosim.numerics._arrays import Array
 
 #: The held-out frames are cut into parts, which are left out in turn for the standard error.
-_PARTS, _MOST_PARTS, _FEWEST_JACKKNIFE_GROUPS = 10, 20, 5
+_PARTS = 10
+#: Given enough groups, each is a part; beyond the most parts, neighbours share one.
+_FEWEST_JACKKNIFE_GROUPS, _MOST_PARTS = 5, 20
 
 
 def held_out_scores(data: Data, predicted: Array, held: Array) -> xr.Dataset:
     """Return each score and its standard error, or NaN with a ``reason``."""
     trials, predicted = data.trials[:, held], predicted[held]
-    common = ""
-    if not held.any():
-        common = "no frames were held out"
-    elif held.sum() < FEWEST_HELD_OUT_FRAMES:
-        common = "too few of the held-out frames have a response"
-    elif not np.ptp(mean_of(trials.T)):
-        common = "the held-out responses are all the same"
     if data.noise == "poisson":
         predicted = floored(data.response, predicted)
-    scores: dict[str, tuple[Callable[[Array, Array], float], str, str]] = {
-        "correlation": (_correlation, "1", ""),
-        "explained_variance": (_explained, "1", ""),
-        "bits_per_spike": (_bits, "bits/spike", "they are not counts" * (data.noise != "poisson")),
-        "noise_ceiling": (_ceiling, "1", "there are no repeats" * (len(trials) < 2)),
-    }
-    result, parts = {}, jackknife_parts(held, data.groups, bool(data.shown.interval))[held]
-    for name, (score, units, reason) in scores.items():
+    parts = jackknife_parts(held, data.groups, bool(data.shown.interval))[held]
+    result = {}
+    for name, score in (SCORE_FUNCTIONS | {"noise_ceiling": _ceiling}).items():
         value = error = math.nan
-        if not (reason := common or reason):
+        reason = _why_unscored(name, trials, data.noise)
+        if not reason:
             with np.errstate(all="ignore"):
                 value = score(trials, predicted)
                 if parts.any():
                     kept = (parts != number for number in np.unique(parts))
                     error = jackknife_error([score(trials[:, k], predicted[k]) for k in kept])
-            reason = "the repeats have nothing in common" * math.isnan(value)
+            if math.isnan(value):
+                reason = "the repeats have nothing in common"
+        units = "bits/spike" if name == "bits_per_spike" else "1"
         attrs = {"long_name": name.replace("_", " "), "units": units}
-        result[name] = (), value, attrs | ({"reason": reason} if reason else {})
-        attrs |= {"long_name": "standard error"}
-        if not reason and not parts.any():
-            attrs["reason"] = f"it takes {_FEWEST_JACKKNIFE_GROUPS} held-out groups"
-        result[f"{name}_error"] = (), error, attrs
+        error_attrs = {"long_name": "standard error", "units": units}
+        if reason:
+            attrs["reason"] = reason
+        elif not parts.any():
+            error_attrs["reason"] = f"it takes {_FEWEST_JACKKNIFE_GROUPS} held-out groups"
+        result[name] = (), value, attrs
+        result[f"{name}_error"] = (), error, error_attrs
     return xr.Dataset(result)
+
+
+def _why_unscored(name: str, trials: Array, noise: NoiseName) -> str:
+    """Give any reason why the held-out (trial, frame) responses cannot have this score."""
+    repeats, frames = trials.shape
+    if not frames:
+        return "no frames were held out"
+    if frames < FEWEST_HELD_OUT_FRAMES:
+        return "too few of the held-out frames have a response"
+    if not np.ptp(mean_of(trials.T)):
+        return "the held-out responses are all the same"
+    if name == "bits_per_spike" and noise != "poisson":
+        return "they are not counts"
+    if name == "noise_ceiling" and repeats < 2:
+        return "there are no repeats"
+    return ""
 
 
 def jackknife_parts(held: Array, groups: Array | None, is_movie: bool) -> Array:

@@ -45,8 +45,10 @@ def leakage_note(shown: Shown, folds: list[Array], lags: int) -> str:
     if not found:
         return ""
     share, how = np.mean(found), "repeat, or nearly repeat,"
-    if rotated and (either := np.mean(np.logical_or(found, rotated))) > 2 * share:
-        share, how = either, "nearly repeat, or are rotations of,"
+    if rotated:
+        with_rotations = np.mean(np.logical_or(found, rotated))
+        if with_rotations > 2 * share:
+            share, how = with_rotations, "nearly repeat, or are rotations of,"
     if share < (_SHARE_OF_MOVIE if shown.interval else _SHARE_OF_IMAGES):
         return ""
     return (

@@ -10,7 +10,7 @@ import xarray as xr
 
 from neurosim.analysis.traces._frames import paired_in_time
 from neurosim.core._pairing import paired
-from neurosim.fitting._data import REPEATS, Shown, TooLittleError, as_trials
+from neurosim.fitting._data import REPEATS, Shown, TooLittleError, as_trials, unmasked
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import require_distinct
 
@@ -41,7 +41,8 @@ def each_neuron(
         raise ValueError(f"the responses may have one dim of neurons, and 'trial' (got {dims})")
     (dim,) = others
     kept: dict[Any, Array] = {}
-    require_distinct(f"the labels of {dim}", labels := responses[dim].values.tolist())
+    labels = responses[dim].values.tolist()
+    require_distinct(f"the labels of {dim}", labels)
     for index, label in enumerate(labels):
         try:
             trials = as_trials(responses[{dim: index}], template)
@@ -76,9 +77,7 @@ def _with_units(responses: Any, template: xr.DataArray) -> Any:
             order = order.transpose(*template.dims)
         units = {"unit": responses.columns.tolist()}
         responses = responses.to_numpy(float, na_value=np.nan)[np.ravel(order)]
-    if np.ma.isMA(responses):
-        responses = np.ma.filled(responses.astype(float), np.nan)
-    values = np.asarray(responses)
+    values = unmasked(responses)
     if values.shape in (template.shape, (template.size,)) and units is None:
         return values
     if values.shape[:-1] in (template.shape, (template.size,)):

@@ -33,8 +33,9 @@ MODELS: dict[str, type[Model]] = {
     "subunits": Subunits,
 }
 
-_BINS = 24
+_BINS = 24  # of the drive, in which the nonlinearity is reported
 _ABOVE_CHANCE = 2.5  # standard errors, by which a held-out correlation shows that there is a field
+_DIED_AWAY = 0.2  # of a time course's peak power
 
 
 #: Makes a model for some data, to be trained without the fold of this number.
@@ -86,11 +87,7 @@ class Task:
         if held.any():
             converged = model.complete(not _is_chance(scores))
 
-        doubt = _doubt(scores, converged)
-        notes = [doubt + _advice(data, converged)] if doubt else _warnings(model)
-        if not doubt and (doubt := model.doubt()):
-            notes.insert(0, doubt + model.advice)
-        notes += filter(None, [data.note])
+        doubt, notes = _doubt_and_notes(model, data, scores, converged)
         name, units = ("spike count", "1") if data.noise == "poisson" else ("response", data.units)
         frames = {
             "response": self.shown.label(mean_of(data.trials.T), name, units),
@@ -101,7 +98,9 @@ class Task:
             frames["group_number"] = self.shown.label(self.groups, "group", "1")
         table = parameter_table(model, self.confidence, doubt, decay.frames)
         parts = [scores, table, curve, _filters(model), model.extras()]
-        results = xr.merge([*parts, _apart(xr.Dataset(frames), parts)], combine_attrs="override")
+        results = xr.merge(
+            [*parts, _without_clashes(xr.Dataset(frames), parts)], combine_attrs="override"
+        )
         results.attrs = {
             "protocol": "fit",
             "model": model_name,
@@ -126,7 +125,8 @@ def _trained(build: Builder, fold: int, data: Data, used: Array) -> tuple[Model,
         model = build(decay.undone(data), fold)
         return model, decay, model.train(decay.within(frames))
 
-    if (slow := apparent_decay(data, used)) is None:
+    slow = apparent_decay(data, used)
+    if slow is None:
         return train(Decay(), used)
     checking = checking_frames(data, used, 4)
 
@@ -139,9 +139,9 @@ def _trained(build: Builder, fold: int, data: Data, used: Array) -> tuple[Model,
     return model, decay, model.refine(decay.within(used))
 
 
-def _apart(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
+def _without_clashes(frames: xr.Dataset, others: list[xr.Dataset]) -> xr.Dataset:
     """Rename whatever labels of the stimulus the result needs for itself."""
-    taken = {name for each in others for name in each.variables}
+    taken = set().union(*(each.variables for each in others))
     return frames.rename({n: f"stimulus_{n}" for n in taken & {*frames.coords, *frames.dims}})
 
 
@@ -149,10 +149,23 @@ def _is_chance(scores: xr.Dataset) -> bool:
     return bool(scores["correlation"] <= _ABOVE_CHANCE * scores["correlation_error"].fillna(0))
 
 
-def _doubt(scores: xr.Dataset, converged: bool) -> str:
+def _doubt_and_notes(
+    model: Model, data: Data, scores: xr.Dataset, converged: bool
+) -> tuple[str, list[str]]:
+    """Return any reason to distrust a fit's parameters, and all that the user is warned of."""
     if _is_chance(scores):
-        return "the model predicts the held-out frames no better than chance"
-    return "" if converged else "the fit did not converge"
+        doubt = "the model predicts the held-out frames no better than chance"
+        notes = [doubt + _advice(data, converged)]
+    elif not converged:
+        doubt = "the fit did not converge"
+        notes = [doubt + _advice(data, converged)]
+    else:
+        doubt, notes = model.doubt(), _short_memory_notes(model)
+        if doubt:
+            notes.insert(0, doubt + model.advice)
+    if data.note:
+        notes.append(data.note)
+    return doubt, notes
 
 
 def _advice(data: Data, converged: bool) -> str:
@@ -163,53 +176,48 @@ def _advice(data: Data, converged: bool) -> str:
     return "; check that the responses line up with the stimulus, or try another model"
 
 
-def _warnings(model: Model) -> list[str]:
+def _short_memory_notes(model: Model) -> list[str]:
     """Say if the response outlasts the time course that it was allowed."""
     courses = (model.filters() or model.time_courses()).values()
     data = model.data
     if data.lags < 4 or not courses:
         return []
     power = np.sum([(each.reshape(data.lags, -1) ** 2).sum(1) for each in courses], 0)
-    if power[-max(data.lags // 8, 1) :].mean() < 0.2 * power.max():
+    last_eighth = power[-max(data.lags // 8, 1) :]
+    if last_eighth.mean() < _DIED_AWAY * power.max():
         return []
     seconds = data.lags * (data.shown.interval or 0)
     return [f"the time course has not died away after {seconds:.3g} s; give a longer memory"]
 
 
 def _nonlinearity(model: Model, frames: Array) -> xr.Dataset:
-    """Return the fitted curve, and the mean response of frames with a like drive."""
+    """Return the fitted curve, and the mean response of frames with a similar drive."""
     data, values = model.data, model.values
-    drive = (
-        model.drive(values).value
-        if model.has_output
-        else model.expected(values).value / data.exposure
-    )
+    if model.has_output:
+        drive, drive_units = model.drive(values).value, "1"
+    else:
+        drive, drive_units = model.expected(values).value / data.exposure, data.units
     order = np.flatnonzero(frames)[np.argsort(drive[frames])]
     # Most spikes come from the few strongest drives, so the bins are finer there.
     cuts = np.unique((len(order) * np.sqrt(np.linspace(0, 1, _BINS + 1)[1:-1])).astype(int))
     bins = [each for each in np.split(order, cuts) if len(each)]
     middles = np.array([drive[each].mean() for each in bins])
-    curve = (
-        model.output(values, Signal(middles)).value / data.exposure if model.has_output else middles
-    )
+    curve = middles
+    if model.has_output:
+        curve = model.output(values, Signal(middles)).value / data.exposure
     observed = [data.response[each].mean() / data.exposure for each in bins]
     attrs = {"long_name": "response", "units": data.units}
     return xr.Dataset(
         {"nonlinearity": ("level", curve, attrs), "observed": ("level", observed, attrs)},
-        {
-            "drive": (
-                "level",
-                middles,
-                {"long_name": "drive", "units": "1" if model.has_output else data.units},
-            )
-        },
+        {"drive": ("level", middles, {"long_name": "drive", "units": drive_units})},
     )
 
 
 def _filters(model: Model) -> xr.Dataset:
     data, found = model.data, xr.Dataset()
     attrs = {"long_name": "weight", "units": "1"}
-    if filters := model.filters():
+    filters, courses = model.filters(), model.time_courses()
+    if filters:
         places = {dim: data.shown.stimulus[dim].variable for dim in ("y", "x")}
         found["weights"] = xr.DataArray(
             np.array(list(filters.values()), np.float32),
@@ -217,7 +225,7 @@ def _filters(model: Model) -> xr.Dataset:
             ("filter", "lag", "y", "x"),
             attrs=attrs,
         )
-    if data.lags > 1 and (courses := model.time_courses()):
+    if data.lags > 1 and courses:
         found["time_course"] = xr.DataArray(
             list(courses.values()), {"part": list(courses)}, ("part", "lag"), attrs=attrs
         )

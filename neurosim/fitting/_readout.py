@@ -15,7 +15,7 @@ from neurosim.core._stimulus import ppd_of
 from neurosim.fitting._bank_maps import BankMaps, support
 from neurosim.fitting._data import Data
 from neurosim.fitting._fisher_scoring import descend
-from neurosim.fitting._model import Model, ReportedValue, Values, summed_cell
+from neurosim.fitting._model import OUTPUT_UNKNOWNS, Model, ReportedValue, Values, summed_cell
 from neurosim.fitting._readout_search import CLEAR_EVIDENCE, SearchResult, stabilised
 from neurosim.fitting._ridge import Ridge
 from neurosim.fitting._signal import Signal, convolved, lagged
@@ -83,7 +83,10 @@ class Readout(Model):
         self._drive = np.zeros(len(used))
         self._shares = np.full(len(self.weights), np.nan)
         self.add_output(used, self._drive)
-        self.values["output"][[1, 4]] = -np.inf, self.data.noise == "poisson"
+        output = self.values["output"]
+        output[OUTPUT_UNKNOWNS.index("log_gain")] = -np.inf
+        # The baseline is in units of the mean count, but other responses have a floor of their own.
+        output[OUTPUT_UNKNOWNS.index("baseline")] = 1 if self.data.noise == "poisson" else 0
         return True
 
     def drive(self, values: Values, with_slopes: bool = False) -> Signal:
@@ -101,7 +104,8 @@ class Readout(Model):
         column, columns = _trimmed(by_column, maps.columns.samples)
         centre = round(pool.column - column, 2), round(row - pool.row, 2)
         pooled = ReadoutPool(summed, rows, columns, centre)
-        if ppd := ppd_of(self.data.shown.stimulus):
+        ppd = ppd_of(self.data.shown.stimulus)
+        if ppd:
             pooled = pooled.replace(ppd=ppd)
         placed = pooled.shifted(*self.data.place(row, column))
         return self.output_cell(summed_cell(self.data, [placed], [_rounded(self.course)]))
@@ -128,9 +132,9 @@ class Readout(Model):
         pool[np.ix_(maps.rows.samples, maps.columns.samples)] = np.outer(down, across)
         kinds = np.array(kinds_of(population))
         names = list(dict.fromkeys(kinds.tolist()))
-        shares = [
-            self._shares[kinds == name].sum() if self._has_field else np.nan for name in names
-        ]
+        shares = [np.nan] * len(names)
+        if self._has_field:
+            shares = [self._shares[kinds == name].sum() for name in names]
         variables: dict[str, Any] = {
             "pool": (("y", "x"), pool, _attrs("weight of the pool") | maps.luminance),
             "member_weight": (

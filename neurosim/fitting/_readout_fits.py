@@ -24,7 +24,8 @@ def require_frames(task: Task, trials: Array) -> None:
     if np.isnan(trials).all():
         raise TooLittleError("the responses must be finite in some frames (got NaN in all)")
     usable = task.data(trials, "gaussian").usable
-    if (left := min(np.sum(usable & ~held) for held in task.folds)) < _FEWEST_TRAINING_FRAMES:
+    left = min(np.sum(usable & ~held) for held in task.folds)
+    if left < _FEWEST_TRAINING_FRAMES:
         raise TooLittleError(f"there are too few frames to fit: {left} are not held out")
 
 

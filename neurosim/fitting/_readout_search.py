@@ -19,6 +19,7 @@ _SMALLEST, _SIZE_STEP = 0.315, 1.9
 _SMALLEST_ODDS = 0.01
 _WIDEST = 1 / 3  # of the stimulus
 _MOST_COHORTS = 12  # sets of frames that get a search of their own
+_LEAST_OVERLAP = 0.6  # of a neuron's frames with a cohort's, as intersection over union
 _LAG_FEATURES = 20  # the strongest, whose correlations with the response give a first time course
 #: The part of the prior's variance that follows the other neurons' weights, once there is a neuron
 #: for every so many members.
@@ -113,7 +114,7 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Searc
         own = targets[np.ix_(frames, members)]
         cohorts.append((frames, members, own - own.mean(0)))
     lines = list(_lines(maps))
-    pools = np.array([(row, each, sigma) for row, columns, sigma in lines for each in columns])
+    pools = np.concatenate([_pools_of(*line) for line in lines])
     evidence = np.full((len(pools), len(neurons)), -np.inf)
     weights, tried = np.zeros((len(neurons), len(maps.scales))), 0
     for line in progress(lines, "placing", "row"):
@@ -126,8 +127,8 @@ def search(maps: BankMaps, neurons: list[Data], used: list[Array]) -> list[Searc
                 evidence[tried, members] = likely
             tried += 1
 
-    before = np.where(pools[:, 2] == pools[0, 2], _SMALLEST_ODDS, 1.0)[:, None]
-    chances = np.exp(evidence - evidence.max(0)) * before / before.sum()
+    prior_odds = np.where(pools[:, 2] == pools[0, 2], _SMALLEST_ODDS, 1.0)[:, None]
+    chances = np.exp(evidence - evidence.max(0)) * prior_odds / prior_odds.sum()
     overall = evidence.max(0) + np.log(chances.sum(0))
     places = [_posterior_mean(pools, each) for each in chances.T]
     learned = priors(weights * (overall >= CLEAR_EVIDENCE)[:, None])
@@ -142,6 +143,11 @@ def _lines(maps: BankMaps) -> Iterator[tuple[float, Array, float]]:
         for row in _places(maps.rows, sigma):
             yield row, _places(maps.columns, sigma), sigma
         sigma *= _SIZE_STEP
+
+
+def _pools_of(row: float, columns: Array, sigma: float) -> Array:
+    """Return the row, column and σ of each pool in one line."""
+    return np.array([(row, column, sigma) for column in columns])
 
 
 def _places(knots: Knots, sigma: float) -> Array:
@@ -168,7 +174,7 @@ def _cohorts(used: list[Array]) -> list[tuple[Array, Array]]:
     cohorts: list[tuple[Array, list[int]]] = [(np.any(used, 0), [])]
     for number, own in enumerate(used):
         overlaps = [np.sum(frames & own) / np.sum(frames | own) for frames, _ in cohorts]
-        if max(overlaps) < 0.6 and len(cohorts) < _MOST_COHORTS:
+        if max(overlaps) < _LEAST_OVERLAP and len(cohorts) < _MOST_COHORTS:
             cohorts.append((own, [number]))
         else:
             cohorts[int(np.argmax(overlaps))][1].append(number)

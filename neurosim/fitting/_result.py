@@ -38,6 +38,23 @@ class Fit:
         ``weights``, ``time_course`` and ``nonlinearity``. A readout has its ``pool``, each
         ``member_weight``, the ``share`` of each kind of cell, and for still images the
         ``evidence`` for a field.
+
+    See Also
+    --------
+    neurosim.fit : Make a fit.
+    Fits : Several fits, by neuron or by model.
+
+    Examples
+    --------
+    A simulated neuron lies 3 pixels right of the middle.
+
+    >>> images = np.random.default_rng(0).random((1000, 1, 15))
+    >>> rate = 300 * ns.protocols.electrode(ns.LGNCell(sigma=2), images, x=3)
+    >>> fit = ns.fit("centre-surround", images, np.random.default_rng(1).poisson(rate))
+    >>> fit.converged, round(float(fit.parameters["estimate"].sel(parameter="x")), 1)
+    (True, 3.0)
+    >>> print(f"{np.corrcoef(fit.predict(images), rate)[0, 1]:.2f}")
+    1.00
     """
 
     cell: Cell
@@ -46,7 +63,10 @@ class Fit:
     @property
     def scores(self) -> xr.Dataset:
         """The scores on held-out frames, each with its standard error under ``_error``."""
-        return self.results[[name + end for name in SCORES for end in ("", "_error")]]
+        names = []
+        for name in SCORES:
+            names += [name, f"{name}_error"]
+        return self.results[names]
 
     @property
     def parameters(self) -> xr.Dataset:
@@ -55,7 +75,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the search came to rest."""
+        """Whether the optimiser converged."""
         return bool(self.results.attrs["converged"])
 
     def predict(self, stimulus: ArrayLike) -> xr.DataArray:
@@ -80,7 +100,8 @@ class Fit:
         lines = [f"Fit of {results.attrs['model']}"]
         lines += [f"  note: {note}" for note in notes_of(results)]
         for name in SCORES:
-            if "reason" not in (score := results[name]).attrs:
+            score = results[name]
+            if "reason" not in score.attrs:
                 value, error = with_error(float(score), float(results[f"{name}_error"]))
                 line = f"  {score.attrs['long_name']}, held out: {value} ± {error}"
                 lines.append(line.removesuffix(" ± nan"))
@@ -152,6 +173,18 @@ class Fits(Mapping[Any, Fit]):
     See Also
     --------
     compare : A paired test between the models.
+    Fit : One model fitted to one neuron.
+
+    Examples
+    --------
+    >>> images = np.random.default_rng(0).random((1000, 1, 15))
+    >>> rate = 300 * ns.protocols.electrode(ns.LGNCell(sigma=2), images, x=3)
+    >>> counts = np.random.default_rng(1).poisson(rate)
+    >>> fits = ns.fit(["centre-surround", "linear"], images, counts)
+    >>> list(fits), fits["linear"].converged
+    (['centre-surround', 'linear'], True)
+    >>> fits.parameters["estimate"].sel(parameter="x").values.round()
+    array([3., 3.])
     """
 
     def __init__(self, fits: list[Fit], labels: Mapping[Hashable, list[Any]]) -> None:
@@ -163,22 +196,18 @@ class Fits(Mapping[Any, Fit]):
         """Every fit's scores, along the neurons' dim and ``model``."""
         shape = tuple(map(len, self._labels.values()))
         scores = [each.scores for each in self.values()]
-        return xr.Dataset(
-            {
-                name: (
-                    tuple(self._labels),
-                    np.reshape([s[name] for s in scores], shape),
-                    _in_common([each[name].attrs for each in scores]),
-                )
-                for name in scores[0]
-            },
-            self._labels,
-        )
+        variables = {}
+        for name in scores[0]:
+            values = np.reshape([each[name] for each in scores], shape)
+            attrs = _in_common([each[name].attrs for each in scores])
+            variables[name] = tuple(self._labels), values, attrs
+        return xr.Dataset(variables, self._labels)
 
     @property
     def parameters(self) -> xr.Dataset:
         """Every fit's parameters. One that a model does not have is NaN."""
-        names = list(dict.fromkeys(n for f in self.values() for n in f.results["parameter"].values))
+        every_name = (each.results["parameter"].values for each in self.values())
+        names = list(dict.fromkeys(itertools.chain.from_iterable(every_name)))
         table = np.full((3, len(self), len(names)), np.nan)
         units: dict[int, str] = {}
         for number, each in enumerate(self.values()):
@@ -274,7 +303,8 @@ class Fits(Mapping[Any, Fit]):
     def __repr__(self) -> str:
         table = self.scores[list(SCORES)].to_dataframe().dropna(axis=1, how="all")
         lines = ["Fits, scored on held-out frames"]
-        if leakage := next(iter(self.values())).results.attrs.get("leakage"):
+        leakage = next(iter(self.values())).results.attrs.get("leakage")
+        if leakage:
             lines.append(f"  note: {leakage}")
         lines.append(str(table.round(3)))
         if len(table) > _LONG_TABLE and "correlation" in table:
@@ -285,6 +315,9 @@ class Fits(Mapping[Any, Fit]):
 
 
 def _in_common(attrs: list[dict[Any, Any]]) -> dict[Any, Any]:
-    return {
-        key: value for key, value in attrs[0].items() if all(a.get(key) == value for a in attrs)
-    }
+    """Return the attributes on which all agree."""
+    common = {}
+    for key, value in attrs[0].items():
+        if all(each.get(key) == value for each in attrs):
+            common[key] = value
+    return common

@@ -11,12 +11,13 @@ from neurosim.fitting._locating import influence, profiles
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
-_BETTER = 1.02  # how much more a distant start must explain
+#: A distant start must match this much better, so that a near tie keeps the value that was given.
+_BETTER = 1.02
 _SCATTERED = 8  # cells for each free number
 
 
 class Starts:
-    """Judges a family's cells by how they correlate with the neuron, at the best of some lags."""
+    """Proposes cells to start from, judged by their best correlation with the neuron over lags."""
 
     def __init__(self, family: Family, lags: int, used: Array) -> None:
         self._family, self._data, self._lags, self._used = family, family.data, lags, used
@@ -35,10 +36,11 @@ class Starts:
     def scattered(self, around: Array) -> list[Array]:
         """Change all the numbers at once, and return the best two cells, each at its best place."""
         free, rng = self._family.free, np.random.default_rng(0)
-        choices = [
-            [value, *each.others(value if math.isnan(each.start) else each.start)]
-            for each, value in zip(free, around, strict=False)
-        ]
+        choices = []
+        for each, value in zip(free, around[:-2], strict=True):
+            centre = value if math.isnan(each.start) else each.start
+            choices.append([value, *each.others(centre)])
+        # As in a Latin hypercube, each value of each parameter is tried about equally often.
         count = _SCATTERED * len(free)
         columns = [rng.permutation(np.resize(rng.permutation(each), count)) for each in choices]
         rows = [np.append(row, around[-2:]) for row in sorted(set(zip(*columns, strict=True)))]
@@ -49,7 +51,8 @@ class Starts:
         """Yield cells that respond much like this one: half a wavelength away, or reversed."""
         for index, free in enumerate(self._family.free):
             if free.is_angle:
-                turned = numbers + 180 * (np.arange(len(numbers)) == index)
+                turned = numbers.astype(float)
+                turned[index] += 180
                 here, there = map(self._family.record, (numbers, turned))
                 if not np.allclose(here, there, atol=1e-3 * here.std()):
                     yield self._places(turned)[0]
@@ -65,8 +68,10 @@ class Starts:
         order = sorted(enumerate(self._family.free), key=lambda each: not each[1].is_angle)
         for index, free in progress(order, "finding a start", "parameter"):
             score, base = tried[0]
-            is_unset = math.isnan(base[index])
-            tried[0] = (-math.inf if is_unset else score + (_BETTER - 1) * abs(score), base)
+            if math.isnan(base[index]):  # the parameter is None, so any value is better
+                tried[0] = (-math.inf, base)
+            else:
+                tried[0] = (score + (_BETTER - 1) * abs(score), base)
             for value in free.others(base[index]):
                 other = np.where(np.arange(len(base)) == index, value, base)
                 tried.append((self._match(other), other))
@@ -97,7 +102,8 @@ class Starts:
         peaks = order[(matches == ndimage.maximum_filter(matches, 3)).flat[order]]
         # One that is under half as good is no rival, however it is adjusted.
         others = [n for n in peaks[1:2] if matches.flat[n] > matches.max() / 2]
-        others += [opposed.argmax()] * int(opposed.max() > matches.max() / 2)
+        if opposed.max() > matches.max() / 2:
+            others.append(opposed.argmax())
         found = []
         for index in (peaks[0], *others):
             at = maps[0, *np.unravel_index(index, matches.shape)]

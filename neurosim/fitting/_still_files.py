@@ -90,15 +90,13 @@ def read_groups(
         if len(lines) == len(set(lines)) and any(set(",;\t") & set(line) for line in lines):
             raise ValueError(f"{path} must have one column, with a label for each frame")
         return [line or None for line in lines]
-    known = {str(n): each for given in (responses, stimulus) for n, each in given.coords.items()}
+    known = {str(n): each for n, each in (*responses.coords.items(), *stimulus.coords.items())}
     if name in known:
         return known[name]
-    arrays = {
-        n: each
-        for f in files
-        if f.suffix.lower() in (".npz", ".mat")
-        for n, each in _arrays(f).items()
-    }
+    arrays = {}
+    for file in files:
+        if file.suffix.lower() in (".npz", ".mat"):
+            arrays |= _arrays(file)
     if name not in arrays:
         raise ValueError(unknown_name("--groups", "file or variable", name, [*known, *arrays]))
     return arrays[name].squeeze()
@@ -114,7 +112,8 @@ def _first_renamed(responses: xr.DataArray, count: int) -> xr.DataArray:
 
 def _responses(path: Path, groups: str | None, **layout: Any) -> xr.DataArray:
     """Return a saved array as it is, and any other file over ``row`` and ``unit``."""
-    if unused := layout.keys() - {"variable", "sheet", "decimal"}:
+    unused = layout.keys() - {"variable", "sheet", "decimal"}
+    if unused:
         flag = "--" + min(unused).replace("_", "-")
         raise ValueError(f"{flag} applies to spike times, and still images have a response each")
     if path.suffix.lower() == ".nc":
@@ -168,8 +167,9 @@ def _only(
 ) -> Array:
     """Return a file's one array with so many dims; or failing that, with the next number."""
     arrays = {name: each.squeeze() for name, each in _arrays(path).items() if name != skip}
-    for name in set(names) - arrays.keys():
-        raise ValueError(unknown_name(str(path), "variable", name, arrays))
+    for name in names:
+        if name not in arrays:
+            raise ValueError(unknown_name(str(path), "variable", name, arrays))
     for count in dims:
         found = [name for name in names or arrays if arrays[name].ndim == count]
         if len(found) == 1:

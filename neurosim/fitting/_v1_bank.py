@@ -78,6 +78,10 @@ def v1_bank(
         in degrees, and ``variant``. Select from it or add to it, and fit that with
         ``readout=True``.
 
+    See Also
+    --------
+    neurosim.fit : Read recorded neurons out of this bank, or out of any population.
+
     Examples
     --------
     >>> bank = ns.fitting.v1_bank(np.random.default_rng(0).random((100, 12, 12)))
