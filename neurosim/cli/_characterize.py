@@ -14,7 +14,7 @@ from neurosim.cli import _options
 @_options.settings
 @click.option(
     "--ppd",
-    type=click.FloatRange(1e-12, 1e12),
+    type=_options.POSITIVE,
     help="Pixels per degree, which adds measures in degrees.",
 )
 @click.option(

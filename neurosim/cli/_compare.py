@@ -63,13 +63,13 @@ def compare(
 
     names = {"with": model, "without": baseline}
     models = list(find_models(names, MODELS, parse_settings(settings)).values())
-    own = ".py:" in measure.lower()
-    function = (
-        find_in_file(measure)
-        if own
-        else contours.Measure(tolerance=tolerance).replace(score=measure.lower())
-    )
-    dataset = open_dataset(data, truth, split, any(map(sees_colour, models)), needs_truth=not own)
+    is_custom = ".py:" in measure.lower()
+    if is_custom:
+        function = find_in_file(measure)
+    else:
+        function = contours.Measure(tolerance=tolerance).replace(score=measure.lower())
+    in_colour = any(map(sees_colour, models))
+    dataset = open_dataset(data, truth, split, in_colour, needs_truth=not is_custom)
     check_comparison(output, files_of(dataset))
     with _options.connect(scheduler) as client:
         result = hypotheses.compare(

@@ -89,10 +89,8 @@ def contours(
         if outcome.problem:
             _options.complain(outcome.problem)
             failures += 1
-    if written:
-        _options.say(
-            f"Wrote {written[0]}"
-            if len(written) == 1
-            else f"Wrote {len(written)} pictures to {output}"
-        )
+    if len(written) == 1:
+        _options.say(f"Wrote {written[0]}")
+    elif written:
+        _options.say(f"Wrote {len(written)} pictures to {output}")
     return 1 if failures else 0

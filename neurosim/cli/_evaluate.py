@@ -25,7 +25,7 @@ from neurosim.cli import _options
     "-o",
     "--output",
     metavar="DIR",
-    type=click.Path(path_type=Path, file_okay=False),
+    type=_options.FOLDER,
     help="Also write every score, the precision-recall plot, and overlays.",
 )
 @_options.scheduler

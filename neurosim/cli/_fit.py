@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from neurosim.cli import _options
+from neurosim.cli._options import POSITIVE, TIME_UNITS
 
-_POSITIVE = click.FloatRange(1e-12, 1e12)
-_UNFINISHED = ".unfinished-fits"
+_UNFINISHED = ".unfinished-fits"  # the folder from which an interrupted run resumes
 
 
 @click.command(short_help="Fit model cells to recorded neurons, and write a report.")
@@ -31,9 +31,9 @@ _UNFINISHED = ".unfinished-fits"
     "--free", multiple=True, metavar="NAME", help="A cell's parameter to fit. Repeatable."
 )
 @_options.settings
-@click.option("--frame-rate", type=_POSITIVE, help="In hertz, if STIMULUS does not say.")
+@click.option("--frame-rate", type=POSITIVE, help="In hertz, if STIMULUS does not say.")
 @click.option("--onsets", type=_options.PATH, help="A file of each frame's onset, in seconds.")
-@click.option("--onset-units", type=click.Choice(["s", "ms", "us"]), help="If not seconds.")
+@click.option("--onset-units", type=TIME_UNITS, help="If not seconds.")
 @click.option("--variable", multiple=True, help="Of SPIKES, if it has several. Repeatable.")
 @click.option(
     "--by",
@@ -42,18 +42,18 @@ _UNFINISHED = ".unfinished-fits"
 )
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of SPIKES.")
 @click.option("--sheet", help="Of SPIKES, if it is a workbook with several.")
-@click.option("--time-units", type=click.Choice(["s", "ms", "us"]), help="Of SPIKES.")
-@click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")
+@click.option("--time-units", type=TIME_UNITS, help="Of SPIKES.")
+@click.option("--sample-rate", type=POSITIVE, help="In hertz, if SPIKES are sample numbers.")
 @click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
-@click.option("--memory", type=_POSITIVE, help="Seconds of time course to fit; by default 0.25.")
-@click.option("--duration", type=_POSITIVE, help="Seconds of each count, for still images.")
+@click.option("--memory", type=POSITIVE, help="Seconds of time course to fit; by default 0.25.")
+@click.option("--duration", type=POSITIVE, help="Seconds of each count, for still images.")
 @click.option(
     "--groups",
     metavar="LABELS",
     help="Each frame's scene, which is held out whole: a file, or a name in STIMULUS or SPIKES.",
 )
 @click.option("--folds", type=click.IntRange(2), help="Score on every frame, in so many folds.")
-@click.option("--ppd", type=_POSITIVE, help="Pixels per degree, which adds sizes in degrees.")
+@click.option("--ppd", type=POSITIVE, help="Pixels per degree, which adds sizes in degrees.")
 @_options.scheduler
 @_options.imports
 def fit(
@@ -88,32 +88,13 @@ def fit(
     With --free, a model is a cell as for characterize. A run that is interrupted resumes.
     """
     from neurosim import fitting
-    from neurosim.cells._catalogue import CELLS
-    from neurosim.core._model_json import to_json
     from neurosim.fitting._files import read_counts, read_stimulus
-    from neurosim.fitting._fit import NAMES
     from neurosim.fitting._readout_fits import V1_BANK
     from neurosim.fitting._still_files import is_untimed, read_groups, read_stills
-    from neurosim.io._named_models import find_models, parse_settings
-    from neurosim.plumbing._rules import unknown_name
     from neurosim.viz._fit_report import check_fit_folder, comparison_rows, write_fits
 
-    free = tuple(name.strip() for each in free for name in each.split(","))
-    named = [each for each in models if each in NAMES and not (each in CELLS and free)]
-    cells = [each for each in models if each not in named]
-    for each in cells:
-        if each not in CELLS and each.replace("-", "").isalpha() and not Path(each).exists():
-            raise ValueError(unknown_name("neurosim fit", "model", each, [*NAMES, *CELLS]))
-    if settings and not cells:
-        raise ValueError("--set applies to a cell, and a named model finds its own start")
-    kinds: Any = {each: each for each in named} | find_models(
-        cells, CELLS, parse_settings(settings)
-    )
-    for name in kinds.keys() - set(named) if readout else ():
-        try:
-            to_json(kinds[name])  # now, and not after a long fit
-        except TypeError as error:
-            raise TypeError(f"{error}; so read out {name} from Python, with neurosim.fit") from None
+    free = tuple(name.strip() for name in ",".join(free).split(",")) if free else ()
+    kinds, cells = _find_models(models, settings, bool(free), readout)
     others = map(Path, filter(None, [onsets, groups, *cells]))
     check_fit_folder(output, [stimulus, spikes, *others])
 
@@ -121,9 +102,8 @@ def fit(
         warnings.simplefilter("default", RuntimeWarning)
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _options.complain(str(message), "warning")
-        layout = {name: each for name, each in layout.items() if each}
-        layout |= {"by": []} if layout.get("by") == ("none",) else {}
-        may_be_still = (duration or readout or V1_BANK in named) and not (frame_rate or onsets)
+        layout = _options.spike_layout(layout)
+        may_be_still = (duration or readout or V1_BANK in models) and not (frame_rate or onsets)
         if may_be_still and is_untimed(stimulus):
             movie, counts = read_stills(stimulus, spikes, ppd, groups, **layout)
             _options.say(f"{stimulus.name} is taken as still images.")
@@ -148,10 +128,7 @@ def fit(
         )
         write_fits(found, spikes.name, output, client)
     if cache is not None:
-        with contextlib.suppress(OSError):
-            for path in cache.glob(f"fit-{'?' * 32}.*"):
-                path.unlink()
-            cache.rmdir()
+        _remove_cache(cache)
     for line in repr(found).splitlines():
         _options.say(line)
     for pair, value, interval in comparison_rows(found):
@@ -159,3 +136,40 @@ def fit(
     _options.say(
         f"Wrote {output / 'report.html'}, {output / 'results.nc'} and {output / 'model.json'}"
     )
+
+
+def _find_models(
+    models: tuple[str, ...], settings: tuple[str, ...], has_free: bool, readout: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """Return each --model by its label, and those arguments that were cells or populations."""
+    from neurosim.cells._catalogue import CELLS
+    from neurosim.core._model_json import to_json
+    from neurosim.fitting._fit import NAMES
+    from neurosim.io._named_models import find_models, parse_settings
+    from neurosim.plumbing._rules import unknown_name
+
+    # A name such as gabor is both a model and a cell. With --free, it means the cell.
+    named = [each for each in models if each in NAMES and not (each in CELLS and has_free)]
+    cells = [each for each in models if each not in named]
+    for each in cells:
+        if each not in CELLS and each.replace("-", "").isalpha() and not Path(each).exists():
+            raise ValueError(unknown_name("neurosim fit", "model", each, [*NAMES, *CELLS]))
+    if settings and not cells:
+        raise ValueError("--set applies to a cell, and a named model finds its own start")
+    kinds = {each: each for each in named} | find_models(cells, CELLS, parse_settings(settings))
+    if readout:
+        for name in kinds.keys() - set(named):
+            try:
+                to_json(kinds[name])  # now, and not after a long fit
+            except TypeError as error:
+                advice = f"so read out {name} from Python, with neurosim.fit"
+                raise TypeError(f"{error}; {advice}") from None
+    return kinds, cells
+
+
+def _remove_cache(folder: Path) -> None:
+    """Delete the fits that were kept for resuming, and their folder if it holds nothing else."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"fit-{'?' * 32}.*"):
+            path.unlink()
+        folder.rmdir()

@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         code = error.exit_code
     except click.Abort:
         complain("interrupted")
-        code = 130
+        code = 130  # as shells report Ctrl-C: 128 + SIGINT
     except Exception as error:
         if os.environ.get("NEUROSIM_DEBUG"):
             raise

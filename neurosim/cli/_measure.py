@@ -7,9 +7,7 @@ from typing import Any
 import click
 
 from neurosim.cli import _options
-
-_POSITIVE = click.FloatRange(1e-12, 1e12)
-_TIME_UNITS = click.Choice(["s", "ms", "us"])
+from neurosim.cli._options import POSITIVE, TIME_UNITS
 
 
 def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
@@ -26,7 +24,7 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
 @click.argument("spikes", type=_options.PATH)
 @click.argument("trials", type=_options.PATH)
 @_options.output_folder
-@click.option("--duration", type=_POSITIVE, help="Seconds of each trial, if TRIALS does not say.")
+@click.option("--duration", type=POSITIVE, help="Seconds of each trial, if TRIALS does not say.")
 @click.option(
     "--before",
     type=click.FloatRange(0, 1e12),
@@ -43,23 +41,23 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
 )
 @click.option("--stimulus", multiple=True, help="A column that describes the stimulus. Repeatable.")
 @click.option("--state", multiple=True, help="A column such as running, or none. Repeatable.")
-@click.option("--temporal-frequency", type=_POSITIVE, help="Of a drifting grating, for F1/F0.")
+@click.option("--temporal-frequency", type=POSITIVE, help="Of a drifting grating, for F1/F0.")
 @click.option("--onset", help="The column of TRIALS that has the onsets, if its name does not say.")
 @click.option(
     "--table",
     help="Of TRIALS, if it is an NWB file with several. By default trials, or else gratings.",
 )
 @click.option("--trials-sheet", help="Of TRIALS, if it is a workbook with several.")
-@click.option("--time-units", type=_TIME_UNITS, help="Of SPIKES, and of TRIALS unless it says.")
-@click.option("--onset-units", type=_TIME_UNITS, help="Of TRIALS, if they differ from those.")
+@click.option("--time-units", type=TIME_UNITS, help="Of SPIKES, and of TRIALS unless it says.")
+@click.option("--onset-units", type=TIME_UNITS, help="Of TRIALS, if they differ from those.")
 @click.option("--variable", multiple=True, help="Of SPIKES, if it has several. Repeatable.")
 @click.option("--by", multiple=True, help="What tells the units of SPIKES apart, or none.")
 @click.option("--sheet", help="Of SPIKES, if it is a workbook with several.")
-@click.option("--sample-rate", type=_POSITIVE, help="In hertz, if SPIKES are sample numbers.")
+@click.option("--sample-rate", type=POSITIVE, help="In hertz, if SPIKES are sample numbers.")
 @click.option("--label", multiple=True, help="Keep only the units so labelled, such as good.")
 @click.option("--curated", is_flag=True, help="Take only the curator's labels in a Phy folder.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of text tables.")
-@click.option("--frame-rate", type=_POSITIVE, help="In hertz, if SPIKES are traces of calcium.")
+@click.option("--frame-rate", type=POSITIVE, help="In hertz, if SPIKES are traces of calcium.")
 @click.option("--start", type=float, default=0.0, help="The time of their first frame, in seconds.")
 def measure(
     spikes: Path,
@@ -95,8 +93,7 @@ def measure(
     from neurosim.viz._unit_report import check_unit_folder, write_units
 
     check_unit_folder(output, [spikes, trials])
-    layout = {name: each for name, each in layout.items() if each}
-    layout |= {"by": []} if layout.get("by") == ("none",) else {}
+    layout = _options.spike_layout(layout)
     notes: list[str] = []
 
     def note(message: Any, *_: Any, **__: Any) -> None:
@@ -126,8 +123,10 @@ def measure(
             )
             session = Session.of(whole, schedule, exclude)
         except ValueError as error:
-            advice = "; --time-units and --onset-units say those" * ("clocks" in str(error))
-            raise ValueError(f"{in_flags(error)}{advice}") from None
+            message = str(in_flags(error))
+            if "clocks" in str(error):
+                message += "; --time-units and --onset-units say those"
+            raise ValueError(message) from None
         try:
             design = design_of(
                 session.recording(slice(1)),

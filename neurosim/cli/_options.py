@@ -10,10 +10,13 @@ from typing import Any
 import click
 
 PATH = click.Path(path_type=Path)
+FOLDER = click.Path(path_type=Path, file_okay=False)
+POSITIVE = click.FloatRange(1e-12, 1e12)
+TIME_UNITS = click.Choice(["s", "ms", "us"])
 
 
 class Whole(click.IntRange):
-    """A range of whole numbers, which if open above still ends before floats do."""
+    """A range of whole numbers that also refuses any too large to become a float."""
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         number = super().convert(value, param, ctx)
@@ -27,7 +30,7 @@ output_folder = click.option(
     "--output",
     required=True,
     metavar="DIR",
-    type=click.Path(path_type=Path, file_okay=False),
+    type=FOLDER,
     help="The folder to write to. It is made if need be.",
 )
 settings = click.option(
@@ -107,6 +110,14 @@ def tolerance(default: str) -> Any:
         show_default=True,
         help="Match pixels within 0.0075 of the image's diagonal, or within a 5x5 window.",
     )
+
+
+def spike_layout(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options for reading spikes that were given. ``--by none`` is an empty list."""
+    layout = {name: value for name, value in options.items() if value}
+    if layout.get("by") == ("none",):
+        layout["by"] = []
+    return layout
 
 
 def connect(address: str | None) -> Any:

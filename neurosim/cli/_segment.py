@@ -15,7 +15,7 @@ from neurosim.cli import _options
     "--output",
     default=".",
     metavar="DIR",
-    type=click.Path(path_type=Path, file_okay=False),
+    type=_options.FOLDER,
     help="The folder to write to; by default the current one.",
 )
 @click.option(
@@ -55,12 +55,14 @@ def segment(
 
     path = output / f"{image.stem}-regions.png"
     check_regions(path, [image, truth] if truth else [image])
-    known = None if truth is None else read_image(truth, max_pixels=max_pixels)
-    if known is not None and known.shape != (
-        shape := read_image(image, max_pixels=max_pixels).shape
-    ):
-        raise ValueError(f"{image} has shape {shape}, and {truth} {known.shape}")
-    parameters, by_matrix = parse_settings(settings), model.lower().replace("-", "") == COOCCURRENCE
+    known = None
+    if truth is not None:
+        known = read_image(truth, max_pixels=max_pixels)
+        shape = read_image(image, max_pixels=max_pixels).shape
+        if known.shape != shape:
+            raise ValueError(f"{image} has shape {shape}, and {truth} {known.shape}")
+    parameters = parse_settings(settings)
+    by_matrix = model.lower().replace("-", "") == COOCCURRENCE
     if by_matrix:
         features = texture.features(
             COOCCURRENCE, read_image(image, max_pixels=max_pixels), **parameters

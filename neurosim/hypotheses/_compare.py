@@ -57,9 +57,27 @@ def compare(
     xarray.Dataset
         As from `neurosim.analysis.paired_test`. `neurosim.plot` draws its box plot.
 
+    See Also
+    --------
+    neurosim.grid_search : Choose a model's parameters on a data set.
+    neurosim.analysis.paired_test : The same test, on scores that you already have.
+
     References
     ----------
     Petkov, Framework for testing biological utility hypotheses.
+
+    Examples
+    --------
+    Does smoothing recover a uniform grey from noise better with a σ of 2 pixels than of 1? The
+    error that is left goes as 1/σ, so the score should about double.
+
+    >>> rng = np.random.default_rng(0)
+    >>> dataset = {f"noise {n}": (rng.random((96, 96)), 0.5) for n in range(6)}
+    >>> def precision(cell, image, truth):
+    ...     return 1 / float(np.abs(cell(image) - truth).mean())
+    >>> result = ns.compare(ns.Smoothed(2), ns.Smoothed(1), dataset, precision)
+    >>> result["verdict"].item(), int(result["wins"]), round(float(result["mean"]))
+    ('confirmed', 6, 1)
     """
     Rule(float, above=0, at_most=0.5).check("compare.alpha", alpha)
     Rule(int, at_least=0).check("compare.seed", seed)

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +20,8 @@ from neurosim.plumbing._rules import brief
 
 MeasureLike: TypeAlias = str | Callable[[Any, Any, Any], Any]
 CacheFolder: TypeAlias = str | os.PathLike[str] | None
+#: An image's name, a function that reads it, and the models to score on it, by their numbers.
+_Job: TypeAlias = tuple[str, Callable[[], Any], dict[int, Parcel]]
 
 _MODELS_PER_JOB = 3  # they share the reading of an image, and their filters still fit the caches
 
@@ -55,20 +57,34 @@ def score_all(
     with contextlib.nullcontext() if cache is None else open_cache(cache) as stored:
         if stored:
             keys = _keys(models, function, readers)
-            scores = {pair: found for pair, key in keys.items() if (found := stored.get(key))}
-        parcels, jobs = list(map(Parcel, models)), []
-        for first in range(0, len(models), _MODELS_PER_JOB):
-            block = range(first, min(first + _MODELS_PER_JOB, len(models)))
-            for name in names:
-                if wanted := {n: parcels[n] for n in block if (n, name) not in scores}:
-                    jobs.append((name, readers[name], wanted))
-        for _, new in each_result(
-            functools.partial(_score, function), jobs, client, "scoring", "job"
-        ):
+            for pair, key in keys.items():
+                found = stored.get(key)
+                if found:
+                    scores[pair] = found
+        jobs = _jobs(models, readers, done=scores)
+        score_job = functools.partial(_score, function)
+        for _, new in each_result(score_job, jobs, client, "scoring", "job"):
             scores |= new
             if stored:
                 stored.update({keys[pair]: each for pair, each in new.items() if pair in keys})
-    return _labelled([[scores[n, name] for name in names] for n in range(len(models))], names)
+    table = []
+    for number in range(len(models)):
+        table.append([scores[number, name] for name in names])
+    return _labelled(table, names)
+
+
+def _jobs(
+    models: Sequence[Any], readers: Mapping[str, Any], done: Container[tuple[int, str]]
+) -> list[_Job]:
+    """Divide the pairings that are not yet done into jobs of one image and a few models."""
+    parcels, jobs = list(map(Parcel, models)), []
+    for first in range(0, len(models), _MODELS_PER_JOB):
+        block = range(first, min(first + _MODELS_PER_JOB, len(models)))
+        for name, reader in readers.items():
+            wanted = {number: parcels[number] for number in block if (number, name) not in done}
+            if wanted:
+                jobs.append((name, reader, wanted))
+    return jobs
 
 
 def _keys(
@@ -78,17 +94,15 @@ def _keys(
     libraries: dict[str, str | None] = {}
     scorers = [Account([measure, model]).digest(libraries) for model in models]
     images = {name: Account(reader).digest(libraries) for name, reader in readers.items()}
-    return {
-        (number, name): scorer + image
-        for number, scorer in enumerate(scorers)
-        for name, image in images.items()
-        if scorer and image
-    }
+    keys = {}
+    for number, scorer in enumerate(scorers):
+        for name, image in images.items():
+            if scorer and image:
+                keys[number, name] = scorer + image
+    return keys
 
 
-def _score(
-    measure: Callable[..., Any], job: tuple[str, Callable[[], Any], dict[int, Parcel]]
-) -> dict[tuple[int, str], Any]:
+def _score(measure: Callable[..., Any], job: _Job) -> dict[tuple[int, str], Any]:
     name, read, models = job
     sample = read()
     image, truth = sample if isinstance(sample, tuple) else (sample, None)

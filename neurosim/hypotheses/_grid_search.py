@@ -56,6 +56,23 @@ def grid_search(
     -------
     xarray.Dataset
         As from `neurosim.analysis.cross_validate`.
+
+    See Also
+    --------
+    neurosim.compare : Test whether one model scores better than another.
+    neurosim.analysis.cross_validate : The same choice, from scores that you already have.
+
+    Examples
+    --------
+    The search finds the σ with which each truth was made.
+
+    >>> images = np.random.default_rng(0).random((3, 32, 32))
+    >>> dataset = {f"noise {n}": (each, ns.Smoothed(2)(each)) for n, each in enumerate(images)}
+    >>> def closeness(cell, image, truth):
+    ...     return -float(np.abs(cell(image) - truth).mean())
+    >>> result = ns.grid_search(ns.Smoothed(1), dataset, closeness, sigma=[1, 2, 3])
+    >>> float(result["best_sigma"])
+    2.0
     """
     if len(dataset) < 2:
         raise ValueError(f"grid_search needs at least 2 images (got {len(dataset)})")
@@ -72,10 +89,10 @@ def grid_search(
         math.prod(map(len, swept.values())), f"search fewer values of {' or '.join(swept)}"
     )
     build = _builder(model)
-    models = [
-        build(**grid | dict(zip(swept, each, strict=True)))
-        for each in itertools.product(*swept.values())
-    ]
+    models = []
+    for combination in itertools.product(*swept.values()):
+        parameters = grid | dict(zip(swept, combination, strict=True))
+        models.append(build(**parameters))
     flat = score_all(models, dataset, measure, cache, client).transpose("model", ..., "image")
     scores = xr.DataArray(
         flat.values.reshape([*map(len, swept.values()), *flat.shape[1:]]),
