@@ -16,7 +16,7 @@ ridge is chosen on validation blocks, which are kept out of the training frames.
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from neurosim.cells.filters._nonlinearity import Squared
@@ -24,6 +24,7 @@ from neurosim.core import Cell
 from neurosim.fitting._blocks import checking_frames
 from neurosim.fitting._data import SAMPLE_FRAMES, Data
 from neurosim.fitting._fisher_scoring import descend
+from neurosim.fitting._lbfgs import minimise
 from neurosim.fitting._likelihood import misfit
 from neurosim.fitting._locating import influence, profiles
 from neurosim.fitting._model import (
@@ -44,7 +45,6 @@ from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
-_MOST_ITERATIONS = 1500
 _RANK = 4  # the most maps in one filter
 _FEWEST_SUBUNITS, _MOST_SUBUNITS = 2, 8
 _MOST_UNCROPPED_PIXELS = 1024  # a larger stimulus is cropped to the receptive field
@@ -54,9 +54,9 @@ _LEAST_MARGIN = 8  # pixels around that field
 #: silence a filter that fits only noise.
 _STRENGTHS = (1.4, 0.7, 0.35, 0.15, 0.05, 0.01)
 _PILOT_STRENGTH = 0.5
-#: A descent ends when a step gains less than a tenth of this, in log likelihood per observation.
-#: The fits that only guide a later one may be rougher.
-_PILOT_TOLERANCE, _VALIDATION_TOLERANCE, _FINAL_TOLERANCE = 1e-4, 3e-5, 1e-5
+#: A descent ends when a step gains less than this, in log likelihood per observation. The fits
+#: that only guide a later one may be rougher.
+_PILOT_TOLERANCE, _VALIDATION_TOLERANCE, _FINAL_TOLERANCE = 1e-5, 3e-6, 1e-6
 
 #: The SD of each kind of filter's output at the start, when there are subunits.
 _START_SD_LINEAR, _START_SD_EXCITATORY, _START_SD_SUPPRESSIVE = 0.3, 0.5, 0.25
@@ -263,16 +263,10 @@ class Linear(Model):
             cost = (loss - null_loss + penalty) / observations
             return cost, (gradient + from_prior) / observations
 
-        found = optimize.minimize(
-            objective,
-            self.flat(),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(self.flat("low"), self.flat("high")),
-            options={"maxiter": _MOST_ITERATIONS, "ftol": tolerance / 10, "gtol": 0, "maxcor": 20},
+        best, filters_converged = minimise(
+            objective, self.flat(), self.flat("low"), self.flat("high"), tolerance
         )
-        self.values = self.grouped(found.x)
-        filters_converged = found.nit < _MOST_ITERATIONS
+        self.values = self.grouped(best)
         drive = self._pooled(self._filtered(self.weights(self.values)))
         self._output_stage = _OutputStage(data, drive, used)
         output_converged = descend(self._output_stage, used)

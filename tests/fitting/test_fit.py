@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import optimize, stats
 from scipy.signal import lfilter
 
 import neurosim as ns
-from neurosim.fitting import _fisher_scoring, _one_fit
+from neurosim.fitting import _fisher_scoring, _lbfgs, _one_fit
 from neurosim.fitting._data import Data, as_shown
 from neurosim.fitting._starts import Starts
 from neurosim.protocols import electrode
@@ -375,6 +375,51 @@ def test_a_fit_that_is_cut_short_says_so_and_gives_no_intervals(monkeypatch):
         fit = ns.fit("gabor", BARS, BAR_COUNTS)
     assert not fit.converged
     assert fit.parameters.low.isnull().all()
+
+
+@pytest.mark.parametrize("model", ["linear", "subunits"])
+@pytest.mark.parametrize("status", [1, 2])
+def test_free_filters_that_stop_on_a_slope_say_so(monkeypatch, model, status):
+    minimize, statuses = optimize.minimize, []
+
+    def failing(objective, start, options, **others):
+        if status == 1:
+            found = minimize(objective, start, options=options | {"maxfun": 1}, **others)
+        else:  # the line search meets a cost that never falls
+            found = minimize(lambda x: (0.0, objective(x)[1]), start, options=options, **others)
+        statuses.append(found.status)
+        return found
+
+    monkeypatch.setattr(optimize, "minimize", failing)
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        fit = ns.fit(model, BARS, BAR_COUNTS, memory=0.1)
+    assert statuses[-1] == status
+    assert not fit.converged
+
+
+@pytest.mark.parametrize("responses", [BAR_COUNTS, BAR_DRIVE], ids=["counts", "noiseless"])
+def test_a_line_search_that_fails_at_the_minimum_is_no_alarm(monkeypatch, responses):
+    minimize = optimize.minimize
+
+    def until_rounding(*given, options, **others):
+        found = minimize(*given, options=options | {"ftol": 0}, **others)
+        found.status = 2  # whether rounding ends it with 0 or with 2 differs between machines
+        return found
+
+    monkeypatch.setattr(optimize, "minimize", until_rounding)
+    assert ns.fit("linear", BARS, responses, memory=0.1).converged
+
+
+def test_a_minimum_may_lie_on_a_bound_but_its_cost_is_finite():
+    low, high = np.zeros(2), np.full(2, np.inf)
+
+    def bowl(point):
+        offset = point - [-1, 2]
+        return offset @ offset / 2, offset
+
+    assert _lbfgs._is_at_minimum(bowl, np.array([0, 2 + 1e-5]), low, high, 1e-6)
+    assert not _lbfgs._is_at_minimum(bowl, np.array([0, 2.01]), low, high, 1e-6)
+    assert not _lbfgs.minimise(lambda point: (np.nan, 0 * point), np.ones(2), low, high, 1e-6)[1]
 
 
 def test_an_interrupted_run_resumes_and_changed_data_are_fitted_afresh(tmp_path, monkeypatch):
