@@ -156,7 +156,8 @@ def _find_models(
             raise ValueError(unknown_name("neurosim fit", "model", each, [*NAMES, *CELLS]))
     if settings and not cells:
         raise ValueError("--set applies to a cell, and a named model finds its own start")
-    kinds = {each: each for each in named} | find_models(cells, CELLS, parse_settings(settings))
+    kinds: dict[str, Any] = {each: each for each in named}
+    kinds |= find_models(cells, CELLS, parse_settings(settings))
     if readout:
         for name in kinds.keys() - set(named):
             try:

@@ -81,7 +81,7 @@ class Candidate(Model):
                 own[free.name] = ReportedValue(value % 360, "deg", period=360)
             else:
                 own[free.name] = ReportedValue(value, free.rule.units or "1", *free.bounds)
-        added = {}
+        added: dict[str, ReportedValue] = {}
         if not self.family.is_placed:
             row, column = self.data.origin
             added |= self.position(row - y, column + x)

@@ -93,7 +93,7 @@ def read_groups(
     known = {str(n): each for n, each in (*responses.coords.items(), *stimulus.coords.items())}
     if name in known:
         return known[name]
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for file in files:
         if file.suffix.lower() in (".npz", ".mat"):
             arrays |= _arrays(file)
