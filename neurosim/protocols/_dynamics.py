@@ -16,7 +16,7 @@ from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._setups import Optimum, note_on_members, set_up
 from neurosim.protocols.rig._showing import ROUNDING
-from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
+from neurosim.protocols.rig._stimuli import DEFAULT_DRIFT_RATE, StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import Model, Subject, as_subject, response_labels
 from neurosim.protocols.rig._sweep import Sweep
 
@@ -53,7 +53,7 @@ def direction_tuning(
     if "direction" in options:
         options["orientation"] = options.pop("direction")
     if not as_subject(model).total_memory and not options.keys() & {"speed", "speed_deg"}:
-        options.setdefault("temporal_frequency", 4.0)
+        options.setdefault("temporal_frequency", DEFAULT_DRIFT_RATE)
     result = tuning(model, "orientation", stimulus=stimulus, drift=True, **options)
     result = result.rename(orientation="direction")
     result["direction"].attrs["long_name"] = "direction"

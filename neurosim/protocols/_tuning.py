@@ -1,5 +1,6 @@
-"""Tuning curves."""
+"""Tuning curves. Every protocol here is a call to `tuning`."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from neurosim.core._grid import Grid
 from neurosim.core._source import members
+from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
 from neurosim.protocols.rig._clips import harmonics
 from neurosim.protocols.rig._memo import one_sitting
@@ -32,6 +34,9 @@ from neurosim.protocols.rig._stimuli import (
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
+
+_NOTCH_DEPTH = 1e-3  # of the peak; a shallower dip is not reported
+_NEAR_PEAK = 0.8  # of the peak; a lower dip is not a notch in it
 
 
 @one_sitting()
@@ -90,52 +95,43 @@ def tuning(
     >>> joint.response.dims
     ('orientation', 'contrast')
     """
+    # Choose the stimulus and the screen.
     subject = as_subject(model)
-    about_time = any(str(name).startswith(DRIFT_RATES) for name in (*over, *parameters))
-    plain = as_drawing(stimulus)
-    if subject.total_memory or (about_time and is_built_in(plain)):
-        plain = as_drawing(stimulus, timed=True)
+    plain = _drawing_for(subject, stimulus, [*over, *parameters])
     screen = screen_of(subject, plain, grid, ppd)
     over = Rule(tuple[str, ...]).check("tuning.over", over)
-    named = {name.removesuffix("_deg") for name in (*over, *parameters)}
-    drawing = plain
-    if named & set(RIMS) and not (plain.takes_any or plain.rules.keys() & set(RIMS)):
-        drawing = through_aperture(plain)
+    drawing = _with_aperture_if_needed(plain, [*over, *parameters])
     if screen.ppd is None and drawing.aliases.keys() & over:
         raise ValueError(f"tuning over {' and '.join(over)} needs degrees; give a ppd")
-    given = {drawing.aliases.get(name, name): name for name in parameters}
-    ranges, is_dots = {}, "lattice" in drawing.rules
-    for name in (drawing.aliases.get(each, each) for each in over):
-        if name not in drawing.rules and not drawing.takes_any:
-            raise ValueError(unknown_name(drawing.name, "parameter", name, drawing.rules))
-        if name in given and not is_sequence(parameters[given[name]]):
-            parameters[given[name]] = [parameters[given[name]]]
-        ranges[given.get(name, name)] = (
-            None
-            if name in given
-            else usual_range(
-                name, _range_screen(name, subject, plain, screen, grid, optimum), is_dots
-            )
-        )
-    parameters = ranges | parameters
+
+    # Choose the values to sweep.
+    def range_of(name: str) -> Array:
+        spanned = _range_screen(name, subject, plain, screen, grid, optimum)
+        return usual_range(name, spanned, dots="lattice" in drawing.rules)
+
+    parameters, chosen_here = _with_sweeps(over, parameters, drawing, range_of)
     if not any(each.swept for each in drawing.settings(parameters, screen.ppd)):
         raise ValueError("tuning needs something to sweep, as in tuning(cell, 'orientation')")
     parameters, drift = with_timing(drawing, parameters, drift)
+
+    # Find the receptive field, and the preferred values of the parameters that are left open.
     setups = set_up(subject, plain, parameters, grid, ppd, optimum)
+
+    # Orientation need only be swept over one period, which may be half a turn.
     periods = {"phase": 360, "hue": 360, "direction": 360}
     if "orientation" in parameters:
-        moves = isinstance(drawing, Timed) and is_sequence(parameters.get("phase"))
-        repeats = not moves and (
-            drift or all(_repeats_at_half_turn(drawing, s, parameters) for s in setups)
-        )
-        periods["orientation"] = 180 if repeats else 360
-        if ranges.get("orientation") is not None:
-            turn = parameters["orientation"]
-            parameters["orientation"] = turn[turn < periods["orientation"]]
+        periods["orientation"] = _orientation_period(drawing, setups, parameters, drift)
+    if "orientation" in chosen_here:
+        angles = parameters["orientation"]
+        parameters["orientation"] = angles[angles < periods["orientation"]]
+
+    # Record the responses, and add values around any peak that is too narrow for the steps.
     sweep = Sweep(subject, drawing, setups, parameters, client)
-    for name, values in ranges.items():
-        if values is not None and name in SCALES:
+    for name in chosen_here:
+        if name in SCALES:
             sweep.refine(name, periods.get(name), drift)
+
+    # Label the result.
     result = sweep.result("tuning").assign_attrs(drift=drift)
     result.attrs |= note_on_members(setups[0], drawing, sweep.strongest, optimum, plain)
     for name in periods.keys() & result.dims:
@@ -247,6 +243,50 @@ def hue_tuning(
     return tuning(model, "hue", stimulus=stimulus, **options)
 
 
+def _drawing_for(subject: Subject, stimulus: StimulusKind, names: Sequence[str]) -> Drawing:
+    """Return the drawing of a stimulus, shown in time if the cell or the named parameters ask."""
+    still = as_drawing(stimulus)
+    names_a_drift_rate = any(str(name).startswith(DRIFT_RATES) for name in names)
+    if subject.total_memory or (names_a_drift_rate and is_built_in(still)):
+        return as_drawing(stimulus, timed=True)
+    return still
+
+
+def _with_aperture_if_needed(drawing: Drawing, names: Sequence[str]) -> Drawing:
+    """Show a stimulus through an aperture, if a diameter is named and it has none of its own."""
+    names_a_diameter = any(name.removesuffix("_deg") in RIMS for name in names)
+    has_a_diameter = drawing.takes_any or any(name in drawing.rules for name in RIMS)
+    if names_a_diameter and not has_a_diameter:
+        return through_aperture(drawing)
+    return drawing
+
+
+def _with_sweeps(
+    over: Sequence[str],
+    parameters: dict[str, Any],
+    drawing: Drawing,
+    range_of: Callable[[str], Array],
+) -> tuple[dict[str, Any], list[str]]:
+    """Give each name in ``over`` a sequence of values: the user's, or else ``range_of(name)``.
+
+    Return all the parameters, with those first, and the names that got ``range_of(name)``.
+    """
+    # An alias is a name in degrees, such as frequency_cpd for frequency.
+    given_as = {drawing.aliases.get(name, name): name for name in parameters}
+    swept = {}
+    for written in over:
+        name = drawing.aliases.get(written, written)
+        if name not in drawing.rules and not drawing.takes_any:
+            raise ValueError(unknown_name(drawing.name, "parameter", name, drawing.rules))
+        if name in given_as:
+            values = parameters[given_as[name]]
+            swept[given_as[name]] = values if is_sequence(values) else [values]
+        else:
+            swept[name] = range_of(name)
+    others = {name: value for name, value in parameters.items() if name not in swept}
+    return swept | others, [name for name in swept if name not in parameters]
+
+
 def _range_screen(
     name: str,
     subject: Subject,
@@ -274,7 +314,7 @@ def _with_note_on_pixels(result: xr.Dataset, drawing: Drawing) -> xr.Dataset:
         before, after = (curves.roll(orientation=step) for step in (1, -1))
         beside = before.where(before < after, after)
         top = curves.max("orientation")
-        dips = (curves < beside - 1e-3 * top) & (curves > 0.8 * top)
+        dips = (curves < beside - _NOTCH_DEPTH * top) & (curves > _NEAR_PEAK * top)
         if (dips & (curves["orientation"] % 45 == 0)).any():
             notes.append(
                 "the peak is notched where the edge lines up with the pixels, which blur it most "
@@ -283,16 +323,27 @@ def _with_note_on_pixels(result: xr.Dataset, drawing: Drawing) -> xr.Dataset:
     return result.assign_attrs(sampling="; ".join(notes)) if notes else result
 
 
+def _orientation_period(
+    drawing: Drawing, setups: Sequence[Setup], parameters: dict[str, Any], drift: bool
+) -> int:
+    """Return 180° if opposite orientations must give the same response, and otherwise 360°."""
+    if isinstance(drawing, Timed) and is_sequence(parameters.get("phase")):
+        return 360  # opposite orientations move in opposite directions
+    if drift:
+        return 180  # without memory, the order in which the phases come does not matter
+    if all(_repeats_at_half_turn(drawing, setup, parameters) for setup in setups):
+        return 180
+    return 360
+
+
 def _repeats_at_half_turn(drawing: Drawing, setup: Setup, parameters: dict[str, Any]) -> bool:
-    """Say whether turning by 180° changes nothing, at the ends and the middle of the sweep."""
+    """Say whether turning by 180° leaves the image as it is, at three points of the sweep."""
     grid = setup.screen
     settings = drawing.settings(parameters, grid.ppd)
-    for place in (0, 0.3, 0.99):
-        chosen = (
-            drawing.defaults
-            | setup.held
-            | {s.parameter: s.values[int(place * len(s.values))] for s in settings}
-        )
+    for fraction in (0, 0.3, 0.99):
+        chosen = drawing.defaults | setup.held
+        for setting in settings:
+            chosen[setting.parameter] = setting.values[int(fraction * len(setting.values))]
         turned = chosen | {"orientation": chosen["orientation"] + 180}
         if not np.allclose(drawing.image(grid, chosen), drawing.image(grid, turned), atol=1e-6):
             return False

@@ -1,4 +1,4 @@
-"""Where a search begins: the usual candidates for each stimulus, and the first look at gratings."""
+"""Where a search begins: the usual candidates for each stimulus, and a coarse set of gratings."""
 
 import math
 from collections.abc import Mapping
@@ -15,46 +15,49 @@ from neurosim.protocols.rig._search import Candidates, combinations
 from neurosim.protocols.rig._stimuli import drift_rate, is_built_in
 from neurosim.stimuli._drawing import Drawing
 
-#: The temporal frequencies of a first look, in hertz, each tried if those before drive nothing.
+#: The temporal frequencies of the coarse gratings, in hertz. Each is tried if those before it fail.
 FIRST_RATES = [4.0, 12.0, 1.0]
 _ANGLES = tuple(np.arange(0.0, 360, 15).tolist())
 _PHASES = (90.0, 45.0, 135.0, 0.0, 180.0)
 
-#: Candidates in a form that can be a key.
+#: Candidates in a hashable form, for the key of a cache.
 Lists: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
 
 
 def usual_candidates(
     drawing: Drawing, grid: Grid, grating: Mapping[str, Any]
 ) -> dict[str, list[Any]]:
-    """Return where to look for a built-in stimulus, with the plainest values first.
+    """Return the values to try for each parameter of a built-in stimulus.
 
-    The cell's best ``grating`` says where to look for its edge or bar.
+    The plainest values come first, since the first wins a tie. For an edge or a bar, the values are
+    scaled and turned to suit the cell's best ``grating``.
     """
     if not is_built_in(drawing) or "frame" in drawing.rules or drawing.is_movie:
         return {}
     rules, turn = drawing.rules, np.array(_ANGLES)
     candidates: dict[str, Any] = {}
-    if "frequency" in rules:
+    if "frequency" in rules:  # a grating
         # Phases beyond 180 are the same gratings at the opposite orientation.
         candidates = {
             "orientation": turn,
             "frequency": frequencies(grid, 2),
             "phase": _PHASES,
         }
-    elif "offset" in rules:
+    elif "offset" in rules:  # an edge, or a bar if it has a width
         wavelength = min(1 / grating.get("frequency", 0.1), max(grid.shape) / 2)
         candidates = {"offset": wavelength / 8 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])}
         aside = math.remainder(grating.get("orientation", 0), 15)
-        turn += aside * (abs(aside) > 1)  # a narrowly tuned cell would miss the usual angles
-        candidates["orientation"] = turn[:12] if "width" in rules else turn
+        if abs(aside) > 1:  # a narrowly tuned cell would miss the usual angles
+            turn += aside
+        half_turn = turn[:12]
+        candidates["orientation"] = half_turn if "width" in rules else turn
         if "width" in rules:
             candidates = {
                 "contrast": [1.0, -1.0],
                 "width": wavelength * np.array([0.5, 0.25, 0.75]),
                 **candidates,
             }
-    elif "lattice" in rules:
+    elif "lattice" in rules:  # dots
         diameters = dot_sizes(grid, 2)
         candidates = {"contrast": [1.0, -1.0], "diameter": diameters, "spacing": 2 * diameters}
     elif "diameter" in rules:
@@ -62,18 +65,18 @@ def usual_candidates(
     elif "check_size" in rules:
         candidates = {
             "contrast": [1.0, -1.0],
-            "orientation": turn[:6],
+            "orientation": turn[turn < 90],
             "check_size": sizes(grid, 12),
         }
     if "hue" in rules:  # the opposite hues are the opposite orientations
-        candidates["hue"] = turn[:12:3]
+        candidates["hue"] = turn[:12:3]  # 0 to 135 by 45
     return {name: list(map(float, values)) for name, values in candidates.items()}
 
 
 def first_look(
     audience: Audience, drawing: Drawing, fixed: dict[str, Any], candidates: Candidates
 ) -> tuple[list[dict[str, Any]], Array]:
-    """Show a whole audience the gratings that a search starts from, unless it has seen them.
+    """Show a whole group the gratings that a search starts from, unless it has seen them.
 
     They are returned with the (grating, cell) responses above the blank.
     """

@@ -23,7 +23,7 @@ from neurosim.stimuli._drawing import Drawing
 CYCLE, QUICK_CYCLE = 32, 16
 
 _FLASH_STEPS = 2  # for each frame of a cycle
-_MOST_PARTS = 32
+_MOST_PARTS = 32  # that one frame is split into, for a model that needs short frames
 _SHORTEST_FLASH = 0.05  # seconds
 _LONGEST_CYCLE = 16  # seconds, to which a periodic movie is lengthened
 #: Three phases give every other phase of a sine grating. A fourth shows whether a grating is one.
@@ -41,8 +41,8 @@ class Clip(NamedTuple):
     interval: float
     #: How many frames count, from the end.
     scored: int
-    #: What stands for them: a cycle that has always been going round, the peak of what comes and
-    #: goes, or the mean.
+    #: How those frames become one number: as a cycle in its steady state, by their peak, or by
+    #: their mean.
     summary: Literal["cycle", "peak", "mean"]
     #: Only one frame in so many is recorded.
     every: int = 1
@@ -76,7 +76,8 @@ def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: i
         return _movie(drawing, screen, parameters)
     if not isinstance(drawing, Timed):
         return drawing.image(screen, parameters)
-    if rate := drift_rate(drawing, parameters):
+    rate = drift_rate(drawing, parameters)
+    if rate:
         return drifting(drawing, screen, parameters, rate, cycle)
     return _flash(drawing, screen, parameters, cycle)
 
@@ -152,8 +153,10 @@ def _hertz(parameters: dict[str, Any]) -> float:
 
 def parts_of_frame(interval: float, screen: Screen, cycle: int) -> int:
     """Return how many frames the model needs for each of ours. A search can do with fewer."""
-    longest = screen.longest_frame and screen.longest_frame * (CYCLE / cycle) ** 2
-    return min(frames_in(interval, longest), _MOST_PARTS) if longest else 1
+    if not screen.longest_frame:
+        return 1
+    longest = screen.longest_frame * (CYCLE / cycle) ** 2
+    return min(frames_in(interval, longest), _MOST_PARTS)
 
 
 def blank_and_stimulus(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Array:

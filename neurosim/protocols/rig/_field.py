@@ -27,16 +27,19 @@ from neurosim.protocols.rig._search import search
 from neurosim.protocols.rig._showing import ROUNDING, present
 from neurosim.protocols.rig._stimuli import as_drawing
 
-_STRIPS = 17
+_STRIPS = 17  # across the field, along each axis
 _DEPTH = 0.1  # of the contrast, which a strip loses; a small change keeps the cell nearly linear
 _MOST_MOVES = 4
 _WORTH_MOVING = 1.005  # times the response to a small patch
-_NEAR = 0.1  # pixels
+_NEAR = 0.1  # pixels; two places that are nearer than this count as one
+_MORE_REPEATS = (
+    9  # times a noisy cell's usual number, since a strip holds only part of its response
+)
 _GOOD_ENOUGH = 0.5  # of a cell's best response, for it to be mapped with another cell's grating
 
 
 class _Glimpse(NamedTuple):
-    """What the first map shows of one cell's field."""
+    """The place and size of one cell's field, as mapped with one of the coarse gratings."""
 
     #: From where the wiring puts it, in pixels. NaN if the strips cost the cell nothing.
     offset: Array
@@ -50,9 +53,9 @@ def field_centre(
 ) -> tuple[float, float]:
     """Return where the cell is most sensitive to its best grating, in pixels.
 
-    The search starts where the wiring puts the field, and stays there unless a small patch of
-    grating does better further away than the ``tolerance``. With a wide one, the first map is
-    final, which the cell shares with the rest of its ``audience``.
+    The search starts where the wiring puts the field, which for most cells is the answer. It moves
+    only if a small patch of grating does better further away than the ``tolerance``. With a wide
+    tolerance the coarse map is final, and that is made for the cell's whole group at once.
     """
     field = nodes_of(cell)[0].field
     centre = np.array([field.x, field.y])
@@ -83,7 +86,7 @@ def field_centre(
 
 
 def _first_map(audience: Audience) -> dict[Cell, _Glimpse]:
-    """Map every cell that the first look at gratings drives, with few gratings among them."""
+    """Map every cell that a coarse grating drives. Cells that like one grating share its strips."""
     if _first_map in audience.notes:
         return audience.notes[_first_map]
     screen, cells = audience.screen, audience.cells
@@ -156,9 +159,13 @@ def _at(centre: Array) -> dict[str, float]:
 
 def _driven(cell: Cell, screen: Screen, centre: Array, audience: Audience) -> Listener | None:
     """Return a listener that holds the best grating about a centre, if there is one."""
-    for name in ["sine_grating", *["isoluminant_grating"] * sees_colour(cell)]:
+    names = ["sine_grating"]
+    if sees_colour(cell):
+        names.append("isoluminant_grating")
+    for name in names:
         drawing = as_drawing(name, cell.total_memory)
-        if (found := preference(cell, drawing, screen, _at(centre), audience=audience)).best:
+        found = preference(cell, drawing, screen, _at(centre), audience=audience)
+        if found.best:
             return _holding(cell, screen, name, _at(centre) | found.best, found.dimming)
     return None
 
@@ -166,11 +173,12 @@ def _driven(cell: Cell, screen: Screen, centre: Array, audience: Audience) -> Li
 def _holding(
     cell: Cell, screen: Screen, stimulus: str, parameters: dict[str, Any], dimming: float
 ) -> Listener:
-    """Return a listener to one grating, with as many repeats as a noisy cell needs."""
+    """Return a listener that holds one grating, with as many repeats as a noisy cell needs."""
     listener = Listener.to(cell, as_drawing(stimulus, cell.total_memory), screen, parameters, {})
     listener = listener.holding(dimming)
-    if listener.allow_for_noise({}):  # a strip holds only a part of the response
-        listener.repeats, listener.error = 9 * listener.repeats, listener.error / 3
+    if listener.allow_for_noise({}):
+        listener.repeats *= _MORE_REPEATS
+        listener.error /= math.sqrt(_MORE_REPEATS)
     return listener
 
 
@@ -188,7 +196,7 @@ def _recentred(listener: Listener, centre: Array) -> Array | None:
 
 
 def _is_better(listener: Listener, new: Array, old: Array, spread: float) -> bool:
-    """Compare two places by the smallest patch that drives the cell well at either."""
+    """Say whether the new place beats the old, for the smallest patch that drives the cell well."""
     screen, (whole,) = listener.screen, listener([{}])
     for width in spread * 2 ** np.arange(0, 4, 0.5):
         squares = ((screen.x - x) ** 2 + (screen.y[:, None] - y) ** 2 for x, y in (new, old))
@@ -199,7 +207,10 @@ def _is_better(listener: Listener, new: Array, old: Array, spread: float) -> boo
 
 
 def _by_spots(cell: Cell, screen: Screen, centre: Array) -> Array | None:
-    """Map a cell that gratings do not drive with spots, if none drives it where it should be."""
+    """Use spots to map a cell that gratings do not drive.
+
+    Return None if a spot drives the cell at ``centre`` already, or if none does anywhere.
+    """
     spots = {"contrast": [1.0, -1.0], "diameter": sizes(screen, 12)[2:7].tolist()}
     listener = Listener.to(cell, as_drawing("disc", cell.total_memory), screen, {}, spots)
     if search(listener.holding(x0=centre[0], y0=centre[1]), spots).best:

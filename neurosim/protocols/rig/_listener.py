@@ -1,4 +1,4 @@
-"""Listening to cells: how far each stimulus raises them above their blank."""
+"""Recording evoked responses for a search: from one cell, or from a group of cells at once."""
 
 import collections
 import copy
@@ -21,15 +21,22 @@ from neurosim.protocols.rig._showing import ROUNDING, blank_response, present
 from neurosim.protocols.rig._stimuli import blank_level
 from neurosim.stimuli._drawing import Drawing
 
-#: In one group of cells, whose weights and responses are held at once.
-_MOST_MEMBERS, _FIELD_PIXELS = 4096, 300_000_000
+# Limits on one group of cells, whose weights and responses are in memory at once:
+_MOST_MEMBERS = 4096
+_FIELD_PIXELS = 300_000_000  # summed over the members' screens
+
 _TRIALS = 6  # that tell whether a cell is noisy
 _PRECISION = 0.03  # of the response, which repeats aim for
-_MOST_REPEATS = 32
+_MOST_REPEATS = 32  # of one stimulus, for a noisy cell
 
 
 class Listener:
-    """Shows variations of one stimulus, with ``fixed`` parameters, and gives what they evoke."""
+    """Shows one cell variations of one stimulus, and returns the responses above the blank.
+
+    Each variation is an option: a dict of the parameters that differ from the ``fixed`` ones. So
+    ``recorder([{"orientation": 0}, {"orientation": 90}])`` gives two responses, and
+    ``recorder([{}])`` gives the response to the fixed stimulus itself.
+    """
 
     def __init__(
         self, cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any], blank: float
@@ -38,7 +45,7 @@ class Listener:
         self.fixed = drawing.defaults | dict(fixed)
         #: Multiplies the contrast of every stimulus.
         self.dimming = 1.0
-        #: Of each stimulus, and the standard error of their mean.
+        #: How often each stimulus is shown, and the standard error of the mean response to it.
         self.repeats, self.error = 1, 0.0
 
     @classmethod
@@ -50,12 +57,14 @@ class Listener:
         fixed: Mapping[str, Any],
         candidates: Mapping[str, Sequence[Any]],
     ) -> Self:
-        """Record the blank first: the lowest, if the candidates are drawn on several grounds."""
-        ends = (
-            drawing.defaults | dict(fixed) | {name: each[end] for name, each in candidates.items()}
-            for end in (0, -1)
-        )
-        levels = {blank_level(drawing, screen, each) for each in ends}
+        """Record the cell's blank, and return a recorder that subtracts it.
+
+        If the candidates are drawn on several backgrounds, the lowest blank is taken.
+        """
+        levels = set()
+        for end in (0, -1):
+            extreme = {name: values[end] for name, values in candidates.items()}
+            levels.add(blank_level(drawing, screen, drawing.defaults | dict(fixed) | extreme))
         blank = min(np.nan_to_num(blank_response(cell, screen, each)[0]) for each in levels)
         return cls(cell, drawing, screen, fixed, float(blank))
 
@@ -66,6 +75,7 @@ class Listener:
         return other
 
     def image(self, option: Mapping[str, Any]) -> Array | Clip:
+        """Draw the stimulus of one option."""
         parameters = self.fixed | dict(option)
         if self.dimming != 1:
             parameters["contrast"] *= self.dimming
@@ -75,6 +85,7 @@ class Listener:
         return self.evoked(map(self.image, options), len(options))
 
     def evoked(self, images: Iterable[Array | Clip], count: int) -> Array:
+        """Return the mean response above the blank to each of ``count`` finished stimuli."""
         repeated = (image for image in images for _ in range(self.repeats))
         responses = present(self.cell, self.screen, repeated, count * self.repeats).astype(float)
         return np.nan_to_num(responses.reshape(count, -1).mean(1) - self.blank)
@@ -90,15 +101,16 @@ class Listener:
         return index, float(responses[index])
 
     def tie(self, response: float) -> float:
-        """Return the gain that could be mere rounding or noise."""
+        """Return how far another response must be from this one to exceed rounding and noise."""
         rounding = ROUNDING * abs(response) + 4e-7 * abs(self.blank)  # responses are float32
         return max(rounding, 1.5 * self.error)
 
     def excites(self, response: float) -> bool:
+        """Say whether an evoked response is clearly above 0."""
         return response > 3 * self.tie(0)
 
     def allow_for_noise(self, option: Mapping[str, Any]) -> bool:
-        """Show one stimulus several times, and from then on repeat each as often as that needs."""
+        """Say whether the cell is noisy, and if so, set how often each stimulus is repeated."""
         self.repeats = 1
         if never_changes(self.cell):
             return False
@@ -114,19 +126,19 @@ class Listener:
 class Audience:
     """Cells whose fields are moved to one place, so that a stimulus is drawn once for them all.
 
-    A search begins with the same many gratings for every cell, and they are most of its work.
+    Every search begins with the same coarse set of gratings, and showing those is most of its work.
     """
 
     def __init__(self, cells: Sequence[Cell], screens: Sequence[Screen]) -> None:
         self.cells, self._screens = cells, screens
-        #: What the steps of a search have learned of all the cells at once.
+        #: The results of those steps of a search that are taken for all the cells at once.
         self.notes: dict[Hashable, Any] = {}
         #: Where the fields lie on the common screen.
         self.place = wired_place(cells[0]) if len(cells) == 1 else {"x0": 0.0, "y0": 0.0}
 
     @classmethod
     def of_each(cls, cells: Sequence[Cell], screens: Sequence[Screen]) -> list["Audience"]:
-        """Return each cell's audience: those on screens of about its size, about their fields."""
+        """Return each cell's group: those whose screens are centred on them and of like size."""
         alike = collections.defaultdict(list)
         for number, (cell, screen) in enumerate(zip(cells, screens, strict=True)):
             kind = (len(frequencies(screen, 2)), bool(screen.memory), math.isinf(cell.total_reach))
@@ -142,7 +154,7 @@ class Audience:
 
     @functools.cached_property
     def numbers(self) -> dict[Cell, int]:
-        """The place of each cell among the others."""
+        """The index of each cell in the group."""
         return {cell: number for number, cell in enumerate(self.cells)}
 
     @functools.cached_property
@@ -154,6 +166,7 @@ class Audience:
 
     @functools.cached_property
     def screen(self) -> Screen:
+        """The screen that the cells share, which is as large as the largest of theirs."""
         if len(self.cells) == 1:
             return self._screens[0]
         return screen_for(self.moved, max(self._screens, key=lambda each: each.shape))

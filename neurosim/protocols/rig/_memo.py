@@ -1,4 +1,4 @@
-"""Keeping what a search found, for only as long as the cell is sure not to have changed."""
+"""Caching the results of searches, for only as long as the cell is sure not to have changed."""
 
 import contextlib
 import contextvars
@@ -15,41 +15,45 @@ T = TypeVar("T")
 
 _KEPT = 128  # results of each kind of search
 
-_notes: contextvars.ContextVar[dict[Any, Any] | None] = contextvars.ContextVar(
-    "notes", default=None
+_scoped_cache: contextvars.ContextVar[dict[Any, Any] | None] = contextvars.ContextVar(
+    "scoped_cache", default=None
 )
 
 
 @contextlib.contextmanager
 def one_sitting() -> Iterator[None]:
-    """Take every cell to stay as it is for the length of a block, or of a decorated call."""
-    token = _notes.set({} if _notes.get() is None else _notes.get())
+    """Cache the searches on a user's own cells for the length of a block, or of a decorated call.
+
+    Such a cell may change between two protocols, but is assumed not to change during one.
+    """
+    enclosing = _scoped_cache.get()
+    token = _scoped_cache.set({} if enclosing is None else enclosing)
     try:
         yield
     finally:
-        _notes.reset(token)
+        _scoped_cache.reset(token)
 
 
 def remembered(search: Callable[..., T]) -> Callable[..., T]:
-    """Keep the results for built-in cells. Others are kept only within `one_sitting`.
+    """Cache a search's results: always for built-in cells, and within `one_sitting` for others.
 
-    Keyword arguments must only save work, since results are kept without regard to them.
+    Keyword arguments are not part of the key, so they must not change the result.
     """
-    for_good: MutableMapping[Any, Any] = cachetools.LRUCache(_KEPT)
+    lasting_cache: MutableMapping[Any, Any] = cachetools.LRUCache(_KEPT)
     lock = threading.Lock()
 
     @functools.wraps(search)
-    def recall(cell: Any, *settings: Any, **aids: Any) -> T:
-        notes = for_good if never_changes(cell) else _notes.get()
-        if notes is None:
-            return search(cell, *settings, **aids)
+    def cached(cell: Any, *settings: Any, **keywords: Any) -> T:
+        cache = lasting_cache if never_changes(cell) else _scoped_cache.get()
+        if cache is None:
+            return search(cell, *settings, **keywords)
         key = (search, cell, settings)
         with lock:
-            if key in notes:
-                return notes[key]
-        found = search(cell, *settings, **aids)
+            if key in cache:
+                return cache[key]
+        found = search(cell, *settings, **keywords)
         with lock:
-            notes[key] = found
+            cache[key] = found
         return found
 
-    return recall
+    return cached

@@ -1,5 +1,6 @@
 """Finding the optimum: the stimulus of one kind that drives a cell best."""
 
+import inspect
 import math
 from typing import Any
 
@@ -34,12 +35,13 @@ from neurosim.stimuli._drawing import Drawing
 _PATCH_GAIN = 1.1  # times the response to the whole field, for which a grating is confined
 _PATCH_HINT = 1.02  # among coarse sizes, without which no size between them would gain that much
 _FAIR_CLUE = 1 / 3  # of a patch's response, above which the whole field's best is a good start
-_PATCH_ROUNDS = 6
+_PATCH_ROUNDS = 6  # at most, of searching for the diameter and the grating in turn
+_SETTLED = 1.01  # times the response; a round that gains less is the last
 _BRIGHTER = 4  # times the mean luminance, to lift a cell over its threshold
 _SCATTERED_PIXELS = 20_000_000  # shown at random before a cell is called silent
-_RATES = [2.0**power for power in range(-1, 7)]
+_RATES = [2.0**power for power in range(-1, 7)]  # temporal frequencies, in hertz
 _PLACE = ("x0", "y0")
-#: Between these phases, the same grating at the opposite orientation is nearer to those above.
+#: A best phase between these is reported as the same grating at the opposite orientation.
 _MIRRORED = (202.5, 337.5)
 
 
@@ -51,9 +53,10 @@ def preference(
     given: Candidates | None = None,
     audience: Audience | None = None,
 ) -> Found:
-    """Search the usual candidates and the ``given`` ones, at the place that ``fixed`` gives.
+    """Find the parameters of a stimulus that drive a cell best, or recall them from the cache.
 
-    The cell shares its first look at the gratings with the rest of its ``audience``.
+    The ``fixed`` parameters, which include the place, are not searched. The ``given`` candidates
+    replace the usual ones. The coarse gratings are shown once to the cell's whole group.
     """
     searched = usual_candidates(drawing, screen, {}).keys() | {"diameter", "temporal_frequency"}
     # Leaving out what is at its default lets more protocols share one search.
@@ -62,9 +65,11 @@ def preference(
         for name, value in fixed.items()
         if name in searched or value != drawing.defaults.get(name, ...)
     }
-    run = _search if is_built_in(drawing) else _search.__wrapped__  # type: ignore[attr-defined]
-    lists = frozen(given or {})
-    return run(cell, drawing, screen, tuple(sorted(settings.items())), lists, audience=audience)
+    arguments = (cell, drawing, screen, tuple(sorted(settings.items())), frozen(given or {}))
+    if is_built_in(drawing):
+        return _search(*arguments, audience=audience)
+    # A user's function may draw something else next time, so its search bypasses the cache.
+    return inspect.unwrap(_search)(*arguments, audience=audience)
 
 
 @remembered
@@ -73,50 +78,51 @@ def _search(
     drawing: Drawing,
     screen: Screen,
     settings: tuple[tuple[str, Any], ...],
-    lists: Lists,
+    frozen_given: Lists,
     *,
     audience: Audience | None,
 ) -> Found:
-    fixed, given, grating = dict(settings), dict(lists), NOTHING
+    """Do the work of `preference`, with arguments that can be the key of a cache."""
+    fixed, given = dict(settings), dict(frozen_given)
+
+    # The candidates for an edge or a bar depend on the best grating, so that is found first.
+    grating = NOTHING
     if "offset" in usual_candidates(drawing, screen, {}):
         place = {name: fixed[name] for name in _PLACE if name in fixed}
         sine = as_drawing("sine_grating", cell.total_memory)
         grating = preference(cell, sine, screen, place, audience=audience)
     usual = usual_candidates(drawing, screen, grating.best)
     candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
-    rates = _drift_rates(drawing, fixed | given) if "frequency" in usual else None
-    if rates is not None and "phase" not in given:  # a drifting grating goes through every phase
+
+    is_grating, is_dots = "frequency" in usual, "spacing" in usual
+    specified = fixed | given
+    drifts = is_grating and isinstance(drawing, Timed) and specified.get("temporal_frequency") != 0
+    if drifts and "phase" not in given:  # a drifting grating goes through every phase
         candidates.pop("phase", None)
     listener = Listener.to(cell, drawing, screen, fixed, candidates)
-    if "spacing" in usual:
+    if is_dots:
         return _best_lattice(listener, candidates)
-    # A contrast that the user gave stands. Ours is only a polarity.
+
+    # A contrast that the user gave is kept. Our own is only a polarity, so it may be lowered.
     contrasts = given.get("contrast") or [listener.fixed.get("contrast", 0)]
     may_dim = bool(usual) and "contrast" not in given and abs(contrasts[0]) == 1
-    if rates:
-        found, candidates = _at_best_rate(listener, candidates, rates, may_dim, audience)
-    elif "frequency" in usual:
+    if drifts and specified.keys().isdisjoint(DRIFT_RATES):
+        found, candidates = _at_best_rate(listener, candidates, _RATES, may_dim, audience)
+    elif is_grating:
         found = _best_grating(listener, candidates, may_dim, audience)
     else:
         found = search(listener, candidates, may_dim=may_dim)
-    if "frequency" in usual and "diameter" not in fixed | given:
+    if is_grating and "diameter" not in specified:
         found = _in_best_patch(listener, candidates, found, may_dim)
     if usual and not found.best:
         found = _above_threshold(listener, candidates)
     return found
 
 
-def _drift_rates(drawing: Drawing, given: dict[str, Any]) -> list[float] | None:
-    """Return the temporal frequencies to search: none if one was given, and None if it is still."""
-    if not isinstance(drawing, Timed) or given.get("temporal_frequency") == 0:
-        return None
-    return [] if given.keys() & DRIFT_RATES else _RATES
-
-
 def _start(
     listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None
 ) -> tuple[dict[str, Any] | None, Listener]:
-    """Return the best of the first gratings, as `best_of` does."""
+    """Return the best of the coarse gratings, as `best_of` does."""
     cell, drawing, fixed = listener.cell, listener.drawing, listener.fixed
     place = {name: fixed[name] for name in _PLACE}
     if audience and place == wired_place(cell) and candidates.keys().isdisjoint(_PLACE):
@@ -128,20 +134,19 @@ def _start(
 def _best_grating(
     listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None = None
 ) -> Found:
+    """Climb from the best of the coarse gratings."""
     start, within = _start(listener, candidates, may_dim, audience)
-    if start is not None:
-        found = climb(within, candidates, start, may_dim=may_dim)
-        best = found.best
-        if has_usual_phases(candidates) and _MIRRORED[0] < best["phase"] < _MIRRORED[1]:
-            best = best | {
-                "orientation": (best["orientation"] + 180) % 360,
-                "phase": 360 - best["phase"],
-            }
-        return found._replace(best=best)
-    # A threshold may let through only the phases that the first look left out.
-    return (
-        search(listener, candidates, may_dim=may_dim) if has_usual_phases(candidates) else NOTHING
-    )
+    if start is None:
+        # A threshold may let through only the phases that the coarse gratings left out.
+        if has_usual_phases(candidates):
+            return search(listener, candidates, may_dim=may_dim)
+        return NOTHING
+    found = climb(within, candidates, start, may_dim=may_dim)
+    best = found.best
+    if has_usual_phases(candidates) and _MIRRORED[0] < best["phase"] < _MIRRORED[1]:
+        opposite = {"orientation": (best["orientation"] + 180) % 360, "phase": 360 - best["phase"]}
+        return found._replace(best=best | opposite)
+    return found
 
 
 def _at_best_rate(
@@ -154,7 +159,8 @@ def _at_best_rate(
     """Search at one temporal frequency that drives the cell, then for the best one as well."""
     for rate in FIRST_RATES:
         at_rate = listener.holding(temporal_frequency=rate)
-        if (grating := _start(at_rate, candidates, may_dim, audience)[0]) is not None:
+        grating, _ = _start(at_rate, candidates, may_dim, audience)
+        if grating is not None:
             options = combinations({"temporal_frequency": rates} | _rivals(grating, candidates))
             start, within = best_of(listener, options, may_dim)
             every = {**candidates, "temporal_frequency": rates}
@@ -171,7 +177,8 @@ def _rivals(grating: dict[str, Any], candidates: Candidates) -> dict[str, list[A
     rivals = {name: [value] for name, value in grating.items()}
     if "orientation" in rivals:
         opposite = (grating["orientation"] + 180) % 360
-        rivals["orientation"] += [opposite] if opposite in candidates["orientation"] else []
+        if opposite in candidates["orientation"]:
+            rivals["orientation"].append(opposite)
     if "frequency" in rivals:
         ordered = sorted(candidates["frequency"])
         place = ordered.index(grating["frequency"])
@@ -202,9 +209,11 @@ def _in_best_patch(
         found = climb(within, candidates, found.best, may_dim=may_dim)
     else:
         found = _best_grating(listener.holding(**opening), candidates, may_dim)
-    for _ in range(_PATCH_ROUNDS if found.best else 0):
+    if not found.best:
+        return NOTHING
+    for _ in range(_PATCH_ROUNDS):
         patch = search(listener.holding(**found.best), diameters)
-        settled = not patch.response > 1.01 * found.response
+        settled = not patch.response > _SETTLED * found.response
         opening = patch.best or opening
         if listener([found.best])[0] * _PATCH_GAIN >= patch.response:
             opening, settled = {}, True
@@ -231,7 +240,9 @@ def _above_threshold(listener: Listener, candidates: Candidates) -> Found:
         first = {name: each[0] for name, each in candidates.items()}
         rows = zip(*(each.tolist() for each in scattered.values()), strict=True)
         options = [first | dict(zip(scattered, row, strict=True)) for row in rows]
-    start, listener = best_of(listener, options, False) if options else (None, listener)
+    if not options:
+        return NOTHING
+    start, listener = best_of(listener, options, False)
     return NOTHING if start is None else climb(listener, candidates, start)
 
 
@@ -247,6 +258,10 @@ def _best_lattice(listener: Listener, candidates: dict[str, Any]) -> Found:
     contrasts = candidates.get("contrast", [])
     signs = ([c for c in contrasts if c >= 0], [c for c in contrasts if c < 0])
     groups = [candidates | {"contrast": each} for each in signs if each] or [candidates]
-    found = [each for group in groups if (each := search(listener, group, apart)).best]
-    strong = [each for each in found if each.response >= max(f.response for f in found) / 2]
+    results = [search(listener, group, apart) for group in groups]
+    found = [each for each in results if each.best]
+    if not found:
+        return NOTHING
+    strongest = max(each.response for each in found)
+    strong = [each for each in found if each.response >= strongest / 2]
     return max(strong, key=lambda f: (f.best.get("diameter", 0), f.response), default=NOTHING)

@@ -42,7 +42,7 @@ class Screen(Grid):
 
     @functools.cached_property
     def _positions(self) -> tuple[Array, Array]:
-        # Kept, since every one of thousands of stimuli asks.
+        # Cached, since each of thousands of stimuli needs them.
         return super().x + (self.centre[0] or 0), super().y + (self.centre[1] or 0)
 
 
@@ -51,7 +51,7 @@ def screen_for(
 ) -> Screen:
     """Return the given grid, or the smallest screen that covers all that the subject depends on.
 
-    Unless it is ``movable``, it is centred on the electrode.
+    A ``movable`` screen is centred on the receptive fields, and any other on the electrode.
     """
     if grid is not None:
         grid = Rule(Grid).check("grid", grid)
@@ -63,12 +63,15 @@ def screen_for(
     centre, reach = (field.x, field.y), field.radius
     if math.isinf(reach) or not movable:
         centre, reach = (0.0, 0.0), subject.total_reach
-    side = 2 * (_UNBOUNDED_REACH if math.isinf(reach) else max(int(reach), _LEAST_REACH)) + 1
+    if math.isinf(reach):
+        reach = _UNBOUNDED_REACH
+    side = 2 * max(int(reach), _LEAST_REACH) + 1
     require_memory(_BYTES_PER_PIXEL * side**2, "a stimulus", lambda: reach_advice([subject]))
     return Screen((side, side), common_ppd(subject, ppd), centre, **_timing(subject))
 
 
 def _timing(subject: Subject) -> dict[str, Any]:
+    """Return the fields of a `Screen` that say how the subject must be shown stimuli in time."""
     memory = subject.total_memory
     # Frames need only resolve the stimulus for a filter that states its weights at any frame rate,
     # and for a circuit, which takes its own steps.

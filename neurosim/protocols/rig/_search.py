@@ -1,4 +1,4 @@
-"""Trying every combination of candidates, then climbing from the best."""
+"""A grid search over candidate values, and then a local search uphill from the best of them."""
 
 import itertools
 import math
@@ -16,13 +16,14 @@ Filter: TypeAlias = Callable[[dict[str, Any]], bool]
 
 _FINEST = 2**-7  # of the step between candidates
 _BYTES_PER_OPTION = 500
-_MOST_ROUNDS, _MOST_LEAPS = 40, 8
+_MOST_ROUNDS = 40  # of a pattern search
+_MOST_LEAPS = 8  # of a parabolic search
 _SURE_STEP = 1 / 16  # over which even a lopsided peak is a parabola, to within rounding
-_LEAST_GAIN = 0.01  # of a tie, which is about the resolution of float32
-_NOTCH = 0.9  # of the peak
-_SATURATED = 0.8  # of the peak, at half of the contrast
+_LEAST_GAIN = 0.01  # of the tolerance, which is about the resolution of float32
+_NOTCH = 0.9  # of the peak; a dip that goes lower is real, and not a notch left by the pixels
+_SATURATED = 0.8  # of the response; a cell that keeps more at half the contrast is saturated
 _DIMMINGS = 2 ** -np.arange(0, 12.1, 0.5)
-_FINALISTS = 48  # that a noisy cell is shown again
+_FINALISTS = 48  # best options, which a noisy cell is shown again
 
 
 class Found(NamedTuple):
@@ -42,8 +43,9 @@ def search(
     admits: Filter | None = None,
     may_dim: bool = False,
 ) -> Found:
-    """Search, and if ``may_dim``, at a contrast where the cell is not saturated.
+    """Try every combination of the candidates, and climb from the best.
 
+    If ``may_dim``, the contrast is lowered until the cell is not saturated.
     Stimuli that ``admits`` refuses are passed over, unless there are no others.
     """
     options = _admitted(listener, combinations(candidates), admits)
@@ -72,10 +74,11 @@ def best_of(
     if not listener.excites(responses.max()):
         return None, listener
     # On a plateau the strongest may be far from the peak, so all that are near it get another try.
-    while may_dim and (dimmer := _unsaturated(listener, options[responses.argmax()])):
-        options = [
-            each for each, r in zip(options, responses, strict=True) if r > responses.max() / 4
-        ]
+    while may_dim:
+        dimmer = _unsaturated(listener, options[responses.argmax()])
+        if dimmer is None:
+            break
+        options = [options[each] for each in np.flatnonzero(responses > responses.max() / 4)]
         listener, responses = dimmer, dimmer(options)
     top = responses.max()
     return options[np.argmax(responses >= top - listener.tie(top))], listener
@@ -89,26 +92,30 @@ def climb(
     may_dim: bool = False,
 ) -> Found:
     """Go uphill to the nearest peak. The response returned is that at the full contrast."""
-    rules, best, step = listener.drawing.rules, start, 0.5
+    rules = listener.drawing.rules
     angles = {name for name in candidates if name in rules and rules[name].units == "deg"}
-    scales = {
-        name: _scale(values, name in angles, start[name])
-        for name, values in candidates.items()
-        if len(values) > 2 and all(isinstance(value, float) for value in values)
-    }
-    response = None
+    scales = {}  # for each continuous parameter; the others stay as they start
+    for name, values in candidates.items():
+        if len(values) > 2 and all(isinstance(value, float) for value in values):
+            scales[name] = _scale(values, name in angles, start[name])
+    best, response = start, None
+    step = 0.5  # of the distance between candidates
     while scales:
         # The pixels ripple the tuning to edges and dots, but seldom that to gratings.
         may_be_smooth = "frequency" in rules and not listener.error
-        leapt = _by_parabolas(listener, scales, best, step) if may_be_smooth else None
-        best, response = leapt or (_by_steps(listener, scales, best, step, admits), None)
+        peak = _by_parabolas(listener, scales, best, step) if may_be_smooth else None
+        if peak:
+            best, response = peak
+        else:
+            best, response = _by_steps(listener, scales, best, step, admits), None
         dimmer = may_dim and _unsaturated(listener, best)
         if not dimmer:
             break
         listener, step = dimmer, 0.25
     if response is None:
         middles = {name: start[name] for name in sorted(angles)}
-        middles |= {"offset": 0.0} if "offset" in scales else {}
+        if "offset" in scales:
+            middles["offset"] = 0.0
         best, response = _into_notches(listener, best, middles)
     if listener.dimming != 1:
         (response,) = listener.holding(dimming=1)([best])
@@ -154,8 +161,10 @@ def _vertex(values: Sequence[float], responses: Sequence[float]) -> tuple[float,
         after = math.log(high / here) / (above - middle)
         curvature = (after - before) / (above - below)
         slope = before + curvature * (middle - below)
-        if curvature < 0 and below < (top := middle - slope / (2 * curvature)) < above:
-            return top, here * math.expm1(min(slope * (top - middle) / 2, 1))
+        if curvature < 0:
+            top = middle - slope / (2 * curvature)
+            if below < top < above:
+                return top, here * math.expm1(min(slope * (top - middle) / 2, 1))
     return (below, low - here) if low > high else (above, high - here)
 
 
@@ -171,7 +180,7 @@ def _by_steps(
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
         moves = combinations(nearby)
         if listener.screen.memory:  # movies are slow, so move along one parameter at a time
-            moves = [each for each in moves if sum(each[n] != best[n] for n in each) < 2]
+            moves = [each for each in moves if _count_changes(best, each) <= 1]
         options = _admitted(listener, [best | each for each in moves], admits)
         index, _ = listener.first_best(options)
         best = options[index]
@@ -180,6 +189,10 @@ def _by_steps(
         if step < _FINEST:
             break
     return best
+
+
+def _count_changes(old: dict[str, Any], new: dict[str, Any]) -> int:
+    return sum(new[name] != old[name] for name in new)
 
 
 def _into_notches(
@@ -215,7 +228,11 @@ def _unsaturated(listener: Listener, option: dict[str, Any]) -> Listener | None:
 def _admitted(
     listener: Listener, options: list[dict[str, Any]], admits: Filter | None
 ) -> list[dict[str, Any]]:
-    return (admits and [each for each in options if admits(listener.fixed | each)]) or options
+    """Return the options that ``admits`` allows, or all of them if it allows none."""
+    if admits is None:
+        return options
+    allowed = [each for each in options if admits(listener.fixed | each)]
+    return allowed or options
 
 
 def combinations(candidates: Candidates) -> list[dict[str, Any]]:

@@ -25,17 +25,20 @@ from neurosim.stimuli._drawing import Drawing
 
 Optimum: TypeAlias = Literal["first", "each"] | None
 
-_MOST_CHECKED = 24  # members of a population
-_BETTER = 1.1  # times the response
+# For the warning that the members of a population prefer different stimuli:
+_MOST_CHECKED = 24  # members that are tried
+_BETTER = 1.1  # times the first member's gain, above which another member's counts
+_SAME_PLACE = 0.25  # pixels, within which fields count as being at one place
 
 
 class Setup(NamedTuple):
-    """Some cells that are shown the same stimuli."""
+    """Some cells that are shown the same stimuli, and what was found out to choose those."""
 
     subject: Subject
     screen: Screen
     #: The parameters that the user left open, at the preferred values.
     held: dict[str, Any]
+    #: The whole result of the search, which includes the parameters that will be swept.
     found: Found
 
 
@@ -47,24 +50,27 @@ def set_up(
     ppd: float | None,
     optimum: Optimum,
 ) -> list[Setup]:
-    """Return one setup for the whole subject, or with ``optimum="each"``, one for each member."""
+    """Find the receptive field and the preferred stimulus, and return them as setups.
+
+    With ``optimum="each"`` there is a setup for each member. Otherwise there is one for the whole
+    subject, at the preferences of its first member.
+    """
     Rule(Literal["first", "each"]).check("optimum", "first" if optimum is None else optimum)
-    ppd, cells = screen_of(subject, drawing, grid, ppd).ppd, members(subject)
-    given, fixed = _given(drawing, parameters, ppd)
-    searched = cells if is_each(subject, optimum) else cells[:1]
-    setups = [
-        _set_up(cell, drawing, given, fixed, screen, audience)
-        for cell, screen, audience in in_turn(searched, drawing, grid, ppd)
-    ]
+    whole_screen = screen_of(subject, drawing, grid, ppd)
+    given, fixed = _given(drawing, parameters, whole_screen.ppd)
+    cells = members(subject) if is_each(subject, optimum) else members(subject)[:1]
+    setups = []
+    for cell, screen, audience in in_turn(cells, drawing, grid, whole_screen.ppd):
+        setups.append(_set_up(cell, drawing, given, fixed, screen, audience))
     if is_each(subject, optimum):
         return setups
-    return [setups[0]._replace(subject=subject, screen=screen_of(subject, drawing, grid, ppd))]
+    return [setups[0]._replace(subject=subject, screen=whole_screen)]
 
 
 def in_turn(
     cells: Sequence[Cell], drawing: Drawing, grid: Grid | None, ppd: float | None
 ) -> Iterator[tuple[Cell, Screen, Audience]]:
-    """Yield each cell to be searched, with its own screen and the audience that it is a part of."""
+    """Yield each cell to be searched, with its own screen and the group that it belongs to."""
     screens = [screen_of(cell, drawing, grid, ppd) for cell in cells]
     audiences = Audience.of_each(cells, screens)
     return progress(list(zip(cells, screens, audiences, strict=True)), "searching", "cell")
@@ -76,17 +82,20 @@ def is_each(subject: Subject, optimum: Optimum) -> bool:
 
 
 def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float | None) -> Screen:
-    """Return the screen for a stimulus. A user's own may count its pixels from the middle."""
-    return screen_for(subject, grid, ppd, is_built_in(drawing) and has_a_place(drawing))
+    """Return a screen that covers the subject's receptive fields, and suits a kind of stimulus."""
+    # A user's function may count its pixels from the middle, so its screen stays on the electrode.
+    movable = is_built_in(drawing) and has_a_place(drawing)
+    return screen_for(subject, grid, ppd, movable)
 
 
 def place_of(
     cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any], audience: Audience
 ) -> dict[str, float]:
-    """Return the centre of the receptive field, as far as it was not given."""
+    """Return the receptive field's centre as ``x0`` and ``y0``, but for any that is ``fixed``."""
     if not has_a_place(drawing) or {"x0", "y0"} <= fixed.keys():
         return {}
-    place = dict(zip(("x0", "y0"), field_centre(cell, screen, audience=audience), strict=True))
+    x0, y0 = field_centre(cell, screen, audience=audience)
+    place = {"x0": x0, "y0": y0}
     return {name: value for name, value in place.items() if name not in fixed}
 
 
@@ -97,7 +106,8 @@ def _given(
     own = {n: v for n, v in parameters.items() if n in drawing.rules or n in drawing.aliases}
     settings = drawing.settings(own, ppd)
     fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
-    if "contrast" in fixed:  # the search picks its own, so one serves every contrast
+    if "contrast" in fixed:
+        # Only the sign is kept. The search picks its own contrast, so it serves every other too.
         fixed["contrast"] = math.copysign(1, fixed["contrast"] or 1)
     return {each.parameter for each in settings}, fixed
 
@@ -111,14 +121,20 @@ def _set_up(
     audience: Audience,
 ) -> Setup:
     """Find the field, and then the optimum there if any parameter was left open."""
-    place, found = place_of(cell, drawing, screen, fixed, audience), NOTHING
+    place = place_of(cell, drawing, screen, fixed, audience)
+
+    left_open = usual_candidates(drawing, screen, {}).keys() - given
     drifts = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
-    is_rate_open = drifts and given.isdisjoint(DRIFT_RATES)
-    if is_rate_open or usual_candidates(drawing, screen, {}).keys() - given:
+    is_rate_given = not given.isdisjoint(DRIFT_RATES)
+    found = NOTHING
+    if left_open or (drifts and not is_rate_given):
         found = preference(cell, drawing, screen, fixed | place, audience=audience)
     found = found._replace(best=place | found.best)
-    given = given if given.isdisjoint(DRIFT_RATES) else given.union(DRIFT_RATES)
-    return Setup(cell, screen, {n: v for n, v in found.best.items() if n not in given}, found)
+
+    if is_rate_given:  # a speed sets the temporal frequency, and the reverse
+        given = given.union(DRIFT_RATES)
+    held = {name: value for name, value in found.best.items() if name not in given}
+    return Setup(cell, screen, held, found)
 
 
 def note_on_members(
@@ -137,15 +153,21 @@ def note_on_members(
     if optimum is not None or len(cells) < 2:
         return {}
     fields = [node.field for node in nodes_of(setup.subject)]
-    differ = {f"{axis}0" for axis in "xy" if np.ptp([getattr(f, axis) for f in fields]) > 0.25}
-    lines, strongest = usual_candidates(plain, setup.screen, setup.found.best), best_shown()
-    lines = {name: values for name, values in lines.items() if name in setup.held}
+    differ = set()
+    if np.ptp([field.x for field in fields]) > _SAME_PLACE:
+        differ.add("x0")
+    if np.ptp([field.y for field in fields]) > _SAME_PLACE:
+        differ.add("y0")
+    strongest = best_shown()
     chosen = np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CHECKED)).round().astype(int)
-    for name, values in lines.items():
+    for name, values in usual_candidates(plain, setup.screen, setup.found.best).items():
+        if name not in setup.held:
+            continue
         gains = [_gain(setup, cells[n], drawing, strongest[n], name, values) for n in chosen]
         if max(gains) > _BETTER * gains[0]:
             differ.add(name)
-    if not (names := sorted(differ & setup.held.keys())):
+    names = sorted(differ & setup.held.keys())
+    if not names:
         return {}
     note = (
         f"the members differ in their preferred {' and '.join(names)}, but all were measured at "
@@ -158,7 +180,10 @@ def note_on_members(
 def _gain(
     setup: Setup, cell: Cell, drawing: Drawing, usual: dict[str, Any], name: str, values: list[Any]
 ) -> float:
-    """Return how much more a cell gives, above its least, at the best value than the held one."""
+    """Return a cell's response at the best of some values, divided by that at the held one.
+
+    If the response varies with the value, both are measured from its minimum.
+    """
     listener = Listener(cell, drawing, setup.screen, usual, blank=0)
     responses = listener([{name: each} for each in (usual[name], *values)])
     floor = max(responses.min(), 0) if np.ptp(responses) > 0.1 * abs(responses).max() else 0

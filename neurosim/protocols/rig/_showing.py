@@ -25,16 +25,21 @@ from neurosim.protocols.rig._clips import Clip
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._subject import Subject
 
-#: Of a response: differences below this are rounding.
+#: Two responses that differ by less than this fraction differ only by rounding.
 ROUNDING = 1e-4
 
-_BATCH_PIXELS = 2**21
-_BLANKS, _NOISY_BLANKS = 4, 64
+_BATCH_PIXELS = 2**21  # that are drawn and shown at once
+_BLANKS = 4  # that tell whether a cell is noisy
+_NOISY_BLANKS = 64  # that are averaged if it is
 
 
 def present(subject: Subject, screen: Screen, stimuli: Iterable[Any], count: int) -> Array:
-    """Return the (stimulus, member) responses to ``count`` images, or strengths for clips."""
-    first = next(rest := iter(stimuli))
+    """Show ``count`` images or clips in batches, and return the (stimulus, member) responses.
+
+    The response to a clip is one number too: its `Clip.strength`.
+    """
+    rest = iter(stimuli)
+    first = next(rest)
     stimuli = itertools.chain([first], rest)
     responses = np.empty((count, len(members(subject))), np.float32)
     if isinstance(first, Clip):
@@ -85,9 +90,8 @@ def probe(
     """
     planes = list(frames.swapaxes(0, 1)) if frames.ndim == 4 else [frames]
     subject, window = placed(subject, centre[1], -centre[0])
-    return respond([subject], Frames(planes, interval=interval, history=history), window)[0][
-        ..., 0, 0
-    ]
+    (responses,) = respond([subject], Frames(planes, interval=interval, history=history), window)
+    return responses[..., 0, 0]  # the window is one pixel
 
 
 def blank_response(subject: Subject, screen: Screen, level: float) -> Array:
@@ -110,9 +114,9 @@ def batch_size(screen: Screen) -> int:
 def placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:
     """Return the members on one grid, and moved so that a sample of it lies at the electrode."""
     # The last answer is kept, since the engine keeps its plan only for the very same cells.
-    last = vars(subject).get("_placed")
-    if last and last[0] == (down, right):
-        return last[1] or subject, last[2]
+    position, moved, window = vars(subject).get("_placed", (None, None, None))
+    if position == (down, right):
+        return moved or subject, window
     stride = min(node.stride for node in nodes_of(subject))
     moved = on_grid(subject, stride)
     row, column = (stride * math.floor(each / stride) for each in (down, right))
@@ -137,15 +141,15 @@ def _play_together(subject: Subject, screen: Screen, clips: list[Clip]) -> Array
     movies = engine.Clips(planes, first.order, first.interval, repeats, first.mixing)
     moved, window = placed(subject, screen.centre[1], -screen.centre[0])
 
-    def by(path: Any, some: engine.Clips) -> Array:
-        return path(nodes_of(moved), some, window, lambda: reach_advice([subject]))
+    def run(player: Any, some: engine.Clips) -> Array:
+        return player(nodes_of(moved), some, window, lambda: reach_advice([subject]))
 
-    responses = by(engine.play, movies)
+    responses = run(engine.play, movies)
     if _may_hold_noise_still(subject):
         best = int(np.nan_to_num(abs(responses)).max((1, 2)).argmax())
-        again = by(engine.play, movies[best : best + 1])[0]
+        again = run(engine.play, movies[best : best + 1])[0]
         if (abs(again - responses[best]) > ROUNDING * abs(again).max()).any():
-            responses = by(engine.play_frame_by_frame, movies)
+            responses = run(engine.play_frame_by_frame, movies)
     return responses[:, :: first.every]
 
 

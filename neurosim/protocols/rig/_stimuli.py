@@ -22,6 +22,8 @@ _DRIFT_RULES = {
 }
 #: The parameters that say how fast a grating drifts. Either sets the other.
 DRIFT_RATES = tuple(_DRIFT_RULES)
+#: In hertz: how fast a grating drifts if nothing says otherwise.
+DEFAULT_DRIFT_RATE = 4.0
 
 
 class Timed(Drawing):
@@ -34,20 +36,28 @@ def in_time(drawing: Drawing) -> Drawing:
         return drawing
     drifts = {"phase", "frequency"} <= drawing.rules.keys()
     more = _FLASH_RULES | (_DRIFT_RULES if drifts else {})
-    for name in more.keys() & drawing.rules.keys():
-        raise ValueError(f"{drawing.name} must leave the name {name!r} to the protocol; rename it")
+    for name in more:
+        if name in drawing.rules:
+            raise ValueError(
+                f"{drawing.name} must leave the name {name!r} to the protocol; rename it"
+            )
 
-    def still(function: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda *grid, **own: function(
-            *grid, **{n: v for n, v in own.items() if n not in more}
-        )
+    def ignoring_time(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*grid: Any, **parameters: Any) -> Any:
+            own = {name: value for name, value in parameters.items() if name not in more}
+            return function(*grid, **own)
 
-    defaults = dict.fromkeys(more) | ({"temporal_frequency": 4.0} if drifts else {})
-    changes: dict[str, Any] = {"draw": still(drawing.draw), "rules": drawing.rules | more}
-    changes |= {"defaults": drawing.defaults | defaults}
-    changes |= {"background": drawing.background and still(drawing.background)}
-    given = {each.name: getattr(drawing, each.name) for each in dataclasses.fields(drawing)}
-    return Timed(**given | changes)
+        return call
+
+    fields = {each.name: getattr(drawing, each.name) for each in dataclasses.fields(drawing)}
+    fields["draw"] = ignoring_time(drawing.draw)
+    fields["rules"] = drawing.rules | more
+    fields["defaults"] = drawing.defaults | dict.fromkeys(more)
+    if drifts:
+        fields["defaults"]["temporal_frequency"] = DEFAULT_DRIFT_RATE
+    if drawing.background:
+        fields["background"] = ignoring_time(drawing.background)
+    return Timed(**fields)
 
 
 #: How each built-in generator is shown: a grating always has an aperture, by default wide open.
@@ -77,7 +87,9 @@ def as_drawing(stimulus: StimulusKind, timed: object = False) -> Drawing:
         )
     drawing = Drawing.of(stimulus)
     drawing = BUILT_IN.get(drawing, drawing)
-    return (_TIMED.get(drawing) or in_time(drawing)) if timed else drawing
+    if not timed:
+        return drawing
+    return _TIMED.get(drawing) or in_time(drawing)
 
 
 def has_a_place(drawing: Drawing) -> bool:
@@ -117,25 +129,22 @@ def with_timing(
             if rates.any() and any(name.startswith(DRIFT_RATES) for name in parameters):
                 raise ValueError("a drifting grating goes through every phase; leave the phase out")
             parameters = {"temporal_frequency": 0.0, **parameters}
-    return (_drifting(drawing, parameters) if drift else dict(parameters)), drift
-
-
-def _drifting(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Add one cycle of phases to a sweep."""
+    if not drift:
+        return dict(parameters), drift
     if "phase" in parameters or "phase" not in drawing.rules:
         raise ValueError("drift needs a stimulus with a phase, and sweeps that phase itself")
-    return {**parameters, "phase": np.arange(0, 360, 22.5)}
+    return {**parameters, "phase": np.arange(0, 360, 22.5)}, drift
 
 
 def blank_level(drawing: Drawing, screen: Screen, parameters: Mapping[str, Any]) -> float:
-    """Return the luminance that a stimulus is drawn on; failing that, the usual one at its rim."""
+    """Return the luminance that a stimulus is drawn on; if it does not say, that at its rim."""
     if drawing.background:
         return drawing.background(**parameters)
     image = drawing.image(screen, dict(parameters))
     image = image[0] if drawing.is_movie else image
     image = luma(*image) if image.ndim == 3 else image
     rim = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+    median = np.median(rim)
+    is_rim_uniform = np.mean(abs(rim - median) < 0.01) > 0.7
     # A pattern that runs off the screen has no one luminance there.
-    return float(
-        np.median(rim) if np.mean(abs(rim - np.median(rim)) < 0.01) > 0.7 else image.mean()
-    )
+    return float(median if is_rim_uniform else image.mean())

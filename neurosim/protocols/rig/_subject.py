@@ -15,7 +15,7 @@ from neurosim.plumbing._rules import brief
 Model: TypeAlias = Cell | Population | Network | Callable[[Any], Any]
 Subject: TypeAlias = Cell | Population
 
-#: The most that one protocol shows.
+#: The most stimuli that one protocol shows.
 MOST_STIMULI = 100_000_000
 
 

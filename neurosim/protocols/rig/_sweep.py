@@ -32,7 +32,10 @@ _MOST_GROWTH = 4  # times the stimuli of a joint sweep
 
 @dataclass
 class Sweep:
-    """Every combination of some parameters, with the rest as each setup holds them."""
+    """The responses to every combination of some parameters, with the rest held by each setup.
+
+    Making a sweep records it. `refine` then adds values, and `result` labels it as a Dataset.
+    """
 
     subject: Subject
     drawing: Drawing
@@ -54,7 +57,7 @@ class Sweep:
         return [each for each in self.settings if each.swept]
 
     @property
-    def _mean_of_movies(self) -> Array:
+    def _mean_responses(self) -> Array:
         """The responses, with only the F0 of a periodic movie."""
         return self.responses[..., 0, :] if is_periodic(self.drawing) else self.responses
 
@@ -62,83 +65,106 @@ class Sweep:
         """Add values of one parameter until the peaks along it are resolved."""
         axis = [each.name for each in self.swept].index(name)
         hints = [each.found.best[name] for each in self.setups if name in each.found.best]
-        most = (_MOST_GROWTH + min(len(self.setups), _MOST_GROWTH)) * (
-            self.responses.shape[axis] + 32
-        )
+        growth = _MOST_GROWTH + min(len(self.setups), _MOST_GROWTH)
+        most = growth * (self.responses.shape[axis] + 32)
         for _ in range(_MOST_REFINEMENTS):
-            setting, evoked = self.swept[axis], self._mean_of_movies - self.blank
-            evoked = evoked.max(-2, keepdims=True) if drift else evoked
+            setting, evoked = self.swept[axis], self._mean_responses - self.blank
+            if drift:  # the last swept parameter is the phase
+                evoked = evoked.max(-2, keepdims=True)
             curves = np.moveaxis(evoked, (-1, axis), (0, -1))
             curves = curves.reshape(len(curves), -1, len(setting.values))
             more = more_values(name, np.array(setting.values), curves, period, hints).tolist()
             if not more or len(setting.values) + len(more) > most:
                 break
-            responses = self._record(self._with(name, more))
+            responses = self._record(self._with_values(name, more))
             order = np.argsort(setting.values + more)
             self.responses = np.concatenate([self.responses, responses], axis).take(order, axis)
-            self.settings = self._with(name, sorted(setting.values + more))
-            self.blank = self._record_blank() if self.blank.shape[axis] > 1 else self.blank
+            self.settings = self._with_values(name, sorted(setting.values + more))
+            if self.blank.shape[axis] > 1:
+                self.blank = self._record_blank()
 
     def strongest(self) -> list[dict[str, Any]]:
         """Return each member's best stimulus, for a sweep of one setup."""
-        peaks = np.nan_to_num(self.responses.max(-2) if self.clips else self._mean_of_movies)
+        peaks = np.nan_to_num(self.responses.max(-2) if self.clips else self._mean_responses)
         numbers = peaks.reshape(-1, peaks.shape[-1]).argmax(0)
         return [_stimulus(self.drawing, self.setups[0], self.settings, n) for n in numbers.tolist()]
 
     def result(self, protocol: str) -> xr.Dataset:
         """Label the ``response`` and the ``blank``, with where and at what they were recorded."""
         subject, names = self.subject, [each.name for each in self.swept]
-        coords: dict[Hashable, Any] = own_coords(subject)
-        for each in self.swept:
-            coords[each.name] = coordinate(each)
-            coords |= in_degrees(each.name, coords[each.name], self.ppd)
-        held = {name: None for setup in self.setups for name in setup.held}
-        if len(self.setups) == 1:
-            settings = self.settings + [self._setting(n, self.setups[0].held[n]) for n in held]
-        else:
-            settings = self.settings + [self._setting(n, None)._replace(swept=True) for n in held]
-            coords |= {n: c for name in held for n, c in self._own_values(name).items()}
-        drawing = self.drawing
-        if isinstance(drawing, Timed) and any(each.parameter == "speed" for each in settings):
-            drawing = replace(drawing, defaults=drawing.defaults | {"temporal_frequency": None})
-        attrs = drawing.describe(self.setups[0].screen, settings)
-        for name, rule in self.drawing.rules.items():
-            if isinstance(attrs.get(name), int | float):
-                twin = in_degrees(name, ((), attrs[name], {"units": rule.units}), self.ppd)
-                attrs |= {str(alias): value for alias, (_, value, _) in twin.items()}
-        attrs |= protocol_attrs(protocol, subject, self.setups[0].screen)
-        if len(self.setups) == 1 and not math.isnan(self.setups[0].found.response):
-            attrs["search_contrast"] = self.setups[0].found.dimming
-        varying = [size > 1 for size in self.blank.shape[:-1]]
-        blank = self.blank.squeeze(tuple(np.flatnonzero(np.logical_not(varying))))
 
         def labelled(dims: list[str], values: Array, long_name: str) -> tuple[Any, ...]:
             shaped = values.reshape(values.shape[:-1] + own_shape(subject))
             return (*dims, *own_dims(subject)), shaped, response_labels(subject, long_name)
 
-        dims = names + ["time"] * bool(self.clips)
+        # The blank keeps only the dims along which it varies.
+        blank_dims = [name for axis, name in enumerate(names) if self.blank.shape[axis] > 1]
+        constant_axes = tuple(axis for axis, name in enumerate(names) if name not in blank_dims)
+        dims = [*names, "time"] if self.clips else names
         variables = {
-            "response": labelled(dims, self._mean_of_movies.copy(), "response"),
-            "blank": labelled(np.compress(varying, names).tolist(), blank, "response to a blank"),
+            "response": labelled(dims, self._mean_responses.copy(), "response"),
+            "blank": labelled(blank_dims, self.blank.squeeze(constant_axes), "response to a blank"),
         }
-        for order, name in enumerate(HARMONICS if is_periodic(drawing) else ()):
-            variables[f"f{order}"] = labelled(dims, self.responses[..., order, :], name)
-        return xr.Dataset(variables, coords, attrs)
+        if is_periodic(self.drawing):
+            for order, name in enumerate(HARMONICS):
+                variables[f"f{order}"] = labelled(dims, self.responses[..., order, :], name)
+        return xr.Dataset(variables, self._coords(), self._attrs(protocol))
+
+    def _held_names(self) -> list[str]:
+        """Return the name of each parameter that any setup holds."""
+        held: dict[str, Any] = {}
+        for setup in self.setups:
+            held |= setup.held
+        return list(held)
+
+    def _coords(self) -> dict[Hashable, Any]:
+        """Return the members' labels, the swept values, and any held values that vary by member."""
+        coords: dict[Hashable, Any] = own_coords(self.subject)
+        for each in self.swept:
+            coords[each.name] = coordinate(each)
+            coords |= in_degrees(each.name, coords[each.name], self.ppd)
+        if len(self.setups) > 1:
+            for name in self._held_names():
+                coords |= self._own_values(name)
+        return coords
+
+    def _attrs(self, protocol: str) -> dict[str, Any]:
+        """Return the attributes that say what was shown, and to which model."""
+        first, settings = self.setups[0], list(self.settings)
+        for name in self._held_names():
+            if len(self.setups) == 1:
+                settings.append(self._setting(name, first.held[name]))
+            else:  # it is a coordinate, as a swept parameter is
+                settings.append(self._setting(name, None)._replace(swept=True))
+        drawing = self.drawing
+        if isinstance(drawing, Timed) and any(each.parameter == "speed" for each in settings):
+            # A speed overrides the default temporal frequency, which must not be reported.
+            drawing = replace(drawing, defaults=drawing.defaults | {"temporal_frequency": None})
+        attrs = drawing.describe(first.screen, settings)
+        for name, rule in self.drawing.rules.items():
+            if isinstance(attrs.get(name), int | float):
+                converted = in_degrees(name, ((), attrs[name], {"units": rule.units}), self.ppd)
+                attrs |= {str(alias): value for alias, (_, value, _) in converted.items()}
+        attrs |= protocol_attrs(protocol, self.subject, first.screen)
+        if len(self.setups) == 1 and not math.isnan(first.found.response):
+            attrs["search_contrast"] = first.found.dimming
+        return attrs
 
     def _record(self, settings: list[Setting]) -> Array:
+        """Show every combination of the settings, in jobs that threads or a cluster share."""
         shape = tuple(len(each.values) for each in settings if each.swept)
-        count, names = math.prod(shape), " and ".join(e.name for e in settings if e.swept)
+        count = math.prod(shape)
+        names = " and ".join(each.name for each in settings if each.swept)
         Rule(int, at_most=MOST_STIMULI).check(f"the number of stimuli, from {names},", count)
         cells = len(members(self.subject))
         require_memory(12 * count * cells, "the sweep", f"give fewer values of {names}")
         in_time = self.drawing.is_movie or isinstance(self.drawing, Timed)
-        sizes = [_MOVIES_IN_JOB if in_time else batch_size(setup.screen) for setup in self.setups]
-        jobs = [
-            (number, range(start, min(start + size, count)))
-            for number, size in enumerate(sizes)
-            for start in range(0, count, size)
-        ]
-        work = functools.partial(_record_part, self.drawing, self.setups, settings, self.clips)
+        jobs = []  # each is the number of a setup, and the numbers of some stimuli
+        for number, setup in enumerate(self.setups):
+            size = _MOVIES_IN_JOB if in_time else batch_size(setup.screen)
+            for start in range(0, count, size):
+                jobs.append((number, range(start, min(start + size, count))))
+        work = functools.partial(_record_job, self.drawing, self.setups, settings, self.clips)
         parts = all_results(work, jobs, self.client, "recording", "batch")
         responses = np.empty((count, *parts[0].shape[1:-1], cells), np.float32)
         for (number, stimuli), part in zip(jobs, parts, strict=True):
@@ -147,27 +173,32 @@ class Sweep:
 
     def _record_blank(self) -> Array:
         """Return the blank responses, along those swept parameters that change the background."""
-        lit = [
-            each
-            if each.parameter in ("mean", "contrast")
-            else each._replace(values=each.values[:1])
-            for each in self.settings
-        ]
-        shape, parts = tuple(len(each.values) for each in lit if each.swept), []
+        settings = []
+        for each in self.settings:
+            if each.parameter in ("mean", "contrast"):
+                settings.append(each)
+            else:  # it leaves the background alone, so one value stands for all
+                settings.append(each._replace(values=each.values[:1]))
+        shape = tuple(len(each.values) for each in settings if each.swept)
+        parts = []
         for setup in self.setups:
-            stimuli = (_stimulus(self.drawing, setup, lit, n) for n in range(math.prod(shape)))
-            levels = [round(blank_level(self.drawing, setup.screen, each), 6) for each in stimuli]
-            shown = {
+            levels = []
+            for number in range(math.prod(shape)):
+                stimulus = _stimulus(self.drawing, setup, settings, number)
+                levels.append(round(blank_level(self.drawing, setup.screen, stimulus), 6))
+            by_level = {
                 each: blank_response(setup.subject, setup.screen, each) for each in set(levels)
             }
-            parts.append(np.array([shown[each] for each in levels]))
+            parts.append(np.array([by_level[each] for each in levels]))
         blank = np.concatenate(parts, 1).reshape(*shape, -1)
         for axis in range(len(shape)):
-            if np.allclose(blank, first := blank.take([0], axis), rtol=1e-5, atol=1e-7):
+            first = blank.take([0], axis)
+            if np.allclose(blank, first, rtol=1e-5, atol=1e-7):
                 blank = first
         return blank
 
-    def _with(self, name: str, values: list[float]) -> list[Setting]:
+    def _with_values(self, name: str, values: list[float]) -> list[Setting]:
+        """Return the settings, with other values for one parameter."""
         changed: dict[str, Any] = {"labels": values, "values": values}
         return [each._replace(**changed) if each.name == name else each for each in self.settings]
 
@@ -185,17 +216,20 @@ class Sweep:
 def _stimulus(
     drawing: Drawing, setup: Setup, settings: list[Setting], number: int
 ) -> dict[str, Any]:
+    """Return all the parameters of one stimulus of a sweep."""
     return drawing.combination(settings, number) | setup.held
 
 
-def _record_part(
+def _record_job(
     drawing: Drawing,
     setups: Sequence[Setup],
     settings: list[Setting],
     clips: Any,
     job: tuple[int, range],
 ) -> Array:
-    setup, numbers = setups[job[0]], job[1]
+    """Draw and show the stimuli of one job, and return the (stimulus, ..., member) responses."""
+    setup_number, numbers = job
+    setup = setups[setup_number]
     stimuli = [_stimulus(drawing, setup, settings, number) for number in numbers]
     subject, screen = setup.subject, setup.screen
     if clips:
@@ -203,7 +237,7 @@ def _record_part(
         courses = [course[-clip.scored :] for clip, course in play(subject, screen, runs)]
         return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject)))
     if any(drift_rate(drawing, each) for each in stimuli):
-        return _as_they_drift(drawing, setup, stimuli)
+        return _record_drifting(drawing, setup, stimuli)
     images: Any = (shown(drawing, screen, each, CYCLE) for each in stimuli)
     if not is_periodic(drawing):
         return present(subject, screen, images, len(stimuli))
@@ -211,7 +245,7 @@ def _record_part(
     return np.array([movie_harmonics(course, clip, each) for (clip, course), each in played])
 
 
-def _as_they_drift(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any]]) -> Array:
+def _record_drifting(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any]]) -> Array:
     """Drift each grating once, and read the responses as it passes through each of its phases."""
     keys = []
     for each in stimuli:
