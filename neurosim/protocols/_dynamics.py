@@ -21,7 +21,8 @@ from neurosim.protocols.rig._subject import Model, Subject, as_subject, response
 from neurosim.protocols.rig._sweep import Sweep
 
 _BEFORE = 0.05  # seconds of blank screen before a flash
-_LONGEST_AFTER = 0.5  # seconds
+_LONGEST_AFTER = 0.5  # seconds of blank screen after it
+_RAISED = 0.01  # of the peak response to a test; frames with less are not averaged
 
 
 def direction_tuning(
@@ -44,7 +45,8 @@ def direction_tuning(
     210
     """
     stimulus = _as_still(stimulus)
-    if (drawing := as_drawing(stimulus)).is_movie:
+    drawing = as_drawing(stimulus)
+    if drawing.is_movie:
         return tuning(model, "direction", stimulus=stimulus, **options)
     if "frequency" not in drawing.rules:
         raise ValueError(
@@ -178,8 +180,15 @@ def adaptation(
     pauses = [_frames("adaptation.interval", gap, frame_rate) if gap else 0 for gap in gaps]
     require_distinct("adaptation.interval, in frames,", pauses)
     after = frames_in(min(subject.total_memory, _LONGEST_AFTER), 1 / frame_rate)
-    runs = [(0, 0, 1), *((1, pause, tested) for pause in pauses for tested in (1, 0))]
-    orders = [np.repeat([0, a, 0, t, 0], [1, adapter, pause, test, after]) for a, pause, t in runs]
+
+    def order(with_adapter: bool, pause: int, with_test: bool) -> Array:
+        return np.repeat([0, with_adapter, 0, with_test, 0], [1, adapter, pause, test, after])
+
+    # The first run is the test alone. Then, for each pause, come the adapter with and without it.
+    orders = [order(with_adapter=False, pause=0, with_test=True)]
+    for pause in pauses:
+        orders.append(order(with_adapter=True, pause=pause, with_test=True))
+        orders.append(order(with_adapter=True, pause=pause, with_test=False))
     rig = _Rig(optimum, grid, ppd, client)
     recorded = _flashed(
         "adaptation", subject, stimulus, parameters, rig, orders, frame_rate, test + after
@@ -188,11 +197,10 @@ def adaptation(
     courses = recorded["response"].coarsen(time=test + after).construct(time=("run", "frame"))
     alone = courses.isel(run=0) - blank
     added = courses.isel(run=slice(1, None, 2)) - courses.isel(run=slice(2, None, 2))
-    raised = alone > np.maximum(0.01 * alone.max("frame"), ROUNDING * abs(blank))
+    raised = alone > np.maximum(_RAISED * alone.max("frame"), ROUNDING * abs(blank))
     frames = raised.sum("frame")
-    alone, added = (
-        each.where(raised, 0).sum("frame") / frames.clip(min=1) for each in (alone, added)
-    )
+    alone = alone.where(raised, 0).sum("frame") / frames.clip(min=1)
+    added = added.where(raised, 0).sum("frame") / frames.clip(min=1)
     added = added.rename(run="interval").transpose("interval", ...)
     variables = {
         "response": (added + blank, response_labels(subject, "response to the test")),
@@ -212,6 +220,8 @@ def adaptation(
 
 
 class _Rig(NamedTuple):
+    """The options of a protocol that are passed on to the rig."""
+
     optimum: Optimum
     grid: Grid | None
     ppd: float | None
@@ -249,6 +259,7 @@ def _flashed(
 
 
 def _frames(name: str, seconds: float, frame_rate: float) -> int:
+    """Check a duration, and return it as a number of frames."""
     Rule(float, above=0).check("frame_rate", frame_rate)
     count = round(Rule(float, above=0).check(name, seconds) * frame_rate)
     require_memory(100 * count + 50 * frame_rate, name, "shorten it, or lower the frame_rate")

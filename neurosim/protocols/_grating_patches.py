@@ -22,8 +22,8 @@ from neurosim.protocols.rig._showing import play
 from neurosim.protocols.rig._stimuli import as_drawing
 from neurosim.protocols.rig._subject import Subject
 
-#: In degrees: what a model that takes the whole image sees, and how far a field may be off centre.
-_VIEW, _TOLERANCE = 8.0, 0.15
+_VIEW = 8.0  # degrees that are shown to a model that takes the whole image
+_TOLERANCE = 0.15  # degrees by which a field may be off centre
 _DRIFT = 4.0  # Hz, for cells with memory
 
 
@@ -91,7 +91,9 @@ def _record(group: Population, screen: Screen, patches: Sequence[Patch]) -> Arra
     rows = collections.defaultdict(list)
     for row, patch in enumerate(seen):
         rows[patch._replace(phase=0.0)].append(row)
-    phases = {grating: sorted({seen[row].phase for row in own}) for grating, own in rows.items()}
+    phases = {}
+    for grating, own in rows.items():
+        phases[grating] = sorted({seen[row].phase for row in own})
     played = play(group, screen, _clips(phases, screen))
     responses = np.empty((len(patches), len(group)), np.float32)
     for grating, own in progress(rows.items(), "recording", "grating"):

@@ -79,7 +79,8 @@ def macaque_similarity(model: Model, *, ppd: float | None = None, seed: int = 0)
     seed = Rule(int, at_least=0).check("macaque_similarity.seed", seed)
     if ppd is not None:
         ppd = Rule(float, at_least=1).check("macaque_similarity.ppd", ppd)
-    if (ppd := common_ppd(subject, ppd)) is None:
+    ppd = common_ppd(subject, ppd)
+    if ppd is None:
         raise TypeError("macaque_similarity needs ppd, the pixels per degree, as in ppd=32")
     responses = centred_responses(subject, gratings(ppd), ppd)
     is_finite = np.isfinite(responses).all()
@@ -93,12 +94,13 @@ def macaque_similarity(model: Model, *, ppd: float | None = None, seed: int = 0)
 
 def gratings(ppd: float) -> list[Patch]:
     """List the blank and the three sets."""
-    return [BLANK] + [
-        Patch(float(diameter * ppd), float(frequency / ppd), orientation, phase)
-        for _, diameters, frequencies, orientations in _SETS
-        for diameter, frequency in np.broadcast(diameters, frequencies)
-        for orientation, phase in itertools.product(orientations, _PHASES)
-    ]
+    patches = [BLANK]
+    for _, diameters, frequencies, orientations in _SETS:
+        for diameter_deg, frequency_cpd in np.broadcast(diameters, frequencies):
+            diameter, frequency = float(diameter_deg * ppd), float(frequency_cpd / ppd)
+            for orientation, phase in itertools.product(orientations, _PHASES):
+                patches.append(Patch(diameter, frequency, orientation, phase))
+    return patches
 
 
 def measure(responses: Array) -> dict[str, Measured]:
@@ -113,14 +115,18 @@ def measure(responses: Array) -> dict[str, Measured]:
         for (properties, *_), rates in zip(_SETS, sets, strict=True):
             found |= properties(rates, blank)
         parts.append(found)
-    return {
-        name: Measured(*map(np.concatenate, zip(*(each[name] for each in parts), strict=True)))
-        for name in PROPERTIES
-    }
+    joined = {}
+    for name in PROPERTIES:
+        values, responsive = zip(*(each[name] for each in parts), strict=True)
+        joined[name] = Measured(np.concatenate(values), np.concatenate(responsive))
+    return joined
 
 
 def _by_set(responses: Array) -> list[Array]:
-    shapes = [(), *((len(d), len(f), len(o), len(_PHASES)) for _, d, f, o in _SETS)]
+    """Split the responses: the blank, then each set's (member, size, frequency, angle, phase)."""
+    shapes: list[tuple[int, ...]] = [()]
+    for _, diameters, frequencies, orientations in _SETS:
+        shapes.append((len(diameters), len(frequencies), len(orientations), len(_PHASES)))
     parts = np.split(responses, np.cumsum(list(map(math.prod, shapes)))[:-1], axis=1)
     return [part.reshape(len(part), *shape) for part, shape in zip(parts, shapes, strict=True)]
 

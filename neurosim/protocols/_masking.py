@@ -227,6 +227,8 @@ def _mask(
     client: Any,
     drift: bool = False,
 ) -> xr.Dataset:
+    """Record the test with the mask and each of them alone, and add the ratio."""
+
     def labelled(sweep: Sweep) -> xr.Dataset:
         recorded = sweep.result(protocol)
         return harmonics(recorded).assign_attrs(drift=True) if drift else recorded
@@ -235,17 +237,12 @@ def _mask(
         raise ValueError(f"{protocol} takes a still stimulus, which it drifts or flashes itself")
     plain, test, mask = scene.plain, scene.test, (scene.mask, scene.prefix, scene.follow)
     own = {n: v for n, v in parameters.items() if not n.startswith(f"{scene.prefix}_")}
-    both, alone, unseen = (
-        Sweep(subject, drawing, setups, shown, client)
-        for drawing, shown in (
-            (with_mask(test, *mask), parameters),
-            (test, own),
-            (with_mask(without_figure(test), *mask), parameters),
-        )
-    )
+    both = Sweep(subject, with_mask(test, *mask), setups, parameters, client)
+    alone = Sweep(subject, test, setups, own, client)
+    mask_alone = Sweep(subject, with_mask(without_figure(test), *mask), setups, parameters, client)
     result = labelled(both)
     result.attrs |= note_on_members(setups[0], test, alone.strongest, optimum, plain)
-    for name, sweep in (("test_alone", alone), ("mask_alone", unseen)):
+    for name, sweep in (("test_alone", alone), ("mask_alone", mask_alone)):
         response = labelled(sweep)["response"]
         result[name] = response.assign_attrs(long_name=f"response to the {name.replace('_', ' ')}")
     evoked = result["test_alone"] - result["blank"]

@@ -25,7 +25,8 @@ from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs, response_labels
 
-_CANDIDATES, _STARTS = 128, 4  # patterns that are tried, and the best of them that are climbed from
+_CANDIDATES = 128  # random patterns that are tried
+_STARTS = 4  # the best of those, from which the ascent starts
 _TOGETHER = 32  # neurons whose images take a step at once
 _FIRST_STEP = 0.8  # of the image's contrast; later steps shrink to nothing
 _BOOSTS = (1, 2, 4, 16)  # of the contrast, until a pattern crosses the threshold
@@ -178,7 +179,8 @@ class _Ascent:
         blank = float(self._responses(self.torch.zeros_like(tried[:1])).detach())
         starts, boost = self._starts(tried, blank)
         changes, responses = self.climb(starts, blank, boost, steps)
-        if not (strongest := float(responses.max())) - blank > ROUNDING * abs(blank):
+        strongest = float(responses.max())
+        if not strongest - blank > ROUNDING * abs(blank):
             return np.full(patterns.shape[1:], np.nan, np.float32), np.nan
         return self.mean + changes[responses.argmax()].numpy(), strongest
 

@@ -126,9 +126,9 @@ def noise_masking(
 
 
 def _values(name: str, given: Any, rule: Rule) -> list[float]:
-    values = [
-        rule.check(f"noise_masking.{name}", v) for v in (given if is_sequence(given) else [given])
-    ]
+    """Check one value or a sequence of them, and return a list."""
+    listed = given if is_sequence(given) else [given]
+    values = [rule.check(f"noise_masking.{name}", value) for value in listed]
     require_distinct(f"noise_masking.{name}", values)
     return values
 

@@ -81,7 +81,7 @@ def preferred_stimulus(
     for cell, own, audience in in_turn(members(subject), drawing, grid, screen.ppd):
         place = place_of(cell, drawing, own, fixed | given, audience)
         best = preference(cell, drawing, own, fixed | place, given, audience).best
-        found.append(best and place | best)
+        found.append(place | best if best else {})
         shown = fixed | {name: each[0] for name, each in given.items()} | found[-1]
         listener = Listener.to(cell, drawing, own, shown, {})
         listener.allow_for_noise({})
@@ -90,9 +90,7 @@ def preferred_stimulus(
             _picture(drawing, screen, listener.fixed) if best else np.full(screen.shape, np.nan)
         )
     if any(found):
-        names = list(
-            dict.fromkeys(name for each in found for name in (*names, *each) if name in each)
-        )
+        names = _found_names(found, names)
     dims, shape = own_dims(subject), own_shape(subject)
     variables: dict[Hashable, Any] = {}
     for name in names:
@@ -110,8 +108,9 @@ def preferred_stimulus(
     )
     variables["blank"] = (dims, blank, response_labels(subject, "response to a blank"))
     luminance = np.array(np.broadcast_arrays(*images), np.float32)
+    image_dims = ("channel", "y", "x") if luminance.ndim == 4 else ("y", "x")
     variables["luminance"] = (
-        (*dims, *("channel", "y", "x")[4 - luminance.ndim :]),
+        (*dims, *image_dims),
         luminance.reshape(shape + luminance.shape[1:]),
         {"long_name": "luminance", "units": "1"},
     )
@@ -123,6 +122,16 @@ def preferred_stimulus(
         own_coords(subject) | screen.coords | {"reason": (dims, reasons)},
         drawing.describe(screen, described) | protocol_attrs("preferred_stimulus", subject, screen),
     )
+
+
+def _found_names(found: list[dict[str, Any]], searched: list[str]) -> list[str]:
+    """Return each parameter that any cell has a best value of, with the ``searched`` ones first."""
+    names = []
+    for best in found:
+        for name in (*searched, *best):
+            if name in best and name not in names:
+                names.append(name)
+    return names
 
 
 def _evoked(listener: Listener) -> float:

@@ -38,9 +38,10 @@ def reverse_correlation(
     ppd: float | None = None,
     **degrees: float,
 ) -> xr.Dataset:
-    """Average frames of noise, each weighted by the response to it.
+    """Map the receptive field with noise, by the spike-triggered average (STA).
 
-    The mean response is first taken from the weights, which removes the frames' own chance average.
+    It is the average of the frames, each weighted by the response to it. The mean response is
+    first subtracted from the weights, which removes the frames' own chance average.
     The result is scaled so that, for a linear cell, it tends to the cell's kernel.
 
     Parameters
@@ -113,10 +114,11 @@ def triggered_covariance(
     ppd: float | None = None,
     **degrees: float,
 ) -> xr.Dataset:
-    """Find the patterns whose energy changes the response, such as a complex cell's filters.
+    """Find a cell's filters by spike-triggered covariance (STC), as for a complex cell.
 
-    They are the eigenvectors of the response-weighted covariance of the frames, less their plain
-    covariance. Gaussian noise is the kind for which these have no bias.
+    They are the patterns whose energy changes the response: the eigenvectors of the
+    response-weighted covariance of the frames, less their plain covariance. Gaussian noise is the
+    kind for which these have no bias.
 
     Parameters
     ----------
@@ -163,6 +165,7 @@ def _movie(
     density: float,
     degrees: dict[str, float],
 ) -> Noise:
+    """Return the noise to show, with the default check size and contrast filled in."""
     given = degrees if check_size is None else degrees | {"check_size": check_size}
     sizes = {"check_size": rules(Noise)["check_size"]}
     check_size = in_pixels("the noise", given, sizes, grid.ppd).get("check_size")

@@ -80,7 +80,8 @@ def spike_counts(
     rates = [spontaneous_rate + drive * scale]
     if blank is not None or spontaneous_rate:
         rates.append(spontaneous_rate + (0 if blank is None else blank) * scale)
-    if (most := duration * max(float(each.max()) for each in rates)) > _MOST_SPIKES:
+    most = duration * max(float(each.max()) for each in rates)
+    if most > _MOST_SPIKES:
         raise ValueError(f"the rate and duration give {most:.2g} spikes in a trial; lower them")
     expected = [duration * each for each in rates]
     counts, *blank_counts = _draw(expected, cell_dims, trials, seed, shared_gain)
@@ -173,10 +174,10 @@ def _gains(
     """Return the gain on each trial of each stimulus, to multiply one cell's expected counts."""
     if not spread:
         return 1.0
-    shape = [
-        1 if labels_cells(dim) or dim in ("time", "y", "x") else size
-        for dim, size in counts.sizes.items()
-        if dim not in cell_dims
-    ]
+    shape = []
+    for dim, size in counts.sizes.items():
+        if dim not in cell_dims:
+            shares_one_gain = labels_cells(dim) or dim in ("time", "y", "x")
+            shape.append(1 if shares_one_gain else size)
     variance = max(spread**2, _LEAST_VARIANCE)
     return random.gamma(1 / variance, variance, shape)

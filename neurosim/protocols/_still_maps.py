@@ -58,22 +58,14 @@ def still_covariance(subject: Subject, movie: Noise, components: int) -> xr.Data
         bounds[member] += -bias, bias
     dims, shape = own_dims(subject), own_shape(subject)
     result = sums.average("triggered_covariance", 0.05)
+    images = filters.reshape(count, -1, *movie.shape)
+    exceeds_null = (eigenvalues < bounds[:, :1]) | (eigenvalues > bounds[:, 1:])
     for name, long_name, more_dims, values in (
-        (
-            "filters",
-            "filter weight",
-            ("component", "y", "x"),
-            filters.reshape(count, -1, *movie.shape),
-        ),
+        ("filters", "filter weight", ("component", "y", "x"), images),
         ("eigenvalue", "eigenvalue", ("component",), eigenvalues),
         ("spectrum", "eigenvalue", ("rank",), spectra),
         ("null_bounds", "eigenvalues by chance", ("bound",), bounds),
-        (
-            "exceeds_null",
-            "beyond chance",
-            ("component",),
-            (eigenvalues < bounds[:, :1]) | (eigenvalues > bounds[:, 1:]),
-        ),
+        ("exceeds_null", "beyond chance", ("component",), exceeds_null),
     ):
         attrs = {"long_name": long_name, "units": "1"}
         result[name] = ((*dims, *more_dims), values.reshape(shape + values.shape[1:]), attrs)
@@ -114,15 +106,12 @@ class _Sums:
         variance = self.square / movie.frames - mean**2
         error = np.sqrt(np.where(variance > 0, variance, np.nan) * movie.variance / movie.frames)
         z_score = covariance / error[:, None]
+        critical_z = -ndtri(alpha / 2 / len(self.checks))  # two-sided, with Bonferroni's correction
         units = response_units(subject)
         variables = {
             "receptive_field": (covariance / movie.variance / movie.check_size**2, "weight", units),
             "z_score": (z_score, "z-score", "1"),
-            "significant": (
-                np.abs(z_score) > -ndtri(alpha / 2 / len(self.checks)),
-                "significant",
-                "1",
-            ),
+            "significant": (np.abs(z_score) > critical_z, "significant", "1"),
         }
         dims, shape = own_dims(subject), own_shape(subject)
         reason = np.where(variance > 0, "", "the noise does not change the response").reshape(shape)

@@ -109,7 +109,8 @@ def threshold(
     gain = required_gain(gain, response_units(subject))
     changes, pedestals, picture = targets_and_pedestals(target, pedestal, background, samples)
     ppd = common_ppd(subject, ppd_of(picture))
-    if interval := frame_interval(picture):
+    interval = frame_interval(picture)
+    if interval:
         length = interval * picture.sizes["time"]
         if duration != _DURATION and not math.isclose(duration, length):
             raise ValueError(f"the movie lasts {length:g} s, so leave out threshold.duration")
@@ -158,7 +159,8 @@ def _searched(
             continue
         lowest = _FAINTEST / float(np.abs(change).max())
         searches.append(Search(criterion, lowest, highest_multiple(change, pedestal)))
-    while pending := [number for number, each in enumerate(searches) if not each.is_done]:
+    while not all(each.is_done for each in searches):
+        pending = [number for number, each in enumerate(searches) if not each.is_done]
         shown = np.array([searches[number].multiple for number in pending])
         for number, value, error in zip(pending, *d_primes(np.array(pending), shown), strict=True):
             searches[number].report(value, error)

@@ -99,17 +99,13 @@ def characterize(
     shown = as_drawing("sine_grating" if stimulus is None else stimulus).name
     for each in cells.values():
         _require_honest_reach(each)
-    wanted = [name for each in chosen for name in recording_names(each)]
-    if PHENOMENA.keys() <= {each.name for each in chosen}:
-        wanted = [*RECORDINGS, *wanted]
-    settings = (chosen, list(dict.fromkeys(wanted)), stimulus, frames, seed, ppd)
+    wanted = _recordings_for(chosen)
+    settings = (chosen, wanted, stimulus, frames, seed, ppd)
     jobs = [functools.partial(_examine, cell, *settings) for cell in cells.values()]
-    # Here, cells take turns, and each uses the threads.
-    results = (
-        [job() for job in jobs]
-        if client is None
-        else all_results(operator.call, jobs, client, "characterizing", "model")
-    )
+    if client is None:  # the cells take turns, since each one uses all the threads
+        results = [job() for job in jobs]
+    else:
+        results = all_results(operator.call, jobs, client, "characterizing", "model")
     outcomes = dict(zip(cells, results, strict=True))
     summary = _verdicts(outcomes, chosen).merge(_measures(outcomes, ppd))
     summary = summary.assign_coords(cell=("model", [repr(c) for c in cells.values()]))
@@ -134,6 +130,7 @@ def characterize(
 
 @one_sitting()
 def _examine(cell: Cell, phenomena: Sequence[Phenomenon], wanted: list[str], *rig: Any) -> _Outcome:
+    """Make the wanted recordings of one cell, take its measures, and judge each phenomenon."""
     prep = Preparation(cell, recipes(phenomena), *rig)
     for name in progress(wanted, "characterizing", "protocol"):
         with contextlib.suppress(UndefinedError):
@@ -143,7 +140,18 @@ def _examine(cell: Cell, phenomena: Sequence[Phenomenon], wanted: list[str], *ri
     return _Outcome(prep.recordings, take_measures(prep, measured), findings)
 
 
+def _recordings_for(phenomena: Sequence[Phenomenon]) -> list[str]:
+    """Return the names of the recordings to make. The whole catalogue gets every one."""
+    names: list[str] = []
+    if PHENOMENA.keys() <= {each.name for each in phenomena}:
+        names.extend(RECORDINGS)
+    for each in phenomena:
+        names.extend(recording_names(each))
+    return list(dict.fromkeys(names))
+
+
 def _chosen(given: Any) -> list[Phenomenon]:
+    """Check the argument ``phenomena``, and return it as a list."""
     if given is None or isinstance(given, Mapping):
         given = (PHENOMENA if given is None else given).values()
     is_several = isinstance(given, Iterable) and not isinstance(given, str)
@@ -163,25 +171,30 @@ def _chosen(given: Any) -> list[Phenomenon]:
 
 
 def _verdicts(outcomes: Mapping[str, _Outcome], phenomena: Sequence[Phenomenon]) -> xr.Dataset:
+    """Tabulate each model's findings, what each phenomenon declares, and each model's score."""
+
     def found(part: str, **labels: str) -> tuple[Any, ...]:
-        rows = [[getattr(f, part) for f in each.findings] for each in outcomes.values()]
+        rows = []
+        for outcome in outcomes.values():
+            rows.append([getattr(finding, part) for finding in outcome.findings])
         return ("model", "phenomenon"), rows, labels
 
-    declared = {
-        name: ("phenomenon", [getattr(each, part) for each in phenomena])
-        for name, part in {
-            **{part: part for part in ("criterion", "relation", "paper", "topic", "scored")},
-            "criterion_reason": "reason",
-            "stimulus_shown": "stimulus",
-            "survey_number": "number",
-        }.items()
-    }
+    def declared(part: str) -> tuple[str, list[Any]]:
+        return "phenomenon", [getattr(each, part) for each in phenomena]
+
     summary = xr.Dataset(
         {
             "verdict": found("verdict"),
             "evidence": found("value", long_name="measured value", units="1"),
             "verdict_reason": found("reason"),
-            **declared,
+            "criterion": declared("criterion"),
+            "relation": declared("relation"),
+            "paper": declared("paper"),
+            "topic": declared("topic"),
+            "scored": declared("scored"),
+            "criterion_reason": declared("reason"),
+            "stimulus_shown": declared("stimulus"),
+            "survey_number": declared("number"),
             "criterion_bound": ("phenomenon", [float(each.bound) for each in phenomena]),
             "recording": ("phenomenon", [_as_group(recording_names(p)[0]) for p in phenomena]),
             "curve_group": ("phenomenon", [_as_group(each.name) for each in phenomena]),
@@ -197,9 +210,9 @@ def _measures(outcomes: Mapping[str, _Outcome], ppd: float | None) -> xr.Dataset
     for name in next(iter(outcomes.values())).measures:
         values, why = zip(*(each.measures[name] for each in outcomes.values()), strict=True)
         forms = [(name, MEASURES[name].units, 0)]
-        for label, units, power in forms + (
-            [IN_DEGREES[name]] if ppd and name in IN_DEGREES else []
-        ):
+        if ppd and name in IN_DEGREES:
+            forms.append(IN_DEGREES[name])
+        for label, units, power in forms:
             attrs = {"long_name": MEASURES[name].long_name, "units": units}
             variables[label] = ("model", [each * (ppd or 1) ** power for each in values], attrs)
             reasons.append(why)
@@ -213,7 +226,7 @@ def _measures(outcomes: Mapping[str, _Outcome], ppd: float | None) -> xr.Dataset
 def _as_group(name: object) -> str:
     """Return a name that can be a group in a file, under a root that has these dims."""
     label = str(name).replace("/", "_").strip(". ") or "cell"
-    return label + "_" * (label in ("model", "measure", "phenomenon"))
+    return f"{label}_" if label in ("model", "measure", "phenomenon") else label
 
 
 def _require_honest_reach(cell: Cell) -> None:
@@ -225,7 +238,8 @@ def _require_honest_reach(cell: Cell) -> None:
         noise = driving(cell, pink_noise(Grid((96, 96))))
         # A noisy cell differs from itself, whatever its reach.
         steady = (each for each in own if each(noise).equals(each(noise)))
-        for fault in reach_faults(steady, noise, _REACH_TOLERANCE):
+        fault = next(reach_faults(steady, noise, _REACH_TOLERANCE), None)
+        if fault is not None:
             raise ValueError(fault)
 
 

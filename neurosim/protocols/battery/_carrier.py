@@ -113,11 +113,14 @@ def _candidates(plain: Drawing, screen: Screen) -> dict[str, Any]:
         "frequency": frequencies(screen, 2).tolist(),
         "phase": [90.0, 0.0, 180.0, 270.0],
     }
-    usual |= {"contrast": [1.0, -1.0]} if is_built_in(plain) else {}
+    if is_built_in(plain):
+        usual["contrast"] = [1.0, -1.0]
     return {name: each for name, each in usual.items() if name in plain.rules}
 
 
 def _with_one_choice(plain: Drawing) -> Any:
+    """Give a stimulus that has nothing to search a dummy parameter, since a search needs one."""
+
     def only(grid: Grid, shown: int = 1) -> Array:
         return plain.image(grid, plain.defaults)
 
@@ -131,6 +134,7 @@ def _place(cell: Cell, screen: Screen) -> dict[str, float]:
 
 
 def _best(preferred: xr.Dataset) -> dict[str, float]:
+    """Return the finite preferred values, in pixels, from a result of `preferred_stimulus`."""
     values = {
         str(name): float(each)
         for name, each in preferred.data_vars.items()

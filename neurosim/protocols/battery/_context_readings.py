@@ -12,6 +12,7 @@ from neurosim.protocols.battery._reading import (
     family,
     half_height,
     normalized,
+    nowhere,
     number,
     positions,
     ratio,
@@ -19,7 +20,7 @@ from neurosim.protocols.battery._reading import (
 )
 from neurosim.protocols.battery._tuning_readings import contrast_for, largest_gap
 
-_SHRINKS = 0.95
+_SHRINKS = 0.95  # of the summation diameter at the best frequency
 _SUPPRESSED = 0.9  # of the response to the test alone
 
 
@@ -47,6 +48,7 @@ def rebound(holes: xr.Dataset) -> Reading:
 
 
 def hole_shape(holes: xr.Dataset) -> Reading:
+    """Read the largest gap between the scaled curves over hole size, at two contrasts."""
     curves = strong(holes, "inner_diameter").sel(contrast=[1, 0.25])
     return largest_gap(normalized(curves, "inner_diameter"), "contrast")
 
@@ -63,11 +65,13 @@ def saturation_with_size(sizes: xr.Dataset) -> Reading:
 
 
 def crossed_edge(masked: xr.Dataset) -> Reading:
+    """Read the fraction of the response that an equal orthogonal edge leaves."""
     curve, alone = masked["evoked"].sel(mask_angle=90), masked["test_evoked"]
     return ratio({"": curve}, 0.5, curve.sel(mask_contrast=0.5), alone)
 
 
 def noise_scaling(noisy: xr.Dataset) -> Reading:
+    """Read the response with noise relative to that without, at a contrast of 0.25."""
     quiet, loud = noisy["evoked"].sel(contrast=0.25).values
     if not quiet > noisy.attrs["least_response"]:
         raise UndefinedError("the cell is silent at a contrast of 0.25")
@@ -77,6 +81,7 @@ def noise_scaling(noisy: xr.Dataset) -> Reading:
 
 
 def mask_depth(masked: xr.Dataset) -> Reading:
+    """Read the greatest fraction of the response that a mask of any orientation removes."""
     left = _left(masked)
     depth, across = 1 - float(left.min()), 1 - float(left.sel(mask_angle=90))
     reading = Reading(depth, {"": left}, float(left.idxmin()), lambda each: 1 - each)
@@ -84,10 +89,11 @@ def mask_depth(masked: xr.Dataset) -> Reading:
 
 
 def mask_breadth(masked: xr.Dataset, tuning: xr.Dataset) -> Reading:
+    """Read the frequency bandwidth of the suppression, relative to that of the excitation."""
     suppression = 1 - _left(masked)
     suppression.attrs = {"long_name": "suppression", "units": "1"}
     if suppression.max() < 1 - _SUPPRESSED:
-        return Reading(0, {"": suppression}, unmet="no mask suppresses by a tenth", place=_nowhere)
+        return Reading(0, {"": suppression}, unmet="no mask suppresses by a tenth", place=nowhere)
     low, high, _ = half_height(suppression, octaves=True)
     start, end = half_height(tuning["evoked"].sel(contrast=1), octaves=True).closed()
     own, half = math.log2(end / start), float(suppression.max()) / 2
@@ -119,12 +125,14 @@ def ring_orientation_shift(ringed: xr.Dataset) -> Reading:
 
 
 def surround_tuning(ringed: xr.Dataset) -> Reading:
+    """Read how much more of the response an orthogonal ring leaves than a parallel one."""
     left = _left(ringed)
     parallel, orthogonal = left.sel(surround_angle=[0, 90]).values.tolist()
     return Reading(orthogonal - parallel, {"": left}, 0.0, lambda each: orthogonal - each)
 
 
 def surround_frequency_tuning(ringed: xr.Dataset) -> Reading:
+    """Read how much more a ring suppresses at the centre's frequency than far from it."""
     left = _left(ringed)
     away = np.log2(positions(left) / ringed.attrs["frequency"])
     own = float(left[abs(away).argmin()])
@@ -146,6 +154,7 @@ def _summation_ratio(sizes: xr.Dataset, dim: str) -> Reading:
 
 
 def _left(masked: xr.Dataset) -> xr.DataArray:
+    """Return the fraction of the response to the test that each mask leaves."""
     left = masked["evoked"] / masked["test_evoked"]
     left.attrs = masked["ratio"].attrs
     return left
@@ -154,11 +163,8 @@ def _left(masked: xr.Dataset) -> xr.DataArray:
 def _right_and_down(
     curves: dict[str, xr.DataArray], alone: xr.DataArray, masked: xr.DataArray
 ) -> Reading:
+    """Read what a mask leaves at the contrast of half the peak, provided that the top is lower."""
     at = contrast_for(alone, float(alone.max()) / 2)
     left, whole = (np.interp(at, positions(alone), each) for each in (masked, alone))
     is_lower = masked.max() < 0.98 * alone.max()
     return ratio(curves, at, left, whole).provided(is_lower, "the top of the curve is no lower")
-
-
-def _nowhere(_value: float) -> float:
-    return math.nan

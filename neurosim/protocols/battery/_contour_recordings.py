@@ -28,7 +28,8 @@ _SIGMAS = 2 ** (np.arange(-4, 3) / 4)  # wavelengths
 _FILLS = 0.5  # of the response to the best of those
 _NEAREST = 6  # times the patches' sigma
 _MOST_DISTANCES = 6
-_PATH_CONTRAST, _PATHS = 0.5, 6
+_PATH_CONTRAST = 0.5
+_PATHS = 6  # random displays of each kind
 
 
 def patch_contrast(prep: Preparation) -> xr.Dataset:
@@ -46,8 +47,9 @@ def flanks(prep: Preparation) -> xr.Dataset:
     alone = prep.trusted("patch_contrast")
     sigma = alone.attrs["sigma"]
     shown = functools.partial(_shown, prep, _drawing(prep, "flanked_gabor"), sigma=sigma)
-    distance, *further = distances = _distances(prep, _NEAREST * sigma)
-    if further:
+    distances = _distances(prep, _NEAREST * sigma)
+    distance = distances[0]
+    if len(distances) > 1:
         pilot = shown(distance=distances, flank_phase=[0, 180], contrast=[0, *low_contrasts(alone)])
         helped = beyond_summation(prep.evoked(pilot), alone).min("flank_phase").mean("contrast")
         distance = float(helped.idxmax())

@@ -13,6 +13,7 @@ from neurosim.protocols.battery._reading import (
     family,
     half_height,
     is_noise,
+    nowhere,
     number,
     positions,
     ratio,
@@ -21,10 +22,11 @@ from neurosim.protocols.battery._reading import (
 from neurosim.protocols.battery._tuning_readings import singular_shares
 
 _MOST_DOUBT = 0.1  # in the share of a map that a fit explains
-_ORIENTED = 0.3
+_ORIENTED = 0.3  # the anisotropy above which a map has an orientation
 
 
 def dot_preference(survey: xr.Dataset) -> Reading:
+    """Read the best grating's share of the summed responses to it and to the best dots."""
     kinds = survey["evoked"]
     grating, dots = kinds.sel(kind=["sine_grating", "dot_pattern"]).values.tolist()
     if max(grating, dots) < 0.05 * kinds.max():
@@ -33,9 +35,10 @@ def dot_preference(survey: xr.Dataset) -> Reading:
 
 
 def trough(spots: xr.Dataset) -> Reading:
+    """Read the deepest fall below the blank, relative to the peak."""
     curve = spots["evoked"]
     top = float(curve.max())
-    value = max(-float(curve.min()) / top, 0) + 0.0
+    value = max(-float(curve.min()) / top, 0) + 0.0  # the sum turns -0.0 into 0.0
     return Reading(value, {"": curve}, float(curve.idxmin()), lambda each: -each * top)
 
 
@@ -61,7 +64,7 @@ def gabor_share(field: xr.Dataset) -> Reading:
     near = field.isel(crop)
     fit, weights = analysis.fit_gabor(near), near["receptive_field"].values
     fitted = fit["fitted"].values
-    number(fit["amplitude"])
+    number(fit["amplitude"])  # raises UndefinedError if the fit failed
     noise = float(np.nanmedian(weights / near["z_score"].values)) ** 2
     signal = np.sum(weights**2) - noise * weights.size
     if noise * math.sqrt(2 * weights.size) > _MOST_DOUBT * signal:
@@ -86,7 +89,7 @@ def gabor_share(field: xr.Dataset) -> Reading:
         )
         for label, each in (("map", weights), ("Gabor function", fitted))
     }
-    reading = Reading(share, curves, place=lambda _: math.nan)
+    reading = Reading(share, curves, place=nowhere)
     return reading.provided(_anisotropy(weights, noise) > _ORIENTED, "the map has no orientation")
 
 
@@ -123,14 +126,13 @@ def direction(recording: xr.Dataset) -> Reading:
 
 def transience(flash: xr.Dataset) -> Reading:
     curve, end = flash["evoked"].sel(contrast=1), flash.attrs["flash_duration"]
-    value, top = (
-        number(analysis.transience(curve, duration=end)),
-        float(curve.sel(time=slice(0, end)).max()),
-    )
+    value = number(analysis.transience(curve, duration=end))
+    top = float(curve.sel(time=slice(0, end)).max())
     return Reading(value, {"": curve}, 0.9 * end, lambda each: top * (1 - each))
 
 
 def latency_ratio(flash: xr.Dataset) -> Reading:
+    """Read the latency at full contrast, relative to that for a faint flash."""
     curves = strong(flash, "time")
     if curves.isnull().any():
         raise UndefinedError("the cell is silent to the faint flash")
@@ -143,12 +145,14 @@ def latency_ratio(flash: xr.Dataset) -> Reading:
 
 
 def adapted(recording: xr.Dataset) -> Reading:
+    """Read the least response over the intervals, after the weaker of the two adapters."""
     evoked, alone = recording["evoked"], recording["test_evoked"]
     greater = evoked.max("last_polarity")
     return ratio(family(evoked, "last_polarity"), float(greater.idxmin()), greater.min(), alone)
 
 
 def space_time_share(bars: xr.Dataset) -> Reading:
+    """Read the separability of a map over position and time, as its SVD index."""
     return singular_shares(_light_less_dark(bars).values)
 
 

@@ -25,7 +25,8 @@ from neurosim.stimuli._parameters import Position
 _NOISE_PIXELS = 200_000_000  # about ten seconds of work
 #: Across the patch of a triggered covariance: for a cell without memory, and for one with it.
 _MOST_CHECKS = 17, 9
-_CHECKS_A_CYCLE, _LAGS = 3.2, 5
+_CHECKS_PER_CYCLE = 3.2  # of the cell's wavelength
+_LAGS = 5
 _LONGEST_LAG = 0.15  # seconds
 
 
@@ -43,7 +44,7 @@ def subunits(prep: Preparation) -> xr.Dataset:
     memory = prep.cell.total_memory
     timing: dict[str, Any] = {}
     # Coarser checks would lose one of a pair in quadrature, and more of them cost too much.
-    size = max(math.floor(wavelength(prep) / _CHECKS_A_CYCLE), 1)
+    size = max(math.floor(wavelength(prep) / _CHECKS_PER_CYCLE), 1)
     side = min(1.8 * summation_size(prep), size * _MOST_CHECKS[bool(memory)])
     if memory:
         longest = min(memory, _LONGEST_LAG)
@@ -53,7 +54,9 @@ def subunits(prep: Preparation) -> xr.Dataset:
     centred = prep.cell.shifted(-x, -y) if x or y else prep.cell
     frames = prep.frames or _frames(prep, 0.4)
     found = triggered_covariance(centred, frames, prep.seed, check_size=size, grid=grid, **timing)
-    shifts = {"x": x, "y": y} | ({"x_deg": x / grid.ppd, "y_deg": y / grid.ppd} if grid.ppd else {})
+    shifts: dict[str, float] = {"x": x, "y": y}
+    if grid.ppd:
+        shifts |= {"x_deg": x / grid.ppd, "y_deg": y / grid.ppd}
     return found.assign_coords(
         {
             name: found[name].variable.copy(data=found[name].values + by)

@@ -52,7 +52,9 @@ def surround(prep: Preparation) -> xr.Dataset:
         if not pilot["ratio"].max() < _SILENCED:
             break
     angles = np.arange(0.0, 181, 15)
-    return _ringed(prep, True, contrast=0.5, surround_contrast=contrast, surround_angle=angles)
+    return _ringed(
+        prep, ring_alone=True, contrast=0.5, surround_contrast=contrast, surround_angle=angles
+    )
 
 
 def surround_frequency(prep: Preparation) -> xr.Dataset:
@@ -80,9 +82,8 @@ def added_noise(prep: Preparation) -> xr.Dataset:
         values = np.random.default_rng([prep.seed, *key]).integers(
             0, 2, [n // size + 1 for n in shape]
         )
-        return (
-            (2 * values - 1).astype(np.int8).repeat(size, 0).repeat(size, 1)[: shape[0], : shape[1]]
-        )
+        signs = (2 * values - 1).astype(np.int8)
+        return signs.repeat(size, 0).repeat(size, 1)[: shape[0], : shape[1]]
 
     def draw(grid: Grid, noise_contrast: float, pattern: int, **own: Any) -> Array:
         # A new pattern comes with each eighth of a cycle, so that a transient cell sees it too.
@@ -112,7 +113,7 @@ def _ringed(prep: Preparation, ring_alone: bool = False, **parameters: Any) -> x
         limit = max(_OUTSIDE * float(prep["patch_size"]["evoked"].max()), 3 * prep.noise)
         driven = np.flatnonzero(holes.values[:-1] > limit)
         if driven.size:
-            last = np.s_[driven[-1] + 1 : driven[-1] - 1 if driven[-1] else None : -1]
+            last = [driven[-1] + 1, driven[-1]]  # in order of rising response, for np.interp
             rim = np.interp(limit, holes.values[last], holes["inner_diameter"].values[last])
             inner = max(centre, round(float(rim), 2))
     ring = {"inner_diameter": inner, "diameter": None}
@@ -128,7 +129,7 @@ def _masked(
     parameters: dict[str, Any],
 ) -> xr.Dataset:
     carrier = prep.carrier
-    prep.held("orientation")
+    prep.require("orientation")
     rate = 3 if prep.ignores_phase else 5  # so that no beat with the test falls on F0, F1 or F2
 
     def follow(test: dict[str, Any]) -> dict[str, Any]:

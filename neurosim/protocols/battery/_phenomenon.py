@@ -14,13 +14,13 @@ from neurosim.core._immutable import common_ppd
 from neurosim.core._source import members
 from neurosim.plumbing._rules import Rule, brief, unknown_name
 from neurosim.protocols.battery._preparation import Preparation, Recipe
-from neurosim.protocols.battery._reading import Reading, as_picture, family, number
+from neurosim.protocols.battery._reading import Reading, as_picture, family, nowhere, number
 from neurosim.protocols.battery._recordings import RECORDINGS
 from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._stimuli import StimulusKind
 from neurosim.protocols.rig._subject import Model, as_subject
 
-_RESAMPLES = 16
+_RESAMPLES = 16  # of a noisy cell's recordings
 _SURE = 2.5  # standard deviations between a noisy measure and its bound
 
 
@@ -146,7 +146,9 @@ class Phenomenon:
         if verdict == "undefined":
             raise AssertionError(f"{self.name} is undefined for {brief(model)}: {reason}")
         if verdict == "lacks":
-            found = f"{float(result['evidence']):.3g}" + f", and {reason}" * bool(reason)
+            found = f"{float(result['evidence']):.3g}"
+            if reason:
+                found += f", and {reason}"
             raise AssertionError(
                 f"{brief(model)} lacks {self.name}: it needs {self.criterion} (got {found})"
             )
@@ -177,8 +179,11 @@ def recipes(phenomena: Iterable[Phenomenon]) -> dict[str, Recipe]:
 
         return Recipe(checked, needs_carrier=False)
 
-    brought = ((each, each.recording) for each in phenomena)
-    return RECORDINGS | {recording_names(p)[0]: own(p, f) for p, f in brought if callable(f)}
+    known = dict(RECORDINGS)
+    for each in phenomena:
+        if callable(each.recording):
+            known[recording_names(each)[0]] = own(each, each.recording)
+    return known
 
 
 def judge(phenomenon: Phenomenon, prep: Preparation) -> Finding:
@@ -211,12 +216,13 @@ def _read(phenomenon: Phenomenon, recordings: list[xr.Dataset]) -> Reading:
     evoked, curves = recordings[0].get("evoked"), {}
     if evoked is not None and evoked.ndim in (1, 2):
         curves = {"": evoked} if evoked.ndim == 1 else family(evoked, str(evoked.dims[-1]))
-    return Reading(number(result), curves, place=lambda _: math.nan)
+    return Reading(number(result), curves, place=nowhere)
 
 
 def _is_sure(phenomenon: Phenomenon, recordings: list[xr.Dataset], reading: Reading) -> bool:
     """Add the cell's own noise once more, and see whether the verdict could be due to noise."""
-    random, values, conditions = np.random.default_rng(0), [], {bool(reading.unmet)}
+    random, values = np.random.default_rng(0), []
+    unmet = {bool(reading.unmet)}  # whether the further condition failed, in each resample
 
     def shaken(recording: xr.Dataset) -> xr.Dataset:
         names = [n for n in ("response", "evoked", "test_evoked", "test_alone") if n in recording]
@@ -231,14 +237,14 @@ def _is_sure(phenomenon: Phenomenon, recordings: list[xr.Dataset], reading: Read
         except UndefinedError:
             continue
         values.append(again.value)
-        conditions.add(bool(again.unmet))
+        unmet.add(bool(again.unmet))
     if len(values) < _RESAMPLES / 2 or not np.isfinite(values).all():
         return False
-    if conditions == {True}:
+    if unmet == {True}:  # it lacks the phenomenon, whatever the value
         return True
     # Noise moves a peak or a gap one way, and did so in the recording too.
     # Adding it again made it √2 times as large.
     unbiased = reading.value - (np.mean(values) - reading.value) / (math.sqrt(2) - 1)
     spread = _SURE * np.std(values)
     ends = {_holds(phenomenon, v) for v in (reading.value, unbiased - spread, unbiased + spread)}
-    return ends == {False} or (ends == {True} and conditions == {False})
+    return ends == {False} or (ends == {True} and unmet == {False})

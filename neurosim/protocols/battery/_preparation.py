@@ -23,13 +23,14 @@ from neurosim.protocols.rig._subject import response_labels
 from neurosim.protocols.rig._sweep import Sweep
 from neurosim.stimuli._drawing import Drawing
 
-#: Of the cell's best response to anything. At a contrast c, it is c² times as much.
+#: The fraction of a cell's best response to anything, below which a recording is not trusted. At a
+#: contrast c, the limit is c² times this.
 NEGLIGIBLE = 0.05
 #: Stands for the usual values of a parameter, with more added around a narrow peak.
 USUAL: Any = object()
 
 _STEADY = 0.1  # of the peak: a smaller swing over a cycle needs few phases
-_TRIALS = 12
+_TRIALS = 12  # more showings, to measure a noisy cell's spread
 _STRIPES = 1.5  # cycles, without which a patch is no grating
 
 
@@ -44,7 +45,11 @@ class Recipe(NamedTuple):
 
 
 class Preparation:
-    """A cell, what is known of it so far, and the means to show it its preferred stimulus."""
+    """A cell, what is known of it so far, and the means to show it its preferred stimulus.
+
+    ``prep[name]`` makes a recording or recalls it, and ``prep.trusted(name)`` also requires that
+    the cell responded. `sweep` varies the carrier, which is the preferred stimulus.
+    """
 
     def __init__(
         self,
@@ -93,9 +98,13 @@ class Preparation:
             return self.grating
         return best_of_kind(self.cell, self.stimulus, self.ppd)
 
+    def require(self, name: str) -> None:
+        """Raise `UndefinedError` unless the carrier has a parameter."""
+        self._require_of(self.carrier.drawing, name)
+
     def held(self, name: str) -> Any:
         """Return the value that a parameter of the carrier is held at."""
-        self._require(self.carrier.drawing, name)
+        self.require(name)
         return (self.carrier.drawing.defaults | self.carrier.held)[name]
 
     @functools.cached_property
@@ -121,6 +130,7 @@ class Preparation:
 
     @functools.cached_property
     def ignores_phase(self) -> bool:
+        """Whether the response hardly changes over a cycle, as for a complex cell."""
         if "phase" not in self.carrier.drawing.rules or self.noise:
             return False
         evoked = self["drifting_grating"]["evoked"].values
@@ -135,16 +145,20 @@ class Preparation:
         cancel what is left of F1 and F2.
         """
         carrier, drawing = self.carrier, drawing or self.carrier.drawing
-        self._require(drawing, *parameters)
+        self._require_of(drawing, *parameters)
         in_time = bool(carrier.screen.memory)
         drifts = "phase" in drawing.rules and "phase" not in parameters and (phases != 0 or in_time)
         period = 180 if drifts and not in_time and self.stimulus is None else 360
         usual = [name for name, values in parameters.items() if values is USUAL]
         for name in usual:
-            values = usual_range(name, carrier.screen, False)
+            values = usual_range(name, carrier.screen, dots=False)
             parameters[name] = values[values < period] if name == "orientation" else values
         if drifts:
-            count = 16 if in_time else 3 if self.ignores_phase else phases
+            count = phases
+            if in_time:
+                count = 16
+            elif self.ignores_phase:
+                count = 3
             parameters["phase"] = self.held("phase") + np.arange(count) * 360 / count
         held = {n: v for n, v in carrier.held.items() if n not in parameters and n in drawing.rules}
         setup = Setup(self.cell, carrier.screen, held, NOTHING._replace(best=carrier.held))
@@ -200,8 +214,9 @@ class Preparation:
         contrast = recording.coords.get("contrast", recording.attrs.get("contrast", 1))
         strength = 1 if name == "preferred" else float(np.abs(contrast).max()) ** 2
         shown = recording.attrs.get("stimulus", "stimulus").partition("(")[0].replace("_", " ")
-        if name == "preferred" and (cycles := self._as_stripes()) is not None:
-            peak, shown = cycles, f"{shown}, once it has {_STRIPES:g} cycles,"
+        widened = self._as_stripes() if name == "preferred" else None
+        if widened is not None:
+            peak, shown = widened, f"{shown}, once it has {_STRIPES:g} cycles,"
         if peak > max(NEGLIGIBLE * best * strength, scale * least):
             return ""
         if error and 0 < peak <= scale * least:
@@ -220,7 +235,7 @@ class Preparation:
         wider = self.sweep(phase=USUAL, diameter=_STRIPES / held["frequency"])
         return float(self.evoked(wider).max())
 
-    def _require(self, drawing: Drawing, *names: str) -> None:
+    def _require_of(self, drawing: Drawing, *names: str) -> None:
         for name in names:
             if name not in drawing.rules:
                 raise UndefinedError(f"the stimulus {self.carrier.still.name} has no {name}")

@@ -13,7 +13,11 @@ _FAINT = 0.01  # of the cell's best response, for one curve of a family at full 
 
 
 class Reading(NamedTuple):
-    """A value, with the curves that it came from."""
+    """A value, with the curves that it came from and the means to mark it on a plot of them.
+
+    For example, a ratio of 0.4 to a peak of 50, read at 90°, has ``at=90`` and a ``place`` that
+    multiplies by 50. The plot then marks the point (90, 20), and ``place`` gives the bound's line.
+    """
 
     value: float
     #: By label. All lie along the same values.
@@ -77,12 +81,16 @@ def ratio(curves: Mapping[str, xr.DataArray], at: Any, height: Any, reference: A
 def family(responses: xr.DataArray, dim: str) -> dict[str, xr.DataArray]:
     """Split responses into a curve for each value along a dim."""
     name = dim.replace("_", " ")
-    return {
-        f"{name} {value:.3g}" if isinstance(value, int | float) else str(value): curve
-        for value, curve in zip(
-            responses[dim].values.tolist(), responses.transpose(dim, ...), strict=True
-        )
-    }
+    labels, curves = responses[dim].values.tolist(), {}
+    for value, curve in zip(labels, responses.transpose(dim, ...), strict=True):
+        label = f"{name} {value:.3g}" if isinstance(value, int | float) else str(value)
+        curves[label] = curve
+    return curves
+
+
+def nowhere(_value: float) -> float:
+    """Serve as the ``place`` of a value that cannot be marked on its curves."""
+    return math.nan
 
 
 def strong(recording: xr.Dataset, along: str) -> xr.DataArray:
@@ -104,7 +112,8 @@ def normalized(responses: xr.DataArray, along: str) -> xr.DataArray:
 
 def number(measure: Any) -> float:
     """Return a measure as a number, or raise the reason why it has none."""
-    if math.isnan(value := float(measure)):
+    value = float(measure)
+    if math.isnan(value):
         reason = getattr(measure, "coords", {}).get("reason")
         raise UndefinedError("the measure is NaN" if reason is None else reason.item())
     return value

@@ -12,12 +12,16 @@ from neurosim.protocols.battery import _map_recordings as maps
 from neurosim.protocols.battery import _masking_recordings as masking
 from neurosim.protocols.battery import _time_recordings as timed
 from neurosim.protocols.battery import _tuning_recordings as tuned
-from neurosim.protocols.battery._preparation import USUAL, Recipe
+from neurosim.protocols.battery._preparation import USUAL, Preparation, Recipe
 
 
 def _standard(protocol: Callable[..., xr.Dataset], **options: Any) -> Recipe:
     """Run a protocol on its own stimulus."""
-    return Recipe(lambda prep: protocol(prep.cell, ppd=prep.ppd, **options), False, True)
+
+    def record(prep: Preparation) -> xr.Dataset:
+        return protocol(prep.cell, ppd=prep.ppd, **options)
+
+    return Recipe(record, needs_carrier=False, always=True)
 
 
 def _swept(**parameters: Any) -> Recipe:
@@ -25,10 +29,10 @@ def _swept(**parameters: Any) -> Recipe:
 
 
 RECORDINGS = {
-    "receptive_field": Recipe(maps.receptive_field, False, True),
-    "subunits": Recipe(maps.subunits, False),
-    "preferred": Recipe(tuned.preferred, False, True),
-    "survey": Recipe(tuned.survey, False, True),
+    "receptive_field": Recipe(maps.receptive_field, needs_carrier=False, always=True),
+    "subunits": Recipe(maps.subunits, needs_carrier=False),
+    "preferred": Recipe(tuned.preferred, needs_carrier=False, always=True),
+    "survey": Recipe(tuned.survey, needs_carrier=False, always=True),
     "edge_orientation": _standard(_tuning.orientation_tuning, contrast=[0.125, 0.25, 0.5, 1.0]),
     "grating_orientation": Recipe(tuned.grating_orientation, always=True),
     "spatial_frequency": _swept(frequency=USUAL, phases=16),

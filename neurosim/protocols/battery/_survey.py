@@ -1,6 +1,5 @@
 """A quick look at many kinds of stimulus, to know what counts as a strong response."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from neurosim.core._cell import Cell
 from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._ranges import sizes
 from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._search import combinations
 from neurosim.protocols.rig._stimuli import as_drawing
 
 
@@ -29,7 +29,7 @@ def strongest_responses(cell: Cell, screen: Screen, x0: float, y0: float) -> dic
     for kind, values in kinds.items():
         drawing = as_drawing(kind, screen.memory)
         place = {"x0": x0, "y0": y0} if "x0" in drawing.rules else {}
-        options = [dict(zip(values, v, strict=True)) for v in itertools.product(*values.values())]
+        options = combinations(values)
         listener = Listener.to(cell, drawing, screen, place, values)
         found[kind] = float(listener(options).max())
     return found

@@ -14,9 +14,11 @@ from neurosim.protocols.rig._showing import play_one
 from neurosim.protocols.rig._subject import protocol_attrs, response_labels
 
 _FLASHED = ("phase", "temporal_frequency")
-_FRAME_RATE = 200
-#: In frames: the adapter, each of its polarities, the test, and the blanks between the two.
-_ADAPTER, _HALF_CYCLE, _TEST, _PAUSES = 200, 10, 60, (0, 4, 8, 16, 32, 64, 128)
+_FRAME_RATE = 200  # Hz
+_ADAPTER = 200  # frames
+_HALF_CYCLE = 10  # frames of each of the adapter's polarities
+_TEST = 60  # frames
+_PAUSES = (0, 4, 8, 16, 32, 64, 128)  # blank frames between the adapter and the test
 
 
 def if_it_has_memory(record: Callable[[Preparation], xr.Dataset]) -> Any:
@@ -32,18 +34,18 @@ def if_it_has_memory(record: Callable[[Preparation], xr.Dataset]) -> Any:
 
 
 def direction(prep: Preparation) -> xr.Dataset:
-    prep.held("temporal_frequency")
+    prep.require("temporal_frequency")
     turn = np.sort((prep.held("orientation") + np.arange(0, 360, 30)) % 360)
     return _run(prep, _dynamics.direction_tuning, "orientation", direction=turn)
 
 
 def temporal_frequency(prep: Preparation) -> xr.Dataset:
-    prep.held("temporal_frequency")
+    prep.require("temporal_frequency")
     return _run(prep, _dynamics.temporal_frequency_tuning, "temporal_frequency")
 
 
 def speed(prep: Preparation) -> xr.Dataset:
-    prep.held("temporal_frequency")
+    prep.require("temporal_frequency")
     return _run(prep, _dynamics.speed_tuning, "temporal_frequency")
 
 
@@ -73,10 +75,10 @@ def flicker_adaptation(prep: Preparation) -> xr.Dataset:
 
     alone = course()
     peak = int(alone[1:].argmax()) - _TEST
-    responses = [
-        [course(1 + (flicker // _HALF_CYCLE + last) % 2, np.zeros(n))[peak] for n in _PAUSES]
-        for last in (1, 0)
-    ]
+    responses = []
+    for shift in (1, 0):  # the adapter ends on the stimulus, and then on its negative
+        adapter = 1 + (flicker // _HALF_CYCLE + shift) % 2
+        responses.append([course(adapter, np.zeros(pause))[peak] for pause in _PAUSES])
     labels, intervals = response_labels(prep.cell), np.divide(_PAUSES, _FRAME_RATE)
     return xr.Dataset(
         {

@@ -24,12 +24,14 @@ _SATURATING = 1.8  # times the response, for twice the contrast
 
 
 def orthogonal(recording: xr.Dataset) -> Reading:
+    """Read the response at 90° from the best orientation, relative to the peak."""
     curve = _at_full_contrast(recording).clip(min=0, keep_attrs=True)
     value, top = number(analysis.orthogonal_ratio(curve)), float(curve.max())
     return ratio({"": curve}, _turned(curve, 90), value * top, top)
 
 
 def reversed_edge(recording: xr.Dataset) -> Reading:
+    """Read the response at 180° from the best orientation, relative to the peak."""
     curve = _at_full_contrast(recording).clip(min=0, keep_attrs=True)
     opposite = _turned(curve, 180)
     height = np.interp(opposite, positions(curve), curve, period=360)
@@ -50,6 +52,7 @@ def modulation(cycle: xr.Dataset) -> Reading:
 
 
 def swing(cycle: xr.Dataset) -> Reading:
+    """Read the fraction of the peak that is lost at the worst phase."""
     evoked = cycle["evoked"]
     top = float(evoked.max())
     lost = 1 - float(evoked.min()) / top
@@ -57,11 +60,13 @@ def swing(cycle: xr.Dataset) -> Reading:
 
 
 def lowest(recording: xr.Dataset) -> Reading:
+    """Read the response at the start of a curve, relative to the peak."""
     curve = recording["evoked"]
     return ratio({"": curve}, positions(curve)[0], curve[0], curve.max())
 
 
 def first_component(recording: xr.Dataset) -> Reading:
+    """Read the separability of a joint tuning curve, as its SVD index."""
     return singular_shares(recording["evoked"].values)
 
 
@@ -74,6 +79,7 @@ def singular_shares(matrix: np.ndarray) -> Reading:
 
 
 def single_peak(whole: xr.Dataset, close: xr.Dataset) -> Reading:
+    """Read the full width at half height in degrees, provided that there is no second peak."""
     curve, every = close["evoked"].sel(contrast=1), whole["evoked"]
     low, high, is_closed = half_height(curve)
     reading = Reading(high - low, {"": curve}, float(curve.max()) / 2, lambda w: low + w, "x")
@@ -87,6 +93,7 @@ def single_peak(whole: xr.Dataset, close: xr.Dataset) -> Reading:
 
 
 def octaves(recording: xr.Dataset) -> Reading:
+    """Read the full width at half height, in octaves."""
     curve = recording["evoked"].sel(contrast=1)
     low, high, is_closed = half_height(curve, octaves=True)
     half = float(curve.max()) / 2
@@ -95,6 +102,7 @@ def octaves(recording: xr.Dataset) -> Reading:
 
 
 def width_change(recording: xr.Dataset) -> Reading:
+    """Read by what fraction the widest curve of a family is wider than the narrowest."""
     widths = _widths(recording)
     least = float(widths.min())
     value = float(widths.max()) / least - 1
@@ -116,15 +124,18 @@ def width_at_large_size(recording: xr.Dataset) -> Reading:
 
 
 def third_harmonic(square: xr.Dataset) -> Reading:
+    """Read the response to a square wave of a third of the best frequency, relative to the best."""
     curve = square["evoked"]
     if len(curve) < 7:
         raise UndefinedError("the best frequency is too near the Nyquist limit")
+    # The frequencies are those of square_frequency: index 2 is a third of the best, and 6 the best.
     third, between, best = curve.values[2], curve.values[3:6].min(), curve.values[6]
     reading = ratio({"": curve}, positions(curve)[2], third, best)
     return reading.provided(between < 0.8 * third, "no trough parts it from the main peak")
 
 
 def square_wave_shift(recording: xr.Dataset) -> Reading:
+    """Read the contrast that gives half of the sine's peak, for a square wave relative to it."""
     curves = recording["evoked"]
     level = float(curves.sel(waveform="sine").max()) / 2
     sine, square = (contrast_for(curve, level) for curve in curves.transpose("waveform", ...))
@@ -134,6 +145,7 @@ def square_wave_shift(recording: xr.Dataset) -> Reading:
 
 
 def contrast_gain(recording: xr.Dataset) -> Reading:
+    """Read the response at full contrast, relative to that at half."""
     curve = recording["evoked"]
     half, full = float(curve.sel(contrast=0.5)), float(curve.sel(contrast=1))
     if half < recording.attrs["least_response"]:

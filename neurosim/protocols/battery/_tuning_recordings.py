@@ -19,7 +19,7 @@ from neurosim.protocols.rig._subject import protocol_attrs, response_labels
 _STEPS = np.array([-1.5, -1.05, -0.75, -0.55, -0.4, -0.25, -0.12])  # of a tuning curve's width
 _STEPS = np.concatenate([_STEPS, [0], -_STEPS[::-1]])
 _CONTRASTS = [0.05, 0.1, 0.2, 0.4, 1.0]
-_NYQUIST = 0.5
+_NYQUIST = 0.5  # cycles per pixel
 
 
 def survey(prep: Preparation) -> xr.Dataset:
@@ -30,7 +30,8 @@ def survey(prep: Preparation) -> xr.Dataset:
         found[f"given {prep.carrier.still.name}"] = own
     best = {n: float((r["response"] - r["blank"]).fillna(0).max()) for n, r in found.items()}
     if grating.screen.memory:  # the mean rate leaves out a linear cell's modulation
-        best[list(best)[-1 if prep.stimulus else 0]] = float(preferred(prep)["evoked"].fillna(0))
+        carrier_kind = list(best)[-1] if prep.stimulus else "sine_grating"
+        best[carrier_kind] = float(preferred(prep)["evoked"].fillna(0))
     best |= strongest_responses(prep.cell, grating.screen, grating.held["x0"], grating.held["y0"])
     labels = response_labels(prep.cell, "greatest response above the blank")
     return xr.Dataset(
@@ -155,6 +156,7 @@ def below_nyquist(values: Array) -> Array:
 
 
 def _summation(curve: xr.DataArray) -> float:
+    """Return the summation diameter of a size tuning curve, or a stand-in if it has none."""
     found = float(analysis.summation_diameter(curve))
     if math.isfinite(found):
         return found

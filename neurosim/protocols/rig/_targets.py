@@ -80,8 +80,9 @@ def _as_luminance(given: Any, name: str) -> xr.DataArray:
     labelled = as_labelled(given, name)
     values = to_float(labelled.values)
     require_finite(values, name)
-    for taken in _RESULT_NAMES & {*labelled.coords, *labelled.dims}:
-        raise ValueError(f"the result has its own {taken!r}; rename that of the {name}")
+    taken = _RESULT_NAMES & {*labelled.coords, *labelled.dims}
+    if taken:
+        raise ValueError(f"the result has its own {min(taken)!r}; rename that of the {name}")
     # One frame of a movie, or one channel, is an ordinary picture.
     stale = [each for each in _PICTURE if each not in labelled.dims]
     return labelled.copy(deep=False, data=values).drop_vars(stale, errors="ignore")
