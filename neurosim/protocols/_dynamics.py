@@ -38,6 +38,11 @@ def direction_tuning(
         A still grating, which drifts at the preferred ``temporal_frequency``, or a movie such as
         ``"moving_bar"``. What passes the field gives its peak response, and the rest their mean.
 
+    See Also
+    --------
+    speed_tuning : Vary the rate of drift, in pixels per second.
+    neurosim.analysis.direction_index : Measure the direction selectivity.
+
     Examples
     --------
     >>> curve = ns.protocols.direction_tuning(ns.MotionEnergyCell(direction=210))
@@ -71,6 +76,17 @@ def temporal_frequency_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``temporal_frequency``, in hertz.
+
+    See Also
+    --------
+    speed_tuning : Vary the rate of drift, in pixels per second.
+    frequency_tuning : Vary a grating's spatial frequency.
+
+    Examples
+    --------
+    >>> curve = ns.protocols.temporal_frequency_tuning(ns.MotionEnergyCell(temporal_frequency=8))
+    >>> round(float(ns.analysis.preferred_value(curve)))
+    8
     """
     return tuning(model, "temporal_frequency", stimulus=_as_still(stimulus), **options)
 
@@ -86,6 +102,19 @@ def speed_tuning(
     ----------
     model, stimulus, **options
         As for `direction_tuning`. The dim is ``speed``, in pixels per second.
+
+    See Also
+    --------
+    temporal_frequency_tuning : Vary the rate of drift, in hertz.
+    direction_tuning : Vary the direction of motion.
+
+    Examples
+    --------
+    The best speed is the wavelength times the best temporal frequency.
+
+    >>> cell = ns.MotionEnergyCell(wavelength=5, temporal_frequency=8)
+    >>> round(float(ns.analysis.preferred_value(ns.protocols.speed_tuning(cell))))
+    40
     """
     return tuning(model, "speed", stimulus=_as_still(stimulus), **options)
 
@@ -118,6 +147,12 @@ def flash_response(
     -------
     xarray.Dataset
         The ``response`` over any swept parameters and then ``time``, and the ``blank``.
+
+    See Also
+    --------
+    adaptation : Measure how one flash weakens the response to the next.
+    neurosim.analysis.latency : Measure when the response begins.
+    neurosim.analysis.transience : Measure how much of the peak is lost by the end.
 
     Examples
     --------
@@ -171,6 +206,19 @@ def adaptation(
         The ``response`` that the test adds to what the adapter leaves, and that to the
         ``test_alone``, each on top of the ``blank``; and their ``ratio`` above it, which is 1 for a
         linear cell. Each is a mean over the frames in which the test alone raises the response.
+
+    See Also
+    --------
+    flash_response : Follow the response to one flash in time.
+
+    Examples
+    --------
+    This cell's response is more than halved 20 ms after the adapter, and has recovered by 320 ms.
+
+    >>> cell = ns.DynamicLGNCell(kind="magno")
+    >>> result = ns.protocols.adaptation(cell, "disc", interval=[0.02, 0.32])
+    >>> [round(each, 1) for each in result.ratio.values.tolist()]
+    [0.4, 1.0]
     """
     gaps = Rule(tuple[float, ...], at_least=0).check(
         "adaptation.interval", interval if is_sequence(interval) else [interval]

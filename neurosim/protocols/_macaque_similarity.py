@@ -63,6 +63,10 @@ def macaque_similarity(model: Model, *, ppd: float | None = None, seed: int = 0)
         of a ``flat`` histogram. Their means are ``score`` and ``flat_score``. ``value`` has each
         member's measures, and ``count``, ``macaque_count`` and ``edges`` have the histograms.
 
+    See Also
+    --------
+    characterize : Test models for every phenomenon at once.
+
     References
     ----------
     Marques, Schrimpf and DiCarlo (2021), Multi-scale hierarchical neural network models that

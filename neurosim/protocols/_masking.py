@@ -59,6 +59,11 @@ def cross_orientation(
         of the first two, which is below 1 where the mask suppresses. The ratio is of the responses
         above the ``blank``. With ``drift``, the response to both has its harmonics too.
 
+    See Also
+    --------
+    surround_masking : Ring a patch of grating with another grating.
+    noise_masking : Hide an edge in noise.
+
     Examples
     --------
     >>> masked = ns.protocols.cross_orientation(ns.CORFCell(), mask_angle=90, mask_contrast=0.5)
@@ -107,6 +112,21 @@ def surround_masking(
     -------
     xarray.Dataset
         As for `cross_orientation`.
+
+    See Also
+    --------
+    size_tuning : Vary the diameter of a patch.
+    texture_masking : Surround a bar with other bars.
+
+    Examples
+    --------
+    A parallel surround silences this cell, and an orthogonal one does nothing.
+
+    >>> bank = ns.Population(ns.GaborEnergyCell(sigma=2), orientation=range(0, 180, 45))
+    >>> cell = ns.SurroundInhibition(bank, "anisotropic").sel(orientation=0)
+    >>> result = ns.protocols.surround_masking(cell, surround_angle=[0, 90], surround_contrast=0.5)
+    >>> [round(each, 1) for each in result.ratio.values.tolist()]
+    [0.0, 1.0]
     """
     subject = as_subject(model)
     plain = as_drawing(stimulus, subject.total_memory)
@@ -152,9 +172,23 @@ def texture_masking(
     xarray.Dataset
         As for `cross_orientation`.
 
+    See Also
+    --------
+    surround_masking : Ring a patch of grating with another grating.
+
     References
     ----------
     Petkov, Framework for testing biological utility hypotheses, Fig. 1.
+
+    Examples
+    --------
+    Parallel bars suppress this cell more than orthogonal ones do.
+
+    >>> bank = ns.Population(ns.GaborEnergyCell(sigma=2), orientation=range(0, 180, 45))
+    >>> cell = ns.SurroundInhibition(bank, "anisotropic").sel(orientation=0)
+    >>> result = ns.protocols.texture_masking(cell, surround_angle=[0, 90])
+    >>> [round(each, 1) for each in result.ratio.values.tolist()]
+    [0.8, 1.0]
     """
     subject = as_subject(model)
     bar = as_drawing("bar", subject.total_memory)

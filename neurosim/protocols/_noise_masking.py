@@ -67,9 +67,22 @@ def noise_masking(
         ``snr``, which is ``20 log₁₀(signal / noise)`` in dB, with its ``signal`` and ``noise``, and
         the ``luminance`` and ``response`` maps. Where either mean is 0, ``snr`` is NaN.
 
+    See Also
+    --------
+    cross_orientation : Lay a mask over the stimulus.
+    threshold : Find the contrast at which a population detects a target.
+
     References
     ----------
     Azzopardi, Rodríguez-Sánchez, Piater and Petkov (2014), Fig. 5 and eq. 6.
+
+    Examples
+    --------
+    The signal-to-noise ratio falls with the contrast of the edge.
+
+    >>> result = ns.protocols.noise_masking(ns.CORFCell(), contrast=[0.5, 0.125], wavelength=20)
+    >>> [round(each) for each in result.snr.values.tolist()]
+    [36, 31]
     """
     subject = as_subject(model)
     field, given = screen_for(subject, grid, ppd, movable=False), grid

@@ -62,6 +62,11 @@ def preferred_stimulus(
         stimulus's ``luminance``; the ``response`` to it, and the ``blank``. For a cell that nothing
         excites they are NaN, with a ``reason``. With a ``ppd``, lengths come in degrees too.
 
+    See Also
+    --------
+    tuning : Vary any parameters of any stimulus.
+    most_exciting_image : Search over every pixel, by gradient ascent.
+
     Examples
     --------
     >>> best = ns.protocols.preferred_stimulus(ns.GaborCell(sigma=4, orientation=50))

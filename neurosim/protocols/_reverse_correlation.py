@@ -77,6 +77,11 @@ def reverse_correlation(
         whether each check is ``significant``, with Bonferroni's correction. For a cell with
         memory they have the dim ``lag``, and the field is per second too.
 
+    See Also
+    --------
+    triggered_covariance : Find the filters of a cell that ignores phase.
+    neurosim.analysis.triggered_average : Compute the STA of a real recording.
+
     References
     ----------
     Azzopardi and Petkov (2012), appendix A.
@@ -140,6 +145,20 @@ def triggered_covariance(
         An eigenvalue is the relative change in the stimulus's variance along the filter.
         ``null_bounds`` are what the whole spectrum stays within, 95 times in 100, if the responses
         are shuffled among the frames. Only a filter that ``exceeds_null`` is more than noise.
+
+    See Also
+    --------
+    reverse_correlation : Map the linear receptive field with noise.
+    neurosim.analysis.triggered_covariance : Compute the STC of a real recording.
+
+    Examples
+    --------
+    An energy model has two filters, in quadrature.
+
+    >>> cell = ns.GaborEnergyCell(sigma=2)
+    >>> result = ns.protocols.triggered_covariance(cell, frames=4000, check_size=2)
+    >>> result.exceeds_null.values.tolist()
+    [True, True, False, False]
     """
     subject = as_subject(model)
     screen = screen_for(subject, grid, ppd)

@@ -60,6 +60,10 @@ def spike_counts(
         also gives ``blank_counts`` and their mean rate, ``blank``. Measures and plots take it like
         any result, and the trials give them intervals.
 
+    See Also
+    --------
+    spike_trains : Draw spike times from a response in time.
+
     Examples
     --------
     >>> curve = ns.protocols.orientation_tuning(ns.CORFCell())

@@ -48,6 +48,11 @@ def spike_trains(
         Seconds, with ``trial`` and ``spike`` in place of ``time``, and NaN after a train's last
         spike. A cell's spikes depend on its labels, and not on the others recorded with it.
 
+    See Also
+    --------
+    spike_counts : Draw a spike count for each trial.
+    neurosim.analysis.psth : Average spike times into a rate.
+
     Examples
     --------
     >>> import xarray as xr

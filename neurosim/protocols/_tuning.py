@@ -89,6 +89,11 @@ def tuning(
         response to a ``blank`` screen. With ``drift``, or for a movie with a ``temporal_frequency``
         such as a counterphase grating, also the harmonics ``f0``, ``f1`` and ``f2``.
 
+    See Also
+    --------
+    preferred_stimulus : Search for the stimulus that gives the strongest response.
+    electrode : Record the response to images that you have already.
+
     Examples
     --------
     >>> joint = ns.protocols.tuning(ns.CORFCell(), "orientation", contrast=[0.2, 0.8])
@@ -147,6 +152,12 @@ def orientation_tuning(model: Model, stimulus: StimulusKind = "edge", **options:
     model, stimulus, **options
         As for `tuning`. The dim is ``orientation``, in degrees.
 
+    See Also
+    --------
+    direction_tuning : Vary the direction of motion.
+    neurosim.analysis.preferred_value : Find the peak of a tuning curve.
+    neurosim.analysis.circular_variance : Measure how broad the orientation tuning is.
+
     Examples
     --------
     >>> curve = ns.protocols.orientation_tuning(ns.CORFCell(orientation=120))
@@ -165,6 +176,17 @@ def frequency_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``frequency``, in cycles per pixel.
+
+    See Also
+    --------
+    temporal_frequency_tuning : Vary the rate of drift, in hertz.
+    neurosim.analysis.octave_bandwidth : Measure the width of the curve, in octaves.
+
+    Examples
+    --------
+    >>> curve = ns.protocols.frequency_tuning(ns.GaborCell(wavelength=10))
+    >>> round(float(ns.analysis.preferred_value(curve)), 2)
+    0.1
     """
     return tuning(model, "frequency", stimulus=stimulus, **options)
 
@@ -178,6 +200,19 @@ def phase_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``phase``, in degrees.
+
+    See Also
+    --------
+    position_tuning : Move a bar across the receptive field.
+    neurosim.analysis.f1_f0 : Measure the modulation, which tells simple from complex cells.
+
+    Examples
+    --------
+    A half-wave rectified linear cell has an F1/F0 of π/2.
+
+    >>> cycle = ns.protocols.phase_tuning(ns.GaborCell(rectify=True))
+    >>> round(float(ns.analysis.f1_f0(cycle)), 1)
+    1.6
     """
     return tuning(model, "phase", stimulus=stimulus, **options)
 
@@ -191,6 +226,19 @@ def contrast_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``contrast``.
+
+    See Also
+    --------
+    threshold : Find the contrast at which a population detects a target.
+    neurosim.analysis.fit_naka_rushton : Fit the contrast response function.
+
+    Examples
+    --------
+    A linear cell's response doubles with the contrast.
+
+    >>> response = ns.protocols.contrast_tuning(ns.GaborCell()).response
+    >>> round(float(response.sel(contrast=1) / response.sel(contrast=0.5)), 2)
+    2.0
     """
     return tuning(model, "contrast", stimulus=stimulus, **options)
 
@@ -202,6 +250,19 @@ def position_tuning(model: Model, stimulus: StimulusKind = "bar", **options: Any
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``offset``, in pixels.
+
+    See Also
+    --------
+    reverse_correlation : Map the linear receptive field with noise.
+
+    Examples
+    --------
+    Offsets count from the centre of the field, unless ``x0`` and ``y0`` give another place.
+
+    >>> cell = ns.LGNCell(sigma=2).shifted(3, 0)
+    >>> curve = ns.protocols.position_tuning(cell, x0=0, y0=0, orientation=0)
+    >>> round(float(ns.analysis.preferred_value(curve)))
+    3
     """
     return tuning(model, "offset", stimulus=stimulus, **options)
 
@@ -213,6 +274,19 @@ def length_tuning(model: Model, stimulus: StimulusKind = "bar", **options: Any) 
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``length``, in pixels.
+
+    See Also
+    --------
+    size_tuning : Vary the diameter of a patch.
+    neurosim.analysis.suppression_index : Measure how far the response falls beyond its peak.
+
+    Examples
+    --------
+    A Gabor cell is not end-stopped: its response levels off, and does not fall.
+
+    >>> curve = ns.protocols.length_tuning(ns.GaborCell(sigma=3, gamma=1), length=[2, 12, 24])
+    >>> [round(each, 1) for each in curve.response.values.tolist()]
+    [0.1, 0.5, 0.5]
     """
     return tuning(model, "length", stimulus=stimulus, **options)
 
@@ -226,6 +300,22 @@ def size_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``diameter``, in pixels.
+
+    See Also
+    --------
+    surround_masking : Ring a patch of grating with another grating.
+    neurosim.analysis.suppression_index : Measure how far the response falls beyond its peak.
+
+    Examples
+    --------
+    A disc drives an LGN cell best when it fills the centre, and not at all when it covers the
+    surround too.
+
+    >>> curve = ns.protocols.size_tuning(ns.LGNCell(sigma=2), "disc")
+    >>> round(float(ns.analysis.preferred_value(curve)))
+    4
+    >>> round(float(ns.analysis.suppression_index(curve)), 2)
+    1.0
     """
     return tuning(model, "diameter", stimulus=stimulus, **options)
 
@@ -239,6 +329,17 @@ def hue_tuning(
     ----------
     model, stimulus, **options
         As for `tuning`. The dim is ``hue``, in degrees; see `~neurosim.stimuli.isoluminant`.
+
+    See Also
+    --------
+    tuning : Vary any parameters of any stimulus.
+
+    Examples
+    --------
+    >>> cell = ns.DoubleOpponentCell(axis="blue-yellow")
+    >>> curve = ns.protocols.hue_tuning(cell, orientation=0, phase=90)
+    >>> round(float(ns.analysis.preferred_value(curve)))
+    90
     """
     return tuning(model, "hue", stimulus=stimulus, **options)
 

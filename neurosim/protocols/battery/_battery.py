@@ -91,6 +91,20 @@ def characterize(
         ``evidence`` and ``criterion`` for each ``phenomenon``. Each protocol's result is at
         ``recordings/<model>/<protocol>``, and what each verdict was read from at
         ``curves/<model>/<phenomenon>``. `neurosim.viz.write_report` makes a page of it.
+
+    See Also
+    --------
+    Phenomenon : Declare a phenomenon, or test one model for it.
+    macaque_similarity : Compare a population with macaque V1.
+
+    Examples
+    --------
+    >>> models = {"simple": ns.GaborCell(2, rectify=True), "complex": ns.GaborEnergyCell(2)}
+    >>> result = ns.protocols.characterize(models, phenomena="simple-cell modulation")
+    >>> result["verdict"].values.tolist()
+    [['shows'], ['lacks']]
+    >>> round(float(result["f1_f0"].sel(model="simple")), 1)
+    1.6
     """
     cells, chosen = named_cells(models), _chosen(phenomena)
     ppd = common_ppd(tuple(cells.values()), ppd)

@@ -65,6 +65,10 @@ class Phenomenon:
     scored : bool
         Whether it counts towards a model's score.
 
+    See Also
+    --------
+    characterize : Test models for every phenomenon at once.
+
     Examples
     --------
     >>> sharp = ns.protocols.Phenomenon(

@@ -47,6 +47,10 @@ def electrode(
     xarray.DataArray
         Dims: the stimulus's leading ones, then a population's own.
 
+    See Also
+    --------
+    tuning : Vary any parameters of any stimulus.
+
     Examples
     --------
     >>> edges = ns.stimuli.edge(ns.Grid((65, 65)), orientation=range(0, 360, 15))
