@@ -13,8 +13,8 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, is_sequence, require_distinct
 from neurosim.protocols._tuning import tuning
 from neurosim.protocols.rig._clips import Clip, blank_and_stimulus
-from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._setups import Optimum, note_on_members, set_up
+from neurosim.protocols.rig._search_cache import search_cache
+from neurosim.protocols.rig._setups import Optimum, set_up, warn_if_members_differ
 from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.protocols.rig._stimuli import DEFAULT_DRIFT_RATE, StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import Model, Subject, as_subject, response_labels
@@ -119,7 +119,7 @@ def speed_tuning(
     return tuning(model, "speed", stimulus=_as_still(stimulus), **options)
 
 
-@one_sitting()
+@search_cache()
 def flash_response(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
@@ -174,7 +174,7 @@ def flash_response(
     )
 
 
-@one_sitting()
+@search_cache()
 def adaptation(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
@@ -302,7 +302,7 @@ def _flashed(
         ]
 
     sweep = Sweep(subject, drawing, setups, parameters, client, clips)
-    note = note_on_members(setups[0], drawing, sweep.strongest, optimum, drawing)
+    note = warn_if_members_differ(setups[0], drawing, sweep.strongest, optimum, drawing)
     return sweep.result(protocol).assign_attrs(note, frame_rate=frame_rate)
 
 

@@ -16,7 +16,7 @@ from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._progress import progress
 from neurosim.protocols.rig._clips import CYCLE, Clip, at_phases, drifting
 from neurosim.protocols.rig._field import field_centre
-from neurosim.protocols.rig._listener import Audience, at_origin, in_groups
+from neurosim.protocols.rig._recorder import CellGroup, at_origin, in_groups
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._showing import play
 from neurosim.protocols.rig._stimuli import as_drawing
@@ -70,9 +70,9 @@ def _centres(cells: Sequence[Cell], ppd: float) -> list[tuple[int, int]]:
     doubtful = [n for n, cell in enumerate(cells) if not nodes_of(cell)[0].field.centred]
     mapped = [cells[number] for number in doubtful]
     screens = [screen_for(cell, Grid((_side(cell, ppd),) * 2)) for cell in mapped]
-    listed = list(zip(doubtful, screens, Audience.of_each(mapped, screens), strict=True))
-    for number, screen, audience in progress(listed, "mapping", "cell"):
-        x, y = field_centre(cells[number], screen, _TOLERANCE * ppd, audience=audience)
+    listed = list(zip(doubtful, screens, CellGroup.of_each(mapped, screens), strict=True))
+    for number, screen, cell_group in progress(listed, "mapping", "cell"):
+        x, y = field_centre(cells[number], screen, _TOLERANCE * ppd, cell_group=cell_group)
         stride = cells[number].stride
         centres[number] = stride * round(x / stride), stride * round(y / stride)
     return centres

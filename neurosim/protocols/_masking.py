@@ -14,9 +14,9 @@ from neurosim.numerics._angles import to_cartesian
 from neurosim.plumbing._rules import is_sequence
 from neurosim.protocols._tuning import tuning
 from neurosim.protocols.rig._clips import harmonics
-from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._scenes import through_aperture, with_mask, without_figure
-from neurosim.protocols.rig._setups import Optimum, Setup, note_on_members, set_up
+from neurosim.protocols.rig._search_cache import search_cache
+from neurosim.protocols.rig._setups import Optimum, Setup, set_up, warn_if_members_differ
 from neurosim.protocols.rig._showing import ROUNDING
 from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing, with_timing
 from neurosim.protocols.rig._subject import Model, Subject, as_subject
@@ -28,7 +28,7 @@ _MODULATED = 3  # times the mean: beyond what rectifying gives, so the mean show
 _BAR_SPACING = 1.25  # bar lengths
 
 
-@one_sitting()
+@search_cache()
 def cross_orientation(
     model: Model,
     stimulus: StimulusKind = "edge",
@@ -82,7 +82,7 @@ def cross_orientation(
     return _mask("cross_orientation", subject, setups, parameters, scene, optimum, client, drift)
 
 
-@one_sitting()
+@search_cache()
 def surround_masking(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
@@ -146,7 +146,7 @@ def surround_masking(
     return _mask("surround_masking", subject, setups, parameters, scene, optimum, client, drift)
 
 
-@one_sitting()
+@search_cache()
 def texture_masking(
     model: Model,
     *,
@@ -275,7 +275,7 @@ def _mask(
     alone = Sweep(subject, test, setups, own, client)
     mask_alone = Sweep(subject, with_mask(without_figure(test), *mask), setups, parameters, client)
     result = labelled(both)
-    result.attrs |= note_on_members(setups[0], test, alone.strongest, optimum, plain)
+    result.attrs |= warn_if_members_differ(setups[0], test, alone.strongest, optimum, plain)
     for name, sweep in (("test_alone", alone), ("mask_alone", mask_alone)):
         response = labelled(sweep)["response"]
         result[name] = response.assign_attrs(long_name=f"response to the {name.replace('_', ' ')}")

@@ -12,18 +12,18 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._degrees import in_degrees
 from neurosim.protocols.rig._candidates import usual_candidates
 from neurosim.protocols.rig._clips import Clip
-from neurosim.protocols.rig._listener import Listener
-from neurosim.protocols.rig._memo import one_sitting
-from neurosim.protocols.rig._optimum import preference
+from neurosim.protocols.rig._optimum import find_optimum
+from neurosim.protocols.rig._recorder import Recorder
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._setups import in_turn, place_of, screen_of
+from neurosim.protocols.rig._search_cache import search_cache
+from neurosim.protocols.rig._setups import cells_to_search, place_of, screen_for_stimulus
 from neurosim.protocols.rig._showing import play_one
 from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs, response_labels
 from neurosim.stimuli._drawing import Drawing, Setting
 
 
-@one_sitting()
+@search_cache()
 def preferred_stimulus(
     model: Model,
     stimulus: StimulusKind = "sine_grating",
@@ -75,7 +75,7 @@ def preferred_stimulus(
     """
     subject = as_subject(model)
     drawing = as_drawing(stimulus, subject.total_memory)
-    screen = screen_of(subject, drawing, grid, ppd)
+    screen = screen_for_stimulus(subject, drawing, grid, ppd)
     settings = drawing.settings(parameters, screen.ppd)
     fixed = {each.parameter: each.values[0] for each in settings if not each.swept}
     given = {each.parameter: each.values for each in settings if each.swept}
@@ -83,16 +83,16 @@ def preferred_stimulus(
     if not names:
         raise ValueError("preferred_stimulus needs candidates, as in radius=[2, 4, 8]")
     found, rates, images = [], [], []
-    for cell, own, audience in in_turn(members(subject), drawing, grid, screen.ppd):
-        place = place_of(cell, drawing, own, fixed | given, audience)
-        best = preference(cell, drawing, own, fixed | place, given, audience).best
+    for cell, own, cell_group in cells_to_search(members(subject), drawing, grid, screen.ppd):
+        place = place_of(cell, drawing, own, fixed | given, cell_group)
+        best = find_optimum(cell, drawing, own, fixed | place, given, cell_group).best
         found.append(place | best if best else {})
         shown = fixed | {name: each[0] for name, each in given.items()} | found[-1]
-        listener = Listener.to(cell, drawing, own, shown, {})
-        listener.allow_for_noise({})
-        rates.append((_evoked(listener), listener.blank))
+        recorder = Recorder.above_blank(cell, drawing, own, shown, {})
+        recorder.allow_for_noise({})
+        rates.append((_evoked(recorder), recorder.blank))
         images.append(
-            _picture(drawing, screen, listener.fixed) if best else np.full(screen.shape, np.nan)
+            _picture(drawing, screen, recorder.fixed) if best else np.full(screen.shape, np.nan)
         )
     if any(found):
         names = _found_names(found, names)
@@ -139,13 +139,13 @@ def _found_names(found: list[dict[str, Any]], searched: list[str]) -> list[str]:
     return names
 
 
-def _evoked(listener: Listener) -> float:
+def _evoked(recorder: Recorder) -> float:
     """Return the response above the blank; for a drifting grating, the mean rate's."""
-    clip = listener.image({})
+    clip = recorder.image({})
     if isinstance(clip, Clip) and clip.summary == "cycle":
-        cycle = play_one(listener.cell, listener.screen, clip)
-        return float(cycle.clip(min=0).mean()) - listener.blank
-    return float(listener([{}])[0])
+        cycle = play_one(recorder.cell, recorder.screen, clip)
+        return float(cycle.clip(min=0).mean()) - recorder.blank
+    return float(recorder([{}])[0])
 
 
 def _picture(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Array:

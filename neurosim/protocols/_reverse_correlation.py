@@ -94,7 +94,9 @@ def reverse_correlation(
     """
     subject = as_subject(model)
     screen = screen_for(subject, grid, ppd)
-    movie = _movie("average", screen, noise, frames, seed, check_size, contrast, density, degrees)
+    movie = _noise_movie(
+        "average", screen, noise, frames, seed, check_size, contrast, density, degrees
+    )
     Rule(float, above=0, at_most=1).check("reverse_correlation.alpha", alpha)
     if screen.memory:
         return in_space_and_time(
@@ -162,7 +164,7 @@ def triggered_covariance(
     """
     subject = as_subject(model)
     screen = screen_for(subject, grid, ppd)
-    movie = _movie(
+    movie = _noise_movie(
         "covariance", screen, noise, frames, seed, check_size, contrast, density, degrees
     )
     if screen.memory:
@@ -173,7 +175,7 @@ def triggered_covariance(
     return still_covariance(subject, movie, components)
 
 
-def _movie(
+def _noise_movie(
     purpose: str,
     grid: Screen,
     noise: NoiseKind,

@@ -19,7 +19,7 @@ from neurosim.core._time import frame_interval
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.rig._observer import Observer, Search
+from neurosim.protocols.rig._observer import Observer, ThresholdSearch
 from neurosim.protocols.rig._subject import Model, as_subject, protocol_attrs
 from neurosim.protocols.rig._targets import highest_multiple, targets_and_pedestals
 
@@ -149,16 +149,16 @@ def _searched(
     criterion: float,
     changes: Array,
     pedestal: Array,
-) -> list[Search]:
+) -> list[ThresholdSearch]:
     """Search for the thresholds of some targets, with one run of the model for all at each step."""
     searches = []
     for change in changes:
         if not change.any():
-            searches.append(Search(criterion, 0, 0))
+            searches.append(ThresholdSearch(criterion, 0, 0))
             searches[-1].give_up("the target is the same as the background")
             continue
         lowest = _FAINTEST / float(np.abs(change).max())
-        searches.append(Search(criterion, lowest, highest_multiple(change, pedestal)))
+        searches.append(ThresholdSearch(criterion, lowest, highest_multiple(change, pedestal)))
     while not all(each.is_done for each in searches):
         pending = [number for number, each in enumerate(searches) if not each.is_done]
         shown = np.array([searches[number].multiple for number in pending])
@@ -169,7 +169,7 @@ def _searched(
 
 def _psychometric(
     d_primes: Callable[[Array, Array], tuple[Array, Array]],
-    searches: list[Search],
+    searches: list[ThresholdSearch],
     multiples: Sequence[float] | None,
 ) -> tuple[Array, Array]:
     """Return the (target, level) multiples, and d' at those that can be shown."""
@@ -187,7 +187,7 @@ def _psychometric(
 
 
 def _labelled(
-    searches: list[Search],
+    searches: list[ThresholdSearch],
     levels: Array,
     d_primes: Array,
     sizes: dict[Hashable, int],

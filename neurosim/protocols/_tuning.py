@@ -11,17 +11,17 @@ from neurosim.core._source import members
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, is_sequence, unknown_name
 from neurosim.protocols.rig._clips import harmonics
-from neurosim.protocols.rig._memo import one_sitting
 from neurosim.protocols.rig._ranges import SCALES, usual_range
 from neurosim.protocols.rig._scenes import RIMS, through_aperture
 from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._search_cache import search_cache
 from neurosim.protocols.rig._setups import (
     Optimum,
     Setup,
-    is_each,
-    note_on_members,
-    screen_of,
+    has_own_setups,
+    screen_for_stimulus,
     set_up,
+    warn_if_members_differ,
 )
 from neurosim.protocols.rig._stimuli import (
     DRIFT_RATES,
@@ -39,7 +39,7 @@ _NOTCH_DEPTH = 1e-3  # of the peak; a shallower dip is not reported
 _NEAR_PEAK = 0.8  # of the peak; a lower dip is not a notch in it
 
 
-@one_sitting()
+@search_cache()
 def tuning(
     model: Model,
     *over: str,
@@ -103,7 +103,7 @@ def tuning(
     # Choose the stimulus and the screen.
     subject = as_subject(model)
     plain = _drawing_for(subject, stimulus, [*over, *parameters])
-    screen = screen_of(subject, plain, grid, ppd)
+    screen = screen_for_stimulus(subject, plain, grid, ppd)
     over = Rule(tuple[str, ...]).check("tuning.over", over)
     drawing = _with_aperture_if_needed(plain, [*over, *parameters])
     if screen.ppd is None and drawing.aliases.keys() & over:
@@ -138,7 +138,7 @@ def tuning(
 
     # Label the result.
     result = sweep.result("tuning").assign_attrs(drift=drift)
-    result.attrs |= note_on_members(setups[0], drawing, sweep.strongest, optimum, plain)
+    result.attrs |= warn_if_members_differ(setups[0], drawing, sweep.strongest, optimum, plain)
     for name in periods.keys() & result.dims:
         result[name].attrs["period"] = periods[name]
     return harmonics(result) if drift else _with_note_on_pixels(result, plain)
@@ -397,9 +397,9 @@ def _range_screen(
     optimum: Optimum,
 ) -> Screen:
     """Return the screen that a sweep should span: for cells at their own places, the largest."""
-    if not is_each(subject, optimum) or name in ("x0", "y0"):
+    if not has_own_setups(subject, optimum) or name in ("x0", "y0"):
         return screen
-    screens = (screen_of(cell, drawing, grid, screen.ppd) for cell in members(subject))
+    screens = (screen_for_stimulus(cell, drawing, grid, screen.ppd) for cell in members(subject))
     return max(screens, key=lambda each: each.shape)
 
 

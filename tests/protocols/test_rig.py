@@ -78,7 +78,9 @@ def test_a_batch_of_clips_equals_each_as_a_long_movie(model, kind, hertz, angles
     usual = {"contrast": 0.5} | ({} if kind == "edge" else {"frequency": 0.2, "phase": phase})
     timing = {} if kind == "edge" else {"temporal_frequency": hertz}
     looks = [still.defaults | usual | {"orientation": each} for each in angles]
-    clips = [_clips.shown(drawing, screen, drawing.defaults | each | timing, 8) for each in looks]
+    clips = [
+        _clips.image_or_clip(drawing, screen, drawing.defaults | each | timing, 8) for each in looks
+    ]
     played = list(_showing.play(subject, screen, clips))
     for look, (clip, found) in zip(looks, played, strict=True):
         count = len(clip.order)
@@ -127,7 +129,7 @@ def test_a_still_stage_sees_one_cycle_and_a_linear_one_three_pictures():
 
     cell, drawing = ns.TemporalFilter(Still(), tau=1.0), as_drawing("sine_grating", timed=True)
     screen = screen_for(cell)
-    clips = [_clips.shown(drawing, screen, drawing.defaults, 32)] * 5
+    clips = [_clips.image_or_clip(drawing, screen, drawing.defaults, 32)] * 5
     list(_showing.play(cell, screen, clips))
     assert (seen["linear"][0], seen["still"][0]) == (5 * 3, 5 * 32)
 

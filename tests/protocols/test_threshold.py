@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 import neurosim as ns
 from neurosim.protocols import threshold
-from neurosim.protocols.rig._observer import Observer, Search
+from neurosim.protocols.rig._observer import Observer, ThresholdSearch
 
 GRID = ns.Grid((6, 8))
 WHITE = np.ones(GRID.shape)
@@ -141,7 +141,7 @@ CURVES = {
 
 @pytest.mark.parametrize("name", CURVES)
 def test_the_search_finds_the_lowest_crossing_of_an_awkward_curve(name):
-    curve, search = CURVES[name], Search(1, 1e-5, 1)
+    curve, search = CURVES[name], ThresholdSearch(1, 1e-5, 1)
     for _ in range(25):
         if not search.is_done:
             search.report(curve(search.multiple), 0)

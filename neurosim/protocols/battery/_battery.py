@@ -35,7 +35,7 @@ from neurosim.protocols.battery._phenomenon import (
 )
 from neurosim.protocols.battery._preparation import Preparation
 from neurosim.protocols.battery._recordings import RECORDINGS
-from neurosim.protocols.rig._memo import one_sitting
+from neurosim.protocols.rig._search_cache import search_cache
 from neurosim.protocols.rig._stimuli import StimulusKind, as_drawing
 from neurosim.protocols.rig._subject import MOST_STIMULI, Model, Subject, as_subject
 from neurosim.stimuli import pink_noise
@@ -142,7 +142,7 @@ def characterize(
     return xr.DataTree.from_dict(groups)
 
 
-@one_sitting()
+@search_cache()
 def _examine(cell: Cell, phenomena: Sequence[Phenomenon], wanted: list[str], *rig: Any) -> _Outcome:
     """Make the wanted recordings of one cell, take its measures, and judge each phenomenon."""
     prep = Preparation(cell, recipes(phenomena), *rig)

@@ -17,7 +17,7 @@ from neurosim.protocols.rig._field import field_centre
 from neurosim.protocols.rig._ranges import frequencies
 from neurosim.protocols.rig._scenes import through_aperture
 from neurosim.protocols.rig._screen import Screen
-from neurosim.protocols.rig._setups import screen_of
+from neurosim.protocols.rig._setups import screen_for_stimulus
 from neurosim.protocols.rig._stimuli import (
     StimulusKind,
     as_drawing,
@@ -59,7 +59,7 @@ class Carrier(NamedTuple):
 def best_grating(cell: Cell, ppd: float | None) -> Carrier:
     """Find the cell's best sine grating."""
     drawing, preferred = as_drawing("sine_grating"), preferred_stimulus(cell, ppd=ppd)
-    screen = screen_of(cell, drawing, None, ppd)
+    screen = screen_for_stimulus(cell, drawing, None, ppd)
     return Carrier(drawing, screen, _place(cell, screen) | _best(preferred), preferred)
 
 
@@ -70,7 +70,7 @@ def best_of_kind(cell: Cell, stimulus: StimulusKind, ppd: float | None) -> Carri
         raise ValueError(
             f"the battery takes a still stimulus, which it moves itself (got {plain.name})"
         )
-    screen = screen_of(cell, plain, None, ppd)
+    screen = screen_for_stimulus(cell, plain, None, ppd)
     candidates = _candidates(plain, screen)
     if not candidates and not usual_candidates(plain, screen, {}):
         stimulus, candidates = _with_one_choice(plain), {"shown": [1]}

@@ -16,7 +16,7 @@ from neurosim.plumbing._rules import Rule, brief, unknown_name
 from neurosim.protocols.battery._preparation import Preparation, Recipe
 from neurosim.protocols.battery._reading import Reading, as_picture, family, nowhere, number
 from neurosim.protocols.battery._recordings import RECORDINGS
-from neurosim.protocols.rig._memo import one_sitting
+from neurosim.protocols.rig._search_cache import search_cache
 from neurosim.protocols.rig._stimuli import StimulusKind
 from neurosim.protocols.rig._subject import Model, as_subject
 
@@ -113,7 +113,7 @@ class Phenomenon:
         also = f", and {self.provided}" if self.provided else ""
         return f"{self.quantity} {self.relation} {self.bound:.3g}{also}"
 
-    @one_sitting()
+    @search_cache()
     def __call__(
         self, model: Model, stimulus: StimulusKind | None = None, ppd: float | None = None
     ) -> xr.Dataset:

@@ -13,8 +13,8 @@ from neurosim.analysis._samples import UndefinedError
 from neurosim.core._cell import Cell
 from neurosim.protocols.battery._carrier import Carrier, best_grating, best_of_kind
 from neurosim.protocols.rig._clips import harmonics
-from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._ranges import SCALES, usual_range
+from neurosim.protocols.rig._recorder import Recorder
 from neurosim.protocols.rig._search import NOTHING
 from neurosim.protocols.rig._setups import Setup
 from neurosim.protocols.rig._showing import ROUNDING
@@ -83,7 +83,7 @@ class Preparation:
         """Return a recording, unless its responses are too small to mean anything."""
         recording = self[name]
         if "undefined_because" not in recording.attrs:
-            recording.attrs["undefined_because"] = self._doubt(name, recording)
+            recording.attrs["undefined_because"] = self._reason_to_distrust(name, recording)
         if recording.attrs["undefined_because"]:
             raise UndefinedError(recording.attrs["undefined_because"])
         return recording
@@ -111,13 +111,15 @@ class Preparation:
     def noise(self) -> float:
         """The standard deviation of a single response to the carrier."""
         carrier = self.carrier
-        listener = Listener.to(self.cell, carrier.drawing, carrier.screen, carrier.held, {})
-        trials = listener([{}] * 2)
-        if np.ptp(trials) <= ROUNDING * abs(trials + listener.blank).max():
-            trials = np.append(trials, listener([{}] * 2))  # counts can be equal by chance
-            if not np.ptp(trials) > ROUNDING * abs(trials + listener.blank).max():
+        recorder = Recorder.above_blank(
+            self.cell, carrier.drawing, carrier.screen, carrier.held, {}
+        )
+        trials = recorder([{}] * 2)
+        if np.ptp(trials) <= ROUNDING * abs(trials + recorder.blank).max():
+            trials = np.append(trials, recorder([{}] * 2))  # counts can be equal by chance
+            if not np.ptp(trials) > ROUNDING * abs(trials + recorder.blank).max():
                 return 0.0
-        return float(np.append(trials, listener([{}] * _TRIALS)).std(ddof=1))
+        return float(np.append(trials, recorder([{}] * _TRIALS)).std(ddof=1))
 
     @functools.cached_property
     def is_modulated(self) -> bool:
@@ -192,7 +194,7 @@ class Preparation:
             recording = recording.assign(test_evoked=alone)
         return recording
 
-    def _doubt(self, name: str, recording: xr.Dataset) -> str:
+    def _reason_to_distrust(self, name: str, recording: xr.Dataset) -> str:
         """Say why nothing should rest on a recording, and note on it what is negligible."""
         kinds = self["survey"]["evoked"]
         best, blank = float(kinds.max()), float(abs(recording.get("blank", 0 * kinds)).max())

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._cell import Cell
-from neurosim.protocols.rig._listener import Listener
 from neurosim.protocols.rig._ranges import sizes
+from neurosim.protocols.rig._recorder import Recorder
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._search import combinations
 from neurosim.protocols.rig._stimuli import as_drawing
@@ -30,6 +30,6 @@ def strongest_responses(cell: Cell, screen: Screen, x0: float, y0: float) -> dic
         drawing = as_drawing(kind, screen.memory)
         place = {"x0": x0, "y0": y0} if "x0" in drawing.rules else {}
         options = combinations(values)
-        listener = Listener.to(cell, drawing, screen, place, values)
-        found[kind] = float(listener(options).max())
+        recorder = Recorder.above_blank(cell, drawing, screen, place, values)
+        found[kind] = float(recorder(options).max())
     return found

@@ -8,8 +8,8 @@ import numpy as np
 
 from neurosim.core._grid import Grid
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.rig._listener import Audience
 from neurosim.protocols.rig._ranges import dot_sizes, frequencies, sizes
+from neurosim.protocols.rig._recorder import CellGroup
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._search import Candidates, combinations
 from neurosim.protocols.rig._stimuli import drift_rate, is_built_in
@@ -21,7 +21,7 @@ _ANGLES = tuple(np.arange(0.0, 360, 15).tolist())
 _PHASES = (90.0, 45.0, 135.0, 0.0, 180.0)
 
 #: Candidates in a hashable form, for the key of a cache.
-Lists: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
+FrozenCandidates: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
 
 
 def usual_candidates(
@@ -73,22 +73,22 @@ def usual_candidates(
     return {name: list(map(float, values)) for name, values in candidates.items()}
 
 
-def first_look(
-    audience: Audience, drawing: Drawing, fixed: dict[str, Any], candidates: Candidates
+def coarse_responses(
+    cell_group: CellGroup, drawing: Drawing, fixed: dict[str, Any], candidates: Candidates
 ) -> tuple[list[dict[str, Any]], Array]:
     """Show a whole group the gratings that a search starts from, unless it has seen them.
 
     They are returned with the (grating, cell) responses above the blank.
     """
-    fixed = drawing.defaults | fixed | audience.place
+    fixed = drawing.defaults | fixed | cell_group.place
     key = (drawing, frozenset(fixed.items()), frozen(candidates))
-    if key not in audience.notes:
-        options = first_gratings(drawing, audience.screen, fixed, candidates)
-        audience.notes[key] = options, audience.evoked(drawing, fixed, options)
-    return audience.notes[key]
+    if key not in cell_group.shared_results:
+        options = coarse_gratings(drawing, cell_group.screen, fixed, candidates)
+        cell_group.shared_results[key] = options, cell_group.evoked(drawing, fixed, options)
+    return cell_group.shared_results[key]
 
 
-def first_gratings(
+def coarse_gratings(
     drawing: Drawing, screen: Screen, fixed: dict[str, Any], candidates: Candidates
 ) -> list[dict[str, Any]]:
     """Return enough of the usual gratings to climb from, and all of any others."""
@@ -109,6 +109,6 @@ def has_usual_phases(candidates: Candidates) -> bool:
     return is_whole_turn and tuple(candidates.get("phase", ())) == _PHASES
 
 
-def frozen(candidates: Candidates) -> Lists:
+def frozen(candidates: Candidates) -> FrozenCandidates:
     """Return candidates as a key."""
     return tuple((name, tuple(values)) for name, values in candidates.items())

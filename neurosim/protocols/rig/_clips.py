@@ -70,7 +70,9 @@ class Clip(NamedTuple):
         return rates.mean(0)
 
 
-def shown(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: int) -> Array | Clip:
+def image_or_clip(
+    drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: int
+) -> Array | Clip:
     """Return a still image, or the clip that stands for the stimulus."""
     if drawing.is_movie:
         return _movie(drawing, screen, parameters)

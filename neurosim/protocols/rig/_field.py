@@ -16,14 +16,14 @@ from neurosim.core._population import Population
 from neurosim.core._source import nodes_of
 from neurosim.core._wiring import sees_colour
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.rig._candidates import FIRST_RATES, first_look, usual_candidates
-from neurosim.protocols.rig._clips import QUICK_CYCLE, shown
-from neurosim.protocols.rig._listener import Audience, Listener, windowed
-from neurosim.protocols.rig._memo import remembered
-from neurosim.protocols.rig._optimum import preference
+from neurosim.protocols.rig._candidates import FIRST_RATES, coarse_responses, usual_candidates
+from neurosim.protocols.rig._clips import QUICK_CYCLE, image_or_clip
+from neurosim.protocols.rig._optimum import find_optimum
 from neurosim.protocols.rig._ranges import sizes
+from neurosim.protocols.rig._recorder import CellGroup, Recorder, windowed
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._search import search
+from neurosim.protocols.rig._search_cache import cached_search
 from neurosim.protocols.rig._showing import ROUNDING, present
 from neurosim.protocols.rig._stimuli import as_drawing
 
@@ -38,7 +38,7 @@ _MORE_REPEATS = (
 _GOOD_ENOUGH = 0.5  # of a cell's best response, for it to be mapped with another cell's grating
 
 
-class _Glimpse(NamedTuple):
+class _CoarseMap(NamedTuple):
     """The place and size of one cell's field, as mapped with one of the coarse gratings."""
 
     #: From where the wiring puts it, in pixels. NaN if the strips cost the cell nothing.
@@ -47,9 +47,9 @@ class _Glimpse(NamedTuple):
     grating: dict[str, Any]
 
 
-@remembered
+@cached_search
 def field_centre(
-    cell: Cell, screen: Screen, tolerance: float = _NEAR, *, audience: Audience | None = None
+    cell: Cell, screen: Screen, tolerance: float = _NEAR, *, cell_group: CellGroup | None = None
 ) -> tuple[float, float]:
     """Return where the cell is most sensitive to its best grating, in pixels.
 
@@ -66,18 +66,18 @@ def field_centre(
         )
     if field.centred or field.radius <= tolerance:
         return field.x, field.y
-    audience = audience or Audience([cell], [screen])
-    glimpse = _first_map(audience).get(cell)
-    if glimpse and math.hypot(*glimpse.offset) < tolerance:
+    cell_group = cell_group or CellGroup([cell], [screen])
+    coarse = _coarse_maps(cell_group).get(cell)
+    if coarse and math.hypot(*coarse.offset) < tolerance:
         return field.x, field.y
     if tolerance > _NEAR:
-        if glimpse and np.isfinite(glimpse.offset).all():
-            listener = _holding(cell, screen, "sine_grating", _at(centre) | glimpse.grating, 1)
-            if _is_better(listener, centre + glimpse.offset, centre, glimpse.spread):
-                centre += glimpse.offset
+        if coarse and np.isfinite(coarse.offset).all():
+            recorder = _holding(cell, screen, "sine_grating", _at(centre) | coarse.grating, 1)
+            if _is_better(recorder, centre + coarse.offset, centre, coarse.spread):
+                centre += coarse.offset
         return float(centre[0]), float(centre[1])
     for _ in range(_MOST_MOVES):
-        driven = _driven(cell, screen, centre, audience)
+        driven = _driven(cell, screen, centre, cell_group)
         moved = _by_spots(cell, screen, centre) if driven is None else _recentred(driven, centre)
         if moved is None:
             break
@@ -85,33 +85,33 @@ def field_centre(
     return float(centre[0]), float(centre[1])
 
 
-def _first_map(audience: Audience) -> dict[Cell, _Glimpse]:
+def _coarse_maps(cell_group: CellGroup) -> dict[Cell, _CoarseMap]:
     """Map every cell that a coarse grating drives. Cells that like one grating share its strips."""
-    if _first_map in audience.notes:
-        return audience.notes[_first_map]
-    screen, cells = audience.screen, audience.cells
+    if _coarse_maps in cell_group.shared_results:
+        return cell_group.shared_results[_coarse_maps]
+    screen, cells = cell_group.screen, cell_group.cells
     drawing = as_drawing("sine_grating", screen.memory)
     candidates, fixed = usual_candidates(drawing, screen, {}), {}
     if screen.memory:
         del candidates["phase"]
         fixed["temporal_frequency"] = FIRST_RATES[0]
-    options, evoked = first_look(audience, drawing, fixed, candidates)
-    best, glimpses = evoked.max(0), {}
+    options, evoked = coarse_responses(cell_group, drawing, fixed, candidates)
+    best, maps = evoked.max(0), {}
     waiting = (best > 0) & [not nodes_of(cell)[0].field.centred for cell in cells]
     while waiting.any():
         chosen = evoked[:, waiting.argmax()].argmax()
         (numbers,) = np.nonzero(waiting & (evoked[chosen] >= _GOOD_ENOUGH * best))
         waiting[numbers] = False
-        group = Population.from_cells(audience.moved.cells[n] for n in numbers)
-        grating = drawing.defaults | fixed | options[chosen] | audience.place
-        whole = shown(drawing, screen, grating, QUICK_CYCLE)
+        group = Population.from_cells(cell_group.moved.cells[n] for n in numbers)
+        grating = drawing.defaults | fixed | options[chosen] | cell_group.place
+        whole = image_or_clip(drawing, screen, grating, QUICK_CYCLE)
         through = functools.partial(_through, group, screen, whole, grating["mean"])
         centres, spreads = _centroids(through, screen, _DEPTH, ROUNDING * best[numbers] / _STRIPS)
-        offsets = centres - list(audience.place.values())
+        offsets = centres - list(cell_group.place.values())
         for number, offset, spread in zip(numbers.tolist(), offsets, spreads, strict=True):
-            glimpses[cells[number]] = _Glimpse(offset, spread, fixed | options[chosen])
-    audience.notes[_first_map] = glimpses
-    return glimpses
+            maps[cells[number]] = _CoarseMap(offset, spread, fixed | options[chosen])
+    cell_group.shared_results[_coarse_maps] = maps
+    return maps
 
 
 def _through(
@@ -157,14 +157,14 @@ def _at(centre: Array) -> dict[str, float]:
     return {"x0": float(centre[0]), "y0": float(centre[1])}
 
 
-def _driven(cell: Cell, screen: Screen, centre: Array, audience: Audience) -> Listener | None:
-    """Return a listener that holds the best grating about a centre, if there is one."""
+def _driven(cell: Cell, screen: Screen, centre: Array, cell_group: CellGroup) -> Recorder | None:
+    """Return a recorder that holds the best grating about a centre, if there is one."""
     names = ["sine_grating"]
     if sees_colour(cell):
         names.append("isoluminant_grating")
     for name in names:
         drawing = as_drawing(name, cell.total_memory)
-        found = preference(cell, drawing, screen, _at(centre), audience=audience)
+        found = find_optimum(cell, drawing, screen, _at(centre), cell_group=cell_group)
         if found.best:
             return _holding(cell, screen, name, _at(centre) | found.best, found.dimming)
     return None
@@ -172,37 +172,39 @@ def _driven(cell: Cell, screen: Screen, centre: Array, audience: Audience) -> Li
 
 def _holding(
     cell: Cell, screen: Screen, stimulus: str, parameters: dict[str, Any], dimming: float
-) -> Listener:
-    """Return a listener that holds one grating, with as many repeats as a noisy cell needs."""
-    listener = Listener.to(cell, as_drawing(stimulus, cell.total_memory), screen, parameters, {})
-    listener = listener.holding(dimming)
-    if listener.allow_for_noise({}):
-        listener.repeats *= _MORE_REPEATS
-        listener.error /= math.sqrt(_MORE_REPEATS)
-    return listener
+) -> Recorder:
+    """Return a recorder that holds one grating, with as many repeats as a noisy cell needs."""
+    recorder = Recorder.above_blank(
+        cell, as_drawing(stimulus, cell.total_memory), screen, parameters, {}
+    )
+    recorder = recorder.holding(dimming)
+    if recorder.allow_for_noise({}):
+        recorder.repeats *= _MORE_REPEATS
+        recorder.error /= math.sqrt(_MORE_REPEATS)
+    return recorder
 
 
-def _recentred(listener: Listener, centre: Array) -> Array | None:
+def _recentred(recorder: Recorder, centre: Array) -> Array | None:
     """Return the centroid of the cell's own best grating, if that is a better place."""
 
     def through(windows: list[Any]) -> Array:
-        return listener.through(windows, len(windows))[:, None]
+        return recorder.through(windows, len(windows))[:, None]
 
-    depth = 1.0 if listener.error else _DEPTH
-    (moved,), (spread,) = _centroids(through, listener.screen, depth, 2 * listener.error)
+    depth = 1.0 if recorder.error else _DEPTH
+    (moved,), (spread,) = _centroids(through, recorder.screen, depth, 2 * recorder.error)
     if not np.hypot(*(moved - centre)) >= _NEAR:
         return None
-    return moved if _is_better(listener, moved, centre, spread) else None
+    return moved if _is_better(recorder, moved, centre, spread) else None
 
 
-def _is_better(listener: Listener, new: Array, old: Array, spread: float) -> bool:
+def _is_better(recorder: Recorder, new: Array, old: Array, spread: float) -> bool:
     """Say whether the new place beats the old, for the smallest patch that drives the cell well."""
-    screen, (whole,) = listener.screen, listener([{}])
+    screen, (whole,) = recorder.screen, recorder([{}])
     for width in spread * 2 ** np.arange(0, 4, 0.5):
         squares = ((screen.x - x) ** 2 + (screen.y[:, None] - y) ** 2 for x, y in (new, old))
-        there, here = listener.through((np.exp(-each / (2 * width**2)) for each in squares), 2)
+        there, here = recorder.through((np.exp(-each / (2 * width**2)) for each in squares), 2)
         if max(there, here) > whole / 4:
-            return bool(there > _WORTH_MOVING * here + 2 * listener.error)
+            return bool(there > _WORTH_MOVING * here + 2 * recorder.error)
     return False
 
 
@@ -212,15 +214,15 @@ def _by_spots(cell: Cell, screen: Screen, centre: Array) -> Array | None:
     Return None if a spot drives the cell at ``centre`` already, or if none does anywhere.
     """
     spots = {"contrast": [1.0, -1.0], "diameter": sizes(screen, 12)[2:7].tolist()}
-    listener = Listener.to(cell, as_drawing("disc", cell.total_memory), screen, {}, spots)
-    if search(listener.holding(x0=centre[0], y0=centre[1]), spots).best:
+    recorder = Recorder.above_blank(cell, as_drawing("disc", cell.total_memory), screen, {}, spots)
+    if search(recorder.holding(x0=centre[0], y0=centre[1]), spots).best:
         return None
     xs, ys = (np.linspace(each.min(), each.max(), 11)[1:-1] for each in (screen.x, screen.y))
-    found = search(listener, spots | {"x0": xs.tolist(), "y0": ys.tolist()})
+    found = search(recorder, spots | {"x0": xs.tolist(), "y0": ys.tolist()})
     if not found.best:
         return None
     step = max(xs[1] - xs[0], ys[1] - ys[0])
     near = np.linspace(-2 * step, 2 * step, _STRIPS)
     places = [(found.best["x0"] + x, found.best["y0"] + y) for x in near for y in near]
-    responses = listener([found.best | {"x0": x, "y0": y} for x, y in places])
+    responses = recorder([found.best | {"x0": x, "y0": y} for x, y in places])
     return np.average(places, 0, np.maximum(responses - responses.max() / 2, 0))

@@ -108,7 +108,7 @@ class Observer:
         return d_primes
 
 
-class Search:
+class ThresholdSearch:
     """A search for the multiple of one target at which d' reaches a criterion.
 
     d' is nearly a power of contrast, so secants through the logarithms need about four runs of the

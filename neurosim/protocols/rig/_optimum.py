@@ -9,16 +9,15 @@ import numpy as np
 from neurosim.core._cell import Cell
 from neurosim.protocols.rig._candidates import (
     FIRST_RATES,
-    Lists,
-    first_gratings,
-    first_look,
+    FrozenCandidates,
+    coarse_gratings,
+    coarse_responses,
     frozen,
     has_usual_phases,
     usual_candidates,
 )
-from neurosim.protocols.rig._listener import Audience, Listener, wired_place
-from neurosim.protocols.rig._memo import remembered
 from neurosim.protocols.rig._ranges import sizes
+from neurosim.protocols.rig._recorder import CellGroup, Recorder, wired_place
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._search import (
     NOTHING,
@@ -29,6 +28,7 @@ from neurosim.protocols.rig._search import (
     combinations,
     search,
 )
+from neurosim.protocols.rig._search_cache import cached_search
 from neurosim.protocols.rig._stimuli import DRIFT_RATES, Timed, as_drawing, is_built_in
 from neurosim.stimuli._drawing import Drawing
 
@@ -45,13 +45,13 @@ _PLACE = ("x0", "y0")
 _MIRRORED = (202.5, 337.5)
 
 
-def preference(
+def find_optimum(
     cell: Cell,
     drawing: Drawing,
     screen: Screen,
     fixed: dict[str, Any],
     given: Candidates | None = None,
-    audience: Audience | None = None,
+    cell_group: CellGroup | None = None,
 ) -> Found:
     """Find the parameters of a stimulus that drive a cell best, or recall them from the cache.
 
@@ -67,22 +67,22 @@ def preference(
     }
     arguments = (cell, drawing, screen, tuple(sorted(settings.items())), frozen(given or {}))
     if is_built_in(drawing):
-        return _search(*arguments, audience=audience)
+        return _search_optimum(*arguments, cell_group=cell_group)
     # A user's function may draw something else next time, so its search bypasses the cache.
-    return inspect.unwrap(_search)(*arguments, audience=audience)
+    return inspect.unwrap(_search_optimum)(*arguments, cell_group=cell_group)
 
 
-@remembered
-def _search(
+@cached_search
+def _search_optimum(
     cell: Cell,
     drawing: Drawing,
     screen: Screen,
     settings: tuple[tuple[str, Any], ...],
-    frozen_given: Lists,
+    frozen_given: FrozenCandidates,
     *,
-    audience: Audience | None,
+    cell_group: CellGroup | None,
 ) -> Found:
-    """Do the work of `preference`, with arguments that can be the key of a cache."""
+    """Do the work of `find_optimum`, with arguments that can be the key of a cache."""
     fixed, given = dict(settings), dict(frozen_given)
 
     # The candidates for an edge or a bar depend on the best grating, so that is found first.
@@ -90,7 +90,7 @@ def _search(
     if "offset" in usual_candidates(drawing, screen, {}):
         place = {name: fixed[name] for name in _PLACE if name in fixed}
         sine = as_drawing("sine_grating", cell.total_memory)
-        grating = preference(cell, sine, screen, place, audience=audience)
+        grating = find_optimum(cell, sine, screen, place, cell_group=cell_group)
     usual = usual_candidates(drawing, screen, grating.best)
     candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
 
@@ -99,47 +99,47 @@ def _search(
     drifts = is_grating and isinstance(drawing, Timed) and specified.get("temporal_frequency") != 0
     if drifts and "phase" not in given:  # a drifting grating goes through every phase
         candidates.pop("phase", None)
-    listener = Listener.to(cell, drawing, screen, fixed, candidates)
+    recorder = Recorder.above_blank(cell, drawing, screen, fixed, candidates)
     if is_dots:
-        return _best_lattice(listener, candidates)
+        return _best_lattice(recorder, candidates)
 
     # A contrast that the user gave is kept. Our own is only a polarity, so it may be lowered.
-    contrasts = given.get("contrast") or [listener.fixed.get("contrast", 0)]
+    contrasts = given.get("contrast") or [recorder.fixed.get("contrast", 0)]
     may_dim = bool(usual) and "contrast" not in given and abs(contrasts[0]) == 1
     if drifts and specified.keys().isdisjoint(DRIFT_RATES):
-        found, candidates = _at_best_rate(listener, candidates, _RATES, may_dim, audience)
+        found, candidates = _at_best_rate(recorder, candidates, _RATES, may_dim, cell_group)
     elif is_grating:
-        found = _best_grating(listener, candidates, may_dim, audience)
+        found = _best_grating(recorder, candidates, may_dim, cell_group)
     else:
-        found = search(listener, candidates, may_dim=may_dim)
+        found = search(recorder, candidates, may_dim=may_dim)
     if is_grating and "diameter" not in specified:
-        found = _in_best_patch(listener, candidates, found, may_dim)
+        found = _in_best_patch(recorder, candidates, found, may_dim)
     if usual and not found.best:
-        found = _above_threshold(listener, candidates)
+        found = _above_threshold(recorder, candidates)
     return found
 
 
-def _start(
-    listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None
-) -> tuple[dict[str, Any] | None, Listener]:
+def _best_coarse_grating(
+    recorder: Recorder, candidates: Candidates, may_dim: bool, cell_group: CellGroup | None
+) -> tuple[dict[str, Any] | None, Recorder]:
     """Return the best of the coarse gratings, as `best_of` does."""
-    cell, drawing, fixed = listener.cell, listener.drawing, listener.fixed
+    cell, drawing, fixed = recorder.cell, recorder.drawing, recorder.fixed
     place = {name: fixed[name] for name in _PLACE}
-    if audience and place == wired_place(cell) and candidates.keys().isdisjoint(_PLACE):
-        options, evoked = first_look(audience, drawing, fixed, candidates)
-        return best_of(listener, options, may_dim, evoked[:, audience.numbers[cell]])
-    return best_of(listener, first_gratings(drawing, listener.screen, fixed, candidates), may_dim)
+    if cell_group and place == wired_place(cell) and candidates.keys().isdisjoint(_PLACE):
+        options, evoked = coarse_responses(cell_group, drawing, fixed, candidates)
+        return best_of(recorder, options, may_dim, evoked[:, cell_group.numbers[cell]])
+    return best_of(recorder, coarse_gratings(drawing, recorder.screen, fixed, candidates), may_dim)
 
 
 def _best_grating(
-    listener: Listener, candidates: Candidates, may_dim: bool, audience: Audience | None = None
+    recorder: Recorder, candidates: Candidates, may_dim: bool, cell_group: CellGroup | None = None
 ) -> Found:
     """Climb from the best of the coarse gratings."""
-    start, within = _start(listener, candidates, may_dim, audience)
+    start, within = _best_coarse_grating(recorder, candidates, may_dim, cell_group)
     if start is None:
         # A threshold may let through only the phases that the coarse gratings left out.
         if has_usual_phases(candidates):
-            return search(listener, candidates, may_dim=may_dim)
+            return search(recorder, candidates, may_dim=may_dim)
         return NOTHING
     found = climb(within, candidates, start, may_dim=may_dim)
     best = found.best
@@ -150,19 +150,19 @@ def _best_grating(
 
 
 def _at_best_rate(
-    listener: Listener,
+    recorder: Recorder,
     candidates: Candidates,
     rates: list[float],
     may_dim: bool,
-    audience: Audience | None,
+    cell_group: CellGroup | None,
 ) -> tuple[Found, Candidates]:
     """Search at one temporal frequency that drives the cell, then for the best one as well."""
     for rate in FIRST_RATES:
-        at_rate = listener.holding(temporal_frequency=rate)
-        grating, _ = _start(at_rate, candidates, may_dim, audience)
+        at_rate = recorder.holding(temporal_frequency=rate)
+        grating, _ = _best_coarse_grating(at_rate, candidates, may_dim, cell_group)
         if grating is not None:
             options = combinations({"temporal_frequency": rates} | _rivals(grating, candidates))
-            start, within = best_of(listener, options, may_dim)
+            start, within = best_of(recorder, options, may_dim)
             every = {**candidates, "temporal_frequency": rates}
             found = climb(within, every, start or options[0], may_dim=may_dim)
             return found, {**candidates, "temporal_frequency": [found.best["temporal_frequency"]]}
@@ -187,15 +187,15 @@ def _rivals(grating: dict[str, Any], candidates: Candidates) -> dict[str, list[A
 
 
 def _in_best_patch(
-    listener: Listener, candidates: Candidates, found: Found, may_dim: bool
+    recorder: Recorder, candidates: Candidates, found: Found, may_dim: bool
 ) -> Found:
     """Confine a grating to a patch if that gives more than the whole field does.
 
     A strong surround or very narrow tuning can leave the whole field no response, and so no clue
     to the preference. A patch gives one, and grows as the grating gets nearer to the best.
     """
-    diameters = {"diameter": sizes(listener.screen, 12).tolist()}
-    held, coarse = listener.holding(**found.best), combinations(diameters)
+    diameters = {"diameter": sizes(recorder.screen, 12).tolist()}
+    held, coarse = recorder.holding(**found.best), combinations(diameters)
     responses = held(coarse)
     if found.best and not responses.max() > _PATCH_HINT * found.response:
         return found
@@ -203,34 +203,34 @@ def _in_best_patch(
     patch = NOTHING if start is None else climb(held, diameters, start)
     if found.best and not patch.response > _PATCH_GAIN * found.response:
         return found
-    opening = patch.best or {"diameter": max(listener.screen.shape) / 4}
+    opening = patch.best or {"diameter": max(recorder.screen.shape) / 4}
     if found.response > _FAIR_CLUE * patch.response:
-        _, within = best_of(listener.holding(**opening), [found.best], may_dim)
+        _, within = best_of(recorder.holding(**opening), [found.best], may_dim)
         found = climb(within, candidates, found.best, may_dim=may_dim)
     else:
-        found = _best_grating(listener.holding(**opening), candidates, may_dim)
+        found = _best_grating(recorder.holding(**opening), candidates, may_dim)
     if not found.best:
         return NOTHING
     for _ in range(_PATCH_ROUNDS):
-        patch = search(listener.holding(**found.best), diameters)
+        patch = search(recorder.holding(**found.best), diameters)
         settled = not patch.response > _SETTLED * found.response
         opening = patch.best or opening
-        if listener([found.best])[0] * _PATCH_GAIN >= patch.response:
+        if recorder([found.best])[0] * _PATCH_GAIN >= patch.response:
             opening, settled = {}, True
-        _, within = best_of(listener.holding(**opening), [found.best], may_dim)
+        _, within = best_of(recorder.holding(**opening), [found.best], may_dim)
         found = climb(within, candidates, found.best, may_dim=may_dim)
         if settled:
             break
     return found._replace(best=found.best | opening) if found.best else NOTHING
 
 
-def _above_threshold(listener: Listener, candidates: Candidates) -> Found:
+def _above_threshold(recorder: Recorder, candidates: Candidates) -> Found:
     """Look again for a cell whose threshold lets through only what is very near its best."""
-    brighter = search(listener.holding(mean=_BRIGHTER * listener.fixed["mean"]), candidates)
+    brighter = search(recorder.holding(mean=_BRIGHTER * recorder.fixed["mean"]), candidates)
     options = [brighter.best] if brighter.best else []
-    if "frequency" in candidates and not (options and listener.excites(listener(options)[0])):
+    if "frequency" in candidates and not (options and recorder.excites(recorder(options)[0])):
         random = np.random.default_rng(0)
-        pixels = math.prod(listener.screen.shape) * (32 if listener.screen.memory else 1)
+        pixels = math.prod(recorder.screen.shape) * (32 if recorder.screen.memory else 1)
         count = int(np.clip(_SCATTERED_PIXELS / pixels, 256, 8192))
         scattered = {
             name: np.interp(random.uniform(0, len(each) - 1, count), range(len(each)), sorted(each))
@@ -242,11 +242,11 @@ def _above_threshold(listener: Listener, candidates: Candidates) -> Found:
         options = [first | dict(zip(scattered, row, strict=True)) for row in rows]
     if not options:
         return NOTHING
-    start, listener = best_of(listener, options, False)
-    return NOTHING if start is None else climb(listener, candidates, start)
+    start, recorder = best_of(recorder, options, False)
+    return NOTHING if start is None else climb(recorder, candidates, start)
 
 
-def _best_lattice(listener: Listener, candidates: dict[str, Any]) -> Found:
+def _best_lattice(recorder: Recorder, candidates: dict[str, Any]) -> Found:
     """Search light and dark dots that lie apart, and of two that both serve take the larger.
 
     The gaps among small dots are larger dots of the other polarity, and can drive a cell as well.
@@ -258,7 +258,7 @@ def _best_lattice(listener: Listener, candidates: dict[str, Any]) -> Found:
     contrasts = candidates.get("contrast", [])
     signs = ([c for c in contrasts if c >= 0], [c for c in contrasts if c < 0])
     groups = [candidates | {"contrast": each} for each in signs if each] or [candidates]
-    results = [search(listener, group, apart) for group in groups]
+    results = [search(recorder, group, apart) for group in groups]
     found = [each for each in results if each.best]
     if not found:
         return NOTHING

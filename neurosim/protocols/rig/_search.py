@@ -9,7 +9,7 @@ import numpy as np
 
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
-from neurosim.protocols.rig._listener import Listener
+from neurosim.protocols.rig._recorder import Recorder
 
 Candidates: TypeAlias = Mapping[str, Sequence[Any]]
 Filter: TypeAlias = Callable[[dict[str, Any]], bool]
@@ -38,7 +38,7 @@ NOTHING = Found({}, math.nan)
 
 
 def search(
-    listener: Listener,
+    recorder: Recorder,
     candidates: Candidates,
     admits: Filter | None = None,
     may_dim: bool = False,
@@ -48,51 +48,51 @@ def search(
     If ``may_dim``, the contrast is lowered until the cell is not saturated.
     Stimuli that ``admits`` refuses are passed over, unless there are no others.
     """
-    options = _admitted(listener, combinations(candidates), admits)
-    start, listener = best_of(listener, options, may_dim)
+    options = _admitted(recorder, combinations(candidates), admits)
+    start, recorder = best_of(recorder, options, may_dim)
     if start is None:
         return NOTHING
-    return climb(listener, candidates, start, admits, may_dim)
+    return climb(recorder, candidates, start, admits, may_dim)
 
 
 def best_of(
-    listener: Listener,
+    recorder: Recorder,
     options: list[dict[str, Any]],
     may_dim: bool,
     responses: Array | None = None,
-) -> tuple[dict[str, Any] | None, Listener]:
-    """Return the best option, if any excites the cell, and a listener at a contrast that suits.
+) -> tuple[dict[str, Any] | None, Recorder]:
+    """Return the best option, if any excites the cell, and a recorder at a contrast that suits.
 
     The ``responses`` to one showing of each may be known already.
     """
-    listener = listener.holding()
-    listener.repeats = 1
-    responses = listener(options) if responses is None else responses
-    if listener.allow_for_noise(options[responses.argmax()]):
+    recorder = recorder.holding()
+    recorder.repeats = 1
+    responses = recorder(options) if responses is None else responses
+    if recorder.allow_for_noise(options[responses.argmax()]):
         options = [options[each] for each in np.sort(np.argsort(-responses)[:_FINALISTS])]
-        responses = listener(options)
-    if not listener.excites(responses.max()):
-        return None, listener
+        responses = recorder(options)
+    if not recorder.excites(responses.max()):
+        return None, recorder
     # On a plateau the strongest may be far from the peak, so all that are near it get another try.
     while may_dim:
-        dimmer = _unsaturated(listener, options[responses.argmax()])
+        dimmer = _unsaturated(recorder, options[responses.argmax()])
         if dimmer is None:
             break
         options = [options[each] for each in np.flatnonzero(responses > responses.max() / 4)]
-        listener, responses = dimmer, dimmer(options)
+        recorder, responses = dimmer, dimmer(options)
     top = responses.max()
-    return options[np.argmax(responses >= top - listener.tie(top))], listener
+    return options[np.argmax(responses >= top - recorder.tolerance(top))], recorder
 
 
 def climb(
-    listener: Listener,
+    recorder: Recorder,
     candidates: Candidates,
     start: dict[str, Any],
     admits: Filter | None = None,
     may_dim: bool = False,
 ) -> Found:
     """Go uphill to the nearest peak. The response returned is that at the full contrast."""
-    rules = listener.drawing.rules
+    rules = recorder.drawing.rules
     angles = {name for name in candidates if name in rules and rules[name].units == "deg"}
     scales = {}  # for each continuous parameter; the others stay as they start
     for name, values in candidates.items():
@@ -102,50 +102,50 @@ def climb(
     step = 0.5  # of the distance between candidates
     while scales:
         # The pixels ripple the tuning to edges and dots, but seldom that to gratings.
-        may_be_smooth = "frequency" in rules and not listener.error
-        peak = _by_parabolas(listener, scales, best, step) if may_be_smooth else None
+        may_be_smooth = "frequency" in rules and not recorder.error
+        peak = _parabolic_search(recorder, scales, best, step) if may_be_smooth else None
         if peak:
             best, response = peak
         else:
-            best, response = _by_steps(listener, scales, best, step, admits), None
-        dimmer = may_dim and _unsaturated(listener, best)
+            best, response = _pattern_search(recorder, scales, best, step, admits), None
+        dimmer = may_dim and _unsaturated(recorder, best)
         if not dimmer:
             break
-        listener, step = dimmer, 0.25
+        recorder, step = dimmer, 0.25
     if response is None:
         middles = {name: start[name] for name in sorted(angles)}
         if "offset" in scales:
             middles["offset"] = 0.0
-        best, response = _into_notches(listener, best, middles)
-    if listener.dimming != 1:
-        (response,) = listener.holding(dimming=1)([best])
-    return Found(best | {name: best[name] % 360 for name in angles}, response, listener.dimming)
+        best, response = _into_notches(recorder, best, middles)
+    if recorder.dimming != 1:
+        (response,) = recorder.holding(dimming=1)([best])
+    return Found(best | {name: best[name] % 360 for name in angles}, response, recorder.dimming)
 
 
-def _by_parabolas(
-    listener: Listener, scales: dict[str, Array], best: dict[str, Any], step: float
+def _parabolic_search(
+    recorder: Recorder, scales: dict[str, Array], best: dict[str, Any], step: float
 ) -> tuple[dict[str, Any], float] | None:
     """Leap to the top of a parabola along each parameter, or give up if the peak is not smooth."""
     highest = -math.inf
     for _ in range(_MOST_LEAPS):
         beside = {name: _neighbours(best[name], scale, step)[1:] for name, scale in scales.items()}
         options = [best | {name: value} for name, pair in beside.items() for value in pair]
-        here, *others = listener([best, *options]).tolist()
-        tie = listener.tie(here)
-        if here < highest - tie:
+        here, *others = recorder([best, *options]).tolist()
+        tolerance = recorder.tolerance(here)
+        if here < highest - tolerance:
             return None
         highest, largest_gain, is_enclosed = max(here, *others), 0.0, True
         for number, (name, (below, above)) in enumerate(beside.items()):
             low, high = others[2 * number : 2 * number + 2]
-            if min(low, high) > here + tie:  # it is in a notch
+            if min(low, high) > here + tolerance:  # it is in a notch
                 return None
             value, gain = _vertex((below, best[name], above), (low, here, high))
             # A clear curve places its top even where that gains little. A flat one leaves it be.
-            is_curved = here - (low + high) / 2 > tie
-            if gain > (_LEAST_GAIN * tie if is_curved else tie):
+            is_curved = here - (low + high) / 2 > tolerance
+            if gain > (_LEAST_GAIN * tolerance if is_curved else tolerance):
                 best, largest_gain = best | {name: value}, max(largest_gain, gain)
                 is_enclosed &= below < value < above
-        if largest_gain <= tie and step <= _SURE_STEP:
+        if largest_gain <= tolerance and step <= _SURE_STEP:
             return best, here
         if is_enclosed:
             step = max(step / 4, _FINEST)
@@ -168,8 +168,8 @@ def _vertex(values: Sequence[float], responses: Sequence[float]) -> tuple[float,
     return (below, low - here) if low > high else (above, high - here)
 
 
-def _by_steps(
-    listener: Listener,
+def _pattern_search(
+    recorder: Recorder,
     scales: dict[str, Array],
     best: dict[str, Any],
     step: float,
@@ -179,10 +179,10 @@ def _by_steps(
     for _ in range(_MOST_ROUNDS):
         nearby = {name: _neighbours(best[name], scale, step) for name, scale in scales.items()}
         moves = combinations(nearby)
-        if listener.screen.memory:  # movies are slow, so move along one parameter at a time
+        if recorder.screen.memory:  # movies are slow, so move along one parameter at a time
             moves = [each for each in moves if _count_changes(best, each) <= 1]
-        options = _admitted(listener, [best | each for each in moves], admits)
-        index, _ = listener.first_best(options)
+        options = _admitted(recorder, [best | each for each in moves], admits)
+        index, _ = recorder.first_best(options)
         best = options[index]
         if index == 0:  # no neighbour is better
             step /= 2
@@ -196,42 +196,42 @@ def _count_changes(old: dict[str, Any], new: dict[str, Any]) -> int:
 
 
 def _into_notches(
-    listener: Listener, best: dict[str, Any], middles: dict[str, float]
+    recorder: Recorder, best: dict[str, Any], middles: dict[str, float]
 ) -> tuple[dict[str, Any], float]:
     """Move to the middle of a peak that the pixels have notched, which is the true preference."""
-    (response,) = listener([best])
+    (response,) = recorder([best])
     for name, middle in middles.items():
         if best[name] == middle:
             continue
-        mirrored, between = listener(
+        mirrored, between = recorder(
             [best | {name: 2 * middle - best[name]}, best | {name: middle}]
         )
-        least = response * (1 if listener.error else _NOTCH)
-        if mirrored >= response - 10 * listener.tie(response) and between >= least:
+        least = response * (1 if recorder.error else _NOTCH)
+        if mirrored >= response - 10 * recorder.tolerance(response) and between >= least:
             best, response = best | {name: middle}, between
     return best, response
 
 
-def _unsaturated(listener: Listener, option: dict[str, Any]) -> Listener | None:
-    """Return a listener at the contrast of half the response, if this one is on the plateau."""
-    contrast = (listener.fixed | option)["contrast"]
-    own, halved = listener([option, option | {"contrast": contrast / 2}])
-    if not halved > _SATURATED * own > 0 or listener.dimming <= _DIMMINGS[-1]:
+def _unsaturated(recorder: Recorder, option: dict[str, Any]) -> Recorder | None:
+    """Return a recorder at the contrast of half the response, if this one is on the plateau."""
+    contrast = (recorder.fixed | option)["contrast"]
+    own, halved = recorder([option, option | {"contrast": contrast / 2}])
+    if not halved > _SATURATED * own > 0 or recorder.dimming <= _DIMMINGS[-1]:
         return None
-    responses = listener([option | {"contrast": contrast * each} for each in _DIMMINGS])
+    responses = recorder([option | {"contrast": contrast * each} for each in _DIMMINGS])
     (strong,) = np.nonzero(responses >= responses.max() / 2)
     if strong[-1] in (0, len(responses) - 1):  # then the response does not come from the contrast
         return None
-    return listener.holding(dimming=listener.dimming * float(_DIMMINGS[strong[-1]]))
+    return recorder.holding(dimming=recorder.dimming * float(_DIMMINGS[strong[-1]]))
 
 
 def _admitted(
-    listener: Listener, options: list[dict[str, Any]], admits: Filter | None
+    recorder: Recorder, options: list[dict[str, Any]], admits: Filter | None
 ) -> list[dict[str, Any]]:
     """Return the options that ``admits`` allows, or all of them if it allows none."""
     if admits is None:
         return options
-    allowed = [each for each in options if admits(listener.fixed | each)]
+    allowed = [each for each in options if admits(recorder.fixed | each)]
     return allowed or options
 
 

@@ -15,8 +15,8 @@ from neurosim.plumbing._progress import progress
 from neurosim.plumbing._rules import Rule
 from neurosim.protocols.rig._candidates import usual_candidates
 from neurosim.protocols.rig._field import field_centre
-from neurosim.protocols.rig._listener import Audience, Listener
-from neurosim.protocols.rig._optimum import preference
+from neurosim.protocols.rig._optimum import find_optimum
+from neurosim.protocols.rig._recorder import CellGroup, Recorder
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._search import NOTHING, Found
 from neurosim.protocols.rig._stimuli import DRIFT_RATES, Timed, has_a_place, is_built_in
@@ -56,32 +56,34 @@ def set_up(
     subject, at the preferences of its first member.
     """
     Rule(Literal["first", "each"]).check("optimum", "first" if optimum is None else optimum)
-    whole_screen = screen_of(subject, drawing, grid, ppd)
+    whole_screen = screen_for_stimulus(subject, drawing, grid, ppd)
     given, fixed = _given(drawing, parameters, whole_screen.ppd)
-    cells = members(subject) if is_each(subject, optimum) else members(subject)[:1]
+    cells = members(subject) if has_own_setups(subject, optimum) else members(subject)[:1]
     setups = []
-    for cell, screen, audience in in_turn(cells, drawing, grid, whole_screen.ppd):
-        setups.append(_set_up(cell, drawing, given, fixed, screen, audience))
-    if is_each(subject, optimum):
+    for cell, screen, cell_group in cells_to_search(cells, drawing, grid, whole_screen.ppd):
+        setups.append(_set_up_cell(cell, drawing, given, fixed, screen, cell_group))
+    if has_own_setups(subject, optimum):
         return setups
     return [setups[0]._replace(subject=subject, screen=whole_screen)]
 
 
-def in_turn(
+def cells_to_search(
     cells: Sequence[Cell], drawing: Drawing, grid: Grid | None, ppd: float | None
-) -> Iterator[tuple[Cell, Screen, Audience]]:
+) -> Iterator[tuple[Cell, Screen, CellGroup]]:
     """Yield each cell to be searched, with its own screen and the group that it belongs to."""
-    screens = [screen_of(cell, drawing, grid, ppd) for cell in cells]
-    audiences = Audience.of_each(cells, screens)
-    return progress(list(zip(cells, screens, audiences, strict=True)), "searching", "cell")
+    screens = [screen_for_stimulus(cell, drawing, grid, ppd) for cell in cells]
+    cell_groups = CellGroup.of_each(cells, screens)
+    return progress(list(zip(cells, screens, cell_groups, strict=True)), "searching", "cell")
 
 
-def is_each(subject: Subject, optimum: Optimum) -> bool:
+def has_own_setups(subject: Subject, optimum: Optimum) -> bool:
     """Say whether each member gets its own setup, as individual neurons do by default."""
     return optimum == "each" or (optimum is None and is_table(subject))
 
 
-def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float | None) -> Screen:
+def screen_for_stimulus(
+    subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float | None
+) -> Screen:
     """Return a screen that covers the subject's receptive fields, and suits a kind of stimulus."""
     # A user's function may count its pixels from the middle, so its screen stays on the electrode.
     movable = is_built_in(drawing) and has_a_place(drawing)
@@ -89,12 +91,12 @@ def screen_of(subject: Subject, drawing: Drawing, grid: Grid | None, ppd: float 
 
 
 def place_of(
-    cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any], audience: Audience
+    cell: Cell, drawing: Drawing, screen: Screen, fixed: Mapping[str, Any], cell_group: CellGroup
 ) -> dict[str, float]:
     """Return the receptive field's centre as ``x0`` and ``y0``, but for any that is ``fixed``."""
     if not has_a_place(drawing) or {"x0", "y0"} <= fixed.keys():
         return {}
-    x0, y0 = field_centre(cell, screen, audience=audience)
+    x0, y0 = field_centre(cell, screen, cell_group=cell_group)
     place = {"x0": x0, "y0": y0}
     return {name: value for name, value in place.items() if name not in fixed}
 
@@ -112,23 +114,23 @@ def _given(
     return {each.parameter for each in settings}, fixed
 
 
-def _set_up(
+def _set_up_cell(
     cell: Cell,
     drawing: Drawing,
     given: set[str],
     fixed: dict[str, Any],
     screen: Screen,
-    audience: Audience,
+    cell_group: CellGroup,
 ) -> Setup:
     """Find the field, and then the optimum there if any parameter was left open."""
-    place = place_of(cell, drawing, screen, fixed, audience)
+    place = place_of(cell, drawing, screen, fixed, cell_group)
 
     left_open = usual_candidates(drawing, screen, {}).keys() - given
     drifts = isinstance(drawing, Timed) and "temporal_frequency" in drawing.rules
     is_rate_given = not given.isdisjoint(DRIFT_RATES)
     found = NOTHING
     if left_open or (drifts and not is_rate_given):
-        found = preference(cell, drawing, screen, fixed | place, audience=audience)
+        found = find_optimum(cell, drawing, screen, fixed | place, cell_group=cell_group)
     found = found._replace(best=place | found.best)
 
     if is_rate_given:  # a speed sets the temporal frequency, and the reverse
@@ -137,7 +139,7 @@ def _set_up(
     return Setup(cell, screen, held, found)
 
 
-def note_on_members(
+def warn_if_members_differ(
     setup: Setup,
     drawing: Drawing,
     best_shown: Callable[[], list[dict[str, Any]]],
@@ -184,8 +186,8 @@ def _gain(
 
     If the response varies with the value, both are measured from its minimum.
     """
-    listener = Listener(cell, drawing, setup.screen, usual, blank=0)
-    responses = listener([{name: each} for each in (usual[name], *values)])
+    recorder = Recorder(cell, drawing, setup.screen, usual, blank=0)
+    responses = recorder([{name: each} for each in (usual[name], *values)])
     floor = max(responses.min(), 0) if np.ptp(responses) > 0.1 * abs(responses).max() else 0
     held, best = responses[0] - floor, responses.max() - floor
     return float(best / max(held, 1e-3 * best)) if best > 0 else 1.0

@@ -16,7 +16,7 @@ from neurosim.plumbing._degrees import in_degrees
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.rig._clips import CYCLE, Clip, movie_harmonics, shown
+from neurosim.protocols.rig._clips import CYCLE, Clip, image_or_clip, movie_harmonics
 from neurosim.protocols.rig._ranges import more_values
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._setups import Setup
@@ -238,7 +238,7 @@ def _record_job(
         return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject)))
     if any(drift_rate(drawing, each) for each in stimuli):
         return _record_drifting(drawing, setup, stimuli)
-    images: Any = (shown(drawing, screen, each, CYCLE) for each in stimuli)
+    images: Any = (image_or_clip(drawing, screen, each, CYCLE) for each in stimuli)
     if not is_periodic(drawing):
         return present(subject, screen, images, len(stimuli))
     played = zip(play(subject, screen, images), stimuli, strict=True)
@@ -254,7 +254,7 @@ def _record_drifting(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any
     gratings: dict[tuple[Any, ...], dict[str, Any]] = {}
     for key, stimulus in zip(keys, stimuli, strict=True):
         gratings.setdefault(key, stimulus)
-    clips: Any = (shown(drawing, setup.screen, each, CYCLE) for each in gratings.values())
+    clips: Any = (image_or_clip(drawing, setup.screen, each, CYCLE) for each in gratings.values())
     played = play(setup.subject, setup.screen, clips)
     cycles = {}
     for key, (clip, course) in zip(gratings, played, strict=True):

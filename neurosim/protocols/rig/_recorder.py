@@ -14,7 +14,7 @@ from neurosim.core._population import Population
 from neurosim.core._source import nodes_of
 from neurosim.core._wiring import never_changes
 from neurosim.numerics._arrays import Array
-from neurosim.protocols.rig._clips import QUICK_CYCLE, Clip, shown
+from neurosim.protocols.rig._clips import QUICK_CYCLE, Clip, image_or_clip
 from neurosim.protocols.rig._ranges import frequencies
 from neurosim.protocols.rig._screen import Screen, screen_for
 from neurosim.protocols.rig._showing import ROUNDING, blank_response, present
@@ -30,7 +30,7 @@ _PRECISION = 0.03  # of the response, which repeats aim for
 _MOST_REPEATS = 32  # of one stimulus, for a noisy cell
 
 
-class Listener:
+class Recorder:
     """Shows one cell variations of one stimulus, and returns the responses above the blank.
 
     Each variation is an option: a dict of the parameters that differ from the ``fixed`` ones. So
@@ -49,7 +49,7 @@ class Listener:
         self.repeats, self.error = 1, 0.0
 
     @classmethod
-    def to(
+    def above_blank(
         cls,
         cell: Cell,
         drawing: Drawing,
@@ -69,7 +69,7 @@ class Listener:
         return cls(cell, drawing, screen, fixed, float(blank))
 
     def holding(self, dimming: float | None = None, **fixed: Any) -> Self:
-        """Return a listener with more parameters fixed, or at another contrast."""
+        """Return a recorder with more parameters fixed, or at another contrast."""
         other = copy.copy(self)
         other.fixed, other.dimming = self.fixed | fixed, dimming or self.dimming
         return other
@@ -79,7 +79,7 @@ class Listener:
         parameters = self.fixed | dict(option)
         if self.dimming != 1:
             parameters["contrast"] *= self.dimming
-        return shown(self.drawing, self.screen, parameters, QUICK_CYCLE)
+        return image_or_clip(self.drawing, self.screen, parameters, QUICK_CYCLE)
 
     def __call__(self, options: Sequence[Mapping[str, Any]]) -> Array:
         return self.evoked(map(self.image, options), len(options))
@@ -97,17 +97,17 @@ class Listener:
     def first_best(self, options: Sequence[Mapping[str, Any]]) -> tuple[int, float]:
         """Return the earliest option that is as good as any, and its response."""
         responses = self(options)
-        index = int(np.argmax(responses >= responses.max() - self.tie(responses.max())))
+        index = int(np.argmax(responses >= responses.max() - self.tolerance(responses.max())))
         return index, float(responses[index])
 
-    def tie(self, response: float) -> float:
+    def tolerance(self, response: float) -> float:
         """Return how far another response must be from this one to exceed rounding and noise."""
         rounding = ROUNDING * abs(response) + 4e-7 * abs(self.blank)  # responses are float32
         return max(rounding, 1.5 * self.error)
 
     def excites(self, response: float) -> bool:
         """Say whether an evoked response is clearly above 0."""
-        return response > 3 * self.tie(0)
+        return response > 3 * self.tolerance(0)
 
     def allow_for_noise(self, option: Mapping[str, Any]) -> bool:
         """Say whether the cell is noisy, and if so, set how often each stimulus is repeated."""
@@ -123,7 +123,7 @@ class Listener:
         return True
 
 
-class Audience:
+class CellGroup:
     """Cells whose fields are moved to one place, so that a stimulus is drawn once for them all.
 
     Every search begins with the same coarse set of gratings, and showing those is most of its work.
@@ -132,25 +132,25 @@ class Audience:
     def __init__(self, cells: Sequence[Cell], screens: Sequence[Screen]) -> None:
         self.cells, self._screens = cells, screens
         #: The results of those steps of a search that are taken for all the cells at once.
-        self.notes: dict[Hashable, Any] = {}
+        self.shared_results: dict[Hashable, Any] = {}
         #: Where the fields lie on the common screen.
         self.place = wired_place(cells[0]) if len(cells) == 1 else {"x0": 0.0, "y0": 0.0}
 
     @classmethod
-    def of_each(cls, cells: Sequence[Cell], screens: Sequence[Screen]) -> list["Audience"]:
+    def of_each(cls, cells: Sequence[Cell], screens: Sequence[Screen]) -> list["CellGroup"]:
         """Return each cell's group: those whose screens are centred on them and of like size."""
         alike = collections.defaultdict(list)
         for number, (cell, screen) in enumerate(zip(cells, screens, strict=True)):
             kind = (len(frequencies(screen, 2)), bool(screen.memory), math.isinf(cell.total_reach))
             is_centred = screen.centre == tuple(wired_place(cell).values())
             alike[kind if is_centred else number].append(number)
-        audiences: dict[int, Audience] = {}
+        cell_groups: dict[int, CellGroup] = {}
         for numbers in alike.values():
             for group in in_groups([math.prod(screens[n].shape) for n in numbers]):
                 some = [numbers[each] for each in group]
-                audience = cls([cells[n] for n in some], [screens[n] for n in some])
-                audiences |= dict.fromkeys(some, audience)
-        return [audiences[number] for number in range(len(cells))]
+                cell_group = cls([cells[n] for n in some], [screens[n] for n in some])
+                cell_groups |= dict.fromkeys(some, cell_group)
+        return [cell_groups[number] for number in range(len(cells))]
 
     @functools.cached_property
     def numbers(self) -> dict[Cell, int]:
@@ -177,7 +177,9 @@ class Audience:
         """Return the (option, cell) responses above the blank, with the stimuli at `place`."""
         screen, usual = self.screen, drawing.defaults | dict(fixed) | self.place
         blank = blank_response(self.moved, screen, blank_level(drawing, screen, usual))
-        stimuli = (shown(drawing, screen, usual | dict(each), QUICK_CYCLE) for each in options)
+        stimuli = (
+            image_or_clip(drawing, screen, usual | dict(each), QUICK_CYCLE) for each in options
+        )
         responses = present(self.moved, screen, stimuli, len(options)).astype(float)
         return np.nan_to_num(responses - np.nan_to_num(blank))
 

@@ -21,7 +21,7 @@ _scoped_cache: contextvars.ContextVar[dict[Any, Any] | None] = contextvars.Conte
 
 
 @contextlib.contextmanager
-def one_sitting() -> Iterator[None]:
+def search_cache() -> Iterator[None]:
     """Cache the searches on a user's own cells for the length of a block, or of a decorated call.
 
     Such a cell may change between two protocols, but is assumed not to change during one.
@@ -34,8 +34,8 @@ def one_sitting() -> Iterator[None]:
         _scoped_cache.reset(token)
 
 
-def remembered(search: Callable[..., T]) -> Callable[..., T]:
-    """Cache a search's results: always for built-in cells, and within `one_sitting` for others.
+def cached_search(search: Callable[..., T]) -> Callable[..., T]:
+    """Cache a search's results: always for built-in cells, and within `search_cache` for others.
 
     Keyword arguments are not part of the key, so they must not change the result.
     """
