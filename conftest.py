@@ -40,7 +40,8 @@ if not importlib.util.find_spec("torch"):
 
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
-    doctest_namespace.update(ns=neurosim, np=np)
+    # With this __name__, a class in an example is a user's own, and not a built-in type.
+    doctest_namespace.update(ns=neurosim, np=np, __name__="__main__")
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ Each round draws neurons, and records them with the real protocol. Other distrib
 judged without recording again, by weighting each recorded neuron by how much likelier they make
 it (importance sampling). The best of them are drawn from in the next round.
 
-The result, ``spreads``, is the table in ``neurosim/cells/surround/_macaque_spreads.py``.
+The result, ``spreads``, is the table in ``neurosim/cells/v1/_macaque_spreads.py``.
 """
 
 import time

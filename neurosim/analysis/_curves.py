@@ -9,9 +9,8 @@ from neurosim.analysis._samples import FLAT, UndefinedError
 from neurosim.numerics._arrays import Array
 
 _TOP_HEIGHT = 0.9  # of the peak
-_FOOT_HEIGHT = (
-    0.15  # of the peak; with under three samples above it, a width is off by a fifth or more
-)
+#: A fraction of the peak. With under three samples above it, a width is off by a fifth or more.
+_FOOT_HEIGHT = 0.15
 #: A step of more than this many usual steps is a gap. It is under 2, so one missing sample counts.
 GAP_STEPS = 1.9
 _JUMP = 2.25  # times any other step; beside a symmetric peak, however narrow, it is under 2

@@ -14,7 +14,7 @@ _NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])
 _WEIGHTS = 2 * (1 - _NODES) * np.array([5, 8, 5]) / 18
 
 
-class Noise(NamedTuple):
+class TrialNoise(NamedTuple):
     """The variance of one trial, as ``a + b·m + c·m²`` of its mean ``m``.
 
     The terms are those of additive noise, of Poisson spikes and of a gain that fluctuates. A few
@@ -32,7 +32,7 @@ class Noise(NamedTuple):
     unshared: float = 1
 
     @classmethod
-    def of(cls, values: Array, stimuli: Array) -> "Noise | None":
+    def of(cls, values: Array, stimuli: Array) -> "TrialNoise | None":
         """Fit the variance to responses, given the number of each one's stimulus.
 
         Return None if there are too few repeats, or if the repeats do not vary.
@@ -93,7 +93,7 @@ def _non_negative_fit(design: Array, values: Array) -> Array:
 
 
 def unshared_part(trials: Array) -> float:
-    """Return `Noise.unshared` from (stimulus, trial) responses; 1 unless trials clearly shift."""
+    """Return `TrialNoise.unshared` from (stimulus, trial) responses; 1 unless trials shift."""
     complete = trials[~np.isnan(trials).any(1)]
     stimuli, count = complete.shape
     if min(stimuli, count) < 2:

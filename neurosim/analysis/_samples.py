@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from neurosim.analysis._noise import Noise, passes_f_test, unshared_part
+from neurosim.analysis._noise import TrialNoise, passes_f_test, unshared_part
 from neurosim.analysis._responses import curve_dims, mean_of
 from neurosim.analysis._significance import CHANCE, tuning_p_value
 from neurosim.numerics._arrays import Array
@@ -40,7 +40,7 @@ class CurveSample(NamedTuple):
     blank: Array
     #: The trials of a stimulus that would fix the blank as well; infinite if it is known exactly.
     blank_repeats: float
-    noise: Noise | None
+    noise: TrialNoise | None
     #: (response, trial) and (level, trial), with NaN for a trial that is missing.
     trials: Array
     blank_trials: Array
@@ -145,18 +145,18 @@ def _sample(
 
 def _noise_and_blank_repeats(
     stimuli: Array, trials: Array, blanks: Array, most_repeats: int
-) -> tuple[Noise | None, float]:
+) -> tuple[TrialNoise | None, float]:
     """Estimate a curve's noise, and how many trials of a stimulus its blank is worth."""
     blank_repeats = np.sum(~np.isnan(blanks), -1).max()
     values, numbers = trials.ravel(), np.repeat(stimuli, trials.shape[-1])
     has_trials = len(values) > stimuli.max() + 1
     if blank_repeats <= 1:  # a blank without trials is taken as exact
-        return (Noise.of(values, numbers) if has_trials else None), np.inf
+        return (TrialNoise.of(values, numbers) if has_trials else None), np.inf
 
     # A blank from before every trial is counted in a window of its own length. Its many trials
     # would then impose their variance on the stimuli, so they are kept out of the estimate.
     is_apart = len(blanks) == 1 and blank_repeats > max(most_repeats, _OWN_VARIANCE)
-    noise = Noise.of(values, numbers) if has_trials and is_apart else None
+    noise = TrialNoise.of(values, numbers) if has_trials and is_apart else None
     if noise:
         variance = np.nanvar(blanks, ddof=1)
         if variance:
@@ -165,7 +165,8 @@ def _noise_and_blank_repeats(
 
     # Otherwise each level of the blank counts as one more stimulus, with a negative number.
     blank_numbers = np.repeat(-1 - np.arange(len(blanks)), blanks.shape[-1])
-    return Noise.of(np.append(values, blanks), np.append(numbers, blank_numbers)), blank_repeats
+    noise = TrialNoise.of(np.append(values, blanks), np.append(numbers, blank_numbers))
+    return noise, blank_repeats
 
 
 def _has_too_few_spikes(values: Array) -> bool:

@@ -70,7 +70,7 @@ imports = click.option(
 
 def say(message: str, *, err: bool = False) -> None:
     """Print a message, spelling out whatever the terminal's encoding lacks."""
-    from neurosim.io._shown_text import printable
+    from neurosim.io._printable import printable
 
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     click.echo(printable(message).encode(encoding, "backslashreplace").decode(encoding), err=err)
@@ -78,7 +78,7 @@ def say(message: str, *, err: bool = False) -> None:
 
 def say_json(figures: dict[str, Any]) -> None:
     """Print JSON that any parser takes: with valid text, and null for what is not finite."""
-    from neurosim.io._shown_text import printable
+    from neurosim.io._printable import printable
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):

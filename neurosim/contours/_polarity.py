@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.core import Population
-from neurosim.core._immutable import Immutable, ingredients
+from neurosim.core._immutable import Immutable, parts_in_order
 from neurosim.core._population import with_labels_of
 from neurosim.core._value import Value
 
@@ -48,7 +48,7 @@ def _rotated_by_180(bank: Population) -> Population:
             return tuple(map(swapped, value))
         return turned[value] if isinstance(value, Immutable) else value
 
-    for part in ingredients(bank):
+    for part in parts_in_order(bank):
         if isinstance(part, Value):
             changes = {name: swapped(value) for name, value in part.parameters.items()}
             if isinstance(changes.get("orientation"), int | float):

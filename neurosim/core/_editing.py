@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from neurosim.core._immutable import Immutable, ingredients, with_parts
+from neurosim.core._immutable import Immutable, parts_in_order, with_parts
 from neurosim.core._network import Network
 from neurosim.core._population import Population
 from neurosim.core._source import Axis
@@ -69,7 +69,7 @@ def _with_readers_following(network: Network, branches: Mapping[str, Any]) -> Ne
             for number, own in _by_first_key(_by_first_key(edits)["cells"]).items():
                 pending[output.cells[number]] = own
     replaced: dict[Immutable, Any] = {}
-    for part in ingredients(network):
+    for part in parts_in_order(network):
         new = with_parts(part, replaced)
         replaced[part] = edited(new, pending[part]) if part in pending else new
     return replaced[network]

@@ -53,7 +53,7 @@ class Free(NamedTuple):
             return span / 10
         return 0.01 if self.rule.units == "s" else 1.0
 
-    def others(self, value: float) -> list[float]:
+    def alternatives(self, value: float) -> list[float]:
         """Return values that are worth trying, far from this one."""
         low, high = self.bounds
         if math.isnan(value):

@@ -73,7 +73,7 @@ class Immutable(Spelled):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A flat table, since pickle would recurse once for each cell of a chain.
-        rows = {each: _Row(number) for number, each in enumerate(ingredients(self))}
+        rows = {each: _Row(number) for number, each in enumerate(parts_in_order(self))}
 
         def refer(value: Any) -> Any:
             return rows[value] if isinstance(value, Immutable) else value
@@ -82,7 +82,7 @@ class Immutable(Spelled):
         return _rebuild, (table,)
 
 
-def ingredients(model: Immutable) -> list[Any]:
+def parts_in_order(model: Immutable) -> list[Any]:
     """List a model and everything that it was given, each once and after its own parts."""
     return depth_first([model], _direct_parts)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from neurosim._version import __version__
 from neurosim.core._cell import Bilinear, Shifted
-from neurosim.core._immutable import ingredients
+from neurosim.core._immutable import parts_in_order
 from neurosim.core._network import Network
 from neurosim.core._population import Population, is_table
 from neurosim.core._source import Axis
@@ -22,7 +22,7 @@ Model = Value | Population | Network
 
 def to_json(model: Model) -> str:
     """Describe a model. Each node comes after its inputs, and refers to them by number."""
-    numbers = {each: number for number, each in enumerate(ingredients(model))}
+    numbers = {each: number for number, each in enumerate(parts_in_order(model))}
 
     def encode(value: Any, owner: str) -> Any:
         if isinstance(value, Model):

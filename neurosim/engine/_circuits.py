@@ -47,7 +47,7 @@ class Equations(NamedTuple):
     is_spatial: bool
 
 
-class State(NamedTuple):
+class CircuitState(NamedTuple):
     """Where a block of systems stands between two frames, and the step that each tries next."""
 
     values: Array
@@ -81,7 +81,7 @@ class Solver:
         inputs: Sequence[Array],
         movies: int,
         interval: float,
-        states: list[State],
+        states: list[CircuitState],
         is_last: bool,
     ) -> Array:
         """Return the responses to the next frames of movies, and bring ``states`` up to date.
@@ -120,12 +120,12 @@ class Solver:
 
         return [block(first) for first in range(0, count, size)]
 
-    def _at_rest(self, inputs: Sequence[Array]) -> State:
+    def _at_rest(self, inputs: Sequence[Array]) -> CircuitState:
         shape, equations = inputs[0].shape[-3:], self.equations
         values = np.zeros_like(inputs[0], shape=shape) + equations.rest[..., None, None, None]
-        return State(values, np.full(shape[0], _FIRST_STEP * equations.settling_time))
+        return CircuitState(values, np.full(shape[0], _FIRST_STEP * equations.settling_time))
 
-    def _settled(self, inputs: Sequence[Array]) -> State:
+    def _settled(self, inputs: Sequence[Array]) -> CircuitState:
         """Run from rest until nothing changes."""
         integrator, rest = self._integrator, self._at_rest(inputs)
         systems = integrator.start(rest.values, inputs, rest.step)
@@ -139,14 +139,14 @@ class Solver:
             waited = self._wait_longer(systems, waited, _STEADY)
             is_stuck = ~systems.is_steady & (systems.fastest > _SLOWER * before)
             if (waited >= _PATIENCE and is_stuck.any()) or waited > _LONGEST:
-                self._require_bounded(State(systems.state, systems.step), inputs)
+                self._require_bounded(CircuitState(systems.state, systems.step), inputs)
                 raise NoSteadyStateError(
                     f"{self.equations.name} has no steady state for a still image, or for the "
                     f"first frame of a movie: after {waited * self.equations.settling_time:.3g} s "
                     "it still grows or oscillates; show it a movie that starts with a blank, or "
                     "if it is only slow, raise its settling_time"
                 )
-        return State(systems.state, rest.step)
+        return CircuitState(systems.state, rest.step)
 
     def _wait_longer(self, systems: Systems, waited: int, steady: float) -> int:
         """Let systems settle for twice as many settling times as they have, and return how many."""
@@ -155,7 +155,7 @@ class Solver:
         self._integrator.advance(systems, (total - waited) * unit, steady / (total * unit))
         return total
 
-    def _require_bounded(self, state: State, inputs: Sequence[Array]) -> None:
+    def _require_bounded(self, state: CircuitState, inputs: Sequence[Array]) -> None:
         """Follow a state for as long as it speeds up, so that a slow runaway gets its error too."""
         systems, waited = self._integrator.start(state.values, inputs, state.step), 0
         while not systems.is_steady.all() and waited < _LONGEST_AFTER:
@@ -165,8 +165,8 @@ class Solver:
                 systems.is_steady |= systems.fastest < _QUICKER * before
 
     def _through_frames(
-        self, inputs: Sequence[Array], interval: float, state: State
-    ) -> tuple[Array, State, Array]:
+        self, inputs: Sequence[Array], interval: float, state: CircuitState
+    ) -> tuple[Array, CircuitState, Array]:
         """Return the mean response in each frame, the last state, and each variable's peak."""
         equations = self.equations
 
@@ -185,7 +185,7 @@ class Solver:
             integrator.advance(systems, interval)
             values, step, peak = systems.state[:-1], systems.step, np.maximum(peak, systems.peak)
             means.append(systems.state[-1].astype(inputs[0].dtype))
-        return np.stack(means, 1), State(values, step), peak[:-1]
+        return np.stack(means, 1), CircuitState(values, step), peak[:-1]
 
     def _cycle(self, inputs: Sequence[Array], interval: float) -> Array:
         """Go round a cycle from rest, leaving out each system once it repeats itself."""
@@ -203,7 +203,8 @@ class Solver:
             goes_on = (change * max(cycles, settling) > _REPEATS * floored(peak)).any(0)
             if not goes_on.any():
                 return responses
-            state, active = State(after.values[:, :, goes_on], after.step[goes_on]), active[goes_on]
+            state = CircuitState(after.values[:, :, goes_on], after.step[goes_on])
+            active = active[goes_on]
             if cycles.bit_count() == 1:  # a power of 2 ends a span
                 is_stuck = fastest[active] > _SLOWER * before[active]
                 if cycles >= max(_LEAST_CYCLES, _PATIENCE * settling) and is_stuck.any():

@@ -16,7 +16,7 @@ from neurosim.engine._box import Box
 from neurosim.engine._circuits import side_by_side
 from neurosim.engine._frames import Frames, MadeFrames
 from neurosim.engine._graph import total_lag
-from neurosim.engine._node import Node, Stage
+from neurosim.engine._node import ClipStage, Node
 from neurosim.engine._past import require_room_for_past, without_lag
 from neurosim.engine._plan import Plan, Step, plan
 from neurosim.engine._points import program
@@ -60,20 +60,20 @@ class Clips:
         """The pictures that were given, clip after clip."""
         return Frames([plane.reshape(-1, *plane.shape[2:]) for plane in self.planes])
 
-    def size(self, stage: Stage) -> int:
+    def size(self, stage: ClipStage) -> int:
         """Return how many maps of each clip a node at this stage has."""
-        if stage == Stage.TIMED:
+        if stage == ClipStage.TIMED:
             return len(self.order)
-        if stage == Stage.STILL and self.mixing is not None:
+        if stage == ClipStage.STILL and self.mixing is not None:
             return len(self.mixing)
         return self.planes[0].shape[1]
 
-    def advanced(self, maps: Array, have: Stage, want: Stage) -> Array:
+    def advanced(self, maps: Array, have: ClipStage, want: ClipStage) -> Array:
         """Turn the maps of one stage, which run clip after clip, into those of a later one."""
         rows = maps.reshape(len(self), self.size(have), -1)
-        if have < Stage.STILL <= want and self.mixing is not None:
+        if have < ClipStage.STILL <= want and self.mixing is not None:
             rows = _apply_matrix(self.mixing, 1, rows)
-        if have < Stage.TIMED <= want:
+        if have < ClipStage.TIMED <= want:
             rows = _in_order(rows, self.order)
         return rows.reshape(-1, *maps.shape[1:])
 
@@ -123,7 +123,7 @@ class Clips:
             return MadeFrames(look_up, (len(order), *pictures.shape[1:]), pictures.dtype)
 
         one = self[number : number + 1]
-        planes = [one.advanced(plane[0], Stage.AFFINE, Stage.STILL) for plane in one.planes]
+        planes = [one.advanced(plane[0], ClipStage.AFFINE, ClipStage.STILL) for plane in one.planes]
         return Frames(list(map(made, planes)), interval=self.interval)
 
     def _with_past(self, lag: int) -> Array:
@@ -184,7 +184,7 @@ def _by_plan(planned: Plan, clips: Clips) -> Array:
     stills = clips.stills
     table = np.empty((len(clips) * len(clips.order), len(planned.targets)), stills.dtype)
     #: For each stage, the maps of each step that has been computed at it, or advanced to it.
-    held: list[dict[int, Array]] = [{} for _ in Stage]
+    held: list[dict[int, Array]] = [{} for _ in ClipStage]
 
     def in_time(step: Step, inputs: list[Array]) -> Array:
         return clips.in_time(step.node, inputs)
@@ -204,7 +204,7 @@ def _by_plan(planned: Plan, clips: Clips) -> Array:
             maps = held[stage][number] = read_only(trimmed(step, response, count, stills.dtype))
             for target, tap in step.outputs:
                 at_electrode = np.asarray(tap.read(maps))[:, 0, 0]
-                table[:, target] = clips.advanced(at_electrode, stage, Stage.TIMED)
+                table[:, target] = clips.advanced(at_electrode, stage, ClipStage.TIMED)
             for finished in step.finished:
                 for each in held:
                     each.pop(finished, None)
@@ -216,7 +216,7 @@ def _by_program(quick: Program, clips: Clips, window: Box, advice: Callable[[], 
     stills = clips.stills
     table = np.empty((quick.size, len(clips) * len(clips.order)), stills.dtype)
     for rows, sums in quick.sums(stills, slice(0, stills.count)):
-        table[rows] = clips.advanced(sums.T, Stage.AFFINE, Stage.TIMED).T
+        table[rows] = clips.advanced(sums.T, ClipStage.AFFINE, ClipStage.TIMED).T
     if quick.others:
         others = play(tuple(quick.others.values()), clips, window, advice)
         table[list(quick.others)] = others.reshape(table.shape[1], -1).T
@@ -237,7 +237,7 @@ def _samples_held(planned: Plan, clips: Clips) -> int:
             given = len(step.feeders) * step.given_area
             longest_past = max(longest_past, given * (node.lag(clips.interval) + len(clips.order)))
     total += sum(planned.steps[n].box.area * clips.size(stage) for n, stage in advanced)
-    most_maps = max(map(clips.size, Stage))
+    most_maps = max(map(clips.size, ClipStage))
     return min(total, planned.peak_samples * most_maps) + longest_past
 
 

@@ -14,7 +14,7 @@ from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
 
 
-class Stage(enum.IntEnum):
+class ClipStage(enum.IntEnum):
     """On how much of a clip a node's response depends; see `neurosim.engine._clips`."""
 
     #: Its response to a blend of pictures is that blend of its responses to each.
@@ -158,9 +158,9 @@ class Node:
         #: The most exact offsets between samples on any path to it. A run of them counts once.
         self.moves: int = 0
         is_affine = self.affine or self.offset is not None or not self.inputs
-        self.stage: Stage = Stage.AFFINE if is_affine else Stage.STILL
+        self.stage: ClipStage = ClipStage.AFFINE if is_affine else ClipStage.STILL
         if self.memory is not None:
-            self.stage = Stage.TIMED
+            self.stage = ClipStage.TIMED
         onward = 0.0
         for node in self.afferents:
             self.stage = max(self.stage, node.stage)

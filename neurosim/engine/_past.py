@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.engine._circuits import State
+from neurosim.engine._circuits import CircuitState
 from neurosim.engine._node import Node
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._memory import require_memory
@@ -45,7 +45,7 @@ class Past:
         self._buffers: dict[Hashable, tuple[Array, int]] = {}
         #: The inputs that have been extended in this chunk, for other cells that read them.
         self._current: dict[Hashable, Array] = {}
-        self._states: dict[Hashable, list[State]] = {}
+        self._states: dict[Hashable, list[CircuitState]] = {}
         self._is_last = True
 
     def next_chunk(self, is_last: bool) -> None:

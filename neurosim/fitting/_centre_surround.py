@@ -33,7 +33,7 @@ _SHARP = 2.0  # of the rectification, for a centre whose output has an SD near 1
 _ROUGH = 0.5  # a gain in log likelihood that does not matter while the form is being chosen
 
 
-class CentreSurround(Shaped):
+class DifferenceOfGaussians(Shaped):
     """A difference of Gaussians, whose ``shape`` has ten numbers.
 
     The first five are the centre's row, column, log width and two stretches, as for `_gaussian`.

@@ -21,9 +21,9 @@ from neurosim.fitting._one_fit import MODELS, Task
 from neurosim.fitting._readout_fits import V1_BANK, fit_readouts, require_frames
 from neurosim.fitting._result import Fit, Fits
 from neurosim.io import load, save
-from neurosim.io._folders import claim
+from neurosim.io._folders import claim_unique_name
 from neurosim.numerics._arrays import Array
-from neurosim.plumbing._dependency_hash import Account
+from neurosim.plumbing._dependency_hash import DependencyHash
 from neurosim.plumbing._parallel import each_result
 from neurosim.plumbing._rules import Rule, brief, require_distinct, unknown_name
 
@@ -203,7 +203,7 @@ def _kinds(model: Any, readout: bool) -> dict[str, Any]:
         model = {}
         for each in listed:
             label = each if isinstance(each, str) else type(each).__name__
-            model[claim(label, taken)] = each
+            model[claim_unique_name(label, taken)] = each
     if not model:
         raise ValueError("fit needs at least one model")
     kinds = {}
@@ -290,12 +290,12 @@ def _cache_paths(task: Task, jobs: list[Any], folder: Path) -> dict[int, Path]:
     libraries: dict[str, str | None] = {}
     # Plain contents, since a labelled array's own state changes as it is used.
     shown = [each.to_dict("array") for each in (task.shown.stimulus, task.shown.template)]
-    shared = Account(vars(task) | {"shown": shown}).digest(libraries)
+    shared = DependencyHash(vars(task) | {"shown": shown}).digest(libraries)
     if not shared:
         return {}
     paths = {}
     for number, job in enumerate(jobs):
-        key = Account([shared, job]).digest(libraries)
+        key = DependencyHash([shared, job]).digest(libraries)
         if key:
             paths[number] = folder / f"fit-{key[:32]}"
     return paths

@@ -24,7 +24,7 @@ def each_neuron(
     """
     template = shown.template
     if takes_columns:
-        responses = _with_units(responses, template)
+        responses = _label_frames_and_neurons(responses, template)
     if shown.interval and isinstance(responses, xr.DataArray):
         timed = paired_in_time(responses, template["time"])
         responses = responses if timed is None else timed
@@ -59,7 +59,7 @@ def each_neuron(
     return {dim: list(kept)}, list(kept.values())
 
 
-def _with_units(responses: Any, template: xr.DataArray) -> Any:
+def _label_frames_and_neurons(responses: Any, template: xr.DataArray) -> Any:
     """Label (frame, unit) responses. Any other shape is left for `as_trials` to judge."""
     if isinstance(responses, xr.DataArray):
         # Images that came as a plain array have a dim whose name the user never chose.

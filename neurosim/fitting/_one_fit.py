@@ -13,7 +13,7 @@ from neurosim.core import Cell
 from neurosim.core._spelling import described
 from neurosim.fitting._any_cell import AnyCell
 from neurosim.fitting._blocks import checking_frames, held_frames
-from neurosim.fitting._centre_surround import CentreSurround
+from neurosim.fitting._centre_surround import DifferenceOfGaussians
 from neurosim.fitting._data import Data, NoiseName, Shown, noise_of
 from neurosim.fitting._family import Family
 from neurosim.fitting._free_filters import Linear, Subunits
@@ -27,7 +27,7 @@ from neurosim.fitting._signal import Signal
 from neurosim.numerics._arrays import Array
 
 MODELS: dict[str, type[Model]] = {
-    "centre-surround": CentreSurround,
+    "centre-surround": DifferenceOfGaussians,
     "gabor": Gabor,
     "linear": Linear,
     "subunits": Subunits,

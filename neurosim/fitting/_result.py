@@ -249,7 +249,7 @@ class Fits(Mapping[Any, Fit]):
         cells = [each.cell for each in self.values()]
         labels = {str(dim): each for dim, each in self._labels.items()}
         population = Population.from_cells(cells, **labels)
-        if len(labels) > 1 or not all("pool" in each.results for each in self.values()):
+        if len(labels) > 1 or not all("pool" in each.results.data_vars for each in self.values()):
             return population
         scores = [float(each.results["correlation"]) for each in self.values()]
         return with_columns(population, correlation=[None if np.isnan(s) else s for s in scores])

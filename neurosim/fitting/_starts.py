@@ -39,7 +39,7 @@ class Starts:
         choices = []
         for each, value in zip(free, around[:-2], strict=True):
             centre = value if math.isnan(each.start) else each.start
-            choices.append([value, *each.others(centre)])
+            choices.append([value, *each.alternatives(centre)])
         # As in a Latin hypercube, each value of each parameter is tried about equally often.
         count = _SCATTERED * len(free)
         columns = [rng.permutation(np.resize(rng.permutation(each), count)) for each in choices]
@@ -72,7 +72,7 @@ class Starts:
                 tried[0] = (-math.inf, base)
             else:
                 tried[0] = (score + (_BETTER - 1) * abs(score), base)
-            for value in free.others(base[index]):
+            for value in free.alternatives(base[index]):
                 other = np.where(np.arange(len(base)) == index, value, base)
                 tried.append((self._match(other), other))
             tried = [each for each in tried if not math.isnan(each[1][index])]

@@ -54,7 +54,7 @@ def read_stills(
     frames = without_channels(images).isel(y=0, x=0, drop=True)
     if spikes.suffix.lower() == ".nc":
         if frames.dims == ("frame",) and "frame" not in responses.dims:
-            responses = _first_renamed(responses, frames.size)
+            responses = _rename_image_dim(responses, frames.size)
     else:
         if len(responses) != frames.size == responses.shape[1] and "unit" not in responses.coords:
             responses = xr.DataArray(responses.values.T, dims=responses.dims)
@@ -102,7 +102,7 @@ def read_groups(
     return arrays[name].squeeze()
 
 
-def _first_renamed(responses: xr.DataArray, count: int) -> xr.DataArray:
+def _rename_image_dim(responses: xr.DataArray, count: int) -> xr.DataArray:
     """Call the first dim that has a place for each image ``frame``, as the images do."""
     for dim in responses.dims:
         if responses.sizes[dim] == count:

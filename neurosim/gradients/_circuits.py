@@ -14,7 +14,7 @@ import torch
 from torch.utils.checkpoint import checkpoint
 
 from neurosim.core._circuit import Circuit, equations_of
-from neurosim.engine._circuits import Equations, Solver, State
+from neurosim.engine._circuits import CircuitState, Equations, Solver
 from neurosim.engine._runge_kutta import CircuitError, RungeKutta
 from neurosim.gradients._array import TensorArray, as_tensor, current_computation, resumed
 from neurosim.numerics._arrays import Array
@@ -74,15 +74,15 @@ class TensorSolver(Solver):
             except CircuitError:  # perhaps only the twin runs away
                 return self._alone.follow(inputs, movies, interval, [], True)
 
-    def _settled(self, inputs: Sequence[Array]) -> State:
+    def _settled(self, inputs: Sequence[Array]) -> CircuitState:
         try:
             return super()._settled(inputs)
         except CircuitError:  # perhaps only the twin has no steady state, as for an integrator
             values, step = self._alone._settled(inputs[: len(inputs) // 2])
-            return State(np.concatenate([values, values]), step)
+            return CircuitState(np.concatenate([values, values]), step)
 
-    def _require_bounded(self, state: State, inputs: Sequence[Array]) -> None:
-        own = State(state.values[: len(state.values) // 2], state.step)
+    def _require_bounded(self, state: CircuitState, inputs: Sequence[Array]) -> None:
+        own = CircuitState(state.values[: len(state.values) // 2], state.step)
         with torch.no_grad():
             self._alone._require_bounded(own, inputs[: len(inputs) // 2])
 

@@ -16,7 +16,7 @@ from torch import Tensor
 from neurosim.core._free_parameters import Free
 from neurosim.core._source import Source
 from neurosim.core._wiring import never_changes
-from neurosim.gradients._running import Shown, on_arrays
+from neurosim.gradients._running import Presentation, on_arrays
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
@@ -35,7 +35,7 @@ class Differences:
     values: Array
     #: The places of the numbers whose gradients are wanted.
     wanted: Array
-    shown: Shown
+    shown: Presentation
     #: Whether the model is a population, each of whose members owes nothing to the others.
     is_population: bool
 

@@ -23,7 +23,7 @@ from neurosim.core._wiring import has_state
 from neurosim.engine._node import Node
 from neurosim.engine._plan import Plan
 from neurosim.gradients._array import TensorArray, as_tensor, computing
-from neurosim.gradients._running import Shown, on_arrays, on_tensors
+from neurosim.gradients._running import Presentation, on_arrays, on_tensors
 from neurosim.numerics._arrays import Array, differ
 
 _NUDGE = 0.05  # of a number's scale
@@ -97,7 +97,7 @@ def nudged(numbers: Sequence[Free], random: np.random.Generator, size: float = _
 
 
 def leaf_gradients(
-    build: Callable[[Array], Sequence[Source]], markers: Array, values: Array, shown: Shown
+    build: Callable[[Array], Sequence[Source]], markers: Array, values: Array, shown: Presentation
 ) -> Array | None:
     """Try some parameters as leaves, and return a gradient for each if they can be.
 

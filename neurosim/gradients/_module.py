@@ -16,7 +16,7 @@ from neurosim.core._source import Source, finest_stride, members, on_grid
 from neurosim.core._spelling import described
 from neurosim.engine._box import Box
 from neurosim.gradients._parameters import Trainable
-from neurosim.gradients._running import Shown, on_tensors
+from neurosim.gradients._running import Presentation, on_tensors
 from neurosim.gradients._training import Training
 from neurosim.plumbing._rules import brief
 
@@ -52,7 +52,7 @@ class ModelModule(torch.nn.Module):
         return self._responses(images)
 
     def _responses(self, images: Tensor) -> Tensor | dict[str, Tensor]:
-        shown = Shown(self._as_movies(images), self._interval, self._window(images))
+        shown = Presentation(self._as_movies(images), self._interval, self._window(images))
         if self._training:
             responses = self._training.responses(self._stored(), shown)
         else:

@@ -36,7 +36,7 @@ _KEPT = 3  # arrays that PyTorch keeps for the gradient, for each map
 _KEPT_STATES = 20  # of a circuit, at the least: each step keeps a state and a slope, and the twin's
 
 
-class Shown(NamedTuple):
+class Presentation(NamedTuple):
     """What a model is shown, and where it is recorded."""
 
     #: (movie, channel, frame, y, x). A still image is a movie of one frame.
@@ -50,7 +50,7 @@ class Shown(NamedTuple):
         return self.interval if any(each.total_memory for each in sources) else None
 
 
-def on_arrays(sources: Sequence[Source], shown: Shown) -> list[Array]:
+def on_arrays(sources: Sequence[Source], shown: Presentation) -> list[Array]:
     """Return each source's (frame, member, y, x) responses as the engine always gives them."""
     planes = shown.images.numpy(force=True).astype(float).swapaxes(0, 1)
     interval = shown.interval_for(sources)
@@ -59,7 +59,7 @@ def on_arrays(sources: Sequence[Source], shown: Shown) -> list[Array]:
 
 def on_tensors(
     sources: Sequence[Source],
-    shown: Shown,
+    shown: Presentation,
     stand_ins: Callable[[Plan], dict[Node, Any]] = lambda planned: {},
 ) -> list[Tensor]:
     """Return the same responses as tensors. Some cells may have ``stand_ins`` that respond."""

@@ -20,7 +20,7 @@ from neurosim.engine._box import Box
 from neurosim.gradients._differences import STEP, Differences, ZerosWithSlopes
 from neurosim.gradients._leaves import Leaves, leaf_gradients, nudged
 from neurosim.gradients._parameters import Trainable, nearest_valid
-from neurosim.gradients._running import Shown, on_arrays, on_tensors
+from neurosim.gradients._running import Presentation, on_arrays, on_tensors
 from neurosim.numerics._arrays import Array, differ
 from neurosim.numerics._temporal import frames_in
 
@@ -76,7 +76,7 @@ class Training:
             stored[owner].data.copy_(own.reshape(stored[owner].shape))
         return self._valid
 
-    def responses(self, stored: Sequence[Tensor], shown: Shown) -> list[Tensor]:
+    def responses(self, stored: Sequence[Tensor], shown: Presentation) -> list[Tensor]:
         """Return each source's (frame, member, y, x) responses, at the values ``stored``."""
         values, dtype = self.values(stored), shown.images.dtype
         pairs = zip(self.trainables, stored, strict=True)
@@ -104,7 +104,7 @@ class Training:
         self._running = self._sources(np.where(self._is_leaf, self._markers, values))
         self._leaves = Leaves(self._markers[self._is_leaf])
 
-    def _choose_routes(self, shown: Shown) -> Array:
+    def _choose_routes(self, shown: Presentation) -> Array:
         """Return which numbers are leaves, and warn of a parameter that has no gradient at all."""
         is_leaf = self._leaves_among(np.ones(len(self.numbers), bool), shown)
         if is_leaf.all():
@@ -123,7 +123,7 @@ class Training:
                 )
         return is_leaf
 
-    def _leaves_among(self, tried: Array, shown: Shown) -> Array:
+    def _leaves_among(self, tried: Array, shown: Presentation) -> Array:
         """Try some numbers as leaves, all at once, and return which numbers prove to be."""
 
         def build(values: Array) -> list[Source]:
@@ -140,7 +140,7 @@ class Training:
         # Where the noise gives a parameter no gradient, the trial has shown nothing about it.
         return np.isin(self._owners, self._owners[tried][gradients != 0])
 
-    def _changes_response(self, own: Array, before: list[Array], shown: Shown) -> bool:
+    def _changes_response(self, own: Array, before: list[Array], shown: Presentation) -> bool:
         """Say whether a small step in the numbers ``own`` changes the responses from ``before``."""
         stepped = nudged(self.numbers, np.random.default_rng(0), STEP)
         refusal = None
@@ -155,7 +155,7 @@ class Training:
         raise ValueError(f"{name} cannot be free, since no value near it is valid: {refusal}")
 
 
-def _trial(sources: Sequence[Source], interval: float | None) -> Shown:
+def _trial(sources: Sequence[Source], interval: float | None) -> Presentation:
     """Return pink noise in colour: two images, or a movie that is longer than the memory."""
     grid, frames = Grid((_TRIAL_SIDE, _TRIAL_SIDE)), 2
     if interval:
@@ -167,4 +167,4 @@ def _trial(sources: Sequence[Source], interval: float | None) -> Shown:
         side = _CIRCUIT_WINDOW
         if interval:
             images[:, :, 0] = BLANK
-    return Shown(images, interval, Box.of_image(side, side))
+    return Presentation(images, interval, Box.of_image(side, side))

@@ -13,7 +13,7 @@ from neurosim.contours import Measure
 from neurosim.core._recording import describe as describe_model
 from neurosim.hypotheses._cache import open_cache
 from neurosim.plumbing._deferred import deferred
-from neurosim.plumbing._dependency_hash import Account
+from neurosim.plumbing._dependency_hash import DependencyHash
 from neurosim.plumbing._parallel import each_result
 from neurosim.plumbing._parcel import Parcel
 from neurosim.plumbing._rules import brief
@@ -92,8 +92,8 @@ def _keys(
 ) -> dict[tuple[int, str], str]:
     """Return the key of each score that is safe to keep."""
     libraries: dict[str, str | None] = {}
-    scorers = [Account([measure, model]).digest(libraries) for model in models]
-    images = {name: Account(reader).digest(libraries) for name, reader in readers.items()}
+    scorers = [DependencyHash([measure, model]).digest(libraries) for model in models]
+    images = {name: DependencyHash(reader).digest(libraries) for name, reader in readers.items()}
     keys = {}
     for number, scorer in enumerate(scorers):
         for name, image in images.items():

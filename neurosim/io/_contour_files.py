@@ -13,9 +13,9 @@ from neurosim.contours import hysteresis, soft_map
 from neurosim.contours._exposure import Exposure, in_fitted_range
 from neurosim.contours._readout import ContourModel, readout
 from neurosim.core._wiring import sees_colour
-from neurosim.io._folders import claim, distinct_stems, name_key
+from neurosim.io._folders import claim_unique_name, distinct_stems, name_key
 from neurosim.io._images import label_image, read_pages, write_png
-from neurosim.io._overwriting import Guard, is_marked, our_picture
+from neurosim.io._overwriting import OverwriteGuard, is_marked, our_picture
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._progress import progress
 
@@ -47,14 +47,16 @@ def write_contours(
     colour = overlaid or sees_colour(readout(model))
     stems = distinct_stems(images)
     taken = set(map(name_key, stems))
-    guard = Guard(images)
+    guard = OverwriteGuard(images)
     jobs = list(zip(images, stems, strict=True))
 
     def targets(stem: str, pages: int, taken: set[str]) -> list[Path]:
         if pages == 1:
             names = [stem]
         else:
-            names = [claim(f"{stem}-page{number + 1}", taken) for number in range(pages)]
+            names = [
+                claim_unique_name(f"{stem}-page{number + 1}", taken) for number in range(pages)
+            ]
         paths = [folder / f"{name}.png" for name in names]
         for path in paths:
             guard.check(path, _is_ours)
@@ -106,7 +108,7 @@ def _possible_stems(picture: Path) -> set[str]:
     return {stem, re.sub(r"-page\d+(-\d+)?$", "", stem)}
 
 
-def _contested_stems(folder: Path, stems: set[str], guard: Guard) -> set[str]:
+def _contested_stems(folder: Path, stems: set[str], guard: OverwriteGuard) -> set[str]:
     """Return the stems whose pictures might overwrite a file that must be kept."""
     contested: set[str] = set()
     if not folder.is_dir():

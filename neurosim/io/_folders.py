@@ -67,7 +67,7 @@ def distinct_stems(paths: Sequence[Path]) -> list[str]:
             if counts[name_key(stems[index])] > 1:
                 stems[index] = longer_name(path)
     taken: set[str] = set()
-    return [claim(stem, taken) for stem in stems]
+    return [claim_unique_name(stem, taken) for stem in stems]
 
 
 def _with_extension(path: Path) -> str:
@@ -78,7 +78,7 @@ def _with_folder_and_extension(path: Path) -> str:
     return f"{path.resolve().parent.name}-{_with_extension(path)}"
 
 
-def claim(stem: str, taken: set[str]) -> str:
+def claim_unique_name(stem: str, taken: set[str]) -> str:
     """Return the stem, numbered if it is already taken, and mark the result as taken."""
     name, number = stem, 1
     while name_key(name) in taken:

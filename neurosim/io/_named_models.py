@@ -14,7 +14,7 @@ from typing import Any
 from neurosim.cells import FunctionCell
 from neurosim.cells._torch import is_module_type, torch_layer
 from neurosim.core import Cell, Network, Population
-from neurosim.io._folders import claim
+from neurosim.io._folders import claim_unique_name
 from neurosim.io._store import load
 from neurosim.plumbing._rules import brief, unknown_name
 
@@ -57,7 +57,7 @@ def find_models(
     """Return models by label. A setting named ``label.parameter`` applies to that one alone."""
     if not isinstance(names, Mapping):
         taken: set[str] = set()
-        names = {claim(_label(name, catalogue), taken): name for name in names}
+        names = {claim_unique_name(_label(name, catalogue), taken): name for name in names}
     owners = {key: key.rpartition(".")[0] for key in settings}
     for owner in set(owners.values()) - {"", *names}:
         raise ValueError(unknown_name("this command", "model", owner, names))

@@ -17,7 +17,7 @@ _CHECKSUM = "neurosim pixels"
 Recogniser = Callable[[Path, bool], bool]
 
 
-class Guard:
+class OverwriteGuard:
     """Knows a command's input pictures, under whatever names and links lead to them.
 
     Other inputs, such as models and code, need no listing: none can pass for an output.

@@ -6,13 +6,13 @@ import numpy as np
 from PIL import Image
 
 from neurosim.io._images import write_png
-from neurosim.io._overwriting import Guard, our_picture
+from neurosim.io._overwriting import OverwriteGuard, our_picture
 from neurosim.numerics._arrays import Array
 
 
 def check_regions(path: Path, inputs: list[Path]) -> None:
     """Refuse a path at which `write_regions` would destroy something."""
-    Guard(inputs).check(path, our_picture("L", _looks_like_regions))
+    OverwriteGuard(inputs).check(path, our_picture("L", _looks_like_regions))
 
 
 def write_regions(path: Path, regions: Array, k: int) -> None:

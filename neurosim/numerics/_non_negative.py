@@ -9,7 +9,7 @@ from neurosim.numerics._arrays import Array
 _MOST_STEPS = 50_000
 
 
-class Solution(NamedTuple):
+class WeightFit(NamedTuple):
     """The weights, and how the search for them went."""
 
     weights: Array
@@ -17,7 +17,7 @@ class Solution(NamedTuple):
     converged: bool
 
 
-def active_set(gram: Array, target: Array) -> Solution:
+def active_set(gram: Array, target: Array) -> WeightFit:
     """Solve exactly, by Lawson and Hanson's method."""
     from scipy.optimize import nnls
 
@@ -26,10 +26,10 @@ def active_set(gram: Array, target: Array) -> Solution:
     kept = spectrum > 1e-12 * spectrum[-1]
     root, basis = np.sqrt(spectrum[kept]), vectors[:, kept].T
     weights, _ = nnls(root[:, None] * basis, basis @ target / root, maxiter=50 * len(target))
-    return Solution(weights / scale, 1, True)
+    return WeightFit(weights / scale, 1, True)
 
 
-def gradient_descent(gram: Array, target: Array) -> Solution:
+def gradient_descent(gram: Array, target: Array) -> WeightFit:
     """Descend the gradient with Nesterov's momentum, clipping at 0."""
     gram, target, scale = _standardised(gram, target)
     rate, tolerance = 1 / np.linalg.eigvalsh(gram)[-1], 1e-9 * np.abs(target).max()
@@ -38,11 +38,11 @@ def gradient_descent(gram: Array, target: Array) -> Solution:
     for step in range(1, _MOST_STEPS + 1):
         moved = np.maximum(ahead - rate * (gram @ ahead - target), 0)
         if np.abs(moved - ahead).max() <= rate * tolerance:
-            return Solution(moved / scale, step, True)
+            return WeightFit(moved / scale, step, True)
         heads_uphill = (ahead - moved) @ (moved - weights) > 0
         run = 0 if heads_uphill else run + 1
         weights, ahead = moved, moved + run / (run + 3) * (moved - weights)
-    return Solution(weights / scale, _MOST_STEPS, False)
+    return WeightFit(weights / scale, _MOST_STEPS, False)
 
 
 def _standardised(gram: Array, target: Array) -> tuple[Array, Array, Array]:

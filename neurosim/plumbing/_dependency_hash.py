@@ -32,7 +32,7 @@ _BOOKKEEPING = {
 _HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 
 
-class Account:
+class DependencyHash:
     """Everything that an object depends on.
 
     Without ``data``, arrays and files are not read for the `digest`. With ``sealed``, the content
@@ -100,8 +100,8 @@ class Account:
             return itertools.chain.from_iterable(thing.items())
         if kind in (set, frozenset):
             return sorted(thing, key=repr)
-        if hasattr(kind, "_accounted"):  # a wrapper that pickles as bytes says what it holds
-            return [] if self._sealed else [thing._accounted()]
+        if hasattr(kind, "_hashed_content"):  # a wrapper that pickles as bytes says what it holds
+            return [] if self._sealed else [thing._hashed_content()]
         if isinstance(thing, types.ModuleType):
             return self._module(thing)
         if isinstance(thing, type):

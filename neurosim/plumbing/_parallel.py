@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from neurosim.plumbing._dependency_hash import Account
+from neurosim.plumbing._dependency_hash import DependencyHash
 from neurosim.plumbing._parcel import UNPACKABLE, Parcel, pack, unpack
 from neurosim.plumbing._progress import progress
 from neurosim.plumbing._threads import one_thread, thread_count
@@ -43,7 +43,7 @@ def _work(function: Parcel, number: int, job: bytes) -> tuple[int, Any]:
 
 def _can_send_to_workers(function: Any, jobs: Sequence[Any]) -> bool:
     """Say whether a worker is sure to do just what this process would."""
-    if Account((function, list(jobs)), data=False).digest() is None:
+    if DependencyHash((function, list(jobs)), data=False).digest() is None:
         return False
     try:
         pack((function, jobs[-1]), exactly=True)

@@ -13,7 +13,7 @@ import warnings
 import weakref
 from typing import Any
 
-from neurosim.plumbing._dependency_hash import Account, contents, reduced
+from neurosim.plumbing._dependency_hash import DependencyHash, contents, reduced
 
 # cloudpickle has one registry for the process, and Dask and joblib pack on threads of their own.
 _packing = threading.RLock()
@@ -35,7 +35,7 @@ class Parcel:
     def __init__(self, content: Any) -> None:
         self.content = content
 
-    def _accounted(self) -> Any:
+    def _hashed_content(self) -> Any:
         return self.content
 
     @functools.cached_property
@@ -51,13 +51,15 @@ class Parcel:
 
 def pack(content: Any, exactly: bool = False) -> bytes:
     """Serialise some work. Unless ``exactly``, a module that cannot travel is only named."""
-    account = Account(content, data=False, sealed=True)
+    dependencies = DependencyHash(content, data=False, sealed=True)
     try:
-        return _dump((os.getpid(), account.imports, content), account.homes, whole_modules=True)
+        return _dump(
+            (os.getpid(), dependencies.imports, content), dependencies.homes, whole_modules=True
+        )
     except UNPACKABLE as error:
         if exactly:
             raise
-        packed = _dump((os.getpid(), {}, content), account.homes, whole_modules=False)
+        packed = _dump((os.getpid(), {}, content), dependencies.homes, whole_modules=False)
         warnings.warn(
             f"a module of yours cannot be sent ({error}), so workers import their own copy; "
             "restart them after editing it",

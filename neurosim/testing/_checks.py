@@ -12,7 +12,7 @@ from scipy import signal
 
 from neurosim.core import Cell, Circuit, Population
 from neurosim.core._hooks import read_kernel
-from neurosim.core._immutable import ingredients
+from neurosim.core._immutable import parts_in_order
 from neurosim.core._locality import CIRCUIT_TOLERANCE, maps_of, reach_faults
 from neurosim.core._model_json import from_json, to_json
 from neurosim.core._population import is_table
@@ -287,7 +287,7 @@ def _electrode(trial: Trial) -> Iterator[str]:
 
 
 def _repr(trial: Trial) -> Iterator[str]:
-    for part in ingredients(trial.model):
+    for part in parts_in_order(trial.model):
         if isinstance(part, Population) and is_table(part):  # which prints a summary
             continue
         text, inputs = with_named_inputs(part)

@@ -18,7 +18,7 @@ from neurosim.fitting._readout_fits import V1_BANK
 from neurosim.fitting._result import SCORES, parameter_rows
 from neurosim.io import load, save
 from neurosim.io._atomic import replacing_together
-from neurosim.io._overwriting import Guard
+from neurosim.io._overwriting import OverwriteGuard
 from neurosim.plumbing._digits import to_precision, with_error
 from neurosim.plumbing._parallel import all_results
 from neurosim.viz._fitted_cells import is_readout
@@ -39,7 +39,7 @@ _TUNING: dict[str, Callable[..., xr.Dataset]] = {
 
 def check_fit_folder(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_fits` would destroy something."""
-    guard, results = Guard(inputs), folder / "results.nc"
+    guard, results = OverwriteGuard(inputs), folder / "results.nc"
     guard.check(results, functools.partial(is_result, "bits_per_spike"))
     guard.check(folder / "report.html", lambda *given: results.exists() and is_report(*given))
     guard.check(

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from neurosim.analysis.fits._between import finely_sampled, trusted_curves
+from neurosim.analysis.fits._fine_curves import finely_sampled, trusted_curves
 from neurosim.core import Cell, Network, Population, Recording
 from neurosim.fitting import Fit, Fits
 from neurosim.plumbing._rules import brief

@@ -16,7 +16,7 @@ from neurosim.contours._benchmark import as_doubles
 from neurosim.io import load, save
 from neurosim.io._atomic import replacing, replacing_together
 from neurosim.io._images import write_png
-from neurosim.io._overwriting import SOFTWARE, Guard, our_picture
+from neurosim.io._overwriting import SOFTWARE, OverwriteGuard, our_picture
 from neurosim.io._picture_formats import open_unlimited
 from neurosim.io.tables._writing import write_table
 from neurosim.plumbing._progress import progress
@@ -32,7 +32,7 @@ _FIRST_CURVE_SIZE, _FIRST_COMPARISON_SIZE = (720, 690), (1020, 510)
 
 def check_evaluation(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_evaluation` would destroy something."""
-    guard = Guard(inputs)
+    guard = OverwriteGuard(inputs)
     guard.check(folder / "evaluation.nc", functools.partial(is_result, "ods"))
     guard.check(folder / "images.csv", _is_table)
     guard.check(folder / "precision-recall.png", functools.partial(_is_plot, _FIRST_CURVE_SIZE))
@@ -57,7 +57,7 @@ def write_evaluation(
 
 def check_comparison(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_comparison` would destroy something."""
-    guard = Guard(inputs)
+    guard = OverwriteGuard(inputs)
     guard.check(folder / "comparison.nc", functools.partial(is_result, "improvement"))
     guard.check(folder / "images.csv", _is_table)
     guard.check(folder / "comparison.png", functools.partial(_is_plot, _FIRST_COMPARISON_SIZE))
@@ -76,8 +76,8 @@ def write_comparison(result: xr.Dataset, folder: Path) -> None:
 
 def check_characterization(folder: Path) -> None:
     """Refuse a folder in which `write_characterization` would destroy something."""
-    Guard().check(folder / "results.nc", functools.partial(is_result, "phenomenon"))
-    Guard().check(folder / "report.html", is_report)
+    OverwriteGuard().check(folder / "results.nc", functools.partial(is_result, "phenomenon"))
+    OverwriteGuard().check(folder / "report.html", is_report)
 
 
 def write_characterization(results: xr.DataTree, models: Mapping[str, Any], folder: Path) -> None:
@@ -89,8 +89,8 @@ def write_characterization(results: xr.DataTree, models: Mapping[str, Any], fold
 
 def check_similarity(folder: Path) -> None:
     """Refuse a folder in which `write_similarity` would destroy something."""
-    Guard().check(folder / "similarity.nc", functools.partial(is_result, "similarity"))
-    Guard().check(folder / "similarity.png", functools.partial(_is_plot, None))
+    OverwriteGuard().check(folder / "similarity.nc", functools.partial(is_result, "similarity"))
+    OverwriteGuard().check(folder / "similarity.png", functools.partial(_is_plot, None))
 
 
 def write_similarity(result: xr.Dataset, folder: Path) -> None:

@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from neurosim.io._shown_text import printable
+from neurosim.io._printable import printable
 
 PANEL = (3.6, 2.8)  # inches
 MOST_PANELS = 48

@@ -15,7 +15,7 @@ from neurosim.analysis.summary._findings import Findings
 from neurosim.analysis.summary._table import joined, measure_units
 from neurosim.io import save
 from neurosim.io._atomic import replacing_together
-from neurosim.io._overwriting import Guard
+from neurosim.io._overwriting import OverwriteGuard
 from neurosim.io.spikes._sessions import Session
 from neurosim.io.tables._writing import write_table
 from neurosim.plumbing._progress import progress
@@ -35,7 +35,7 @@ _CONCAT_OPTIONS: dict[str, Any] = {
 
 def check_unit_folder(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse a folder in which `write_units` would destroy something."""
-    guard, results = Guard(inputs), folder / "results.nc"
+    guard, results = OverwriteGuard(inputs), folder / "results.nc"
     guard.check(results, functools.partial(is_result, "p_tuned"))
     guard.check(folder / "report.html", lambda *given: results.exists() and is_report(*given))
     guard.check(folder / "units.csv", lambda path, _: _is_our_table(path, results))

@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 import neurosim as ns
 from neurosim import analysis, protocols
-from neurosim.analysis._noise import Noise
+from neurosim.analysis._noise import TrialNoise
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +58,7 @@ def test_noise_on_a_plateau_is_not_suppression():
 
 
 def test_the_deviance_of_counts_is_poissons():
-    noise = Noise(np.array([0, 1, 0]), 0, 1e-6, 100)
+    noise = TrialNoise(np.array([0, 1, 0]), 0, 1e-6, 100)
     expected, observed = np.array([3, 8, 20]), np.array([5, 4, 21])
     exact = 2 * 7 * (observed * np.log(observed / expected) - observed + expected)
     np.testing.assert_allclose(noise.residuals(expected, observed, 7) ** 2, exact, rtol=1e-3)

@@ -8,13 +8,13 @@ from scipy import stats
 
 import neurosim as ns
 from neurosim.plumbing import _parallel
-from neurosim.plumbing._dependency_hash import Account
+from neurosim.plumbing._dependency_hash import DependencyHash
 
 IMAGES = {f"{n:02}": np.random.default_rng(n).random((24, 24)) for n in range(12)}
 
 
 def fingerprint(thing):
-    digest = Account(thing).digest()
+    digest = DependencyHash(thing).digest()
     assert digest
     return digest
 

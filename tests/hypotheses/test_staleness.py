@@ -15,7 +15,7 @@ import pytest
 
 import neurosim as ns
 from neurosim.plumbing import _parallel
-from neurosim.plumbing._dependency_hash import Account
+from neurosim.plumbing._dependency_hash import DependencyHash
 from neurosim.plumbing._parcel import pack, unpack
 
 IMAGES = {str(n): np.ones((4, 4)) for n in range(5)}
@@ -109,7 +109,9 @@ def test_workers_run_the_code_in_memory_and_not_the_file(kind, lab):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_unchanged_code_keeps_its_digest(kind, lab):
-    first, again, edited = (Account(as_cell(getattr(lab(g), kind))).digest() for g in (2, 2, 3))
+    first, again, edited = (
+        DependencyHash(as_cell(getattr(lab(g), kind))).digest() for g in (2, 2, 3)
+    )
     assert first == again != edited
 
 
@@ -125,10 +127,10 @@ def test_code_that_cannot_be_followed_is_computed_again_and_here(lab, tmp_path):
 
 def test_a_digest_is_the_same_in_another_process(lab, tmp_path):
     script = (
-        "import mylab.models; from neurosim.plumbing._dependency_hash import Account\n"
-        "print(Account(mylab.models.Inside()).digest())"
+        "import mylab.models; from neurosim.plumbing._dependency_hash import DependencyHash\n"
+        "print(DependencyHash(mylab.models.Inside()).digest())"
     )
-    here = Account(lab(2).Inside()).digest()
+    here = DependencyHash(lab(2).Inside()).digest()
     there = subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True)
     assert there == f"{here}\n"
 
@@ -146,7 +148,7 @@ def test_a_library_counts_by_its_files_and_not_by_its_version(tmp_path, monkeypa
 
     def digest(changed):
         os.utime(path, (changed, changed))
-        return Account(model).digest()
+        return DependencyHash(model).digest()
 
     assert digest(1000) == digest(1000) != digest(2000)
     assert digest(time.time()) is None  # it may no longer be what this process has loaded

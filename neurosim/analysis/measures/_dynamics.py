@@ -14,9 +14,8 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _SUSTAINED = 0.2  # the last part of a flash
-_LEAST_Z_SCORE = (
-    3.0  # standard errors above the blank, which noise before the response seldom reaches
-)
+#: Standard errors above the blank, which noise before the response seldom reaches.
+_LEAST_Z_SCORE = 3.0
 _NEAR_PEAK = 0.8  # of the peak; above it, single noisy bins no longer show the rise
 
 

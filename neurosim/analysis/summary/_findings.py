@@ -8,7 +8,7 @@ import xarray as xr
 from neurosim.analysis._responses import gather, mean_of, moments
 from neurosim.analysis._samples import CurveSample, each_sample, stacked
 from neurosim.analysis._significance import CHANCE, tuning_p_value
-from neurosim.analysis.fits._between import trusted_curves
+from neurosim.analysis.fits._fine_curves import trusted_curves
 from neurosim.analysis.measures._dynamics import latency
 from neurosim.analysis.measures._measuring import NO_RESPONSE
 from neurosim.analysis.measures._modulation import f1_f0

@@ -17,7 +17,7 @@ from neurosim.cells.surround._neighbourhood import Neighbourhood
 from neurosim.core._recording import frames_of, respond
 from neurosim.core._wiring import afferents
 from neurosim.numerics._arrays import Array
-from neurosim.numerics._non_negative import Solution, active_set, gradient_descent
+from neurosim.numerics._non_negative import WeightFit, active_set, gradient_descent
 from neurosim.plumbing._deferred import deferred
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
@@ -88,7 +88,9 @@ def fit_pool(
     return [each.weights for each in solutions], history
 
 
-def _above_floor(solve: Callable[[Array, Array], Solution], sums: Array, floor: float) -> Solution:
+def _above_floor(
+    solve: Callable[[Array, Array], WeightFit], sums: Array, floor: float
+) -> WeightFit:
     """Solve for the weights, with the constant at or above a floor."""
     solution = solve(sums[:-1, :-1], sums[:-1, -1] - floor * sums[:-1, 0])
     solution.weights[0] += floor
@@ -99,7 +101,7 @@ def _maximise_likelihood(
     one_pass: Callable[[Sequence[Array | None]], list[Array]],
     plain: list[Array],
     floors: list[float],
-) -> list[Solution]:
+) -> list[WeightFit]:
     """Use Fisher scoring: least squares again and again, weighted by 1 / variance²."""
     # Half of the mean comes from the constant, so that no sample starts with a tiny variance.
     best = [
@@ -127,7 +129,7 @@ def _maximise_likelihood(
         if converged_at.all():
             break
     return [
-        Solution(weights, int(passes) or _MOST_PASSES, converged=bool(passes))
+        WeightFit(weights, int(passes) or _MOST_PASSES, converged=bool(passes))
         for weights, passes in zip(best, converged_at, strict=True)
     ]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from neurosim.io._atomic import replacing
-from neurosim.io._shown_text import printable
+from neurosim.io._printable import printable
 
 
 def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:

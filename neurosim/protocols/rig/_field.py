@@ -32,9 +32,8 @@ _DEPTH = 0.1  # of the contrast, which a strip loses; a small change keeps the c
 _MOST_MOVES = 4
 _WORTH_MOVING = 1.005  # times the response to a small patch
 _NEAR = 0.1  # pixels; two places that are nearer than this count as one
-_MORE_REPEATS = (
-    9  # times a noisy cell's usual number, since a strip holds only part of its response
-)
+#: A noisy cell gets so many times its usual repeats, since a strip holds only part of its response.
+_MORE_REPEATS = 9
 _GOOD_ENOUGH = 0.5  # of a cell's best response, for it to be mapped with another cell's grating
 
 

@@ -15,7 +15,7 @@ from neurosim.engine import _clips as engine
 from neurosim.engine._box import Box
 from neurosim.engine._frames import Frames
 from neurosim.engine._graph import with_afferents
-from neurosim.engine._node import Stage
+from neurosim.engine._node import ClipStage
 from neurosim.engine._past import History
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._luminance import luma
@@ -160,7 +160,7 @@ def _may_hold_noise_still(subject: Subject) -> bool:
     """
     if "_may_hold_noise_still" not in vars(subject):
         nodes = with_afferents(nodes_of(subject))
-        reused = [each for each in nodes if each.stage < Stage.TIMED]
+        reused = [each for each in nodes if each.stage < ClipStage.TIMED]
         reused += [feeder for each in nodes if each.memory for feeder in each.afferents]
         vars(subject)["_may_hold_noise_still"] = not never_changes(subject) and any(
             not is_known(each.cell) for each in with_afferents(reused)

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from neurosim.io._atomic import write_text
-from neurosim.io._shown_text import printable
+from neurosim.io._printable import printable
 from neurosim.viz._plot import plot
 from neurosim.viz._style import style
 
