@@ -1,5 +1,6 @@
 """``neurosim measure``."""
 
+import contextlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,12 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
         return [(float(start or "-inf"), float(stop or "inf")) for start, stop in pairs]
     except ValueError:
         raise click.BadParameter("give seconds as FROM:TO, such as 20:36.") from None
+
+
+def _blank(_context: Any, _option: Any, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in each for each in given):
+        raise click.BadParameter("give a column and its value, such as direction=-1.")
+    return dict(each.split("=", 1) for each in given)
 
 
 @click.command(short_help="Measure every unit of a recording, and write a table and a report.")
@@ -41,6 +48,13 @@ def _intervals(_context: Any, _option: Any, given: tuple[str, ...]) -> Any:
 )
 @click.option("--stimulus", multiple=True, help="A column that describes the stimulus. Repeatable.")
 @click.option("--state", multiple=True, help="A column such as running, or none. Repeatable.")
+@click.option(
+    "--blank",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_blank,
+    help="What marks the trials without a stimulus, which then give the spontaneous rate.",
+)
 @click.option("--temporal-frequency", type=POSITIVE, help="Of a drifting grating, for F1/F0.")
 @click.option("--onset", help="The column of TRIALS that has the onsets, if its name does not say.")
 @click.option(
@@ -77,6 +91,7 @@ def measure(
     decimal: str | None,
     frame_rate: float | None,
     start: float,
+    blank: dict[str, str],
     **layout: Any,
 ) -> None:
     """Measure each unit in SPIKES, and write DIR/report.html, DIR/units.csv and DIR/results.nc.
@@ -99,6 +114,7 @@ def measure(
     def note(message: Any, *_: Any, **__: Any) -> None:
         is_of_spikes = str(message).startswith(f"{spikes}: ")
         text = str(in_flags(message, by="by" if is_of_spikes else "stimulus", states="state"))
+        text = text.replace(" blank=", " --blank")
         if text not in notes:
             notes.append(text)
             _options.complain(text, "warning")
@@ -124,16 +140,17 @@ def measure(
             session = Session.of(whole, schedule, exclude)
         except ValueError as error:
             message = str(in_flags(error))
-            if "clocks" in str(error):
+            if "clocks" in message or "units of the onsets" in message:
                 message += "; --time-units and --onset-units say those"
             raise ValueError(message) from None
         try:
+            first_unit = session.recording(slice(1))
             design = design_of(
-                session.recording(slice(1)),
+                first_unit,
                 window,
                 _columns(stimulus),
                 [] if state == ("none",) else _columns(state),
-                None,
+                _as_values(blank, first_unit.labels) or None,
                 temporal_frequency,
             )
         except ValueError as error:
@@ -150,3 +167,18 @@ def _columns(headings: tuple[str, ...]) -> list[str] | None:
     from neurosim.analysis.spikes._schedule import column_name
 
     return [column_name(each) for each in headings] or None
+
+
+def _as_values(texts: dict[str, str], trials: Any) -> dict[str, Any]:
+    """Turn what was typed for each column into a value of that column's type."""
+    from neurosim.analysis.spikes._schedule import column_name
+
+    values: dict[str, Any] = {}
+    for heading, text in texts.items():
+        name = column_name(heading)
+        values[name] = text
+        if name in trials.coords and trials[name].dtype.kind in "biuf":
+            number = {"true": "1", "false": "0", "": "nan"}.get(text.lower(), text)
+            with contextlib.suppress(ValueError):  # it then matches no trial, which is reported
+                values[name] = float(number)
+    return values

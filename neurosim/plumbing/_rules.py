@@ -121,7 +121,7 @@ def unknown_name(owner: str, what: str, name: str, known: Iterable[str]) -> str:
 #: The arguments that have command options. Any other word before = may be part of a file's name.
 _ARGUMENTS = (
     r"\b(before|by|decimal|duration|exclude|frame_rate|label|onset|sample_rate|sheet|states|table"
-    r"|time_units|variable)="
+    r"|time_units|variable|window)="
 )
 
 

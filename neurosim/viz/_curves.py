@@ -9,10 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from neurosim.analysis._responses import labels_cells
 from neurosim.core._source import PREFIX
 from neurosim.viz._canvas import Canvas
 from neurosim.viz._populations import has_many_neurons, is_swept, neuron_dims, plot_many_neurons
-from neurosim.viz._recorded_units import plot_polar, plot_units, suits_panels
+from neurosim.viz._recorded_units import plot_polar, plot_units, recorded_dim, suits_panels
 from neurosim.viz._style import (
     PANEL,
     axis_label,
@@ -47,10 +48,13 @@ def plot_curves(
         return plot_polar(canvas.given, responses, error, fitted, blank)
     if has_many_neurons(responses):
         return plot_many_neurons(canvas, responses, fitted)
-    dims = sorted(
-        responses.dims,
-        key=lambda d: (d != "time", d == "fit", str(d).startswith(PREFIX), -responses.sizes[d]),
-    )
+    units = recorded_dim(responses) if responses.ndim > 2 else None  # which each get a panel
+
+    def order(dim: Hashable) -> tuple[Any, ...]:
+        is_model = str(dim).startswith(PREFIX)
+        return dim != "time", dim == units, dim == "fit", is_model, -responses.sizes[dim]
+
+    dims = sorted(responses.dims, key=order)
     if dims[0] == "orientation" and "period" in responses["orientation"].attrs:
         centred = _peak_in_the_middle(responses)
         responses = responses.assign_coords(orientation=centred(responses["orientation"]))
@@ -64,7 +68,7 @@ def plot_curves(
     for axes, (where, title) in zip(drawn, parts, strict=True):
         part = responses[where]
         many = len(dims) > 1 and responses.sizes[dims[1]] > _MOST_LINES
-        if many and not str(dims[1]).startswith(PREFIX) and error is None and fitted is None:
+        if many and not labels_cells(dims[1]) and error is None and fitted is None:
             _heat_map(axes, part, dims[0], dims[1])
         else:
             own_error = None if error is None else error[where]

@@ -16,7 +16,7 @@ from neurosim.core._source import PREFIX
 from neurosim.io._map_colours import map_colours
 from neurosim.numerics._arrays import Array
 from neurosim.viz._canvas import Canvas
-from neurosim.viz._recorded_units import recorded_dim
+from neurosim.viz._recorded_units import MOST_UNITS, recorded_dim
 from neurosim.viz._style import (
     MOST_PANELS,
     axis_label,
@@ -31,6 +31,7 @@ _MOST_LINES = 24  # neurons
 _TALL = (4.4, 3.8)  # inches
 _MOST_LABELS = 12
 _SATURATED = 0.002  # of the responses, so that a few strong ones do not darken the rest
+_FADED = 0.25  # of its contrast, for a map that may be only noise
 _FIELD_RADIUS = 3.5  # standard deviations of a field's energy
 
 
@@ -116,6 +117,7 @@ def plot_mosaic(canvas: Canvas, maps: xr.DataArray, note: str = "") -> list[Axes
         for d in ("x", "y")
     )
     size = f"{count:,} neurons, in tiles of {extent} {maps['x'].attrs.get('units', 'px')}"
+    is_named = cells == [recorded_dim(maps)] and count <= MOST_UNITS
     for axes, (where, title) in zip(drawn, parts, strict=True):
         tiles = np.full((rows * columns, height + gap, width + gap), np.nan, np.float32)
         values = maps[where].transpose(*cells, "y", "x").values
@@ -127,6 +129,12 @@ def plot_mosaic(canvas: Canvas, maps: xr.DataArray, note: str = "") -> list[Axes
         axes.set_yticks(ticks * (height + gap) + height / 2, map(str, ticks * columns))
         axes.set(xticks=[], facecolor="0.7", title=title, xlabel=size + note)
         axes.set_ylabel("neurons before the row")
+        if is_named:
+            axes.set(yticks=[], ylabel="")
+            for number, label in enumerate(maps[cells[0]].values):
+                row, column = divmod(number, columns)
+                place = column * (width + gap), row * (height + gap)
+                axes.text(*place, short(label), size=7, va="top")
         axes.spines[:].set_visible(False)
     canvas.colorbar(image, ax=drawn, label=axis_label(maps), shrink=0.6)
     return drawn
@@ -145,10 +153,15 @@ def plot_fields(canvas: Canvas, result: xr.Dataset) -> None:
     if any(each.sizes[dim] < fields.sizes[dim] for dim, each in windows.items()):
         coords = {dim: fields[dim].variable[: each.sizes[dim]] for dim, each in windows.items()}
         cut = fields.variable.isel(windows)
-        fields = xr.DataArray(cut, coords)
+        labels = {dim: fields[dim].variable for dim in neuron_dims(fields)}
+        fields = xr.DataArray(cut, coords | labels)
         note += "\neach cut out around its field"
     peak = abs(fields).max(["y", "x"])
     scaled = fields / peak.where(peak > 0, 1)
+    is_significant = energy.sum(["y", "x"]) > 0
+    if not is_significant.all():
+        scaled = scaled.where(is_significant, _FADED * scaled)
+        note += "\nfaded if nothing is significant"
     scaled.attrs = {"long_name": "receptive field, relative to its peak"}
     plot_mosaic(canvas, scaled, note)
 

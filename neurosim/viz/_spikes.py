@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from neurosim.analysis.spikes._conditions import condition_names
+from neurosim.analysis.spikes._blanks import flagged_as_blank
+from neurosim.analysis.spikes._conditions import condition_names, level_count
 from neurosim.analysis.spikes._psth import psth
 from neurosim.analysis.spikes._spike_times import as_spikes
 from neurosim.viz._canvas import Canvas
@@ -66,8 +67,7 @@ def _plot_population(canvas: Canvas, spikes: xr.DataArray) -> None:
 
 def _draw_raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:
     conditions = condition_names(spikes, None) if rows == "trial" else []
-    # The rows are sorted by the condition with the fewest values.
-    name = min(conditions, key=lambda each: len(set(map(str, spikes[each].values))), default=rows)
+    name = _sorting_condition(spikes, conditions) if conditions else rows
     if conditions:
         spikes = spikes.isel(trial=np.argsort(spikes[name].values, kind="stable"))
     row, _ = np.nonzero(~np.isnan(spikes.values))
@@ -89,6 +89,15 @@ def _draw_raster(axes: Axes, spikes: xr.DataArray, rows: str) -> None:
     every = math.ceil(len(starts) / (_MOST_LABELS if conditions else _MOST_LABELS / 2))
     axes.set_yticks((starts + ends - 1)[::every] / 2, labels[starts][::every])
     axes.set(ylim=(len(labels) - 0.5, -0.5), ylabel=axis_label(spikes[name]))
+
+
+def _sorting_condition(spikes: xr.DataArray, conditions: list[str]) -> str:
+    """Choose the condition with the fewest values, unless it only tells blanks from stimuli."""
+    is_shown = np.ones(spikes.sizes["trial"], bool)
+    for name in conditions:
+        is_shown &= spikes[name].notnull().values & ~flagged_as_blank(spikes[name])
+    varied = [name for name in conditions if level_count(spikes[name][is_shown]) > 1]
+    return min(varied or conditions, key=lambda name: level_count(spikes[name]))
 
 
 def _draw_psth(axes: Axes, spikes: xr.DataArray) -> None:

@@ -136,3 +136,16 @@ def test_a_real_complex_cell_has_excitatory_and_suppressive_filters(data):
     found = result.eigenvalue[result.exceeds_null]
     assert (found > 0).sum() >= 4
     assert (found < 0).sum() >= 1
+
+
+def test_noise_that_was_shown_late_in_a_recording_needs_its_times():
+    random = np.random.default_rng(0)
+    bars, onsets = random.integers(0, 2, (3000, 4)), 100 + np.arange(3000) / 100
+    evoked = onsets[(bars[:, 1] == 1) & (random.random(3000) < 0.5)] + 0.025
+    spikes = {"a": np.sort([*random.uniform(0, 131, 2000), *evoked])}
+    with pytest.warns(UserWarning, match="assign_coords") as caught:
+        triggered_average(bars, spikes, 0.05, frame_rate=100)
+    assert caught[0].filename == __file__
+    movie = xr.DataArray(bars, dims=("time", "x")).assign_coords(time=onsets)
+    found = triggered_average(movie, spikes, 0.05).significant.squeeze()
+    assert np.argwhere(found.transpose("lag", "x").values).tolist() == [[2, 1]]

@@ -283,3 +283,43 @@ def test_a_stimulus_of_any_name_is_found_and_a_measured_angle_is_none():
         ["head_direction", "epoch"],
     )
     assert all(holds(row, preferred_bar=10) for _, row in units.iterrows())
+
+
+def drifting(phases, modulation=1.0, gains=1.0, seed=0):
+    """Draw spikes to a 4 Hz grating. At full modulation the rate is a rectified sine."""
+    random, times = np.random.default_rng(seed), np.arange(1000) / 1000
+    wave = np.maximum(np.sin(8 * np.pi * times + np.radians(phases)[:, None]), 0)
+    heights = 80 * gains * lobes(TABLE.direction)
+    rates = heights[:, None] * (modulation * wave + (1 - modulation) / np.pi)
+    trial, step = np.nonzero(random.random(rates.shape) < rates / 1000)
+    return np.sort([*(TABLE.onset.values[trial] + times[step]), *train(TABLE, seed=seed)])
+
+
+def test_a_simple_cell_is_not_called_complex_when_the_gratings_phase_varies():
+    random = np.random.default_rng(0)
+    fixed, varied = np.zeros(len(TABLE)), random.uniform(0, 360, len(TABLE))
+    trains = {
+        "simple": drifting(fixed),
+        "with a fluctuating gain": drifting(fixed, gains=random.gamma(2, 0.5, len(TABLE))),
+        "complex": drifting(varied, modulation=0),
+        "random phase": drifting(varied),
+        "two phases": drifting(180 * (varied > 180)),
+    }
+    units = measured(trains, temporal_frequency=4)
+    np.testing.assert_allclose(units.f1_f0[:3], [np.pi / 2, np.pi / 2, 0], atol=0.25)
+    assert units.f1_f0[3:].isna().all()
+    assert units.reasons[3:].str.contains("phase of the response differs").all()
+
+
+@pytest.mark.parametrize("measure", [unit_table, ns.analysis.spike_responses])
+def test_a_window_that_holds_the_next_stimulus_is_warned_of(measure):
+    trials = align_spikes(train(TABLE), TABLE, 3)
+    with pytest.warns(UserWarning, match="a trial starts every 2 s") as caught:
+        measure(trials)
+    assert caught[0].filename == __file__
+    measure(trials, (0.05, 2.05))
+
+
+def test_a_duration_in_milliseconds_is_refused_at_once():
+    with pytest.raises(ValueError, match="give duration= in seconds"):
+        align_spikes(train(TABLE), TABLE, 1000)

@@ -196,3 +196,20 @@ def test_its_own_files_are_replaced_and_an_edited_table_is_kept(run, tmp_path):
     code, _, errors = run(*arguments)
     assert (code, "units.csv" in errors) == (1, True)
     assert [(tmp_path / name).read_bytes() for name in FILES] == before
+
+
+def test_a_column_can_be_named_as_marking_the_blank(run, tmp_path):
+    table = schedule(6, direction=[*DIRECTIONS, np.nan])
+    is_blank = table.direction.isna()
+    spikes = train(table, 30.0 * ~is_blank)
+    pd.DataFrame({"Time (s)": spikes}).to_csv(tmp_path / "spikes.csv", index=False)
+    table.fillna(0).assign(Shutter=1 * ~is_blank).to_csv(tmp_path / "trials.csv", index=False)
+    files = [tmp_path / "spikes.csv", tmp_path / "trials.csv"]
+    arguments = ["measure", *files, "--duration", 1, "-o", tmp_path]
+    assert "say so with --blank" in run(*arguments)[2]
+    code, _, errors = run(*arguments, "--blank", "Shutter=0")
+    assert (code, errors) == (0, "")
+    unit = pd.read_csv(tmp_path / "units.csv").iloc[0]
+    on_blanks = [np.sum((spikes >= on) & (spikes < on + 1)) for on in table.onset[is_blank]]
+    assert unit.spontaneous_rate == pytest.approx(np.mean(on_blanks), rel=1e-4)
+    assert (unit.trials, unit.p_tuned > 0.05) == (72, True)

@@ -94,3 +94,37 @@ def test_hundreds_of_spike_trains_make_a_population_raster():
 )
 def test_numbers_have_the_digits_of_their_intervals(numbers, expected):
     assert to_precision(*numbers) == expected
+
+
+def test_a_raster_is_sorted_by_the_stimulus_and_not_by_what_marks_the_blank():
+    direction = np.tile([0, 90, 180, np.nan], 3)
+    marks = {"sf": np.where(direction >= 0, 0.04, np.nan), "is_blank": np.isnan(direction)}
+    trials = analysis.align_spikes(np.arange(12) + 0.5, range(12), 1, direction=direction, **marks)
+    assert ns.plot(trials).axes[0].get_ylabel() == "direction"
+
+
+def test_time_courses_get_a_panel_for_each_unit_whatever_its_id():
+    coords = {"unit": np.arange(13) ** 2, "direction": DIRECTIONS, "time": np.arange(5) / 10}
+    figure = ns.plot(xr.DataArray(np.random.default_rng(0).random((13, 12, 5)), coords))
+    titles = [axes.get_title() for axes in figure.axes if axes.get_title()]
+    assert titles == [f"unit {number**2}" for number in range(13)]
+
+
+def test_a_fit_is_drawn_through_a_peak_beyond_the_last_direction():
+    rates = xr.DataArray([20 * lobes(DIRECTIONS, 345)], {"unit": [7], "direction": DIRECTIONS})
+    angles, radii = ns.plot(analysis.fit_von_mises(rates)).axes[0].lines[0].get_data()
+    assert np.degrees(angles[radii.argmax()]) == pytest.approx(345)
+    assert radii.max() == pytest.approx(20, rel=1e-3)
+
+
+def test_a_mosaic_names_its_units_and_fades_those_with_only_noise():
+    random = np.random.default_rng(0)
+    movie = random.integers(0, 2, (2000, 5, 5))
+    counts = random.poisson(1, (2000, 13))
+    counts[:, 0] += 3 * movie[:, 2, 2]
+    counts = xr.DataArray(counts, {"unit": np.arange(13) + 100}, ("time", "unit"))
+    fields = analysis.triggered_average(movie, counts, 0.02, frame_rate=100, alpha=1e-4)
+    axes = ns.plot(fields).axes[0]
+    assert [text.get_text() for text in axes.texts] == [str(100 + n) for n in range(13)]
+    sheet = abs(axes.images[0].get_array())
+    assert (sheet[:5, :5].max(), sheet[6:].max()) == (1, 0.25)

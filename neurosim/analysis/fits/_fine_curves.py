@@ -6,6 +6,7 @@ import xarray as xr
 from neurosim.analysis._units import degrees_in
 from neurosim.analysis.fits._naka_rushton import naka_rushton
 from neurosim.analysis.fits._von_mises import lobe
+from neurosim.numerics._arrays import Array
 
 _STEPS = 12  # from one stimulus to the next
 
@@ -18,6 +19,8 @@ def finely_sampled(fit: xr.Dataset) -> xr.DataArray:
         return fitted
     shown = fit[along[0]]
     own = np.unique(shown)
+    if fit.attrs["fit"] == "von Mises":
+        own = _round_the_cycle(own, degrees_in(shown))
     places = np.interp(np.arange(_STEPS * (len(own) - 1) + 1) / _STEPS, range(len(own)), own)
     fine = xr.DataArray(places, {along[0]: (along[0], places, shown.attrs)}, along)[along[0]]
     floor = fitted - _rise(fit, shown)  # the baseline, and any blank
@@ -31,6 +34,15 @@ def finely_sampled(fit: xr.Dataset) -> xr.DataArray:
 def trusted_curves(fit: xr.Dataset) -> xr.DataArray:
     """Return the `finely_sampled` fits that have parameters. A line through noise would mislead."""
     return finely_sampled(fit).where(fit["interval"].notnull().any(["parameter", "bound"]))
+
+
+def _round_the_cycle(angles: Array, degrees: float) -> Array:
+    """Add one more step to angles that go all the way round, since the peak may lie within it."""
+    step = np.diff(angles).max(initial=0)
+    for cycle in (180 / degrees, 360 / degrees):
+        if 0.01 * step < cycle - np.ptp(angles) < 1.01 * step:
+            return np.append(angles, angles[0] + cycle)
+    return angles
 
 
 def _rise(fit: xr.Dataset, x: xr.DataArray) -> xr.DataArray:

@@ -13,6 +13,7 @@ from neurosim.analysis._responses import moments
 from neurosim.analysis.receptive_fields._lagged_sums import LaggedSums
 from neurosim.analysis.spikes._clocks import frame_edges
 from neurosim.analysis.spikes._counting import bin_spikes
+from neurosim.analysis.spikes._spike_times import as_trains
 from neurosim.analysis.traces._frames import left_out_note, may_be_counts, near_gaps, paired_in_time
 from neurosim.core._grid import Grid
 from neurosim.core._time import rig_frames
@@ -25,6 +26,7 @@ from neurosim.plumbing._rules import Rule
 _BLOCK_VALUES, _BLOCK_FRAMES = 2**22, 4096
 #: The results that are means over frames, and so must be rescaled when some are left out.
 _AVERAGES = {"receptive_field", "eigenvalue", "spectrum", "null_bounds"}
+_LABEL_TIMES = "give its frames their times, as in movie.assign_coords(time=onsets)"
 
 
 def triggered_average(
@@ -210,7 +212,10 @@ def _movie(stimulus: Any, frame_rate: float | None) -> xr.DataArray:
     if stimulus.dtype.kind not in "biuf" or not stimulus.size:
         raise ValueError(f"stimulus must hold real numbers (got {stimulus.size} {stimulus.dtype})")
     if ("time" in stimulus.coords) == bool(frame_rate):
-        raise ValueError("stimulus needs either a time coordinate or frame_rate=, and not both")
+        raise ValueError(
+            "stimulus needs either a time coordinate or frame_rate=, and not both; with "
+            f"frame_rate= it starts at 0 s, and otherwise {_LABEL_TIMES}"
+        )
     coords = Grid((stimulus.sizes.get("y", 1), stimulus.sizes.get("x", 1))).coords
     missing = {d: coords[d] for d in ("y", "x") if d in space and d not in stimulus.coords}
     if frame_rate:
@@ -223,6 +228,7 @@ def _responses(
 ) -> tuple[xr.DataArray, str]:
     """Return the responses with ``time`` first, and their units; counts become rates."""
     if "spike" in getattr(spikes, "dims", ()) or isinstance(spikes, Mapping):
+        _warn_if_shown_later(spikes, time)
         spikes = bin_spikes(spikes, time)
     if "time" not in getattr(spikes, "dims", ()):
         values = np.squeeze(spikes)
@@ -242,7 +248,7 @@ def _responses(
         own, edges = frame_edges(spikes["time"]), frame_edges(time)
         # Frames that were given only a rate have no clock of their own.
         if edges[0] != 0 or abs(own - own[0] - edges).max() > step / 2:
-            raise ValueError("the responses and the stimulus have different times")
+            raise ValueError(f"the responses and the stimulus have different times; {_LABEL_TIMES}")
     units, known = spikes.attrs.get("units"), spikes.fillna(0)
     # The units "1" are also those of a model's response, which may happen to be whole.
     are_whole = units != "1" and bool(((known % 1 == 0) & (known >= 0)).all())
@@ -252,3 +258,15 @@ def _responses(
         responses = moments(responses)[0]
     responses = responses.transpose("time", ...)
     return (responses / step, "spikes/s") if is_count else (responses, units or "1")
+
+
+def _warn_if_shown_later(spikes: Any, time: xr.DataArray) -> None:
+    """Warn of a movie that starts at 0 s, perhaps by default, in a much longer recording."""
+    edges = frame_edges(time)
+    last = max((train.max() for train in as_trains(spikes).times if train.size), default=0)
+    if edges[0] == 0 and last > 2 * edges[-1]:
+        warnings.warn(
+            f"the stimulus is taken to run from 0 to {edges[-1]:.4g} s, of spikes that go on until "
+            f"{last:.4g} s; if it was shown later, {_LABEL_TIMES}",
+            stacklevel=5,
+        )

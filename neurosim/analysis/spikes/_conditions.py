@@ -108,7 +108,8 @@ def by_condition(values: xr.DataArray, by: By) -> xr.DataArray:
     for name in names:
         if values[name].isnull().any():
             raise ValueError(
-                f"some trials have no {name}; leave them out, or if they showed a blank, give "
+                f"some trials have no {name}; leave them out with "
+                f"trials.sel(trial=trials[{name!r}].notnull()), or if they showed a blank, give "
                 f"spike_responses blank={{{name!r}: np.nan}}"
             )
         labels, place = np.unique(values[name].values, return_inverse=True)

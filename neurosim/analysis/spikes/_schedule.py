@@ -28,7 +28,7 @@ _NO_STIMULUS = re.compile(
 #: The names of its components that show a stimulus, with the surest first and the whole trial last.
 _COMPONENTS = ("grating|gabor|plaid|image|movie|dots|noise|patch", "stim|target", "^(?!trial)", "")
 _NUMBERING = ("trial", "trial_number", "id", "repeat", "repetition")
-_JITTER = 0.05  # of a trial's length
+JITTER = 0.05  # of a trial's length
 _TWO_FRAMES = 0.035  # seconds at 60 Hz, by which a screen may start or stop a stimulus late
 _SHORT_TRIAL = 0.2  # seconds, below which two frames are no longer a small part
 _MOST_OVERLAP = 20  # onsets within one trial, beyond which its length must be in other units
@@ -67,8 +67,13 @@ class Schedule(NamedTuple):
             )
         lengths = _lengths(columns, name)
         duration = duration or _duration(owner, lengths, onsets)
+        if len(onsets) > _MOST_OVERLAP and duration > np.ptp(onsets) > 0:
+            raise ValueError(
+                f"all the trials start within {np.ptp(onsets):.4g} s, so one cannot last "
+                f"{duration:g} s; give duration= in seconds, or check the units of the onsets"
+            )
         unwanted = {name, *_ONSETS, *_ENDS, *_NUMBERING}
-        if "duration" in columns and lengths is not None and np.ptp(lengths) < _JITTER * duration:
+        if "duration" in columns and lengths is not None and np.ptp(lengths) < JITTER * duration:
             unwanted.add("duration")  # so it is no condition
         kept = {name: each for name, each in columns.items() if name not in unwanted}
         return cls(onsets, before, duration, kept)
@@ -218,7 +223,7 @@ def _duration(owner: str, lengths: Array | None, onsets: Array) -> float:
     """Return the shortest trial's seconds, if the lengths agree and are plausible."""
     if lengths is None:
         raise ValueError(f"{owner} needs the duration of a trial, in seconds")
-    slack = max(_JITTER * abs(lengths.max()), _TWO_FRAMES if lengths.min() > _SHORT_TRIAL else 0)
+    slack = max(JITTER * abs(lengths.max()), _TWO_FRAMES if lengths.min() > _SHORT_TRIAL else 0)
     if not np.ptp(lengths) < slack or lengths.min() <= 0:
         raise ValueError(
             f"the trials last from {lengths.min():g} to {lengths.max():g} s; say with duration= "

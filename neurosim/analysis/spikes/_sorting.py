@@ -1,6 +1,7 @@
 """From one value for each trial to responses by condition, beside the blank of each state."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from neurosim._version import __version__
+from neurosim.analysis.spikes._blanks import blank_code
 from neurosim.analysis.spikes._clocks import ROUNDING
 from neurosim.analysis.spikes._conditions import By, by_condition, condition_names, state_names
+from neurosim.analysis.spikes._schedule import JITTER, spacing
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule, unknown_name
 
@@ -38,6 +41,7 @@ def sort_trials(
     blank: BlankTime,
 ) -> SortedTrials:
     """Sort what ``value_in`` gives for a window of each trial. ``trials`` has their labels."""
+    warn_if_trials_overlap(trials, window, stacklevel=4)
     values, blanks, span = value_in(window), None, window
     shown = np.ones(trials.sizes["trial"], bool)
     if isinstance(blank, Mapping):
@@ -48,6 +52,14 @@ def sort_trials(
         blanks = value_in(span)
     values = of_stimuli(values, shown)
     names = condition_names(values, by)
+    for name in names:
+        code = blank_code(values[name])
+        if code is not None:
+            warnings.warn(
+                f"{code:g} is taken as a {name} that was shown; if it is a code for the blank, "
+                f"give blank={{{name!r}: {code:g}}}",
+                stacklevel=3,
+            )
     if blanks is not None:
         blanks = by_state(blanks, values, names).rename(trial="blank_trial")
     missing = int(values.isnull().sum())
@@ -105,6 +117,21 @@ def checked_window(
             f"{first:g} to {last:g} s; aligning keeps more with before= and duration="
         )
     return start, stop
+
+
+def warn_if_trials_overlap(
+    trials: xr.DataArray, window: tuple[float, float], stacklevel: int
+) -> None:
+    """Warn if a window is so long that it must hold the responses to two stimuli."""
+    if "onset" not in trials.coords or trials["onset"].dtype.kind not in "iuf":
+        return
+    onsets, length = trials["onset"].values, window[1] - window[0]
+    if len(np.unique(onsets)) > 1 and length > (1 + JITTER) * spacing(onsets):
+        warnings.warn(
+            f"a trial starts every {spacing(onsets):.3g} s, so each response of {length:g} s "
+            "includes that to another stimulus; give a shorter duration= or window=",
+            stacklevel=stacklevel,
+        )
 
 
 def whole_cycles(

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from neurosim.analysis._units import stimulus_kind
+from neurosim.analysis.spikes._blanks import blank_code, flagged_as_blank
 from neurosim.analysis.spikes._conditions import (
     By,
     combined_levels,
@@ -27,6 +28,7 @@ from neurosim.analysis.spikes._sorting import (
     blank_trials,
     checked_window,
     of_stimuli,
+    warn_if_trials_overlap,
 )
 from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
@@ -74,13 +76,14 @@ class Design(NamedTuple):
         """Read the labels of some trials, with the arguments of `unit_table`."""
         trials = trials.isel(unit=0, drop=True)
         window = checked_window(trials, window)
+        warn_if_trials_overlap(trials, window, stacklevel=5)
         blank_window = _blank_window(trials, window, blank)
         asked = [] if states is None else condition_names(trials, states)
         stimuli = _likely_stimuli(trials, asked) if by is None else condition_names(trials, by)
         if isinstance(blank, Mapping):
             is_blank = blank_trials(trials, blank)
         else:
-            is_blank = _showed_nothing(trials, stimuli, has_other_blank=blank_window is not None)
+            is_blank = _showed_nothing(trials, stimuli, asked, blank_window is not None)
         shown = of_stimuli(trials, ~is_blank)
         others = [name for name in varying_names(shown) if name not in (*stimuli, *asked)]
         others = [name for name in others if _may_be_state(shown[name])]
@@ -130,17 +133,28 @@ def _likely_stimuli(trials: xr.DataArray, states: list[str]) -> list[str]:
     return [name for name in names if name not in state_names(trials, names)]
 
 
-def _showed_nothing(trials: xr.DataArray, stimuli: list[str], has_other_blank: bool) -> Array:
-    """Mark the trials that lack a stimulus value, or that serve as the blank by a contrast of 0."""
+def _showed_nothing(
+    trials: xr.DataArray, stimuli: list[str], states: list[str], has_other_blank: bool
+) -> Array:
+    """Mark the trials that are called blank, lack a stimulus value, or have a contrast of 0."""
     is_blank = np.zeros(trials.sizes["trial"], bool)
+    for name in varying_names(trials):
+        if name not in states:
+            is_blank |= flagged_as_blank(trials[name])
     for name in stimuli:
         column = trials[name]
         is_blank |= pd.isna(column.values)
+        code = blank_code(column)
+        if code is not None:
+            is_blank |= column.values == code
         if column.dtype.kind in "OU":
             is_blank |= [str(each).strip().lower() in _BLANK_WORDS for each in column.values]
         elif stimulus_kind(column) in ("contrast", "size"):
             # In a series, 0 is a point of the curve too.
             is_blank |= (column.values == 0) & (level_count(column) == 2 or not has_other_blank)
+        elif stimulus_kind(column) == "spatial frequency" and len(stimuli) > 1:
+            # A screen without stripes is no part of an experiment with only one frequency.
+            is_blank |= (column.values == 0) & (level_count(column) == 2)
     if is_blank.all():
         raise ValueError(f"no trial has a value of {' and '.join(stimuli)}; choose others with by=")
     if is_blank.mean() > _MOST_BLANK:
@@ -222,7 +236,8 @@ def _follows(trials: xr.DataArray, name: str, others: list[str]) -> bool:
 def _warn_of_pooling(name: str, argument: str) -> None:
     warnings.warn(
         f"the trials differ in {name}, but too few repeats cross it with the other conditions, so "
-        f"they are pooled; name it with {argument}= to keep them apart",
+        f"they are pooled; name it with {argument}= to keep them apart, or if it marks the blank "
+        "trials, say so with blank=",
         stacklevel=6,
     )
 

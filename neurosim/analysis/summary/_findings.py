@@ -14,6 +14,7 @@ from neurosim.analysis.measures._measuring import NO_RESPONSE
 from neurosim.analysis.measures._modulation import f1_f0
 from neurosim.analysis.measures._resampling import above_blank, is_clearly_positive, is_suppressed
 from neurosim.analysis.spikes._conditions import by_condition, combined_levels
+from neurosim.analysis.spikes._counting import count_between
 from neurosim.analysis.spikes._psth import psth_of
 from neurosim.analysis.summary import _statistics
 from neurosim.analysis.summary._design import Design, State
@@ -22,6 +23,8 @@ from neurosim.analysis.summary._tuning_columns import MeasureColumn, tuning_colu
 from neurosim.numerics._arrays import Array
 
 _BINS_IN_A_CYCLE = 32  # which lose 0.2% of the amplitude
+#: F1/F0 is undefined if averaging the trials lowers it by more than this.
+_MOST_LOST_MODULATION = 0.2
 
 
 class Findings(NamedTuple):
@@ -217,7 +220,31 @@ def _modulation(
             response = psth_of(best.trains, width, window, [])
         else:
             response = best.traces.sel(time=slice(*window))
+        if _loses_modulation(best, hertz[0], window, blank):
+            reason = "the phase of the response differs between repeats, as the grating's may"
+            rows.append((np.nan, np.nan, np.nan, reason))
+            continue
         found = MeasureColumn.of(f1_f0(response, "time", temporal_frequency=hertz[0], blank=blank))
         rows.append(tuple(np.ravel(each)[0] for each in found[:4]))  # type: ignore[arg-type]
     values, lower, upper, reasons = map(np.array, zip(*rows, strict=True))
     return MeasureColumn(values, lower, upper, reasons)
+
+
+def _loses_modulation(
+    unit: Recording, hertz: float, window: tuple[float, float], blank: xr.DataArray | None
+) -> bool:
+    """Say whether averaging a unit's trials would make a simple cell look more like a complex."""
+    cycles = int((window[1] - window[0]) * hertz + 1e-6)
+    if not cycles:
+        return False
+    edges = window[0] + np.arange(_BINS_IN_A_CYCLE * cycles + 1) / (_BINS_IN_A_CYCLE * hertz)
+    if isinstance(unit, SpikeTrials):
+        responses = count_between(unit.trains, edges).values[0] / np.diff(edges)
+    else:
+        times = unit.traces["time"].values
+        responses = unit.traces.values[0][:, (times >= edges[0]) & (times < edges[-1])]
+    lost = _statistics.unlocked_modulation(responses, cycles)
+    if not lost:
+        return False
+    resting = 0 if blank is None else np.nan_to_num(mean_of(blank.values[0]))
+    return bool(lost > _MOST_LOST_MODULATION * (np.nanmean(responses) - resting))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neurosim.analysis._noise import passes_f_test
 from neurosim.analysis._significance import excess_p_value
 from neurosim.numerics._arrays import Array
 
@@ -9,6 +10,7 @@ from neurosim.numerics._arrays import Array
 REFRACTORY_PERIOD = 0.0015
 #: The number of runs of trials into which a recording is cut for the presence ratio.
 STRETCHES = 10
+_BEYOND_DOUBT = 0.001  # a significance level that is low, since a recording has many units
 
 
 def change_p_value(
@@ -88,3 +90,27 @@ def refractory_violations(trains: list[Array]) -> float:
     """Return the share of the interspike intervals within trials that are too short."""
     intervals = np.concatenate([train[1:] - train[:-1] for train in trains])
     return float(np.mean(intervals < REFRACTORY_PERIOD - 1e-9)) if intervals.size else np.nan
+
+
+def unlocked_modulation(responses: Array, cycles: int) -> float:
+    """Return how much of the first harmonic (F1) is lost when the trials are averaged.
+
+    ``responses`` are (trial, bin), over a whole number of ``cycles``. F1 is lost if its phase
+    differs between trials, which shows as more scatter at its frequency than at those beside it.
+    The result is 0 unless that is beyond doubt.
+    """
+    responses = responses[np.isfinite(responses).all(1)]
+    trials, bins = responses.shape
+    if trials < 3 or cycles < 2 or cycles + 1 >= bins / 2:
+        return 0.0
+    terms = 2 * np.fft.rfft(responses)[:, [cycles, cycles - 1, cycles + 1]] / bins
+    # A gain that fluctuates scales F1 together with the mean, and loses none of it.
+    design = np.column_stack([np.ones(trials), responses.mean(1)])
+    residuals = terms - design @ np.linalg.lstsq(design, terms, rcond=None)[0]
+    scatter, *beside = np.sum(abs(residuals) ** 2, 0) / (trials - 2)
+    noise = np.mean(beside)
+    freedom = 2 * (trials - 2)  # each term has a real and an imaginary part
+    if not passes_f_test(freedom * scatter, freedom, noise, 2 * freedom, _BEYOND_DOUBT):
+        return 0.0
+    locked = abs(terms[:, 0].mean())
+    return float(np.sqrt(locked**2 + scatter - noise) - locked)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from neurosim.analysis.spikes._blanks import BLANK_ANGLE_CODES, BLANK_CODES
 from neurosim.io.tables import _words as words
 from neurosim.io.tables._columns import Column
 from neurosim.io.tables._numbers import MISSING, is_number, to_number
@@ -12,9 +13,6 @@ from neurosim.numerics._arrays import Array
 
 Blank = str | float | bool | None
 
-#: Numbers that may stand for the blank in a column of stimuli.
-_CODES = (-1, -99, -999, -1000, -9999)
-_ANGLE_CODES = (*_CODES, 999, 1000, 9999)
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no", "")
 
 
@@ -76,14 +74,14 @@ def _equal_to(label: str | float, column: Column, is_stimulus: bool) -> Array:
 def _blank_code(column: Column) -> float | None:
     """Return a value such as -1 that cannot be one of this column's stimuli."""
     if column.parsed is not None:
-        if not np.isin(column.parsed, _ANGLE_CODES).any():
+        if not np.isin(column.parsed, BLANK_ANGLE_CODES).any():
             return None
         values = np.unique(column.parsed)
     else:
         values = np.unique(column.values)
     values = values[~np.isnan(values)]
     is_angle = words.ANGLE.fullmatch(column.name)
-    coded = np.isin(values, _ANGLE_CODES if is_angle else _CODES)
+    coded = np.isin(values, BLANK_ANGLE_CODES if is_angle else BLANK_CODES)
     rest = values[~coded]
     if coded.sum() != 1 or len(rest) < 2:
         return None
