@@ -78,6 +78,22 @@ class ModelModule(torch.nn.Module):
         model = described(self._model, _LONGEST_REPR)
         return f"trained from {model}" if self._training else model
 
+    def _save_to_state_dict(self, *arguments: Any) -> None:
+        if self._training:  # the last step may have left values that the model refuses
+            self._training.values(self._stored())
+        super()._save_to_state_dict(*arguments)
+
+    def _load_from_state_dict(self, state: Mapping[str, Any], prefix: str, *others: Any) -> None:
+        if self._training:
+            loaded = []
+            for name, own in zip(self._names, self._stored(), strict=True):
+                given = state.get(prefix + name)
+                if not isinstance(given, Tensor) or given.shape != own.shape:
+                    given = own  # PyTorch reports it
+                loaded.append(given.detach().to(own.dtype, copy=True))
+            self._training.resume_from(loaded)
+        super()._load_from_state_dict(state, prefix, *others)
+
     def _set_free(self, free: Mapping[str, str | None]) -> None:
         trainables = [Trainable(n, *free_parameter(self._model, n, free[n])) for n in free]
         paths: list[Path] = []

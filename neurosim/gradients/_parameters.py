@@ -43,6 +43,10 @@ class Trainable:
         values = np.radians(values) if self.is_angle else values
         return torch.tensor(values).to(torch.empty(0) if like is None else like)
 
+    def write(self, values: Array, stored: Tensor) -> None:
+        """Set a tensor so that `as_array` gives these values."""
+        stored.data.copy_(self.stored(values - self._lost, stored).reshape(self.shape))
+
     def bound(self, stored: Tensor) -> None:
         """Put back within their range any numbers that a step has taken out of it."""
         if np.isfinite([self.low, self.high]).any():

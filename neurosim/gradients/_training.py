@@ -63,18 +63,25 @@ class Training:
         """Return every number, after moving back any that the model would refuse."""
         if stored[0].is_meta:  # which has shapes, and no values
             return self._valid
-        for trainable, tensor in zip(self.trainables, stored, strict=True):
-            trainable.bound(tensor)
-        pairs = zip(self.trainables, stored, strict=True)
-        wanted = np.concatenate([trainable.as_array(tensor) for trainable, tensor in pairs])
+        wanted = self._within_ranges(stored)
         if np.array_equal(wanted[~self._is_leaf], self._valid[~self._is_leaf]):
             return wanted
         last = np.where(self._is_leaf, wanted, self._valid)
         self._valid = nearest_valid(self._build_for_running, last, wanted)
         for owner in set(self._owners[self._valid != wanted].tolist()):
-            own = self.trainables[owner].stored(self._valid[self._owners == owner], stored[owner])
-            stored[owner].data.copy_(own.reshape(stored[owner].shape))
+            self.trainables[owner].write(self._valid[self._owners == owner], stored[owner])
         return self._valid
+
+    def resume_from(self, loaded: Sequence[Tensor]) -> None:
+        """Make a checkpoint's values the ones that a refused step returns to, or refuse them."""
+        if any(tensor.is_meta for tensor in loaded):
+            return
+        try:
+            values = self._within_ranges(loaded)
+            self._build_for_running(values)
+        except ValueError as error:
+            raise ValueError(f"the state_dict has values that the model refuses: {error}") from None
+        self._valid = values
 
     def responses(self, stored: Sequence[Tensor], shown: Presentation) -> list[Tensor]:
         """Return each source's (frame, member, y, x) responses, at the values ``stored``."""
@@ -96,6 +103,13 @@ class Training:
         )
         zeros = ZerosWithSlopes.apply(flat[wanted], differences, [r.shape for r in responses])
         return [response + zero for response, zero in zip(responses, zeros, strict=True)]
+
+    def _within_ranges(self, stored: Sequence[Tensor]) -> Array:
+        values = []
+        for trainable, tensor in zip(self.trainables, stored, strict=True):
+            trainable.bound(tensor)
+            values.append(trainable.as_array(tensor))
+        return np.concatenate(values)
 
     def _sources(self, values: Array) -> list[Source]:
         return self.recorded(self.with_values(values))

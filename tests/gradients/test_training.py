@@ -16,6 +16,7 @@ torch = pytest.importorskip("torch")
 IMAGES = np.random.default_rng(0).random((3, 1, 20, 21))
 SHOWN = torch.tensor(IMAGES)
 BANK = ns.Population(ns.GaborCell(1.6, gamma=1), orientation=[10, 70, 130])
+ENERGY = ns.GaborEnergyCell(sigma=1.5, wavelength=6, gamma=1)
 MOVIE = xr.DataArray(IMAGES[:, 0], {"time": np.arange(3) / 50}, ("time", "y", "x"))
 
 
@@ -219,6 +220,19 @@ def test_the_state_dict_round_trips():
     torch.testing.assert_close(other(SHOWN.float()), module(SHOWN.float()))
     assert other.to_model().half == pytest.approx(trained.half)
     assert other.half().log_sigma.dtype == torch.float16
+
+
+def test_a_checkpoint_holds_the_values_in_use_and_a_refused_one_does_not_load():
+    live, fresh = (torch.nn.Sequential(ns.to_torch(ENERGY, "wavelength")) for _ in range(2))
+    live[0].log_wavelength.data.fill_(np.log(2.1))
+    live(SHOWN)
+    live[0].log_wavelength.data.fill_(np.log(1.9))  # past the Nyquist limit
+    fresh.load_state_dict(live.state_dict())
+    with pytest.raises(ValueError, match=r"values that the model refuses.*wavelength"):
+        fresh.load_state_dict({"0.log_wavelength": torch.tensor(1.9).log()})
+    fresh[0].log_wavelength.data.fill_(np.log(1.9))  # the first step after resuming
+    expected = by_engine(ENERGY.replace(wavelength=2.1))
+    np.testing.assert_allclose(fresh(SHOWN).detach().ravel(), expected, atol=1e-5)
 
 
 def test_free_parameters_go_to_another_device():
