@@ -131,3 +131,28 @@ class ZerosWithSlopes(torch.autograd.Function):
             return weights[0].new_empty(len(ctx.differences.wanted)), None, None
         slopes = ctx.differences.gradients([each.numpy(force=True) for each in weights])
         return torch.tensor(slopes).to(weights[0]), None, None
+
+
+def refuse_second_derivatives(responses: Sequence[Tensor], stored: Tensor, name: str) -> None:
+    """Raise an error if a gradient of the responses is ever differentiated along a parameter.
+
+    Such a gradient depends on the parameter, but PyTorch's graph does not show it, so a penalty on
+    it would be ignored. A zero links the two, and PyTorch visits it only for that derivative.
+    """
+
+    def refuse(gradient: Tensor | None) -> None:
+        raise RuntimeError(
+            f"{name} has no second derivatives, so a gradient penalty cannot train it; leave it "
+            "out of free, or freeze it with requires_grad_(False)"
+        )
+
+    def link(gradient: Tensor | None) -> Tensor | None:
+        if gradient is None or not torch.is_grad_enabled():  # it is on only with create_graph=True
+            return None
+        zero = 0 * stored.sum()
+        zero.register_hook(refuse)
+        return gradient + zero.to(gradient)
+
+    for response in responses:
+        if response.requires_grad:
+            response.register_hook(link)

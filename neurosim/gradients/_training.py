@@ -17,7 +17,12 @@ from neurosim.core._locality import BLANK
 from neurosim.core._source import Source
 from neurosim.core._wiring import has_state
 from neurosim.engine._box import Box
-from neurosim.gradients._differences import STEP, Differences, ZerosWithSlopes
+from neurosim.gradients._differences import (
+    STEP,
+    Differences,
+    ZerosWithSlopes,
+    refuse_second_derivatives,
+)
 from neurosim.gradients._leaves import Leaves, leaf_gradients, nudged
 from neurosim.gradients._parameters import Trainable, nearest_valid
 from neurosim.gradients._running import Presentation, on_arrays, on_tensors
@@ -96,6 +101,8 @@ class Training:
         wanted = np.flatnonzero(is_trained & ~self._is_leaf)
         if not len(wanted) or not torch.is_grad_enabled():
             return responses
+        for owner in np.unique(self._owners[wanted]):
+            refuse_second_derivatives(responses, stored[owner], self.trainables[owner].name)
         # A copy, since the images may have been changed in place by the time of the gradient.
         kept = shown._replace(images=shown.images.detach().clone())
         differences = Differences(

@@ -284,6 +284,25 @@ def test_what_finite_differences_cannot_give_is_refused():
         module(SHOWN)
 
 
+def test_a_gradient_penalty_is_refused_only_for_a_parameter_that_it_would_miss():
+    module = ns.to_torch(ns.Nonlinearity(ENERGY, gain=3), ["gain", "source.sigma"]).double()
+    images = SHOWN.clone().requires_grad_()
+
+    def penalty():
+        return (
+            torch.autograd.grad(module(images).sum(), images, create_graph=True)[0].square().sum()
+        )
+
+    with pytest.raises(RuntimeError, match=r"source\.sigma has no second derivatives"):
+        (module(images).sum() + penalty()).backward()
+    (along_images,) = torch.autograd.grad(penalty(), images)
+    module.log_source_sigma.requires_grad_(False)
+    module.gain.grad = images.grad = None
+    penalty().backward()
+    torch.testing.assert_close(images.grad, along_images)
+    assert module.gain.grad.item() == pytest.approx(2 * penalty().item() / 3)  # it goes as gain²
+
+
 @pytest.mark.parametrize(
     ("model", "free", "message"),
     [
