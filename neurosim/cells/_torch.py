@@ -41,7 +41,7 @@ def torch_layer(
     ----------
     module : torch.nn.Module
         Takes (batch, channel, y, x) images of any size. They are in colour unless its first
-        convolution has one input channel.
+        convolution has one input channel, or it begins with a `to_torch` that sees no colour.
     layer : str
         As ``module.named_modules()`` lists it; by default the whole module. It must give
         (batch, channel, y, x), or (batch, feature).

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from neurosim.cells._torch_front_ends import is_front_end
 from neurosim.cells._torch_geometry import REFUSALS, measure_geometry
 from neurosim.numerics._arrays import Array, DuckArray
 from neurosim.numerics._sampling import cut_out
@@ -37,7 +38,10 @@ class LayerTap:
             names = filter(None, layers)  # the module itself has no name
             raise ValueError(unknown_name(type(module).__name__, "layer", layer, names))
         widths = (each.in_channels for each in layers.values() if hasattr(each, "in_channels"))
-        self.planes = 1 if next(widths, 3) == 1 else 3
+        front_ends = [each for each in module.modules() if is_front_end(each)]
+        # A colour front end would take grey images without complaint, wherever it stands.
+        needs_colour = any(each.in_channels == 3 for each in front_ends)
+        self.planes = 1 if next(widths, 3) == 1 and not needs_colour else 3
         own = getattr(module, "pretrained_cfg", None)
         own = own if isinstance(own, Mapping) else {}
         self.mean = self._per_plane("mean", own.get("mean", 0) if mean is None else mean, None)

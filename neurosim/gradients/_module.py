@@ -14,6 +14,7 @@ from neurosim.core._population import Population, is_table
 from neurosim.core._recording import require_in_view
 from neurosim.core._source import Source, finest_stride, members, on_grid
 from neurosim.core._spelling import described
+from neurosim.core._wiring import sees_colour
 from neurosim.engine._box import Box
 from neurosim.gradients._parameters import Trainable
 from neurosim.gradients._running import Presentation, on_tensors
@@ -67,6 +68,11 @@ class ModelModule(torch.nn.Module):
         if isinstance(self._model, Network) and len(results) > 1:
             return dict(zip(self._model.outputs, results, strict=True))
         return results[0]
+
+    @property
+    def in_channels(self) -> int:
+        """3 if the model sees colour, and otherwise 1, though either takes both kinds of image."""
+        return 3 if sees_colour(self._model) else 1
 
     def to_model(self) -> Any:
         """Return the ordinary cell, population or network, with the values that it has now."""

@@ -269,3 +269,12 @@ def test_a_noisy_layer_has_its_true_reach_and_probing_draws_none_of_the_users_nu
     state = torch.get_rng_state()
     assert ns.torch_layer(module).total_reach == 3
     assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_a_front_end_from_to_torch_says_whether_the_network_sees_colour():
+    grey, red = ns.Smoothed(1), ns.Smoothed(1, ns.Input("red"))
+    layer = ns.torch_layer(nn.Sequential(ns.to_torch(grey), nn.ReLU()), "1")
+    np.testing.assert_allclose(layer(COLOUR)[:, 0], grey(COLOUR), atol=1e-5)
+    assert "channel" not in protocols.most_exciting_image(layer, steps=1, grid=ns.Grid((9, 9))).dims
+    layer = ns.torch_layer(nn.Sequential(ns.to_torch(red), nn.Conv2d(1, 1, 1)), "0")
+    np.testing.assert_allclose(layer(COLOUR)[:, 0], red(COLOUR), atol=1e-5)
