@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.cells._torch_front_ends import is_front_end
+from neurosim.cells._torch_front_ends import front_end_reach, is_front_end, nans_kept_within
 from neurosim.cells._torch_geometry import REFUSALS, measure_geometry
 from neurosim.numerics._arrays import Array, DuckArray
 from neurosim.numerics._sampling import cut_out
@@ -46,8 +46,9 @@ class LayerTap:
         own = own if isinstance(own, Mapping) else {}
         self.mean = self._per_plane("mean", own.get("mean", 0) if mean is None else mean, None)
         self.std = self._per_plane("std", own.get("std", 1) if std is None else std, 0)
+        self._reaches = {each: front_end_reach(each) for each in front_ends}
         try:
-            with _same_random_state():
+            with _same_random_state(), nans_kept_within(self._reaches):
                 self.call = self._chosen_call(call)
                 self.geometry = measure_geometry(lambda images: self.forward(images[:, None]))
         except REFUSALS as error:
@@ -75,6 +76,8 @@ class LayerTap:
     def maps(self, planes: Sequence[Any]) -> Array:
         """Return every channel's responses within the margin of some (frame, y, x) planes."""
         _, stride, first, reach, multiple, mixes_images = self.geometry
+        if math.isfinite(reach):
+            self._require_same_fields()
         arrays = [cut_out(plane) for plane in planes]
         margin = 0 if math.isinf(reach) else int(reach)
         frames, *shape = arrays[0].shape
@@ -98,6 +101,15 @@ class LayerTap:
             images = np.stack([each[start : start + batch, *read] for each in arrays], 1)
             parts.append(self.forward(np.pad(images, padding, "symmetric"))[*kept].copy())
         return np.concatenate(parts)
+
+    def _require_same_fields(self) -> None:
+        """Refuse to cut images to fields that a front end has outgrown in training."""
+        for front_end, measured in self._reaches.items():
+            if front_end_reach(front_end) > measured:
+                raise ValueError(
+                    f"the receptive fields of {self} have grown since they were measured; call "
+                    "torch_layer again"
+                )
 
     def _run(self, given: Array) -> None:
         """Run the module in its own precision and on its own device, without gradients."""

@@ -118,6 +118,13 @@ class ModelModule(torch.nn.Module):
         recorded = functools.partial(_recorded, position=self._position)
         self._training = Training(self._model, trainables, recorded, self._interval)
 
+    def _present_sources(self) -> list[Source]:
+        """Return the sources as they are wired now, for `torch_layer` to measure."""
+        if not self._training:
+            return self._sources
+        self._training.values(self._stored())
+        return self._training.running
+
     def _stored(self) -> list[Tensor]:
         return [getattr(self, name) for name in self._names]
 

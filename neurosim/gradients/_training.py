@@ -95,7 +95,7 @@ class Training:
         flat = torch.cat([trainable.as_tensor(tensor, dtype) for trainable, tensor in pairs])
         leaves = flat[np.flatnonzero(self._is_leaf)]
         responses = on_tensors(
-            self._running, shown, functools.partial(self._leaves.stand_ins, leaves)
+            self.running, shown, functools.partial(self._leaves.stand_ins, leaves)
         )
         is_trained = np.array([tensor.requires_grad for tensor in stored])[self._owners]
         wanted = np.flatnonzero(is_trained & ~self._is_leaf)
@@ -122,7 +122,7 @@ class Training:
         return self.recorded(self.with_values(values))
 
     def _build_for_running(self, values: Array) -> None:
-        self._running = self._sources(np.where(self._is_leaf, self._markers, values))
+        self.running = self._sources(np.where(self._is_leaf, self._markers, values))
         self._leaves = Leaves(self._markers[self._is_leaf])
 
     def _choose_routes(self, shown: Presentation) -> Array:

@@ -278,3 +278,16 @@ def test_a_front_end_from_to_torch_says_whether_the_network_sees_colour():
     assert "channel" not in protocols.most_exciting_image(layer, steps=1, grid=ns.Grid((9, 9))).dims
     layer = ns.torch_layer(nn.Sequential(ns.to_torch(red), nn.Conv2d(1, 1, 1)), "0")
     np.testing.assert_allclose(layer(COLOUR)[:, 0], red(COLOUR), atol=1e-5)
+
+
+def test_a_front_end_has_its_cells_reach_until_training_widens_it():
+    cell = ns.GaborEnergyCell(sigma=1.5, wavelength=6, gamma=1)
+    front_end = ns.to_torch(cell, "sigma")
+    layer = ns.torch_layer(nn.Sequential(front_end, nn.AvgPool2d(3, 1, 1)), "1")
+    assert layer.total_reach == cell.total_reach + 1
+    expected = cell(COLOUR).sel(x=[7, 8, 9], y=[-3, -4, -5]).mean(("x", "y"))
+    found = protocols.electrode(layer, COLOUR, x=8, y=-4)
+    np.testing.assert_allclose(found[:, 0], expected, atol=1e-6)
+    front_end.log_sigma.data += 0.5
+    with pytest.raises(ValueError, match="have grown since they were measured"):
+        layer(COLOUR)
