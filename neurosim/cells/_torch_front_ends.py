@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from neurosim.core._source import all_nodes
+from neurosim.core._source import all_nodes, finest_stride
 from neurosim.engine._graph import with_afferents
 from neurosim.plumbing._extras import import_extra
 
@@ -25,6 +25,15 @@ def front_end_reach(front_end: Any) -> float:
     if any(node.stride > 1 for node in with_afferents(all_nodes(sources))):
         return math.inf
     return max(source.total_reach for source in sources)
+
+
+def require_full_resolution(front_end: Any) -> None:
+    """Refuse a front end with a stride, whose units move as the size of the image changes."""
+    if max(map(finest_stride, front_end._present_sources())) > 1:
+        raise ValueError(
+            "its front end has a stride, so its units have no fixed places; give to_torch cells "
+            "of stride 1, and subsample in PyTorch"
+        )
 
 
 @contextlib.contextmanager

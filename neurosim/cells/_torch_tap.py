@@ -10,7 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from neurosim.cells._torch_front_ends import front_end_reach, is_front_end, nans_kept_within
+from neurosim.cells._torch_front_ends import (
+    front_end_reach,
+    is_front_end,
+    nans_kept_within,
+    require_full_resolution,
+)
 from neurosim.cells._torch_geometry import REFUSALS, measure_geometry
 from neurosim.numerics._arrays import Array, DuckArray
 from neurosim.numerics._sampling import cut_out
@@ -51,6 +56,9 @@ class LayerTap:
             with _same_random_state(), nans_kept_within(self._reaches):
                 self.call = self._chosen_call(call)
                 self.geometry = measure_geometry(lambda images: self.forward(images[:, None]))
+            if self.geometry.stride:
+                for front_end in front_ends:
+                    require_full_resolution(front_end)
         except REFUSALS as error:
             raise ValueError(
                 f"cannot record {self}: {error}; choose another layer, or wrap the model in a "
