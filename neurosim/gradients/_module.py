@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from neurosim.cells.surround._normalization import with_fixed_spacings
 from neurosim.core._editing import Path
 from neurosim.core._free_parameters import free_parameter
 from neurosim.core._network import Network
@@ -78,7 +79,10 @@ class ModelModule(torch.nn.Module):
         """Return the ordinary cell, population or network, with the values that it has now."""
         if not self._training:
             return self._model
-        return self._training.with_values(self._training.values(self._stored()))
+        values = self._training.values(self._stored())
+        if (values == self._training.start).all():
+            return self._model
+        return self._training.with_values(values)
 
     def extra_repr(self) -> str:
         model = described(self._model, _LONGEST_REPR)
@@ -116,7 +120,9 @@ class ModelModule(torch.nn.Module):
             self.register_parameter(name, torch.nn.Parameter(stored))
             self._names.append(name)
         recorded = functools.partial(_recorded, position=self._position)
-        self._training = Training(self._model, trainables, recorded, self._interval)
+        # A default spacing is rounded from a size, so it would jump as that size is trained.
+        model = with_fixed_spacings(self._model)
+        self._training = Training(model, trainables, recorded, self._interval)
 
     def _present_sources(self) -> list[Source]:
         """Return the sources as they are wired now, for `torch_layer` to measure."""

@@ -213,6 +213,22 @@ def test_a_step_that_one_cell_refuses_holds_only_that_cell_back():
     np.testing.assert_allclose(module.log_sigma.exp().detach(), [1, 1.5], rtol=1e-6)
 
 
+@pytest.mark.parametrize("others", [(), (2.6,)])
+def test_a_pool_keeps_its_spacing_while_its_cells_grow(others, tmp_path):
+    def pooled(sigma):
+        return ns.NormalizationPool(ns.Population(ENERGY, sigma=[sigma, *others]), radius=1)
+
+    module = ns.to_torch(pooled(1.7), "population.sigma").double()
+    module.log_population_sigma.data.view(-1)[0] = np.log(1.7501)
+    # By default the spacing goes from 3 to 4 at a sigma of 1.75.
+    expected = by_engine(pooled(1.7499))
+    np.testing.assert_allclose(module(SHOWN).detach().ravel(), expected, atol=0.01 * expected.max())
+    ns.save(module.to_model(), tmp_path / "pool.json")
+    assert ns.load(tmp_path / "pool.json").spacing == ((3, 5) if others else 3)
+    with pytest.raises(ValueError, match="one for each of the"):
+        pooled(1.7).replace(spacing=(3, 4, 5))
+
+
 def test_the_state_dict_round_trips():
     module, other = (ns.to_torch(Saturating(sigma), ["sigma", "half"]) for sigma in (2, 3))
     trained = train(module, torch.mean, 3, 0.1)

@@ -31,7 +31,7 @@ class Neighbourhood(NamedTuple):
 def neighbourhoods(
     population: Population,
     radius: int,
-    spacing: int | None,
+    spacing: int | tuple[int, ...] | None,
     inner_radius: float,
     orientation_span: int | None,
     scale_span: int,
@@ -39,6 +39,12 @@ def neighbourhoods(
     """Return the neighbourhood of each member."""
     weights = len(population) ** 2 * (2 * radius + 1) ** 2
     require_memory(_BYTES_PER_WEIGHT * weights, "the pool", "use a smaller radius or population")
+    spacings = spacing if isinstance(spacing, tuple) else (spacing,) * len(population)
+    if len(spacings) != len(population):
+        raise ValueError(
+            "NormalizationPool.spacing must be one number, or one for each of the "
+            f"{len(population)} members (got {len(spacings)})"
+        )
     near = np.ones((len(population),) * 2, bool)
     for dim, size, ranks in zip(
         population.dims, population.shape, np.indices(population.shape), strict=True
@@ -55,11 +61,8 @@ def neighbourhoods(
         mask = np.tile(np.hypot(steps, steps[:, None]) >= inner_radius, (len(members), 1, 1))
         mask[members.index(number), radius, radius] = False  # or the best fit would be trivial
         placed = [on_grid(squares[member], cell.stride) for member in members]
-        found.append(
-            Neighbourhood(
-                cell, members, Population.from_cells(placed), spacing or _spacing(cell), mask
-            )
-        )
+        step = spacings[number] or _spacing(cell)
+        found.append(Neighbourhood(cell, members, Population.from_cells(placed), step, mask))
     return found
 
 

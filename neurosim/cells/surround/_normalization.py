@@ -10,6 +10,7 @@ import xarray as xr
 from neurosim.cells.surround._neighbourhood import Neighbourhood, neighbourhoods
 from neurosim.cells.surround._pool_fitting import REPORT, Method, fit_pool
 from neurosim.core._cell import Cell
+from neurosim.core._immutable import parts_in_order, with_parts
 from neurosim.core._layer import Layer
 from neurosim.core._population import Population, with_labels_of
 from neurosim.core._source import PREFIX, own_coords
@@ -30,9 +31,9 @@ class NormalizationPool(Layer):
     population : Population
     radius : int
         Steps of the lattice to each side.
-    spacing : int, optional
+    spacing : int, or one for each member, optional
         The step, in samples of each cell's own grid. By default twice a cell's ``sigma``, or half
-        its ``wavelength``, or else one sample.
+        its ``wavelength``, or else one sample. Training by `to_torch` holds it fixed.
     inner_radius : float
         Positions fewer steps away than this are left out.
     orientation_span : int, optional
@@ -69,7 +70,7 @@ class NormalizationPool(Layer):
 
     population: Population
     radius: int = parameter(2, at_least=0)
-    spacing: int | None = parameter(None, at_least=1)
+    spacing: int | tuple[int, ...] | None = parameter(None, at_least=1)
     inner_radius: float = parameter(0.0, at_least=0)
     orientation_span: int | None = parameter(None, at_least=0)
     scale_span: int = parameter(1, at_least=0)
@@ -229,6 +230,18 @@ class NormalizationPool(Layer):
                 kernel[around.mask] = self.learned[number][1:]
             kernels.append(kernel)
         return kernels
+
+
+def with_fixed_spacings(model: Any) -> Any:
+    """Return a model whose pools state their spacings, which then no longer follow cells' sizes."""
+    replaced: dict[Any, Any] = {}
+    for part in parts_in_order(model):
+        new = with_parts(part, replaced)
+        if isinstance(new, NormalizationPool) and new.spacing is None:
+            spacings = tuple(around.spacing for around in new._neighbourhoods)
+            new = new.replace(spacing=spacings[0] if len(set(spacings)) == 1 else spacings)
+        replaced[part] = new
+    return replaced[model]
 
 
 class Normalized(Cell):
