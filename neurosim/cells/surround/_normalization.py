@@ -39,7 +39,8 @@ class NormalizationPool(Layer):
     orientation_span : int, optional
         How many orientations to each side are pooled; by default all.
     scale_span : int
-        How many labels to each side are pooled along every other dim.
+        How many labels to each side are pooled along every other dim, even one that is no scale,
+        such as that of a list of cells. ``len(population)`` pools them all.
     weighting : {"gaussian", "uniform"}
         Of the positions, until the pool is fitted. The Gaussian's width is ``radius``, and the
         weights sum to 1.
