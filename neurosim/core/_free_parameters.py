@@ -98,7 +98,15 @@ def free_parameter(
     The members of a population have one value if ``sharing`` is "shared", one each if it is
     "each", and one for each label if it names a dim. By default they share a value if all have it.
     """
-    groups = _in_groups(list(_find(model, name.split("."), (), ())), name, sharing)
+    try:
+        found = list(_find(model, name.split("."), (), ()))
+    except ValueError as error:
+        nested = _nested_steps(model, name.split("."), set())
+        if nested is None:
+            raise
+        problem = str(error).partition(";")[0]
+        raise ValueError(f"{problem}; did you mean {'.'.join(nested)!r}?") from None
+    groups = _in_groups(found, name, sharing)
     numbers, shapes = [], set()
     for number, group in enumerate(groups):
         rule, value = group[0].rule, group[0].value
@@ -168,6 +176,29 @@ def _find(owner: Any, steps: list[str], path: Path, place: _Place) -> Iterator[_
         if not found:
             raise errors[0]
         yield from found
+
+
+def _nested_steps(owner: Any, steps: list[str], seen: set[tuple[int, int]]) -> list[str] | None:
+    """Complete the steps of a name with the inputs that it leaves out, if that finds it."""
+    if not steps:
+        return []
+    if (id(owner), len(steps)) in seen:  # many cells may share one input
+        return None
+    seen.add((id(owner), len(steps)))
+    # Each route is the steps that it takes, the part that it leads to, and the steps that remain.
+    routes: list[tuple[list[str], Any, list[str]]] = []
+    if isinstance(owner, Value | Network):
+        parts = owner.outputs if isinstance(owner, Network) else owner.parameters
+        if steps[0] in parts:
+            routes.append((steps[:1], parts[steps[0]], steps[1:]))
+        routes += [([name], part, steps) for name, part in parts.items()]
+    else:
+        routes += [([], member, steps) for _, _, member in _members(owner)]
+    for taken, part, remaining in routes:
+        rest = _nested_steps(part, remaining, seen)
+        if rest is not None:
+            return taken + rest
+    return None
 
 
 def _members(owner: Any) -> list[tuple[Path, _Place, Any]]:

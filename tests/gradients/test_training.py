@@ -323,6 +323,8 @@ def test_a_gradient_penalty_is_refused_only_for_a_parameter_that_it_would_miss()
     ("model", "free", "message"),
     [
         (BANK, "sgima", "did you mean 'sigma'"),
+        (pool(), "orientation", "did you mean 'population.orientation'"),
+        (ns.Network(v1=ns.Nonlinearity(pool().cells[0])), "v1.sigma", "'v1.source.source.sigma'"),
         (BANK, "rectify", "only real numbers"),
         (BANK, "wavelength", "give it a value to start from"),
         (BANK, "threshold", "no value near it is valid.*rectify=True"),
