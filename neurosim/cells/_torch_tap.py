@@ -24,6 +24,8 @@ from neurosim.plumbing._rules import Rule, brief, is_sequence, unknown_name
 
 _BATCH_PIXELS = 2**17  # in one forward pass; more would only fill memory with activations
 _COUNTING_SIDE = 224  # pixels, which even most classifiers of one image size take
+#: What PyTorch says when a linear layer, or a reshape, meets a map of another size.
+_SIZE_COMPLAINTS = ("shapes cannot be multiplied", "is invalid for input of size")
 _one_pass_at_a_time = threading.RLock()  # a hook and the mode belong to the whole module
 
 
@@ -60,8 +62,11 @@ class LayerTap:
                 for front_end in front_ends:
                     require_full_resolution(front_end)
         except REFUSALS as error:
+            cause = str(error)
+            if any(words in cause for words in _SIZE_COMPLAINTS):
+                cause = f"it needs images of one fixed size, as after a Flatten ({cause})"
             raise ValueError(
-                f"cannot record {self}: {error}; choose another layer, or wrap the model in a "
+                f"cannot record {self}: {cause}; choose another layer, or wrap the model in a "
                 "FunctionCell"
             ) from error
 

@@ -1,5 +1,6 @@
 """The PyTorch module that `neurosim.to_torch` returns."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -20,9 +21,9 @@ from neurosim.engine._box import Box
 from neurosim.gradients._parameters import Trainable
 from neurosim.gradients._running import Presentation, on_tensors
 from neurosim.gradients._training import Training
-from neurosim.plumbing._rules import brief
 
 _LONGEST_REPR = 200  # characters
+_MOST_SHOWN = 8  # values of one free parameter
 
 
 class ModelModule(torch.nn.Module):
@@ -85,8 +86,20 @@ class ModelModule(torch.nn.Module):
         return self._training.with_values(values)
 
     def extra_repr(self) -> str:
-        model = described(self._model, _LONGEST_REPR)
-        return f"trained from {model}" if self._training else model
+        if not self._training:
+            return described(self._model, _LONGEST_REPR)
+        with contextlib.suppress(ValueError):  # a module is printed even if training has diverged
+            self._training.values(self._stored())
+        lines = [type(self._model).__name__]
+        for trainable, stored in zip(self._training.trainables, self._stored(), strict=True):
+            shown = "..."
+            if not stored.is_meta:
+                values = trainable.as_tensor(stored.detach().cpu(), torch.float64).tolist()
+                shown = ", ".join(f"{value:.4g}" for value in values[:_MOST_SHOWN])
+                if len(values) > _MOST_SHOWN:
+                    shown += f", ... ({len(values)} values)"
+            lines.append(f"free {trainable.name}: {shown}")
+        return "\n".join(lines)
 
     def _save_to_state_dict(self, *arguments: Any) -> None:
         if self._training:  # the last step may have left values that the model refuses
@@ -136,10 +149,17 @@ class ModelModule(torch.nn.Module):
 
     def _as_movies(self, images: Tensor) -> Tensor:
         """Check the images, and return them as (N, C, T, H, W) luminance."""
-        if not isinstance(images, Tensor) or images.is_complex():
-            raise TypeError(f"the module takes a tensor of real numbers (got {brief(images)})")
+        if not isinstance(images, Tensor):
+            raise TypeError(
+                f"the module takes a tensor (got {type(images).__name__}); convert a NumPy array "
+                "with torch.from_numpy"
+            )
+        if images.is_complex():
+            raise TypeError(f"the module takes a tensor of real numbers (got {images.dtype})")
+        if not images.numel():
+            raise ValueError(f"the batch of images is empty (got shape {tuple(images.shape)})")
         dims = "(N, C, T, H, W)" if self._interval else "(N, C, H, W)"
-        if images.ndim != len(dims.split()) or images.shape[1] not in (1, 3) or not images.numel():
+        if images.ndim != len(dims.split()) or images.shape[1] not in (1, 3):
             advice = ""
             if images.ndim == 5 and not self._interval:
                 advice = "; for movies, give to_torch a frame_rate"

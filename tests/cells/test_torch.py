@@ -138,7 +138,7 @@ def test_the_command_line_names_a_module_and_a_layer(tmp_path):
         (nn.Conv2d(3, 1, 3, 3), {}, "power of 2"),
         (nn.Conv2d(3, 1, 3, (1, 2)), {}, "power of 2"),
         (nn.Flatten(2), {}, "batch, channel, y, x"),
-        (nn.Sequential(nn.Flatten(), nn.Linear(9, 1)), {}, "FunctionCell"),
+        (nn.Sequential(nn.Flatten(), nn.Linear(9, 1)), {}, "one fixed size.*FunctionCell"),
         (ns.to_torch(ns.Smoothed(1).resampled(2)), {}, "front end has a stride"),
         (np.eye(3), {}, "torch.nn.Module"),
     ],

@@ -286,7 +286,9 @@ def test_gradients_reach_the_weights_of_a_torch_layer_in_any_precision():
     [
         (lambda: ns.to_torch(np.eye(3)), "to_torch.model must be a Cell"),
         (lambda: ns.to_torch(ns.LGNCell(), frame_rate=0), "frame_rate must be above 0"),
-        (lambda: ns.to_torch(ns.LGNCell())(np.ones((1, 1, 5, 5))), "takes a tensor"),
+        (lambda: ns.to_torch(ns.LGNCell())(np.ones((1, 1, 5, 5))), "ndarray.*torch.from_numpy"),
+        (lambda: ns.to_torch(ns.LGNCell())(torch.ones(0, 1, 5, 5)), "batch of images is empty"),
+        (lambda: ns.protocols.most_exciting_image(ns.to_torch(ns.LGNCell())), "module.to_model"),
         (lambda: ns.to_torch(ns.LGNCell())(torch.ones(5, 5)), r"takes \(N, C, H, W\)"),
         (lambda: ns.to_torch(ns.LGNCell())(torch.ones(1, 2, 5, 5)), "1 channel or with red"),
         (

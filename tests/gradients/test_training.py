@@ -229,6 +229,14 @@ def test_a_pool_keeps_its_spacing_while_its_cells_grow(others, tmp_path):
         pooled(1.7).replace(spacing=(3, 4, 5))
 
 
+def test_a_module_prints_the_present_values_of_its_free_parameters():
+    module = ns.to_torch(BANK, ["sigma", "orientation"])
+    module.log_sigma.data += np.log(2)
+    assert "free sigma: 3.2\n  free orientation: 10, 70, 130\n" in repr(module)
+    module.log_sigma.data.fill_(np.nan)
+    assert "free sigma: nan" in repr(module)
+
+
 def test_the_state_dict_round_trips():
     module, other = (ns.to_torch(Saturating(sigma), ["sigma", "half"]) for sigma in (2, 3))
     trained = train(module, torch.mean, 3, 0.1)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from neurosim.cells import FunctionCell
+from neurosim.cells._torch_front_ends import is_front_end
 from neurosim.core._cell import Cell
 from neurosim.core._grid import Grid
 from neurosim.core._network import Network
@@ -30,6 +31,8 @@ def as_subject(model: Model) -> Subject:
         (model,) = model.outputs.values()
     if isinstance(model, Cell | Population):
         return model
+    if is_front_end(model):
+        raise TypeError("model is a PyTorch module from to_torch; give module.to_model() instead")
     if isinstance(model, type) or not callable(model):
         raise TypeError(
             "model must be a cell, a population, a network or a function of an image "
