@@ -20,7 +20,7 @@ def is_front_end(module: Any) -> bool:
 
 def front_end_reach(front_end: Any) -> float:
     """Return how far a front end sees with the values that it has now, if that is known."""
-    sources = front_end._present_sources()
+    sources = front_end.present_sources()
     # A coarser grid is tied to the image's middle, so such a model needs the whole image.
     if any(node.stride > 1 for node in with_afferents(all_nodes(sources))):
         return math.inf
@@ -29,7 +29,7 @@ def front_end_reach(front_end: Any) -> float:
 
 def require_full_resolution(front_end: Any) -> None:
     """Refuse a front end with a stride, whose units move as the size of the image changes."""
-    if max(map(finest_stride, front_end._present_sources())) > 1:
+    if max(map(finest_stride, front_end.present_sources())) > 1:
         raise ValueError(
             "its front end has a stride, so its units have no fixed places; give to_torch cells "
             "of stride 1, and subsample in PyTorch"

@@ -137,7 +137,7 @@ class ModelModule(torch.nn.Module):
         model = with_fixed_spacings(self._model)
         self._training = Training(model, trainables, recorded, self._interval)
 
-    def _present_sources(self) -> list[Source]:
+    def present_sources(self) -> list[Source]:
         """Return the sources as they are wired now, for `torch_layer` to measure."""
         if not self._training:
             return self._sources
