@@ -314,3 +314,22 @@ def test_a_fault_in_the_class_is_named_when_the_circuit_is_made(function, attrib
 def test_a_rate_of_change_that_is_not_a_number_is_named():
     with pytest.raises(ValueError, match="not finite"):
         made(lambda self, a, light: light / a)(showing([0.1]))
+
+
+def flashed_peak(model, **options):
+    grating = {"frequency": 0.18, "orientation": 0, "phase": 0, "contrast": [1]}
+    return protocols.contrast_tuning(model, **grating, **options).response.values.ravel()
+
+
+def energy():
+    return ns.Population(ns.GaborEnergyCell(), orientation=[0])
+
+
+@pytest.mark.parametrize(("settling", "duration"), [(0.3, 2), (2, None)])
+def test_a_long_flash_keeps_the_peak_of_an_onset(settling, duration):
+    class Ringing(Oscillator):
+        settling_time = settling
+
+    overshoot = math.exp(-math.pi * 0.3 / math.sqrt(1 - 0.3**2))
+    found = flashed_peak(Ringing(energy(), damping=0.3), duration=duration)
+    assert_close(found, (1 + overshoot) * flashed_peak(energy()), 0.02)

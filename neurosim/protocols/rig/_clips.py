@@ -15,6 +15,7 @@ from neurosim.analysis._harmonics import (
 )
 from neurosim.numerics._arrays import Array
 from neurosim.numerics._temporal import frames_in
+from neurosim.plumbing._memory import require_memory
 from neurosim.protocols.rig._screen import Screen
 from neurosim.protocols.rig._stimuli import Timed, blank_level, drift_rate, is_periodic
 from neurosim.stimuli._drawing import Drawing
@@ -25,6 +26,8 @@ CYCLE, QUICK_CYCLE = 32, 16
 _FLASH_STEPS = 2  # for each frame of a cycle
 _MOST_PARTS = 32  # that one frame is split into, for a model that needs short frames
 _SHORTEST_FLASH = 0.05  # seconds
+_CIRCUIT_FRAME = 0.005  # seconds; the longest that is recorded, so that an onset keeps its peak
+_BYTES_PER_FRAME = 40  # to list the frames of a flash
 _LONGEST_CYCLE = 16  # seconds, to which a periodic movie is lengthened
 #: Three phases give every other phase of a sine grating. A fourth shows whether a grating is one.
 _BASES, _TRIAL_PHASE = (0.0, 120.0, 240.0), 50.0
@@ -122,9 +125,16 @@ def _flash(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: 
     # A long flash is cut where the cell has reached its steady state, which a circuit may not have.
     longest = max(screen.memory, _SHORTEST_FLASH)
     duration = parameters["duration"] or longest
-    if not screen.has_state:
-        duration = min(duration, longest)
     steps = cycle * _FLASH_STEPS
+    if screen.has_state:
+        # A circuit's response is its mean over a frame, so long frames would flatten its peak.
+        frame = longest / steps
+        if cycle == CYCLE:  # a search can do with longer ones
+            frame = min(frame, _CIRCUIT_FRAME)
+        require_memory(_BYTES_PER_FRAME * duration / frame, "the flash", "lower its duration")
+        steps = max(steps, frames_in(duration, frame))
+    else:
+        duration = min(duration, longest)
     steps *= parts_of_frame(duration / steps, screen, cycle)
     order = np.minimum(np.arange(steps + 1), 1)
     pictures = blank_and_stimulus(drawing, screen, parameters)
