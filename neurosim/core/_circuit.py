@@ -232,6 +232,7 @@ def equations_of(circuit: Circuit, values: Mapping[str, Any] | None = None) -> E
     rest = _read_rest(worker)
     for hook in ("rate_of_change", "output"):
         _check_arguments(circuit, hook, len(rest))
+        _check_order(circuit, hook, len(rest))
 
     def call(hook: str, count: int, state: Array, inputs: Sequence[Array]) -> Array:
         """Return the ``count`` arrays that a hook gives, in the layout of a state."""
@@ -298,6 +299,35 @@ def _check_arguments(circuit: Circuit, hook: str, variables: int) -> None:
             f"variable(s), and then one for each of its {inputs} input(s); for more variables, "
             "give each its value at rest, as in rest = (0.0, 0.0)"
         ) from None
+
+
+def _check_order(circuit: Circuit, hook: str, variables: int) -> None:
+    """Refuse an argument that is named after an input, but would be given another array."""
+    parameters, inputs = circuit.parameters, circuit._inputs
+    names: list[str] = []
+    for source in inputs:
+        own = [name for name in parameters if parameters[name] is source and name not in names]
+        if not own:  # an input that is made from a parameter may well take that one's name
+            return
+        names.append(own[0])
+    arguments = _argument_names(circuit, hook)[: variables + len(inputs)]
+    for place, name in enumerate(arguments):
+        if name not in names:
+            continue
+        if place < variables or inputs[place - variables] is not parameters[name]:
+            others = [each for each in arguments if each not in names]
+            signature = ", ".join(["self", *others[:variables], *names])
+            raise TypeError(
+                f"{type(circuit).__name__}.{hook} has the input {name!r} in the wrong place; its "
+                "arguments are filled by position, first the variables and then the inputs, so "
+                f"write {hook}({signature})"
+            )
+
+
+def _argument_names(circuit: Circuit, hook: str) -> list[str]:
+    """Return the names of those arguments of a hook that are filled by position."""
+    arguments = inspect.signature(getattr(circuit, hook)).parameters.values()
+    return [each.name for each in arguments if each.kind < each.VAR_POSITIONAL]
 
 
 def _in_shape_of_variable(hook: str, result: Any, variable: Array) -> Array:

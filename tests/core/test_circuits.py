@@ -333,3 +333,33 @@ def test_a_long_flash_keeps_the_peak_of_an_onset(settling, duration):
     overshoot = math.exp(-math.pi * 0.3 / math.sqrt(1 - 0.3**2))
     found = flashed_peak(Ringing(energy(), damping=0.3), duration=duration)
     assert_close(found, (1 + overshoot) * flashed_peak(energy()), 0.02)
+
+
+class Balance(ns.Circuit):
+    excitation: ns.Cell
+    inhibition: ns.Cell
+
+    def rate_of_change(self, r, excitation, inhibition):
+        return (excitation - inhibition - r) / 0.02
+
+
+@pytest.mark.parametrize("hook", ["rate_of_change", "output"])
+@pytest.mark.parametrize(
+    "function", [lambda self, r, inhibition, excitation: -r, lambda self, excitation, r, i: -r]
+)
+def test_arguments_that_name_the_inputs_out_of_order_are_refused(hook, function):
+    with pytest.raises(TypeError, match=rf"write {hook}\(self, r, excitation, inhibition\)"):
+        type("Mine", (Balance,), {hook: function})(*pixels(2))
+
+
+def test_arguments_follow_the_order_that_inputs_gives():
+    class Reversed(Balance):
+        @property
+        def inputs(self):
+            return self.inhibition, self.excitation
+
+        def rate_of_change(self, r, inhibition, excitation):
+            return super().rate_of_change(r, excitation, inhibition)
+
+    for kind in (Balance, Reversed):
+        assert_close(recorded(kind(*pixels(2)), [0.4, 0.1]), 0.3, 1e-4)
