@@ -363,3 +363,15 @@ def test_arguments_follow_the_order_that_inputs_gives():
 
     for kind in (Balance, Reversed):
         assert_close(recorded(kind(*pixels(2)), [0.4, 0.1]), 0.3, 1e-4)
+
+
+def test_a_flash_that_ends_while_a_circuit_still_rises_is_warned_of_once():
+    slow, steady = leaky(energy(), tau=1), flashed_peak(energy())
+    with pytest.warns(UserWarning, match="still rising.*settling_time.*duration") as caught:
+        assert_close(flashed_peak(slow), (1 - math.exp(-0.3)) * steady, 0.02)
+    with pytest.warns(UserWarning, match="still rising") as in_three_sweeps:
+        protocols.surround_masking(slow, frequency=0.18, orientation=0, phase=0, diameter=10)
+    assert len(caught) == len(in_three_sweeps) == 1
+    # Any other warning fails the test.
+    assert_close(flashed_peak(slow, duration=0.5), (1 - math.exp(-0.5)) * steady, 0.02)
+    assert_close(flashed_peak(leaky(energy(), tau=0.05)), steady, 0.01)

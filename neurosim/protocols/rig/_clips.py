@@ -31,6 +31,11 @@ _BYTES_PER_FRAME = 40  # to list the frames of a flash
 _LONGEST_CYCLE = 16  # seconds, to which a periodic movie is lengthened
 #: Three phases give every other phase of a sine grating. A fourth shows whether a grating is one.
 _BASES, _TRIAL_PHASE = (0.0, 120.0, 240.0), 50.0
+#: A response is still rising if it gains this share of its height in the last quarter of a flash.
+#: One that nears its steady state exponentially is then about as far short of it.
+_RISING = 0.05
+_WEAK = 0.05  # of the strongest response; a weaker one's rise matters little
+_SOLVER_ERROR = 1e-3  # of a response
 _ROUNDING = 1e-6  # of a luminance that was drawn in float32
 
 
@@ -139,6 +144,17 @@ def _flash(drawing: Drawing, screen: Screen, parameters: dict[str, Any], cycle: 
     order = np.minimum(np.arange(steps + 1), 1)
     pictures = blank_and_stimulus(drawing, screen, parameters)
     return Clip(pictures, order, duration / steps, steps, "peak")
+
+
+def is_still_rising(courses: Array) -> bool:
+    """Say whether any of the (flash, frame, member) responses is clearly rising at its end."""
+    before, end = courses[:, 0], courses[:, -1]
+    height = end - before
+    late = courses[:, -(courses.shape[1] // 4) - 1 :]
+    # An oscillation may happen to end on its way up, but it does not rise all the while.
+    is_rising = (np.diff(late, axis=1) >= 0).all(1) & (end - late[:, 0] > _RISING * height)
+    least = np.maximum(_WEAK * np.ptp(courses, axis=1).max(), _SOLVER_ERROR * abs(end))
+    return bool((is_rising & (end >= courses.max(1)) & (height > least)).any())
 
 
 def _movie(drawing: Drawing, screen: Screen, parameters: dict[str, Any]) -> Clip:

@@ -34,6 +34,16 @@ def search_cache() -> Iterator[None]:
         _scoped_cache.reset(token)
 
 
+def is_first_time(event: str) -> bool:
+    """Say whether an event is new within the `search_cache`, and note that it has happened."""
+    cache = _scoped_cache.get()
+    if cache is None:
+        return True
+    is_first = event not in cache
+    cache[event] = True
+    return is_first
+
+
 def cached_search(search: Callable[..., T]) -> Callable[..., T]:
     """Cache a search's results: always for built-in cells, and within `search_cache` for others.
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,9 +17,16 @@ from neurosim.plumbing._degrees import in_degrees
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._parallel import all_results
 from neurosim.plumbing._rules import Rule
-from neurosim.protocols.rig._clips import CYCLE, Clip, image_or_clip, movie_harmonics
+from neurosim.protocols.rig._clips import (
+    CYCLE,
+    Clip,
+    image_or_clip,
+    is_still_rising,
+    movie_harmonics,
+)
 from neurosim.protocols.rig._ranges import more_values
 from neurosim.protocols.rig._screen import Screen
+from neurosim.protocols.rig._search_cache import is_first_time
 from neurosim.protocols.rig._setups import Setup
 from neurosim.protocols.rig._showing import batch_size, blank_response, play, present
 from neurosim.protocols.rig._stimuli import Timed, blank_level, drift_rate, is_periodic
@@ -28,6 +36,11 @@ from neurosim.stimuli._drawing import Drawing, Setting, coordinate
 _MOST_REFINEMENTS = 7
 _MOVIES_IN_JOB = 4 * CYCLE  # so that the phases of one drifting grating come together
 _MOST_GROWTH = 4  # times the stimuli of a joint sweep
+_CUT_SHORT = (
+    "the circuit's response is still rising when the flash ends, so the peak that was recorded is "
+    "too low; raise the circuit's settling_time, which sets the length of a flash, or give a "
+    "duration"
+)
 
 
 @dataclass
@@ -165,7 +178,11 @@ class Sweep:
             for start in range(0, count, size):
                 jobs.append((number, range(start, min(start + size, count))))
         work = functools.partial(_record_job, self.drawing, self.setups, settings, self.clips)
-        parts = all_results(work, jobs, self.client, "recording", "batch")
+        results = all_results(work, jobs, self.client, "recording", "batch")
+        parts = [part for part, _ in results]
+        # The warning is given here, since a job may have run in another process.
+        if any(is_cut_short for _, is_cut_short in results) and is_first_time(_CUT_SHORT):
+            warnings.warn(_CUT_SHORT, stacklevel=2)
         responses = np.empty((count, *parts[0].shape[1:-1], cells), np.float32)
         for (number, stimuli), part in zip(jobs, parts, strict=True):
             responses[stimuli.start : stimuli.stop, ..., number : number + part.shape[-1]] = part
@@ -226,8 +243,11 @@ def _record_job(
     settings: list[Setting],
     clips: Any,
     job: tuple[int, range],
-) -> Array:
-    """Draw and show the stimuli of one job, and return the (stimulus, ..., member) responses."""
+) -> tuple[Array, bool]:
+    """Draw and show the stimuli of one job, and return the (stimulus, ..., member) responses.
+
+    Also say whether a flash whose length was not the user's choice ended too soon for a circuit.
+    """
     setup_number, numbers = job
     setup = setups[setup_number]
     stimuli = [_stimulus(drawing, setup, settings, number) for number in numbers]
@@ -235,14 +255,22 @@ def _record_job(
     if clips:
         runs = (clip for each in stimuli for clip in clips(screen, each))
         courses = [course[-clip.scored :] for clip, course in play(subject, screen, runs)]
-        return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject)))
+        return np.concatenate(courses).reshape(len(stimuli), -1, len(members(subject))), False
     if any(drift_rate(drawing, each) for each in stimuli):
-        return _record_drifting(drawing, setup, stimuli)
+        return _record_drifting(drawing, setup, stimuli), False
     images: Any = (image_or_clip(drawing, screen, each, CYCLE) for each in stimuli)
+    is_flashed = isinstance(drawing, Timed)
+    if screen.has_state and is_flashed and all(each["duration"] is None for each in stimuli):
+        peaks, courses = [], []
+        for clip, course in play(subject, screen, images):
+            peaks.append(clip.strength(course))
+            courses.append(course)
+        return np.array(peaks), is_still_rising(np.array(courses))
     if not is_periodic(drawing):
-        return present(subject, screen, images, len(stimuli))
+        return present(subject, screen, images, len(stimuli)), False
     played = zip(play(subject, screen, images), stimuli, strict=True)
-    return np.array([movie_harmonics(course, clip, each) for (clip, course), each in played])
+    harmonics = [movie_harmonics(course, clip, each) for (clip, course), each in played]
+    return np.array(harmonics), False
 
 
 def _record_drifting(drawing: Drawing, setup: Setup, stimuli: list[dict[str, Any]]) -> Array:
