@@ -27,7 +27,7 @@ from neurosim.core._recording import record_maps
 from neurosim.core._source import PREFIX, Axis, Source, nodes_of, own_dims, own_shape
 from neurosim.core._spelling import spell
 from neurosim.core._table import as_columns, build_rows
-from neurosim.core._value import rules, rules_with_degrees
+from neurosim.core._value import Value, rules, rules_with_degrees
 from neurosim.plumbing._memory import require_memory
 from neurosim.plumbing._rules import Rule, brief, is_sequence, length, unknown_name
 
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike
+
+    from neurosim.core._layer import Layer
 
 _BYTES_PER_CELL = 10_000  # roughly, with the cells that feed it
 
@@ -46,8 +48,8 @@ class Population(Immutable, Source):
 
     Parameters
     ----------
-    cell : Cell
-        Gives the type, and the parameters that are not swept.
+    cell : Cell or Circuit
+        Gives the type, and the parameters that are not swept. A circuit's own dims come last.
     **sweeps
         A sequence becomes the dim ``cell_<parameter>``, and so does a dict of label to value. A
         population given for an input brings its own dims, with one new cell for each of its
@@ -70,10 +72,13 @@ class Population(Immutable, Source):
 
     _cells: tuple[Cell, ...]
 
-    def __init__(self, cell: Cell, /, **sweeps: Any) -> None:
-        Rule(Cell).check("Population.cell", cell)
+    def __init__(self, cell: Cell | Layer, /, **sweeps: Any) -> None:
+        if not (isinstance(cell, Value) and isinstance(cell, Population)):
+            Rule(Cell).check("Population.cell", cell)
         owner, known = type(cell).__name__, rules_with_degrees(type(cell))
         count = math.prod(length(each) for each in sweeps.values() if is_sequence(each))
+        if isinstance(cell, Population):
+            count *= len(cell)
         require_room(count, f"sweep fewer values of {' or '.join(sweeps)}")
         axes: list[Axis] = []
         values = []
@@ -84,11 +89,21 @@ class Population(Immutable, Source):
             axes += new_axes
             values.append(options)
         if not axes:
-            raise ValueError(
-                "Population needs a parameter to sweep, such as orientation=range(0, 180, 30)"
-            )
+            message = "Population needs a parameter to sweep, such as orientation=range(0, 180, 30)"
+            if isinstance(cell, Population):
+                message += "; if a list can be one value of it, give a dict of label to value"
+            raise ValueError(message)
         changes = (dict(zip(sweeps, each, strict=True)) for each in itertools.product(*values))
-        self._fill([cell.replace(**each) for each in changes], axes)
+        variants: list[Any] = [cell.replace(**each) for each in changes]
+        if not isinstance(cell, Population):
+            self._fill(variants, axes)
+            return
+        own_axes, cells = variants[0]._axes, []
+        for variant in variants:
+            if variant._axes != own_axes:
+                raise ValueError(f"a sweep of {owner} must not change the labels of its members")
+            cells += variant.cells
+        self._fill(cells, [*axes, *own_axes])
 
     @classmethod
     def from_cells(cls, cells: Iterable[Cell] | Mapping[Any, Cell], /, **coords: Any) -> Self:

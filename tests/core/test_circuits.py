@@ -375,3 +375,16 @@ def test_a_flash_that_ends_while_a_circuit_still_rises_is_warned_of_once():
     # Any other warning fails the test.
     assert_close(flashed_peak(slow, duration=0.5), (1 - math.exp(-0.5)) * steady, 0.02)
     assert_close(flashed_peak(leaky(energy(), tau=0.05)), steady, 0.01)
+
+
+def test_a_population_sweeps_a_parameter_of_a_circuit(tmp_path):
+    swept = ns.Population(Depressing(pixels(2)), use=[0, 20, 40])
+    drives = np.array([0.1, 0.4])
+    assert swept.dims == ("cell_use", "cell_column")
+    assert_close(recorded(swept, drives), drives / (1 + np.outer([0, 1, 2], drives)), 1e-4)
+    ns.save(swept, tmp_path / "swept.json")
+    assert ns.load(tmp_path / "swept.json") == swept
+    with pytest.raises(ValueError, match="must not change the labels"):
+        ns.Population(Depressing(pixels(2)), drive={"a": pixels(2), "b": pixels(3)})
+    with pytest.raises(ValueError, match="give a dict"):
+        ns.Population(ring(2), gain=[0.02, 0.04])
