@@ -160,3 +160,14 @@ def test_the_macaque_histograms_match_their_sources(data):
     assert {n: list(h.counts) for n, h in HISTOGRAMS.items()} == {
         n: list(c) for n, c in expected.items()
     }
+
+
+@pytest.mark.parametrize("measure", [analysis.circular_variance, analysis.preferred_value])
+def test_half_a_turn_of_a_whole_period_asks_for_the_rest(measure):
+    angles = np.arange(0, 360, 10)
+    coords = {"orientation": ("orientation", angles, {"period": 360})}
+    curve = xr.DataArray(1 + np.cos(np.radians(2 * angles)), coords)
+    half = measure(curve[:18])
+    assert np.isnan(half)
+    assert half.reason.item().endswith("all the way from 0° to 360°")
+    assert float(analysis.circular_variance(curve)) == pytest.approx(0.5)

@@ -22,6 +22,12 @@ from neurosim.numerics._arrays import Array
 from neurosim.plumbing._rules import Rule
 
 _SUMMATION_LEVEL = 0.95  # of the peak, as for the summation field in `macaque`
+#: The starts of those reasons that the other half of a turn would do away with.
+_OUT_OF_RANGE = (
+    "the orientations do not",
+    "the response is greatest at an end",
+    "the response does not fall",
+)
 _LONE_PEAK = 0.25  # of the peak; with both neighbours below it, a parabola says little of its place
 
 
@@ -366,7 +372,27 @@ def _measure_periodic(
 ) -> xr.DataArray:
     """Measure along a dim that may be an angle."""
     cycle = period_of(recorded[dim], period, oriented)
+    if stimulus_kind(recorded[dim]) == "orientation" and cycle == 360 / degrees_in(recorded[dim]):
+        what = _asking_for_whole_turn(what)
     return measure(what, recorded, dim, cycle, is_half_turn_assumed(recorded[dim], period))
+
+
+def _asking_for_whole_turn(what: CurveMeasure) -> CurveMeasure:
+    """Add advice to a measure's reason, if it is undefined since only half a turn was shown."""
+
+    def compute(curve: Curve) -> Array:
+        try:
+            return what.compute(curve)
+        except UndefinedError as error:
+            is_half = curve.period and np.ptp(curve.x) <= 0.501 * curve.period
+            if not (is_half and str(error).startswith(_OUT_OF_RANGE)):
+                raise
+            raise UndefinedError(
+                f"{error}; the period is 360°, as for a drifting grating or an edge, so show "
+                "orientations all the way from 0° to 360°"
+            ) from None
+
+    return what._replace(compute=compute)
 
 
 def _peak_interval(values: Array, curve: Curve) -> Array:
