@@ -240,7 +240,10 @@ def equations_of(circuit: Circuit, values: Mapping[str, Any] | None = None) -> E
         given = getattr(worker, hook)(*variables, *map(read_only, inputs))
         results = given if isinstance(given, tuple | list) else [given]
         if len(results) != count:
-            raise TypeError(f"{name}.{hook} must return {count} array(s) (got {len(results)})")
+            message = f"{name}.{hook} must return {count} array(s) (got {len(results)})"
+            if count > 1:
+                message += "; return a tuple with one for each variable, and do not stack them"
+            raise TypeError(message)
         arrays = [_in_shape_of_variable(f"{name}.{hook}", each, variables[0]) for each in results]
         stacked = arrays[0] if count == 1 else np.stack(arrays)
         return stacked.reshape(count, *state.shape[1:])
@@ -294,10 +297,12 @@ def _check_arguments(circuit: Circuit, hook: str, variables: int) -> None:
     try:
         inspect.signature(getattr(circuit, hook)).bind(*range(variables + inputs))
     except TypeError:
+        advice = "for more variables, give each its value at rest, as in rest = (0.0, 0.0)"
+        if {"t", "time"} & set(_argument_names(circuit, hook)):
+            advice = "there is no argument for the time, so let an input bring what varies with it"
         raise TypeError(
             f"{type(circuit).__name__}.{hook} must take an array for each of its {variables} "
-            f"variable(s), and then one for each of its {inputs} input(s); for more variables, "
-            "give each its value at rest, as in rest = (0.0, 0.0)"
+            f"variable(s), and then one for each of its {inputs} input(s); {advice}"
         ) from None
 
 
@@ -365,6 +370,11 @@ def _try_equations(circuit: Circuit) -> None:
                 whole, again = function(state, inputs), function(state, inputs)
                 alone = function(state[last], [each[last] for each in inputs])
         except (ValueError, IndexError) as error:
+            if "truth value of an array" in str(error):
+                raise ValueError(
+                    f"{name} uses an array as one number; in place of Python's max, min and if, "
+                    "use np.maximum, np.minimum and np.where"
+                ) from error
             raise ValueError(
                 f"{name} fails on a trial state: {error}. Each variable has the members' shape, "
                 f"{circuit.shape}, and then (frame, y, x). So apply a matrix as "

@@ -134,4 +134,8 @@ def _find_type(name: str, module: str) -> type:
     if module == "neurosim":
         raise ValueError(f"neurosim {__version__} has no cell type {name!r}; upgrade neurosim")
     fix = "run the code that defines it" if module == "__main__" else f"import {module}"
-    raise ValueError(f"its cell type {name!r} is not defined; {fix} first")
+    file = "and its file" if module == "__main__" else f"{module.replace('.', '/')}.py"
+    raise ValueError(
+        f"its cell type {name!r} is not defined; {fix} first (on the command line, add --import "
+        f"{file})"
+    )

@@ -81,7 +81,15 @@ class Value(Immutable):
     def __post_init__(self) -> None:
         owner = type(self).__name__
         for name, rule in rules(type(self)).items():
-            vars(self)[name] = rule.check(f"{owner}.{name}", getattr(self, name))
+            try:
+                vars(self)[name] = rule.check(f"{owner}.{name}", getattr(self, name))
+            except TypeError as error:
+                # A circuit with one member is easily taken for a cell.
+                given = getattr(self, name)
+                cells = getattr(given, "_cells", ())
+                if isinstance(given, Value) and len(cells) == 1 and rule.fits(cells[0]):
+                    raise TypeError(f"{error}; for its one member, add .cells[0]") from None
+                raise
         hash(self)  # now, while its parts have theirs, so that a long chain never recurses
         self.validate()
 

@@ -143,8 +143,9 @@ class Solver:
                 raise NoSteadyStateError(
                     f"{self.equations.name} has no steady state for a still image, or for the "
                     f"first frame of a movie: after {waited * self.equations.settling_time:.3g} s "
-                    "it still grows or oscillates; show it a movie that starts with a blank, or "
-                    "if it is only slow, raise its settling_time"
+                    "it still grows or oscillates; a movie's first frame must leave it at rest, "
+                    "so a circuit that oscillates even under a blank must be changed to be "
+                    "switched on by its input; or if it is only slow, raise its settling_time"
                 )
         return CircuitState(systems.state, rest.step)
 

@@ -14,8 +14,10 @@ from typing import Any
 from neurosim.cells import FunctionCell
 from neurosim.cells._torch import is_module_type, torch_layer
 from neurosim.core import Cell, Network, Population
+from neurosim.core._value import Value, rules
 from neurosim.io._folders import claim_unique_name
 from neurosim.io._store import load
+from neurosim.plumbing._degrees import aliases
 from neurosim.plumbing._rules import brief, unknown_name
 
 
@@ -43,6 +45,8 @@ def find_model(
     elif key not in catalogue and _takes_an_image(found, settings):
         model = FunctionCell(functools.partial(found, **settings) if settings else found)
     else:
+        if isinstance(found, type) and issubclass(found, Value):
+            _require_parameters(found, settings, name)
         model = found(**settings) if callable(found) else found
     if not isinstance(model, Cell | Population | Network):
         raise TypeError(f"{name} must be a cell, a population or a network (got {brief(model)})")
@@ -122,6 +126,19 @@ def _layer_of(module: Any, layer: Any = "", channel: Any = None, **scaling: Any)
     """Return a PyTorch layer, or some of its channels. A layer's name may look like a number."""
     channels = torch_layer(module, str(layer), **scaling)
     return channels if channel is None else channels.sel(channel=channel)
+
+
+def _require_parameters(kind: type[Value], settings: Mapping[str, Any], name: str) -> None:
+    """Refuse a class that has a parameter with neither a default nor a setting."""
+    in_degrees = aliases(rules(kind))
+    given = {in_degrees.get(each, each) for each in settings}
+    for parameter in inspect.signature(kind).parameters.values():
+        is_required = parameter.default is parameter.empty and parameter.name in rules(kind)
+        if is_required and parameter.name not in given:
+            raise TypeError(
+                f"{name} is a class that needs its parameter {parameter.name!r}; name an instance "
+                "of it or a function that builds one, or give a plain value with --set"
+            )
 
 
 def _takes_an_image(function: Any, settings: Mapping[str, Any]) -> bool:

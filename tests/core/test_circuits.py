@@ -1,5 +1,6 @@
 """Circuits in the engine, against SciPy's solver and closed forms."""
 
+import inspect
 import math
 import pickle
 import tracemalloc
@@ -27,6 +28,7 @@ import neurosim as ns
 from neurosim import protocols
 from neurosim.core._recording import frames_of, respond
 from neurosim.engine import _points
+from neurosim.io._named_models import find_model
 from neurosim.protocols.rig._noise_stream import Noise
 from neurosim.protocols.rig._screen import screen_for
 
@@ -293,6 +295,9 @@ def made(function, **attributes):
         (ns.Circuit.rate_of_change, {}, "must define rate_of_change"),
         (lambda self, a, b, light: (a, b), {}, r"rest = \(0.0, 0.0\)"),
         (lambda self, a, b, light: a, {"rest": (0, 0)}, "must return 2 array"),
+        (lambda self, a, b, light: np.array([a, b]), {"rest": (0, 0)}, "return a tuple"),
+        (lambda self, t, a, light: -a, {}, "no argument for the time"),
+        (lambda self, a, light: max(light, 0) - a, {}, "np.maximum"),
         (lambda self, a, light: None, {}, "real numbers"),
         (lambda self, a, light: a[..., 0], {}, "the shape of the state"),
         (lambda self, a, light: np.eye(1) @ a, {}, "np.tensordot"),
@@ -388,3 +393,23 @@ def test_a_population_sweeps_a_parameter_of_a_circuit(tmp_path):
         ns.Population(Depressing(pixels(2)), drive={"a": pixels(2), "b": pixels(3)})
     with pytest.raises(ValueError, match="give a dict"):
         ns.Population(ring(2), gain=[0.02, 0.04])
+
+
+def test_a_circuit_that_oscillates_under_a_blank_is_not_told_to_start_with_one():
+    class Swinging(Oscillator):
+        rest = (1.0, 0.0)
+
+    with pytest.raises(ValueError, match=r"first frame.*switched on by its input"):
+        recorded(Swinging(pixels(1), hertz=3), [[0], [0.1]], 100)
+
+
+def test_a_circuit_of_one_member_in_place_of_a_cell_points_to_that_member():
+    with pytest.raises(TypeError, match=r"must be a Cell.*add \.cells\[0\]"):
+        ns.SpatialFilter([[1]], source=Integrator(pixels(1)))
+
+
+def test_a_named_class_that_lacks_a_parameter_asks_for_an_instance():
+    name = f"{inspect.getfile(Integrator)}:Integrator"
+    with pytest.raises(TypeError, match="needs its parameter 'drive'; name an instance"):
+        find_model(name, {}, {})
+    assert len(find_model(name, {}, {"drive": pixels(2)})) == 2

@@ -135,7 +135,8 @@ def test_an_unknown_type_says_what_to_import_and_imports_nothing(tmp_path, monke
     monkeypatch.syspath_prepend(tmp_path)
     described = f'"type": "Gain", "module": {json.dumps(Gain.__module__)}'
     path = rewritten(tmp_path, Gain(), described, '"type": "Mystery", "module": "lab_cells"')
-    with pytest.raises(ValueError, match="'Mystery' is not defined; import lab_cells first"):
+    message = "'Mystery' is not defined; import lab_cells first.*--import lab_cells.py"
+    with pytest.raises(ValueError, match=message):
         ns.load(path)
     assert "lab_cells" not in sys.modules
 
