@@ -337,7 +337,7 @@ def test_a_long_flash_keeps_the_peak_of_an_onset(settling, duration):
 
     overshoot = math.exp(-math.pi * 0.3 / math.sqrt(1 - 0.3**2))
     found = flashed_peak(Ringing(energy(), damping=0.3), duration=duration)
-    assert_close(found, (1 + overshoot) * flashed_peak(energy()), 0.02)
+    assert_close(found, (1 + overshoot) * flashed_peak(energy()), 0.003)
 
 
 class Balance(ns.Circuit):

@@ -26,7 +26,7 @@ CYCLE, QUICK_CYCLE = 32, 16
 _FLASH_STEPS = 2  # for each frame of a cycle
 _MOST_PARTS = 32  # that one frame is split into, for a model that needs short frames
 _SHORTEST_FLASH = 0.05  # seconds
-_CIRCUIT_FRAME = 0.005  # seconds; the longest that is recorded, so that an onset keeps its peak
+_CIRCUIT_FRAME = 0.002  # seconds; the longest that is recorded, so that an onset keeps its peak
 _BYTES_PER_FRAME = 40  # to list the frames of a flash
 _LONGEST_CYCLE = 16  # seconds, to which a periodic movie is lengthened
 #: Three phases give every other phase of a sine grating. A fourth shows whether a grating is one.
