@@ -86,7 +86,7 @@ class Value(Immutable):
             except TypeError as error:
                 # A circuit with one member is easily taken for a cell.
                 given = getattr(self, name)
-                cells = getattr(given, "_cells", ())
+                cells: Any = getattr(given, "_cells", ())
                 if isinstance(given, Value) and len(cells) == 1 and rule.fits(cells[0]):
                     raise TypeError(f"{error}; for its one member, add .cells[0]") from None
                 raise
