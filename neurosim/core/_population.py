@@ -36,8 +36,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from neurosim.core._layer import Layer
-
 _BYTES_PER_CELL = 10_000  # roughly, with the cells that feed it
 
 
@@ -72,7 +70,7 @@ class Population(Immutable, Source):
 
     _cells: tuple[Cell, ...]
 
-    def __init__(self, cell: Cell | Layer, /, **sweeps: Any) -> None:
+    def __init__(self, cell: Cell | Value, /, **sweeps: Any) -> None:
         if not (isinstance(cell, Value) and isinstance(cell, Population)):
             Rule(Cell).check("Population.cell", cell)
         owner, known = type(cell).__name__, rules_with_degrees(type(cell))
