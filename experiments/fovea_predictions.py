@@ -114,7 +114,7 @@ def contour(run, axes):
     axes.set(ylabel="rise in threshold (dB)")
     axes.set_xticks([1, 2, 4, 8], ["1", "2", "4", "8"])
     axes.minorticks_off()
-    axes.margins(y=0.25)
+    axes.margins(y=0.45)
     axes.set_ylim(bottom=-1)
     axes.legend(frameon=False, loc="upper right", fontsize="small")
 

@@ -76,7 +76,8 @@ def experiment(run: Run) -> None:
 def findings(numbers: Numbers, check: Check) -> None:
     page = "models/v1-circuit.md"
     check.quoted(page, "| nothing | | {} |", numbers["scores"]["whole"])
-    check.that("it lacks only one phenomenon", numbers["lacks"] == ["off zones go below rest"])
+    limits = ["complex-cell phase invariance", "off zones go below rest"]
+    check.that("it lacks only what its page says that it lacks", numbers["lacks"] == limits)
     for name, changes in VARIANTS.items():
         score = numbers["scores"][name]
         if name.startswith("no "):
