@@ -271,6 +271,16 @@ def test_a_drifting_grating_meets_the_transfer_function_of_a_leaky_circuit():
     assert_close(slow / plain * np.hypot(1, 2 * np.pi * hertz * 0.1), 1, 0.01)
 
 
+def test_a_bar_can_be_flashed_at_a_circuit_that_never_repeats():
+    cell = ns.GaborEnergyCell(orientation=60)
+    swinging = Oscillator(ns.Population.from_cells([cell]), hertz=7.3).cells[0]
+    found, steady = (
+        protocols.orientation_tuning(each, "bar", orientation=[60]).response.item()
+        for each in (swinging, cell)
+    )
+    assert found == pytest.approx(2 * steady, rel=0.03)  # without damping, it overshoots by as much
+
+
 def test_a_drifting_grating_is_refused_by_a_circuit_that_never_repeats():
     circuit = Integrator(ns.Population(ns.GaborEnergyCell(), orientation=[0]))
     with pytest.raises(ValueError, match="no steady state under a drifting grating"):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neurosim.core._cell import Cell
+from neurosim.engine._circuits import NoSteadyStateError
 from neurosim.protocols.rig._candidates import (
     FIRST_RATES,
     FrozenCandidates,
@@ -90,7 +91,10 @@ def _search_optimum(
     if "offset" in usual_candidates(drawing, screen, {}):
         place = {name: fixed[name] for name in _PLACE if name in fixed}
         sine = as_drawing("sine_grating", cell.total_memory)
-        grating = find_optimum(cell, sine, screen, place, cell_group=cell_group)
+        try:
+            grating = find_optimum(cell, sine, screen, place, cell_group=cell_group)
+        except NoSteadyStateError:  # a circuit that oscillates can still be shown a flash
+            grating = find_optimum(cell, sine, screen, place | {"temporal_frequency": 0})
     usual = usual_candidates(drawing, screen, grating.best)
     candidates: Any = {name: each for name, each in usual.items() if name not in fixed} | given
 
