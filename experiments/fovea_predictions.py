@@ -164,6 +164,20 @@ def findings(numbers: Numbers, check: Check) -> None:
     rises = [contour[name]["beside it"][worst] for name in observers]
     check.quoted(page, "by {} dB without a normalization pool, {} dB as fitted, and {} dB", *rises)
 
+    page = "models/human-fovea.md"
+    cells = [numbers[f"cell_at_{frequency}_cpd"] for frequency in (1, 4, 16)]
+    shown = [list(cell["verdicts"].values()).count("shows") for cell in cells]
+    check.quoted(page, "that can be judged | {} | {} | {} |", *shown)
+    rows = {
+        "grating_half_width": "orientation tuning | {}° | {}° | {}° |",
+        "octave_bandwidth": "in frequency | {} octaves | {} | {} |",
+        "c50": "(c50) | {} | {} | {} |",
+        "suppression_index": "suppression index | {} | {} | {} |",
+        "full_contrast_rate": "to a grating | {} spikes/s | {} | {} |",
+    }
+    for measure, row in rows.items():
+        check.quoted(page, row, *[cell[measure] for cell in cells])
+
 
 if __name__ == "__main__":
     main(experiment, findings)

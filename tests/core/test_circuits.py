@@ -284,7 +284,7 @@ def test_a_bar_can_be_flashed_at_a_circuit_that_never_repeats():
 def test_a_drifting_grating_is_refused_by_a_circuit_that_never_repeats():
     circuit = Integrator(ns.Population(ns.GaborEnergyCell(), orientation=[0]))
     with pytest.raises(ValueError, match="no steady state under a drifting grating"):
-        protocols.orientation_tuning(circuit.cells[0])
+        protocols.orientation_tuning(circuit.cells[0], "sine_grating")
 
 
 def test_reverse_correlation_carries_the_state_from_block_to_block():
