@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import neurosim as ns
+
 FOLDER = Path(__file__).parents[1] / "experiments"
 SCRIPTS = sorted(path.stem for path in FOLDER.glob("[a-z]*.py") if path.stem != "run_all")
 #: Those that take under a minute at full size.
@@ -91,3 +93,12 @@ def test_a_finding_that_does_not_hold_fails_after_the_numbers_are_written(holds,
             lambda numbers, check: check.that("cells are tuned", holds),
         )
     assert json.loads((tmp_path / "trial.json").read_text(encoding="utf-8")) == {"index": 0.1}
+
+
+def test_the_benchmark_still_follows_the_wiring_of_a_v1_cell(monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.syspath_prepend(FOLDER / "benchmarks")
+    benchmark = importlib.import_module("_gradients")
+    images = torch.rand(2, 1, *[benchmark.SIDE] * 2, generator=torch.Generator().manual_seed(0))
+    expected = ns.to_torch(ns.V1Cell())(images)
+    assert (benchmark.v1_cell(ns.V1Cell())(images) - expected).abs().max() < 0.05 * expected.max()

@@ -138,10 +138,10 @@ def v1_cell(cell):
 
     (drive, pool), bands, margin = cell.inputs, [], 32
     drive, fine = gabor_energy([drive]), pool.stride
-    for blur, scale in zip(pool.cells, pool.weights, strict=True):
-        summed = blur.source if hasattr(blur.source, "cells") else blur.source.source
-        for band, weight in zip(summed.cells, summed.weights, strict=True):
-            (wavelength, across, along), angles = band.cells[0].shape, band.cells
+    for blur, scale in zip(pool.inputs, pool.weights, strict=True):
+        summed = blur.source if isinstance(blur.source, ns.WeightedSum) else blur.source.source
+        for band, weight in zip(summed.inputs, summed.weights, strict=True):
+            (wavelength, across, along), angles = band.inputs[0].shape, band.inputs
             pairs = [
                 ns.GaborCell(across, each.orientation, wavelength, phase, across / along)
                 for phase in (0, 90)
@@ -149,7 +149,7 @@ def v1_cell(cell):
             ]
             weights = scale * weight * torch.tensor(2 * band.weights)[None, :, None, None]
             bands.append((kernels_of(pairs, math.ceil(2.6 * along)), weights, band.stride))
-    sigma = max(each.sigma for each in pool.cells)
+    sigma = max(each.sigma for each in pool.inputs)
 
     def onto(maps, stride):
         side = (SIDE + 2 * margin) // stride + 1
