@@ -7,7 +7,7 @@ import numpy as np
 
 from neurosim.core import Population
 from neurosim.core._recording import check_dims, compute
-from neurosim.core._source import nodes_of, on_grid
+from neurosim.core._source import finest_stride, nodes_of, on_grid
 from neurosim.core._wiring import has_state
 from neurosim.engine._box import Box
 from neurosim.engine._graph import total_lag
@@ -63,7 +63,7 @@ class BankMaps:
             "mean_luminance": grey.mean(dtype=float),
             "luminance_sd": grey.std(dtype=float),
         }
-        self.stride = min(node.stride for node in nodes_of(population))
+        self.stride = finest_stride(population)
         self.on_one_grid = on_grid(population, self.stride)
         frames, (height, width) = shown.template.size, shown.stimulus.shape[-2:]
         box = Box.of_image(height, width)

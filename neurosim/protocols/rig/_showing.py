@@ -9,7 +9,7 @@ import numpy as np
 
 from neurosim.core._population import Population
 from neurosim.core._recording import respond
-from neurosim.core._source import members, nodes_of, on_grid
+from neurosim.core._source import finest_stride, members, nodes_of, on_grid
 from neurosim.core._wiring import is_known, never_changes, reach_advice, sees_colour
 from neurosim.engine import _clips as engine
 from neurosim.engine._box import Box
@@ -117,7 +117,7 @@ def placed(subject: Subject, down: float, right: float) -> tuple[Subject, Box]:
     position, moved, window = vars(subject).get("_placed", (None, None, None))
     if position == (down, right):
         return moved or subject, window
-    stride = min(node.stride for node in nodes_of(subject))
+    stride = finest_stride(subject)
     moved = on_grid(subject, stride)
     row, column = (stride * math.floor(each / stride) for each in (down, right))
     if (down, right) != (row, column):
